@@ -1,0 +1,1 @@
+"""Robust GNSS positioning by batch covariance estimation."""

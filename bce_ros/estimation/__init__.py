@@ -1,0 +1,1 @@
+"""The GNSS factor graph, the batch solver and the sliding window."""

@@ -1,0 +1,60 @@
+"""What the solvers report beside their fixes."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from enum import Enum
+
+from bce_ros.arrays import Floats, Ints, Table
+from bce_ros.gnss.fix import Fix, LearnedNoise
+
+
+class Outcome(Enum):
+    """What became of an epoch. The values are worded for users."""
+
+    FIX = "fix"
+    NO_OBSERVATIONS = "no usable observations"
+    BAD_TIME = "invalid time"
+    OUT_OF_ORDER = "duplicate or out of order"
+    NO_EPHEMERIS = "too few satellites with an ephemeris"
+    TOO_FEW_SATELLITES = "too few satellites"
+    UNCERTAIN = "position too uncertain"
+
+
+@dataclass(frozen=True)
+class Status:
+    """The sliding window's account of its last epoch."""
+
+    outcome: Outcome = Outcome.NO_OBSERVATIONS
+    satellites_seen: int = 0
+    satellites_used: int = 0
+    without_ephemeris: tuple[int, ...] = ()  # seen, with none that is healthy and current
+    reflected_share: float = 0.0  # of the code observations at the last refit
+    refits: int = 0  # grows whenever the path and the noise model change
+    restarts: int = 0  # grows when time jumps or the window cannot be solved
+
+
+@dataclass(frozen=True)
+class SignalResiduals(Table):
+    """One row per signal and epoch, observed minus modelled. NaN where it was not observed."""
+
+    time_s: Floats
+    satellite: Ints
+    azimuth_rad: Floats
+    elevation_rad: Floats
+    cn0_dbhz: Floats
+    code_m: Floats
+    doppler_mps: Floats
+    phase_m: Floats  # of the phase or of its change since the last epoch, by the model
+    component: Ints  # of the code; 0 is the direct signal
+
+
+@dataclass(frozen=True)
+class Solution:
+    """The result for a whole recording."""
+
+    fixes: list[Fix]
+    outcomes: dict[Outcome, int]  # epochs by what became of them
+    noise: tuple[LearnedNoise, ...]  # empty for a method without mixtures
+    history: list[tuple[LearnedNoise, ...]]  # the noise after each round
+    residuals: SignalResiduals

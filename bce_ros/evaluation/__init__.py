@@ -1,0 +1,1 @@
+"""Error statistics, comparisons and reports."""

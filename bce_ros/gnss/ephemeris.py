@@ -1,0 +1,64 @@
+"""What the satellites broadcast. Times are GPS seconds since 1980-01-06, for every system."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class KeplerEphemeris:
+    """Orbit and clock of a GPS, Galileo, BeiDou or QZSS satellite (IS-GPS-200 table 20-III)."""
+
+    satellite: int
+    issue: int  # IODE, IODnav or AODE
+    health: int  # the system's own health bits, as in RINEX; 0 is healthy
+    accuracy_m: float
+    toe_s: float
+    toc_s: float
+    af0_s: float
+    af1_s_per_s: float
+    af2_s_per_s2: float
+    group_delay_s: tuple[float, float]  # (TGD, 0), (BGD E5a, BGD E5b) or (TGD1, TGD2)
+    fnav: bool  # Galileo only: the clock is for E1 with E5a (F/NAV), not with E5b (I/NAV)
+    sqrt_a_sqrt_m: float
+    eccentricity: float
+    m0_rad: float
+    delta_n_rad_per_s: float
+    omega0_rad: float
+    omega_dot_rad_per_s: float
+    i0_rad: float
+    i_dot_rad_per_s: float
+    perigee_rad: float
+    cuc_rad: float
+    cus_rad: float
+    crc_m: float
+    crs_m: float
+    cic_rad: float
+    cis_rad: float
+
+
+@dataclass(frozen=True)
+class GlonassEphemeris:
+    """State and clock of a GLONASS satellite at `toe_s`, in PZ-90."""
+
+    satellite: int
+    channel: int  # -7 to 6
+    health: int  # 0 is healthy
+    toe_s: float
+    clock_bias_s: float  # -tau_n, as in RINEX
+    clock_drift_s_per_s: float  # gamma_n
+    position_m: tuple[float, float, float]
+    velocity_mps: tuple[float, float, float]
+    acceleration_mps2: tuple[float, float, float]  # from the Sun and the Moon
+
+
+@dataclass(frozen=True)
+class Klobuchar:
+    """Ionosphere coefficients, in seconds and semicircles."""
+
+    system: int  # who broadcast them: GPS, QZSS or BeiDou
+    alpha: tuple[float, float, float, float]
+    beta: tuple[float, float, float, float]
+
+
+BroadcastRecord = KeplerEphemeris | GlonassEphemeris | Klobuchar

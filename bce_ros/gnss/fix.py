@@ -1,0 +1,42 @@
+"""What an estimator gives."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from bce_ros.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Fix:
+    """The antenna's position and velocity at one epoch. ENU axes are those at the fix itself."""
+
+    time_s: float  # GPS seconds since 1980-01-06, with the receiver's clock error removed
+    position_m: Floats  # (3,) ECEF
+    covariance_m2: Floats  # (3, 3) ENU
+    velocity_mps: Floats  # (3,) ENU
+    velocity_covariance_m2ps2: Floats  # (3, 3) ENU
+    satellites: tuple[int, ...]  # those used at this epoch
+
+
+@dataclass(frozen=True)
+class Condition:
+    """The observations for which `low <= quantity < high`."""
+
+    quantity: str  # such as "cn0" or "elevation"
+    unit: str
+    low: float
+    high: float
+
+
+@dataclass(frozen=True)
+class LearnedNoise:
+    """A Gaussian mixture over residuals (observed minus modelled), and where it applies."""
+
+    observables: tuple[str, ...]  # per dimension: "code", "doppler", "phase" or "phase_change"
+    units: tuple[str, ...]  # per dimension: "m" or "m/s"
+    conditions: tuple[Condition, ...]  # all must hold; none means every observation
+    weights: Floats  # (k,)
+    means: Floats  # (k, d)
+    covariances: Floats  # (k, d, d)
+    count: int  # residuals that it describes
