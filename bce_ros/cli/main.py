@@ -1,0 +1,127 @@
+"""The `bce` command: choose a subcommand, run it, and turn what goes wrong into one line."""
+
+from __future__ import annotations
+
+import argparse
+import importlib
+import os
+import signal
+import sys
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import NoReturn
+
+from bce_ros.errors import BceError
+from bce_ros.formats.escaping import printable
+
+# Each is a module of this package with `add_arguments(parser)` and `run(args) -> int`.
+COMMANDS = {
+    "solve": "Compute positions from RINEX files, u-blox logs or bags.",
+    "info": "Say what files hold, and whether the navigation data covers the observations.",
+    "convert": "Turn RINEX files or u-blox logs into a bag.",
+    "simulate": "Write the RINEX files of a simulated drive.",
+    "evaluate": "Compare solutions with a reference trajectory.",
+    "compare": "Run several methods on one input, and write tables and figures.",
+    "benchmark": "Measure accuracy, speed and memory against the project's targets.",
+}
+THREAD_VARIABLES = (
+    "OMP_NUM_THREADS",
+    "OPENBLAS_NUM_THREADS",
+    "MKL_NUM_THREADS",
+    "VECLIB_MAXIMUM_THREADS",
+)
+FAILED, MISUSED = 1, 2
+SIGNALLED = 128  # shells report this plus the number of the signal
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command line and return its exit status."""
+    limit_threads()
+    try:
+        with _unwinding_on_termination():
+            args = _parse(list(sys.argv[1:] if argv is None else argv))
+            status: int = args.run(args)
+            sys.stdout.flush()
+            return status
+    except BrokenPipeError:
+        # Python flushes standard output again at exit, and would complain then.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return SIGNALLED + signal.SIGPIPE
+    except KeyboardInterrupt:
+        print("bce: interrupted", file=sys.stderr)
+        return SIGNALLED + signal.SIGINT
+    except (BceError, OSError, MemoryError) as error:
+        print(f"bce: {printable(_describe(error))}", file=sys.stderr)
+        return FAILED
+
+
+def limit_threads() -> None:
+    """Keep BLAS to one thread unless the user chose a number. Call before numpy is imported.
+
+    Our matrices are small, so a pool of threads costs more to start and wake than it saves.
+    """
+    if not any(name in os.environ for name in THREAD_VARIABLES):
+        os.environ.update(dict.fromkeys(THREAD_VARIABLES, "1"))
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        """Say what is wrong in one line: the full usage would bury it."""
+        self.exit(MISUSED, f"{self.prog}: {printable(message)} (see {self.prog} --help)\n")
+
+
+def _parse(argv: list[str]) -> argparse.Namespace:
+    """Parse the arguments, importing only the chosen subcommand."""
+    if not argv or argv[0] not in COMMANDS:
+        _explain(argv)
+    name = argv[0]
+    module = importlib.import_module(f"bce_ros.cli.{name}")
+    # An abbreviation that works today would break when a flag is added.
+    parser = _Parser(prog=f"bce {name}", description=COMMANDS[name], allow_abbrev=False)
+    module.add_arguments(parser)
+    parser.set_defaults(run=module.run)
+    return parser.parse_intermixed_args(argv[1:])
+
+
+def _explain(argv: list[str]) -> NoReturn:
+    """Answer a command line that names no subcommand."""
+    from importlib import metadata
+
+    try:
+        version = metadata.version("bce_ros")
+    except metadata.PackageNotFoundError:
+        version = "(not installed by pip)"
+    parser = _Parser(
+        prog="bce",
+        description="Robust GNSS positioning by batch covariance estimation.",
+        epilog="bce COMMAND --help describes a command.",
+    )
+    parser.add_argument("--version", action="version", version=f"bce {version}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND")
+    for name, summary in COMMANDS.items():
+        commands.add_parser(name, help=summary)
+    parser.parse_args(argv)
+    parser.print_help(sys.stderr)
+    parser.exit(MISUSED)
+
+
+@contextmanager
+def _unwinding_on_termination() -> Iterator[None]:
+    """Let SIGTERM unwind the stack as Ctrl-C does, so that unfinished outputs are removed."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    previous = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(SIGNALLED + number))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, previous)
+
+
+def _describe(error: Exception) -> str:
+    if isinstance(error, MemoryError):
+        return "out of memory; for a long recording, bce solve --live needs little"
+    if isinstance(error, OSError) and error.strerror:
+        return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
+    return str(error)

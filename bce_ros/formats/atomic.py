@@ -1,0 +1,96 @@
+"""Write outputs so that a failed run destroys neither an earlier output nor an input."""
+
+from __future__ import annotations
+
+import os
+import shutil
+import tempfile
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from bce_ros.errors import BceError
+
+
+@contextmanager
+def replace_atomically(path: str | Path) -> Iterator[Path]:
+    """Yield a path at which to make a file or a folder, and move that to `path` on success.
+
+    The yielded path does not exist yet and has the same name, in a hidden folder beside `path`.
+    A symbolic link is written through, and a device or a pipe directly. A folder that holds
+    anything is never replaced.
+    """
+    path = Path(path)
+    if _is_stream(path):
+        yield path
+        return
+    target = Path(os.path.realpath(path))
+    with _scratch_beside(path) as scratch:
+        temporary = scratch / path.name
+        try:
+            yield temporary
+            if temporary.is_file():
+                _sync(temporary)
+                if target.is_file():
+                    shutil.copymode(target, temporary)
+                elif target.is_dir():
+                    target.rmdir()
+            temporary.replace(target)
+        except OSError as error:
+            if error.filename and Path(error.filename) == temporary:
+                raise _cannot_write(path, error.strerror) from None
+            raise
+
+
+def check_output(path: str | Path, inputs: Iterable[str | Path] = ()) -> None:
+    """Refuse, before any work is done, an output that is an input or cannot be written."""
+    path = Path(path)
+    if _is_stream(path):
+        return
+    for source in inputs:
+        if same_file(path, source):
+            raise BceError(f"{path}: is also an input; choose another name for the output")
+    with _scratch_beside(path):
+        pass
+
+
+def same_file(first: str | Path, second: str | Path) -> bool:
+    """Return whether two paths, which need not exist, name one file."""
+    try:
+        return Path(first).samefile(second)
+    except OSError:
+        return os.path.realpath(first) == os.path.realpath(second)
+
+
+@contextmanager
+def _scratch_beside(path: Path) -> Iterator[Path]:
+    """Yield a new folder from which a rename can reach `path`."""
+    target = Path(os.path.realpath(path))
+    if target.is_dir() and any(target.iterdir()):
+        raise _cannot_write(path, "it is a folder that is not empty")
+    if target.exists() and not os.access(target, os.W_OK):
+        raise _cannot_write(path, "it is read-only")
+    try:
+        scratch = Path(tempfile.mkdtemp(prefix=".bce-", dir=target.parent))
+    except FileNotFoundError:
+        raise _cannot_write(path, "its folder does not exist") from None
+    except OSError as error:
+        raise _cannot_write(path, error.strerror) from None
+    try:
+        yield scratch
+    finally:
+        shutil.rmtree(scratch, ignore_errors=True)
+
+
+def _is_stream(path: Path) -> bool:
+    return path.is_char_device() or path.is_fifo()
+
+
+def _sync(path: Path) -> None:
+    """Reach the disk before the rename does, or a power cut could leave an empty file."""
+    with path.open("rb") as stream:
+        os.fsync(stream.fileno())
+
+
+def _cannot_write(path: Path, cause: str | None) -> BceError:
+    return BceError(f"{path}: cannot be written: {cause}")
