@@ -1,0 +1,46 @@
+cmake_minimum_required(VERSION 3.16)
+project(bce_ros)
+
+find_package(ament_cmake REQUIRED)
+find_package(ament_cmake_python REQUIRED)
+find_package(rosidl_default_generators REQUIRED)
+find_package(builtin_interfaces REQUIRED)
+find_package(geometry_msgs REQUIRED)
+find_package(std_msgs REQUIRED)
+
+file(GLOB messages RELATIVE "${PROJECT_SOURCE_DIR}" CONFIGURE_DEPENDS msg/*.msg)
+rosidl_generate_interfaces(${PROJECT_NAME} ${messages}
+  DEPENDENCIES builtin_interfaces geometry_msgs std_msgs)
+
+# The message generator has already claimed the Python package of this name, so
+# ament_python_install_package cannot be called again. Our modules go into the same folder.
+set(python_package "${PYTHON_INSTALL_DIR}/${PROJECT_NAME}")
+install(DIRECTORY bce_ros/ DESTINATION "${python_package}" PATTERN "*.pyc" EXCLUDE)
+# Bags are read and written from the definitions themselves, which the wheel also keeps here.
+install(FILES ${messages} DESTINATION "${python_package}/msg")
+install(DIRECTORY config launch DESTINATION share/${PROJECT_NAME} PATTERN "*.pyc" EXCLUDE)
+
+function(install_entry_point name module)
+  configure_file(resource/entry_point.py.in "entry_points/${name}" @ONLY)
+  foreach(destination ${ARGN})
+    install(PROGRAMS "${PROJECT_BINARY_DIR}/entry_points/${name}" DESTINATION ${destination})
+  endforeach()
+endfunction()
+
+install_entry_point(bce bce_ros.cli.main bin lib/${PROJECT_NAME})
+install_entry_point(bce_node bce_ros.nodes.estimator lib/${PROJECT_NAME})
+install_entry_point(replay_node bce_ros.nodes.replay lib/${PROJECT_NAME})
+
+if(BUILD_TESTING)
+  # Run from the build folder, so that the tests import what was installed.
+  set(results "${AMENT_TEST_RESULTS_DIR}/${PROJECT_NAME}/pytest.xunit.xml")
+  ament_add_test(pytest
+    COMMAND python3 -m pytest "${PROJECT_SOURCE_DIR}/test" "--junit-xml=${results}"
+      -p no:cacheprovider
+    RESULT_FILE "${results}"
+    WORKING_DIRECTORY "${PROJECT_BINARY_DIR}"
+    TIMEOUT 1800)
+endif()
+
+ament_export_dependencies(rosidl_default_runtime)
+ament_package()
