@@ -1,0 +1,153 @@
+"""What the node is waiting for or doing, on /diagnostics and in the log."""
+
+from __future__ import annotations
+
+import re
+import time
+from dataclasses import dataclass, field
+
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from rclpy.node import Node
+
+from bce_ros.estimation.results import Outcome, Status
+from bce_ros.gnss.satellites import satellite_name
+from bce_ros.nodes.inbox import Inbox
+from bce_ros.nodes.qos import STREAM
+from bce_ros.nodes.sources import Source
+
+OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
+
+SILENCE_S = 3.0  # without an epoch for this long, or for two of the usual intervals, we say so
+MAX_INTERVAL_S = 30.0  # the slowest rate that receivers log at
+LINGER_S = 3.0  # a drop or an error stays in the summary, so that a slow reader sees it
+LOG_PERIOD_S = 5.0  # a flickering state must not flood the log
+
+
+@dataclass
+class Tally:
+    """What the node has done since it started."""
+
+    status: Status = field(default_factory=Status)
+    method: str = ""
+    handled: int = 0  # epochs taken from the inbox
+    rejected: int = 0
+    records: int = 0
+    fixes: int = 0
+    horizontal_sd_m: float | None = None  # of the last epoch's fix
+    solve_s: float = 0.0  # of the last epoch
+
+
+class Diagnostics:
+    """Sums the node's state up in one line. Its times are the wall's, so /clock may stand still."""
+
+    def __init__(self, node: Node, source_name: str, source: Source, inbox: Inbox) -> None:
+        self._node, self._source_name, self._source, self._inbox = node, source_name, source, inbox
+        self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", STREAM)
+        self._epoch_at_s: float | None = None
+        self._intervals_s = (0.0, 0.0)
+        self._dropped, self._dropped_at_s = 0, -LINGER_S
+        self._errors, self._error, self._error_at_s = 0, "", -LINGER_S
+        self._published = self._logged = ""
+        self._logged_at_s = -LOG_PERIOD_S
+
+    def note_epoch(self) -> None:
+        """Note that an epoch has just been handled."""
+        now_s = time.monotonic()
+        if self._epoch_at_s is not None:
+            self._intervals_s = (self._intervals_s[1], now_s - self._epoch_at_s)
+        self._epoch_at_s = now_s
+        if self._inbox.dropped > self._dropped:
+            self._dropped, self._dropped_at_s = self._inbox.dropped, now_s
+
+    def note_error(self, what: str, error: Exception) -> None:
+        """Note a message or a solve that failed."""
+        self._errors, self._error_at_s = self._errors + 1, time.monotonic()
+        self._error = " ".join(f"{what}: {type(error).__name__}: {error}".split())
+
+    def silence_s(self) -> float:
+        """Return how long epochs have been missing, or 0 if they come as usual or never came."""
+        if self._epoch_at_s is None or self._inbox:
+            return 0.0
+        usual_s = min(*self._intervals_s, MAX_INTERVAL_S)  # one gap is an outage, two are a rate
+        elapsed_s = time.monotonic() - self._epoch_at_s
+        return elapsed_s if elapsed_s > max(SILENCE_S, 2 * usual_s) else 0.0
+
+    def publish(self, tally: Tally, only_if_changed: bool = False) -> None:
+        """Publish the state. A change in its numbers alone does not count as a change."""
+        level, summary = self._summarise(tally)
+        state = re.sub(r"\d+", "", summary)
+        if only_if_changed and state == self._published:
+            return
+        self._published = state
+        status = DiagnosticStatus(
+            level=level,
+            name=f"{self._node.get_fully_qualified_name().lstrip('/')}: positioning",
+            message=summary,
+            hardware_id=self._source_name,
+            values=[KeyValue(key=key, value=str(v)) for key, v in self._values(tally).items()],
+        )
+        message = DiagnosticArray(status=[status])
+        message.header.stamp = self._node.get_clock().now().to_msg()
+        self._publisher.publish(message)
+        self._log(level, summary, state)
+
+    def _log(self, level: bytes, summary: str, state: str) -> None:
+        if state == self._logged or time.monotonic() - self._logged_at_s < LOG_PERIOD_S:
+            return
+        self._logged, self._logged_at_s = state, time.monotonic()
+        if level == OK or self._epoch_at_s is None:
+            self._node.get_logger().info(summary)
+        else:
+            self._node.get_logger().warning(summary)
+
+    def _summarise(self, tally: Tally) -> tuple[bytes, str]:
+        findings = [self._input_finding() or self._epoch_finding(tally.status)]
+        if time.monotonic() - self._dropped_at_s < LINGER_S:
+            findings.append((WARN, f"falling behind: {self._dropped} epochs dropped"))
+        if time.monotonic() - self._error_at_s < LINGER_S:
+            findings.append((ERROR, self._error))
+        return max(level for level, _ in findings), "; ".join(text for _, text in findings)
+
+    def _input_finding(self) -> tuple[bytes, str] | None:
+        listener = self._source.epoch_listener
+        where = listener.topic + ("" if listener.publishers else ", which has no publisher")
+        if self._epoch_at_s is None:
+            return WARN, f"no observations yet on {where}"
+        if silence_s := self.silence_s():
+            return ERROR, f"no observations for {silence_s:.0f} s on {where}"
+        return None
+
+    def _epoch_finding(self, status: Status) -> tuple[bytes, str]:
+        missing = f"no ephemeris for {len(status.without_ephemeris)} satellites"
+        used = f"{status.satellites_used} of {status.satellites_seen} satellites"
+        if status.outcome is Outcome.FIX:
+            text = f"fix from {used}, {100 * status.reflected_share:.0f} % reflected"
+            return OK, f"{text}; {missing}" if status.without_ephemeris else text
+        if status.outcome is Outcome.OUT_OF_ORDER:
+            return WARN, f"epoch ignored: {status.outcome.value}"
+        if status.outcome is Outcome.NO_EPHEMERIS:
+            return WARN, f"no fix: {missing}; waiting on {self._source.record_listener.topic}"
+        if status.outcome in (Outcome.TOO_FEW_SATELLITES, Outcome.UNCERTAIN):
+            return WARN, f"no fix: {status.outcome.value} ({used} usable)"
+        return WARN, f"no fix: {status.outcome.value}"
+
+    def _values(self, tally: Tally) -> dict[str, object]:
+        status, notes = tally.status, self._source.notes
+        sd_m = tally.horizontal_sd_m
+        return {
+            "method": tally.method,
+            "satellites_seen": status.satellites_seen,
+            "satellites_used": status.satellites_used,
+            "without_ephemeris": " ".join(map(satellite_name, status.without_ephemeris)),
+            "reflected_share": f"{status.reflected_share:.3f}",
+            "horizontal_sd_m": "" if sd_m is None else f"{sd_m:.2f}",
+            "solve_time_ms": f"{1000 * tally.solve_s:.1f}",
+            "epochs_received": self._inbox.received,
+            "epochs_dropped": self._inbox.dropped,
+            "epochs_rejected": tally.rejected,
+            "fixes": tally.fixes,
+            "restarts": status.restarts,
+            "skipped": "; ".join(f"{reason}: {count}" for reason, count in notes.skipped.items()),
+            "errors": self._errors,
+            "last_error": self._error,
+        }

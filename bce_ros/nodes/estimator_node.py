@@ -1,0 +1,170 @@
+"""The estimator node: a shell around the sliding window.
+
+One thread does everything. Each turn of the executor moves all that has arrived into the inbox
+and solves one epoch, so timers and services get their turn between two epochs.
+"""
+
+from __future__ import annotations
+
+import time
+from typing import Any
+
+from rcl_interfaces.msg import SetParametersResult
+from rclpy.clock import Clock, ClockType, JumpThreshold
+from rclpy.duration import Duration
+from rclpy.node import Node
+from std_srvs.srv import Trigger
+
+from bce_ros.errors import SettingsError
+from bce_ros.estimation.results import Outcome
+from bce_ros.estimation.window import SlidingWindow
+from bce_ros.formats.output_messages import Datum
+from bce_ros.formats.recording import read_navigation
+from bce_ros.gnss.navigation import Navigation
+from bce_ros.gnss.observations import Epoch
+from bce_ros.nodes.diagnostics import Diagnostics, Tally
+from bce_ros.nodes.inbox import Inbox, WaitingEpoch
+from bce_ros.nodes.message_factory import message_class
+from bce_ros.nodes.outputs import Outputs, horizontal_sd_m
+from bce_ros.nodes.parameters import Parameters, declare
+from bce_ros.nodes.qos import LATCHED
+from bce_ros.nodes.sources import Source
+
+REPORT_PERIOD_S = 1.0
+MATCH_PERIOD_S = 0.2  # the longest that a new best-effort publisher goes unheard
+LOOP_JUMP_S = 1.0  # /clock going back by this much means that a bag has looped
+
+Progress = message_class("bce_ros/msg/Progress")
+
+
+class EstimatorNode(Node):
+    """Turns observations and ephemerides into fixes. Raises a BceError for a bad parameter."""
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__("bce", **options)
+        self._values = declare(self)
+        parameters = Parameters.parse(self._values)
+        paths = parameters.navigation_files
+        self._file_records = read_navigation(paths) if paths else []
+        self._window = SlidingWindow(parameters.settings, Navigation(self._file_records))
+        self._tally = Tally(method=parameters.settings.method)
+        self._silent = False
+
+        self._inbox = Inbox(parameters.queue_size)
+        self._work = self.create_guard_condition(self._step)
+        self._outputs = Outputs(self, parameters.frames, self._window.path)
+        self._source = Source(self, parameters.source, self._inbox, self._work.trigger, self._fail)
+        self._diagnostics = Diagnostics(self, parameters.source, self._source, self._inbox)
+        self._progress = self.create_publisher(Progress, "~/progress", LATCHED)
+        self._set_datum(parameters.datum)
+
+        self.add_on_set_parameters_callback(self._on_parameters)
+        self.create_service(Trigger, "~/reset", self._on_reset)
+        wall = Clock(clock_type=ClockType.STEADY_TIME)
+        self.create_timer(MATCH_PERIOD_S, self._source.match, clock=wall)
+        self.create_timer(REPORT_PERIOD_S, self._report, clock=wall)
+        backwards = JumpThreshold(
+            min_forward=None, min_backward=Duration(seconds=-LOOP_JUMP_S), on_clock_change=False
+        )
+        self._jump_handle = self.get_clock().create_jump_callback(
+            backwards, post_callback=lambda _: self._start_afresh("the clock jumped back")
+        )
+        self._publish_progress()
+
+    def _step(self) -> None:
+        """Take in the records that wait, and solve the oldest epoch."""
+        self._source.drain()
+        batches, waiting = self._inbox.take()
+        for batch in batches:
+            self._tally.records += batch.count
+            for record in batch.records:
+                self._window.navigation.add(record)
+        if waiting is not None:
+            self._handle(waiting)
+        if batches or waiting is not None:
+            self._publish_progress()
+        if self._inbox:
+            self._work.trigger()
+
+    def _handle(self, waiting: WaitingEpoch) -> None:
+        started_s = time.perf_counter()
+        try:
+            epoch, stamp_ns = waiting.read()
+        except Exception as error:  # no message may end the node
+            self._fail("cannot read an epoch", error)
+        else:
+            try:
+                self._solve(epoch, stamp_ns if stamp_ns > 0 else waiting.arrival_ns)
+            except Exception as error:
+                self._fail("started afresh after a failed solve", error)
+                self._window.reset()
+        self._tally.handled += 1
+        self._tally.solve_s = time.perf_counter() - started_s
+        self._diagnostics.note_epoch()
+        self._diagnostics.publish(self._tally, only_if_changed=True)
+
+    def _solve(self, epoch: Epoch, stamp_ns: int) -> None:
+        tally, window = self._tally, self._window
+        refits = window.status.refits
+        fix = window.update(epoch)
+        tally.status, self._silent = window.status, False
+        tally.rejected += tally.status.outcome in (Outcome.OUT_OF_ORDER, Outcome.BAD_TIME)
+        if fix is not None:
+            self._outputs.publish_fix(fix, stamp_ns)
+            tally.fixes += 1
+            tally.horizontal_sd_m = horizontal_sd_m(fix)
+        elif tally.status.outcome is not Outcome.OUT_OF_ORDER:  # the last fix still holds
+            self._outputs.publish_no_fix(stamp_ns)
+            tally.horizontal_sd_m = None
+        if tally.status.refits > refits:
+            self._outputs.publish_refit(window.noise, tally.method, epoch.time_s, stamp_ns)
+
+    def _report(self) -> None:
+        self._source.drain()  # a backlog is no silence
+        if self._diagnostics.silence_s() and not self._silent:
+            self._silent, self._tally.horizontal_sd_m = True, None
+            self._outputs.publish_no_fix(self.get_clock().now().nanoseconds)
+        self._outputs.publish_path()
+        self._diagnostics.publish(self._tally)
+
+    def _publish_progress(self) -> None:
+        self._progress.publish(
+            Progress(
+                observations_done=self._tally.handled + self._inbox.dropped,
+                ephemerides_received=self._tally.records,
+                fixes_published=self._tally.fixes,
+            )
+        )
+
+    def _fail(self, what: str, error: Exception) -> None:
+        self._diagnostics.note_error(what, error)
+
+    def _set_datum(self, degrees: tuple[float, ...] | None) -> None:
+        datum = None if degrees is None else Datum.from_degrees(*degrees)
+        self._outputs.set_datum(datum, self.get_clock().now().nanoseconds)
+
+    def _start_afresh(self, reason: str) -> None:
+        self.get_logger().info(f"starting afresh: {reason}")
+        self._window.reset()
+        for record in self._file_records:  # the window forgets those that it has left behind
+            self._window.navigation.add(record)
+
+    def _on_reset(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+        self._start_afresh("asked to reset")
+        response.success = True
+        response.message = "forgot the window and the noise model; kept the ephemerides and datum"
+        return response
+
+    def _on_parameters(self, changes: list[Any]) -> SetParametersResult:
+        changed = {change.name: change.value for change in changes if change.name in self._values}
+        try:
+            parameters = Parameters.parse(self._values | changed)
+        except SettingsError as error:
+            return SetParametersResult(successful=False, reason=str(error))
+        self._values |= changed
+        if parameters.settings != self._window.settings:
+            self._window.configure(parameters.settings)
+            self._tally.method = parameters.settings.method
+        if "datum" in changed:
+            self._set_datum(parameters.datum)
+        return SetParametersResult(successful=True)

@@ -1,0 +1,94 @@
+"""The node's output topics, and the datum of its map frame."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+from rclpy.node import Node
+
+from bce_ros.arrays import Floats
+from bce_ros.formats import output_messages as build
+from bce_ros.formats.output_messages import LATCHED_TOPICS, OUTPUT_TYPES, Datum, Frames
+from bce_ros.gnss.fix import Fix, LearnedNoise
+from bce_ros.nodes.message_factory import make, message_class
+from bce_ros.nodes.qos import LATCHED, STREAM
+
+# The automatic datum is the first fix this good. Where none comes we settle for less, since a
+# datum that is off only shifts the origin, while no datum means no pose.
+DATUM_SD_M = 10.0
+DATUM_PATIENCE_S = 10.0
+MAX_PATH_POSES = 600  # each takes some 20 microseconds to build
+
+
+def horizontal_sd_m(fix: Fix) -> float:
+    """Return the root of the summed east and north variances."""
+    return math.sqrt(fix.covariance_m2[0, 0] + fix.covariance_m2[1, 1])
+
+
+class Outputs:
+    """Publishes what the window gives. `path` returns its smoothed positions when asked."""
+
+    def __init__(self, node: Node, frames: Frames, path: Callable[[], Floats]) -> None:
+        self._frames, self._path, self._logger = frames, path, node.get_logger()
+        self._publishers = {
+            topic: node.create_publisher(
+                message_class(kind), f"~/{topic}", LATCHED if topic in LATCHED_TOPICS else STREAM
+            )
+            for topic, kind in OUTPUT_TYPES.items()
+        }
+        self._datum: Datum | None = None
+        self._first_fix_s: float | None = None  # since the wait for a datum began
+        self._last_fix: Fix | None = None
+        self._last_fix_ns = 0
+        self._path_changed = False
+
+    def set_datum(self, datum: Datum | None, stamp_ns: int) -> None:
+        """Move the map's origin. None leaves it to the next trustworthy fix."""
+        self._datum, self._first_fix_s, self._path_changed = datum, None, True
+        if datum is not None:
+            message = build.datum_message(make, datum, stamp_ns, self._frames)
+            self._publishers["datum"].publish(message)
+            self._logger.info(
+                f"datum: [{message.latitude:.8f}, {message.longitude:.8f}, {message.altitude:.3f}]"
+            )
+
+    def publish_fix(self, fix: Fix, stamp_ns: int) -> None:
+        """Publish a fix in all its forms."""
+        if self._datum is None:
+            self._first_fix_s = self._first_fix_s or fix.time_s
+            waited_s = abs(fix.time_s - self._first_fix_s)
+            if horizontal_sd_m(fix) <= DATUM_SD_M or waited_s >= DATUM_PATIENCE_S:
+                self.set_datum(Datum(fix.position_m), stamp_ns)
+        messages = build.fix_messages(make, fix, self._datum, stamp_ns, self._frames)
+        for topic, message in messages.items():
+            self._publishers[topic].publish(message)
+        self._last_fix, self._last_fix_ns = fix, stamp_ns
+
+    def publish_no_fix(self, stamp_ns: int) -> None:
+        """Say that the position is not known."""
+        message = build.no_fix_message(make, self._last_fix, stamp_ns, self._frames)
+        self._publishers["fix"].publish(message)
+
+    def publish_refit(
+        self, noise: tuple[LearnedNoise, ...], method: str, time_s: float, stamp_ns: int
+    ) -> None:
+        """Publish the noise model and the path after the window has been solved anew."""
+        message = build.noise_message(make, noise, method, time_s, stamp_ns)
+        self._publishers["noise_model"].publish(message)
+        self._path_changed = True
+        self.publish_path()
+
+    def publish_path(self) -> None:
+        """Publish the path if it has changed and somebody listens, for it is costly."""
+        publisher = self._publishers["path"]
+        if not self._path_changed or self._datum is None or not publisher.get_subscription_count():
+            return
+        self._path_changed = False
+        path = self._path()
+        if len(path) and self._last_fix is not None:
+            stamp_ns = self._last_fix_ns + round((path[-1, 0] - self._last_fix.time_s) * 1e9)
+            thinned = path[:: -math.ceil(len(path) / MAX_PATH_POSES)][::-1]
+            publisher.publish(
+                build.path_message(make, thinned, self._datum, max(stamp_ns, 0), self._frames)
+            )

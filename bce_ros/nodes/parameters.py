@@ -1,0 +1,148 @@
+"""The estimator node's parameters: the settings, and those that only a node has."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass
+from difflib import get_close_matches
+from typing import Any
+
+from rcl_interfaces.msg import FloatingPointRange, IntegerRange, ParameterDescriptor
+from rclpy.exceptions import InvalidParameterValueException
+from rclpy.node import Node
+
+from bce_ros.errors import SettingsError
+from bce_ros.formats.output_messages import Frames
+from bce_ros.nodes.sources import TOPICS
+from bce_ros.settings import RULES, Rule, Settings
+
+AUTOMATIC_DATUM = "auto"
+MAX_DATUM_HEIGHT_M = 100_000.0
+
+_OWN: dict[str, tuple[Any, Rule]] = {
+    "source": ("observations", Rule("Where the measurements come from.", tuple(TOPICS))),
+    "navigation_files": (
+        "",
+        Rule("Navigation and precise-product files or folders: a list, or separated by commas."),
+    ),
+    "datum": (
+        AUTOMATIC_DATUM,
+        Rule(
+            "Origin of the map frame: [latitude, longitude, height] in degrees and ellipsoidal "
+            "metres. auto takes the first trustworthy fix."
+        ),
+    ),
+    "frame_id": (Frames.antenna, Rule("Frame of the antenna.")),
+    "map_frame": (Frames.map, Rule("Frame whose axes point east, north and up at the datum.")),
+    "queue_size": (
+        10,  # rides out a refit at 10 Hz, and keeps the fix fresh when we cannot keep up
+        Rule("Epochs that may wait to be solved. Beyond it the oldest is dropped.", (), 4, 100_000),
+    ),
+}
+DEFAULTS: dict[str, Any] = {name: own[0] for name, own in _OWN.items()} | asdict(Settings())
+ALL_RULES: dict[str, Rule] = {name: own[1] for name, own in _OWN.items()} | RULES
+READ_ONLY = frozenset(_OWN) - {"datum"}
+
+
+@dataclass(frozen=True)
+class Parameters:
+    """The values of all parameters, checked."""
+
+    settings: Settings
+    source: str
+    navigation_files: list[str]
+    datum: tuple[float, ...] | None
+    frames: Frames
+    queue_size: int
+
+    @classmethod
+    def parse(cls, values: Mapping[str, Any]) -> Parameters:
+        """Return the parameters, or raise a SettingsError that says which is wrong and why."""
+        return cls(
+            Settings(**{name: values[name] for name in RULES}),
+            _source(values["source"]),
+            _paths(values["navigation_files"]),
+            _datum(values["datum"]),
+            Frames(
+                _frame("frame_id", values["frame_id"]), _frame("map_frame", values["map_frame"])
+            ),
+            _queue_size(values["queue_size"]),
+        )
+
+
+def declare(node: Node) -> dict[str, Any]:
+    """Declare every parameter and return the values, still unchecked."""
+    values = {}
+    for name, default in DEFAULTS.items():
+        try:
+            values[name] = node.declare_parameter(name, default, _descriptor(name)).value
+        except InvalidParameterValueException:  # out of range; `parse` words it better
+            values[name] = node._parameter_overrides[name].value
+    for name in node._parameter_overrides.keys() - values.keys():
+        # Other names may be meant for other nodes that share the file.
+        for meant in get_close_matches(name, values, n=1, cutoff=0.75):
+            node.get_logger().warning(f"ignoring the parameter {name!r}; did you mean {meant}?")
+    return values
+
+
+def _descriptor(name: str) -> ParameterDescriptor:
+    rule, default = ALL_RULES[name], DEFAULTS[name]
+    # Dynamic typing lets `window_s:=60` stand for 60.0. `Parameters.parse` checks the types.
+    descriptor = ParameterDescriptor(
+        description=rule.description, read_only=name in READ_ONLY, dynamic_typing=True
+    )
+    if rule.choices:
+        descriptor.additional_constraints = "one of " + ", ".join(rule.choices)
+    elif isinstance(default, float):
+        span = FloatingPointRange(from_value=float(rule.low), to_value=float(rule.high))
+        descriptor.floating_point_range = [span]
+    elif isinstance(default, int):
+        descriptor.integer_range = [IntegerRange(from_value=int(rule.low), to_value=int(rule.high))]
+    return descriptor
+
+
+def _source(value: Any) -> str:
+    if value not in tuple(TOPICS):
+        raise SettingsError(f"source must be one of {', '.join(TOPICS)}, not {value!r}")
+    return value
+
+
+def _paths(value: Any) -> list[str]:
+    names = value.split(",") if isinstance(value, str) else value or []
+    if not isinstance(names, Sequence) or not all(isinstance(name, str) for name in names):
+        raise SettingsError(f"navigation_files must be a list of paths, not {value!r}")
+    return [name.strip() for name in names if name.strip()]
+
+
+def _datum(value: Any) -> tuple[float, ...] | None:
+    if value == AUTOMATIC_DATUM:
+        return None
+    # rclpy gives a list at start-up and an array.array at run time.
+    numbers = value.tolist() if hasattr(value, "tolist") else value
+    limits = (90.0, 180.0, MAX_DATUM_HEIGHT_M)
+    if (
+        isinstance(numbers, list)
+        and len(numbers) == len(limits)
+        and all(type(number) in (int, float) for number in numbers)
+        and all(abs(number) <= limit for number, limit in zip(numbers, limits, strict=True))
+    ):
+        return tuple(map(float, numbers))
+    raise SettingsError(
+        f"datum must be {AUTOMATIC_DATUM} or [latitude, longitude, height] within "
+        f"90 degrees, 180 degrees and {MAX_DATUM_HEIGHT_M:g} m, not {numbers!r}"
+    )
+
+
+def _frame(name: str, value: Any) -> str:
+    if not isinstance(value, str) or not value:
+        raise SettingsError(f"{name} must be the name of a frame, not {value!r}")
+    return value
+
+
+def _queue_size(value: Any) -> int:
+    rule = ALL_RULES["queue_size"]
+    if type(value) is not int or not rule.low <= value <= rule.high:
+        raise SettingsError(
+            f"queue_size must be a whole number from {rule.low} to {rule.high}, not {value!r}"
+        )
+    return value
