@@ -1,0 +1,8 @@
+"""Physical constants that several parts of the model share."""
+
+SPEED_OF_LIGHT_MPS = 299_792_458.0  # IS-GPS-200 20.3.4.3
+EARTH_ROTATION_RAD_PER_S = 7.2921151467e-5  # IS-GPS-200 table 20-IV
+EARTH_GM_M3PS2 = 3.986004418e14  # WGS 84
+EARTH_RADIUS_M = 6_378_137.0  # WGS 84 semi-major axis
+EARTH_FLATTENING = 1 / 298.257223563  # WGS 84
+L1_HZ = 1575.42e6  # IS-GPS-200 3.3.1.1
