@@ -1,0 +1,56 @@
+"""Compact RINEX, expanded by the `hatanaka` package's build of RNXCMP.
+
+The package's Python functions hold the whole file in memory and return nothing of a file that is
+cut short, so we stream through its program instead.
+"""
+
+from __future__ import annotations
+
+import importlib.util
+import shutil
+import subprocess
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+from bce_ros.errors import InputError
+from bce_ros.formats.compression import BrokenStream, Chunks, read_chunks, writing
+
+MAX_MESSAGE_LENGTH = 120
+
+
+def is_hatanaka(head: bytes) -> bool:
+    """Say whether text starts as Compact RINEX."""
+    return b"COMPACT RINEX" in head[:80]
+
+
+def expand(chunks: Iterator[bytes], name: str) -> Chunks:
+    """Yield the RINEX text of Compact RINEX text."""
+    # -s resumes after damage wherever the file starts its differences afresh.
+    command = [_program(name), "-", "-s"]
+    with tempfile.TemporaryFile() as log:
+        pipe = subprocess.PIPE
+        process = subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=log)
+        assert process.stdin and process.stdout
+        with writing(process.stdin, lambda stdin: stdin.writelines(chunks)):
+            try:
+                yield from read_chunks(process.stdout)
+                process.wait()
+            finally:
+                process.kill()
+                process.wait()
+                process.stdout.close()
+        if process.returncode:
+            log.seek(0)
+            said = " ".join(log.read(MAX_MESSAGE_LENGTH).decode("ascii", "replace").split())
+            said = "".join(filter(str.isprintable, said.partition("start>")[0])).strip()
+            raise BrokenStream(f"the Hatanaka data is cut short or damaged ({said})")
+
+
+def _program(name: str) -> str:
+    package = importlib.util.find_spec("hatanaka")
+    folder = Path(package.origin).parent / "bin" if package and package.origin else None
+    program = shutil.which("crx2rnx", path=folder)
+    if not program:
+        raise InputError(f"{name}: Hatanaka compression needs `pip install hatanaka`")
+    return program

@@ -1,0 +1,162 @@
+"""Which field of an observation record holds which signal."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from bce_ros.arrays import Bools, Ints
+from bce_ros.formats import limits
+from bce_ros.formats.rinex_header import (
+    TO_GPS_TIME,
+    Header,
+    HeaderLine,
+    calendar_seconds,
+    parse_satellite,
+)
+from bce_ros.formats.text import Text
+from bce_ros.gnss.observations import UNKNOWN_CHANNEL
+from bce_ros.gnss.satellites import SATELLITES_PER_SYSTEM, SYSTEM_LETTERS
+
+KINDS = "CLDS"  # code, phase, Doppler, C/N0
+ABSENT = -1
+DEFAULT_TIME_SYSTEMS = {"R": "GLO", "C": "BDT"}  # of a file with one system's satellites
+
+# RINEX 2 names no tracking mode. These are the usual ones for its codes; any other is X.
+_RINEX2_SIGNALS = {
+    "G": {"C1": "1C", "P1": "1W", "P2": "2W"},
+    "R": {"C1": "1C", "P1": "1P", "C2": "2C", "P2": "2P"},
+    "C": {"C1": "2I", "C2": "2I", "C6": "6I", "C7": "7I"},
+    "J": {"C1": "1C"},
+}
+_RINEX212_SIGNALS = {"A": "1C", "B": "1X", "C": "2X", "D": "2C"}
+
+
+@dataclass(frozen=True)
+class Signals:
+    """The signals that a system's records hold."""
+
+    band: Ints
+    attribute: Ints
+    fields: Ints  # (signals, KINDS) index of the field, or ABSENT
+    needs_code: Bools  # it borrows another signal's fields, so it exists only where its code does
+
+
+def find_signals(types: Sequence[str], letter: str, version: float) -> Signals:
+    """Group one system's observation types, such as C1C or P2, into signals."""
+    fields: dict[str, list[int]] = {}
+    # Codes go first, so that the other kinds of RINEX 2 know whose they are.
+    for index, name in sorted(enumerate(types), key=lambda item: item[1][:1] not in "CP"):
+        kind = KINDS.find(name[:1].replace("P", "C"))
+        if kind < 0 or len(name) < 2:
+            continue
+        signal = _rinex2_signal(name, letter) if len(name) == 2 else _signal(name, letter, version)
+        if not "1" <= signal[0] <= "9" or not "A" <= signal[1] <= "Z":
+            continue
+        shared = kind > 0 and len(name) == 2 and name[1].isdigit()
+        for owner in [s for s in fields if shared and s[0] == signal[0]] or [signal]:
+            fields.setdefault(owner, [ABSENT] * len(KINDS))[kind] = index
+    table = np.array(list(fields.values()), int).reshape(-1, len(KINDS))
+    borrows = [(table[:i, 1:] == row[1:])[:, row[1:] >= 0].any() for i, row in enumerate(table)]
+    return Signals(
+        np.array([int(signal[0]) for signal in fields], int),
+        np.array([ord(signal[1]) for signal in fields], int),
+        table,
+        np.array(borrows, bool),
+    )
+
+
+def _signal(name: str, letter: str, version: float) -> str:
+    # BeiDou's B1I was band 1 in RINEX 3.02. Since 3.04 that is B1C, which has no I or Q.
+    if letter == "C" and name[1] == "1" and (version < 3.04 or name[2] in "IQ"):
+        return "2" + name[2] if name[2] in "IQX" else name[1:3]
+    return name[1:3]
+
+
+def _rinex2_signal(name: str, letter: str) -> str:
+    code = name if name[0] == "P" else "C" + name[1]
+    usual = _RINEX2_SIGNALS.get(letter, {}).get(code, name[1] + "X")
+    return _RINEX212_SIGNALS.get(name[1], usual)
+
+
+class Layout:
+    """What the header, and header lines in mid-file, say about the records that follow."""
+
+    def __init__(self, header: Header, text: Text) -> None:
+        self.version = header.version
+        self.types: dict[str, list[str]] = {}
+        self.signals: dict[str, Signals] = {}
+        self.scales: dict[tuple[str, str], int] = {}  # by system and type, or "" for all types
+        self.channels = np.full(len(SYSTEM_LETTERS) * SATELLITES_PER_SYSTEM, UNKNOWN_CHANNEL)
+        self.to_gps_time = TO_GPS_TIME[DEFAULT_TIME_SYSTEMS.get(header.system, "GPS")]
+        self.last_time_s: float | None = None  # as announced, in the file's time system
+        self._text = text
+        self.update(header.lines)
+        if not self.types:
+            raise text.error("the header lists no observation types")
+
+    @property
+    def field_count(self) -> int:
+        """The number of fields in the longest record."""
+        return max(map(len, self.types.values()))
+
+    def update(self, lines: Iterable[HeaderLine]) -> None:
+        """Apply header lines."""
+        for line in _join_continuations(lines):
+            try:
+                self._apply(line)
+            except (ValueError, IndexError):
+                if "TYPES" in line.label or "SCALE" in line.label:  # any value could be misread
+                    raise self._text.error(f"{line.label} is damaged", line.number) from None
+                self._text.damage(f"{line.label} is damaged; ignored", line.number)
+        self.signals = {
+            letter: find_signals(types, letter, self.version)
+            for letter, types in self.types.items()
+            if letter in SYSTEM_LETTERS
+        }
+
+    def _apply(self, line: HeaderLine) -> None:
+        words = line.content.decode("ascii", "replace").split()
+        if line.label == "# / TYPES OF OBSERV":
+            self.types = dict.fromkeys(SYSTEM_LETTERS, self._counted(words, line))
+        elif line.label == "SYS / # / OBS TYPES":
+            self.types[words[0][0]] = self._counted(words[1:], line)
+        elif line.label == "SYS / SCALE FACTOR":
+            if int(words[1]) < 1:
+                raise ValueError
+            self.scales.update({(words[0], name): int(words[1]) for name in words[3:] or [""]})
+        elif line.label == "GLONASS SLOT / FRQ #":
+            self._set_channels(line.content)
+        elif line.label == "TIME OF LAST OBS" and words:
+            self.last_time_s = calendar_seconds(line.content.split()[:6])
+        elif line.label == "TIME OF FIRST OBS" and words and words[-1].isalpha():
+            if words[-1].upper() not in TO_GPS_TIME:
+                raise self._text.error(f"unknown time system {words[-1]}", line.number)
+            self.to_gps_time = TO_GPS_TIME[words[-1].upper()]
+
+    def _counted(self, words: list[str], line: HeaderLine) -> list[str]:
+        if int(words[0]) != len(words) - 1 or any(len(word) > 3 for word in words[1:]):
+            raise ValueError
+        if len(words) - 1 > limits.MAX_OBSERVATION_TYPES:
+            limit = limits.MAX_OBSERVATION_TYPES
+            raise self._text.error(f"over the limit of {limit} observation types", line.number)
+        return words[1:]
+
+    def _set_channels(self, content: bytes) -> None:
+        for entry in content.split(b"R")[1:]:
+            satellite, channel = parse_satellite(b"R" + entry[:2]), int(entry[2:])
+            if -7 <= channel <= 6:
+                self.channels[satellite] = channel
+
+
+def _join_continuations(lines: Iterable[HeaderLine]) -> list[HeaderLine]:
+    joined: list[HeaderLine] = []
+    for line in lines:
+        is_list = "TYPES" in line.label or "SCALE" in line.label
+        if is_list and not line.content[:6].strip() and joined and joined[-1].label == line.label:
+            first = joined.pop()
+            line = HeaderLine(line.label, first.content + line.content, first.number)
+        joined.append(line)
+    return joined

@@ -1,0 +1,215 @@
+"""RINEX 2, 3 and 4 navigation files."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator, Sequence
+
+from bce_ros.formats.rinex_header import (
+    UNUSED_SYSTEMS,
+    Header,
+    calendar_seconds,
+    parse_satellite,
+    read_header,
+)
+from bce_ros.formats.text import Text, number
+from bce_ros.gnss.ephemeris import BroadcastRecord, GlonassEphemeris, KeplerEphemeris, Klobuchar
+from bce_ros.gnss.satellites import SATELLITES_PER_SYSTEM, SYSTEM_LETTERS, System
+from bce_ros.gnss.time import BEIDOU_OFFSET_S, SECONDS_PER_WEEK, utc_to_gps
+
+FIELD_WIDTH = 19
+FIELDS_PER_LINE = 4
+KEPLER_LINES, GLONASS_LINES, KLOBUCHAR_LINES = 8, 4, 3
+MAX_RECORD_LINES = 12
+# The fields of a Keplerian record that need no conversion, by their place after the time.
+KEPLER_FIELDS = {
+    "af0_s": 0,
+    "af1_s_per_s": 1,
+    "af2_s_per_s2": 2,
+    "crs_m": 4,
+    "delta_n_rad_per_s": 5,
+    "m0_rad": 6,
+    "cuc_rad": 7,
+    "eccentricity": 8,
+    "cus_rad": 9,
+    "sqrt_a_sqrt_m": 10,
+    "cic_rad": 12,
+    "omega0_rad": 13,
+    "cis_rad": 14,
+    "i0_rad": 15,
+    "crc_m": 16,
+    "perigee_rad": 17,
+    "omega_dot_rad_per_s": 18,
+    "i_dot_rad_per_s": 19,
+    "accuracy_m": 23,
+}
+ISSUE, TOE, DATA_SOURCES, WEEK, HEALTH, FIRST_DELAY, SECOND_DELAY = 3, 11, 20, 21, 24, 25, 26
+KEPLER_FIELD_COUNT = 27  # we use none of the last line
+FNAV_SOURCES = 0b01_0000_0010  # Galileo: sent on E5a, or with the clock for E5a (RINEX 3.05 A8)
+KLOBUCHAR_LABELS = {"GPS": System.GPS, "QZS": System.QZSS, "BDS": System.BEIDOU}
+
+_RINEX2_SYSTEMS = {"N": "G", "G": "R", "H": "S", "E": "E", "L": "E", "J": "J", "C": "C"}
+_USED_MESSAGES = {b"LNAV", b"INAV", b"FNAV", b"D1", b"D2", b"D1D2", b"FDMA"}
+_HEADER_NUMBER = re.compile(rb"[-+]?\d*\.\d+(?:[DEde][-+]?\d\d)?")
+
+
+def read_broadcast(text: Text) -> Iterator[BroadcastRecord]:
+    """Yield a file's records, and report the rest to the text's notes."""
+    with text:
+        header = read_header(text)
+        yield from _header_ionosphere(header, text)
+        for line, announcement, lines, is_last in _sections(text):
+            try:
+                if record := _parse(announcement, lines, header, text):
+                    yield record
+            except (ValueError, IndexError, OverflowError):
+                if is_last and (text.ends_mid_line or len(lines) < KEPLER_LINES):
+                    text.cut_short(line)
+                else:
+                    text.damage("damaged navigation record; skipped", line)
+
+
+def _sections(text: Text) -> Iterator[tuple[int, list[bytes], list[bytes], bool]]:
+    """Yield each record's line number, RINEX 4 announcement, lines, and whether it is the last."""
+    first, announcement = 0, []
+    lines: list[bytes] = []
+    for line in text:
+        if b"RINEX VERSION / TYPE" in line:  # another file has been appended
+            any(b"END OF HEADER" in skipped for skipped in text)
+        elif line.strip():
+            announces = line.startswith(b">")
+            if announces or not first or (line[:3].strip() and (lines or not announcement)):
+                if first:
+                    yield first, announcement, lines, False
+                first, announcement, lines = text.line_number, line.split() * announces, []
+            if not announces and len(lines) < MAX_RECORD_LINES:
+                lines.append(line)
+    if first:
+        yield first, announcement, lines, True
+
+
+def _parse(
+    announcement: list[bytes], lines: list[bytes], header: Header, text: Text
+) -> BroadcastRecord | None:
+    if announcement:
+        _, kind, name, message = announcement[:4]
+        letter = name[:1].decode()
+        if kind == b"ION" and message in _USED_MESSAGES and letter in "GJC":
+            values = _values(lines, 4, KLOBUCHAR_LINES, 8)
+            return klobuchar(SYSTEM_LETTERS.index(letter), values)
+        if kind in (b"ION", b"STO", b"EOP"):
+            return None
+        if message not in _USED_MESSAGES and letter not in UNUSED_SYSTEMS:
+            text.notes.skip("ephemerides of the modernised messages (CNAV and others)")
+            return None
+    elif header.version >= 4:
+        raise ValueError("a record without its announcement")
+    indent = 4 if lines[0][:1].isalpha() else 3
+    name = lines[0][: indent - 1]
+    if indent == 3:
+        name = _rinex2_system(header).encode() + name
+    satellite = parse_satellite(name)
+    if satellite is None:
+        text.notes.skip(f"{UNUSED_SYSTEMS[name[:1].decode()]} ephemerides")
+        return None
+    time_s = calendar_seconds(lines[0][indent - 1 : indent + FIELD_WIDTH].split())
+    if satellite // SATELLITES_PER_SYSTEM == System.GLONASS:
+        return glonass_ephemeris(satellite, time_s, _values(lines, indent, GLONASS_LINES, 14))
+    values = _values(lines, indent, KEPLER_LINES, KEPLER_FIELD_COUNT, required=DATA_SOURCES)
+    return kepler_ephemeris(satellite, time_s, values)
+
+
+def _rinex2_system(header: Header) -> str:
+    if header.file_type == "N" and header.system in ("R", "E", "C", "J", "S"):
+        return header.system
+    return _RINEX2_SYSTEMS.get(header.file_type, "G")
+
+
+def _values(
+    lines: list[bytes], indent: int, line_count: int, count: int, required: int | None = None
+) -> list[float]:
+    """Return the first `count` fields after the time. Those after `required` may be blank."""
+    # RINEX 3.05 gave GLONASS a fifth line. Any other surplus line may have shifted the rest.
+    if not line_count <= len(lines) <= line_count + (line_count == GLONASS_LINES):
+        raise ValueError("wrong number of lines")
+    width = FIELDS_PER_LINE * FIELD_WIDTH
+    joined = b"".join(line[indent : indent + width].ljust(width) for line in lines)
+    fields = [joined[i * FIELD_WIDTH : (i + 1) * FIELD_WIDTH] for i in range(1, count + 1)]
+    values = []
+    for index, field in enumerate(fields):
+        if not field.endswith(b" "):
+            values.append(number(field))
+        elif field.strip() or index < (required or count):
+            raise ValueError("a field is blank, cut or shifted")
+        else:
+            values.append(0.0)
+    return values
+
+
+def kepler_ephemeris(satellite: int, toc_s: float, values: Sequence[float]) -> KeplerEphemeris:
+    """Return the ephemeris of a record's time, in its system's own scale, and its fields."""
+    system = satellite // SATELLITES_PER_SYSTEM
+    # Writers disagree on the week field, but the two reference times are never days apart.
+    half_week = SECONDS_PER_WEEK / 2
+    toe_s = toc_s + (values[TOE] - toc_s + half_week) % SECONDS_PER_WEEK - half_week
+    offset_s = BEIDOU_OFFSET_S if system == System.BEIDOU else 0
+    has_two_delays = system in (System.GALILEO, System.BEIDOU)
+    return KeplerEphemeris(
+        satellite=satellite,
+        issue=_whole(values[ISSUE]),
+        health=_whole(values[HEALTH]),
+        toe_s=toe_s + offset_s,
+        toc_s=toc_s + offset_s,
+        group_delay_s=(values[FIRST_DELAY], values[SECOND_DELAY] if has_two_delays else 0.0),
+        fnav=system == System.GALILEO and bool(int(values[DATA_SOURCES]) & FNAV_SOURCES),
+        **{name: values[index] for name, index in KEPLER_FIELDS.items()},
+    )
+
+
+def glonass_ephemeris(satellite: int, utc_s: float, values: Sequence[float]) -> GlonassEphemeris:
+    """Return the ephemeris of a record's time and its fields, which are in kilometres."""
+    position, velocity, acceleration = (
+        (1e3 * values[i], 1e3 * values[i + 4], 1e3 * values[i + 8]) for i in (3, 4, 5)
+    )
+    channel = int(values[10])
+    return GlonassEphemeris(
+        satellite=satellite,
+        channel=channel - 256 if channel > 127 else channel,  # some write it as an unsigned byte
+        health=_whole(values[6]),
+        toe_s=utc_to_gps(utc_s),
+        clock_bias_s=values[0],
+        clock_drift_s_per_s=values[1],
+        position_m=position,
+        velocity_mps=velocity,
+        acceleration_mps2=acceleration,
+    )
+
+
+def klobuchar(system: int, values: Sequence[float]) -> Klobuchar:
+    """Return the record of four alphas followed by four betas."""
+    a0, a1, a2, a3, b0, b1, b2, b3 = values
+    return Klobuchar(int(system), (a0, a1, a2, a3), (b0, b1, b2, b3))
+
+
+def _whole(value: float) -> int:
+    if not 0 <= value < 2**16:
+        raise ValueError("not a count or a set of flags")
+    return round(value)
+
+
+def _header_ionosphere(header: Header, text: Text) -> Iterator[Klobuchar]:
+    halves: dict[str, list[float]] = {}
+    for line in header.lines:
+        label = {"ION ALPHA": "GPSA", "ION BETA": "GPSB"}.get(line.label, "")
+        if line.label == "IONOSPHERIC CORR":
+            label = line.content[:4].decode("ascii", "replace")
+        if label[:3] in KLOBUCHAR_LABELS:
+            values = [number(field) for field in _HEADER_NUMBER.findall(line.content)]
+            if len(values) == 4:
+                halves.setdefault(label, values)
+            else:
+                text.damage("damaged ionosphere coefficients; skipped", line.number)
+    for label, system in KLOBUCHAR_LABELS.items():
+        values = halves.get(label + "A", []) + halves.get(label + "B", [])
+        if len(values) == 8 and any(values):
+            yield klobuchar(system, values)
