@@ -111,6 +111,8 @@ class Diagnostics:
     def _input_finding(self) -> tuple[bytes, str] | None:
         listener = self._source.epoch_listener
         where = listener.topic + ("" if listener.publishers else ", which has no publisher")
+        if self._source.refusal:
+            return WARN, f"no observations on {where}, only {self._source.refusal}"
         if self._epoch_at_s is None:
             return WARN, f"no observations yet on {where}"
         if silence_s := self.silence_s():

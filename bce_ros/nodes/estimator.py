@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-import os
 import signal
 import sys
 import threading
 
+from bce_ros.cli.main import limit_threads
 from bce_ros.errors import BceError
+from bce_ros.formats.escaping import printable
 
 SIGNAL_LATENCY_S = 0.2  # Python sees a signal only between two waits
 
@@ -18,10 +19,7 @@ def main(args: list[str] | None = None) -> int:
     stop = threading.Event()
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: stop.set())
-    # Our matrices are small, so more threads only take cores from the rest of the robot.
-    # BLAS reads these when numpy is first imported.
-    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
-        os.environ.setdefault(name, "1")
+    limit_threads()  # before anything below imports numpy
 
     import rclpy
     from rclpy.executors import SingleThreadedExecutor
@@ -38,8 +36,8 @@ def main(args: list[str] | None = None) -> int:
             executor.spin_once(timeout_sec=SIGNAL_LATENCY_S)
         executor.shutdown()
         node.destroy_node()
-    except BceError as error:
-        print(f"bce_node: {error}", file=sys.stderr)
+    except (BceError, OSError) as error:
+        print(f"bce_node: {printable(str(error))}", file=sys.stderr)
         return 1
     finally:
         rclpy.shutdown()

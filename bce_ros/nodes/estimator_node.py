@@ -7,6 +7,7 @@ and solves one epoch, so timers and services get their turn between two epochs.
 from __future__ import annotations
 
 import time
+from collections.abc import Iterable
 from typing import Any
 
 from rcl_interfaces.msg import SetParametersResult
@@ -15,12 +16,12 @@ from rclpy.duration import Duration
 from rclpy.node import Node
 from std_srvs.srv import Trigger
 
-from bce_ros.errors import SettingsError
+from bce_ros.errors import BceError
 from bce_ros.estimation.results import Outcome
 from bce_ros.estimation.window import SlidingWindow
 from bce_ros.formats.output_messages import Datum
 from bce_ros.formats.recording import read_navigation
-from bce_ros.gnss.navigation import Navigation
+from bce_ros.gnss.navigation import NavigationRecord
 from bce_ros.gnss.observations import Epoch
 from bce_ros.nodes.diagnostics import Diagnostics, Tally
 from bce_ros.nodes.inbox import Inbox, WaitingEpoch
@@ -44,9 +45,9 @@ class EstimatorNode(Node):
         super().__init__("bce", **options)
         self._values = declare(self)
         parameters = Parameters.parse(self._values)
-        paths = parameters.navigation_files
-        self._file_records = read_navigation(paths) if paths else []
-        self._window = SlidingWindow(parameters.settings, Navigation(self._file_records))
+        self._window = SlidingWindow(parameters.settings)
+        self._file_records: list[NavigationRecord] = []
+        self._load(parameters.navigation_files)
         self._tally = Tally(method=parameters.settings.method)
         self._silent = False
 
@@ -77,8 +78,7 @@ class EstimatorNode(Node):
         batches, waiting = self._inbox.take()
         for batch in batches:
             self._tally.records += batch.count
-            for record in batch.records:
-                self._window.navigation.add(record)
+            self._add(batch.records)
         if waiting is not None:
             self._handle(waiting)
         if batches or waiting is not None:
@@ -146,7 +146,14 @@ class EstimatorNode(Node):
     def _start_afresh(self, reason: str) -> None:
         self.get_logger().info(f"starting afresh: {reason}")
         self._window.reset()
-        for record in self._file_records:  # the window forgets those that it has left behind
+        self._add(self._file_records)  # the window forgets those that it has left behind
+
+    def _load(self, paths: list[str]) -> None:
+        self._file_records = read_navigation(paths) if paths else []
+        self._add(self._file_records)
+
+    def _add(self, records: Iterable[NavigationRecord]) -> None:
+        for record in records:
             self._window.navigation.add(record)
 
     def _on_reset(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
@@ -159,7 +166,9 @@ class EstimatorNode(Node):
         changed = {change.name: change.value for change in changes if change.name in self._values}
         try:
             parameters = Parameters.parse(self._values | changed)
-        except SettingsError as error:
+            if "navigation_files" in changed:
+                self._load(parameters.navigation_files)
+        except (BceError, OSError) as error:
             return SetParametersResult(successful=False, reason=str(error))
         self._values |= changed
         if parameters.settings != self._window.settings:

@@ -41,7 +41,7 @@ _OWN: dict[str, tuple[Any, Rule]] = {
 }
 DEFAULTS: dict[str, Any] = {name: own[0] for name, own in _OWN.items()} | asdict(Settings())
 ALL_RULES: dict[str, Rule] = {name: own[1] for name, own in _OWN.items()} | RULES
-READ_ONLY = frozenset(_OWN) - {"datum"}
+READ_ONLY = frozenset(_OWN) - {"datum", "navigation_files"}
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any
@@ -52,12 +53,19 @@ class Source:
         self._clock, self._inbox, self._wake, self._fail = node.get_clock(), inbox, wake, fail
         self.notes = Notes()
         self._decoder = UbloxDecoder(self.notes)
+        self._skipped_before: Counter[str] = Counter()  # up to the last epoch that was decoded
         self._listeners = []
         for content, topic, type_name in TOPICS[name]:
             kind = _installed_class(name, type_name)
             receive = partial(self._receive, getattr(self, f"_on_{content}"), topic, kind)
             self._listeners.append(Listener(node, kind, topic, receive, content == "ephemerides"))
         self.record_listener, self.epoch_listener = self._listeners[0], self._listeners[-1]
+
+    @property
+    def refusal(self) -> str:
+        """What the decoder has got in place of epochs since its last one, as at a cold start."""
+        reasons = self.notes.skipped - self._skipped_before
+        return " and ".join(reason for reason in reasons if reason.startswith("epochs"))
 
     def match(self) -> None:
         """Adapt the subscriptions to the publishers that there are now."""
@@ -101,6 +109,7 @@ class Source:
     def _put(self, items: Iterable[Epoch | BroadcastRecord], stamp_ns: int = 0) -> None:
         for item in items:
             if isinstance(item, Epoch):
+                self._skipped_before = self.notes.skipped.copy()
                 self._inbox.put(_decoded(item, stamp_ns, self._clock.now().nanoseconds))
             else:
                 self._inbox.put(WaitingRecords([item], 1))
