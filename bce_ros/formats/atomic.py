@@ -21,7 +21,7 @@ def replace_atomically(path: str | Path) -> Iterator[Path]:
     anything is never replaced.
     """
     path = Path(path)
-    if _is_stream(path):
+    if is_stream(path):
         yield path
         return
     target = Path(os.path.realpath(path))
@@ -45,13 +45,18 @@ def replace_atomically(path: str | Path) -> Iterator[Path]:
 def check_output(path: str | Path, inputs: Iterable[str | Path] = ()) -> None:
     """Refuse, before any work is done, an output that is an input or cannot be written."""
     path = Path(path)
-    if _is_stream(path):
+    if is_stream(path):
         return
     for source in inputs:
         if same_file(path, source):
             raise BceError(f"{path}: is also an input; choose another name for the output")
     with _scratch_beside(path):
         pass
+
+
+def is_stream(path: Path) -> bool:
+    """Return whether the path is a device or a pipe, which has no content to lose."""
+    return path.is_char_device() or path.is_fifo()
 
 
 def same_file(first: str | Path, second: str | Path) -> bool:
@@ -80,10 +85,6 @@ def _scratch_beside(path: Path) -> Iterator[Path]:
         yield scratch
     finally:
         shutil.rmtree(scratch, ignore_errors=True)
-
-
-def _is_stream(path: Path) -> bool:
-    return path.is_char_device() or path.is_fifo()
 
 
 def _sync(path: Path) -> None:

@@ -1,0 +1,120 @@
+"""A recording's way through an estimator, in batch or live, behind one interface."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import Protocol
+
+import numpy as np
+
+from bce_ros.cli.progress import progress
+from bce_ros.cli.summary import Tally
+from bce_ros.errors import InputError
+from bce_ros.estimation.results import SignalResiduals, Solution
+from bce_ros.formats.recording import Recording
+from bce_ros.gnss.fix import Fix, LearnedNoise
+from bce_ros.gnss.navigation import Navigation
+from bce_ros.gnss.observations import Epoch
+from bce_ros.settings import Settings
+
+
+class Run(Protocol):
+    """One pass over a recording."""
+
+    tally: Tally
+
+    def fixes(self) -> Iterator[Fix]:
+        """Yield the fixes. Raises InputError at the end if there was none."""
+
+    def noise(self) -> tuple[LearnedNoise, ...]:
+        """Return the noise model behind the latest fix."""
+
+    def solution(self) -> Solution:
+        """Return everything, once the fixes have ended."""
+
+
+class BatchRun:
+    """Solves the whole recording at once."""
+
+    def __init__(self, recording: Recording, settings: Settings) -> None:
+        from bce_ros.estimation.batch import solve_batch
+
+        with progress("Reading", lambda: recording.progress):
+            epochs, navigation = recording.load()
+        with progress(f"Solving {len(epochs)} epochs"):
+            self._solution = solve_batch(epochs, navigation, settings)
+        self.tally = Tally(without_ephemeris=_without_ephemeris(epochs, navigation))
+        self.tally.outcomes.update(self._solution.outcomes)
+        for fix in self._solution.fixes:
+            self.tally.count_satellites(fix)
+
+    def fixes(self) -> Iterator[Fix]:
+        if not self._solution.fixes:
+            raise InputError(self.tally.why_no_fix())
+        return iter(self._solution.fixes)
+
+    def noise(self) -> tuple[LearnedNoise, ...]:
+        return self._solution.noise
+
+    def solution(self) -> Solution:
+        return self._solution
+
+
+class LiveRun:
+    """Feeds the node's sliding window one epoch at a time. Only `remember` makes memory grow."""
+
+    def __init__(self, recording: Recording, settings: Settings, remember: bool = False) -> None:
+        from bce_ros.estimation.window import SlidingWindow
+
+        self.tally = Tally()
+        self._recording, self._remember = recording, remember
+        self._window = SlidingWindow(settings, Navigation(recording.records))
+        self._fixes: list[Fix] = []
+        self._residuals: list[SignalResiduals] = []
+        self._remembered_until_s = -math.inf
+
+    def fixes(self) -> Iterator[Fix]:
+        for item in self._recording.stream():
+            if not isinstance(item, Epoch):
+                self._window.navigation.add(item)
+            elif fix := self._update(item):
+                yield fix
+        if not self.tally.uses:
+            raise InputError(self.tally.why_no_fix())
+
+    def noise(self) -> tuple[LearnedNoise, ...]:
+        return self._window.noise
+
+    def solution(self) -> Solution:
+        self._remember_residuals()
+        residuals = SignalResiduals.concatenate(self._residuals)
+        return Solution(self._fixes, dict(self.tally.outcomes), self.noise(), [], residuals)
+
+    def _update(self, epoch: Epoch) -> Fix | None:
+        fix = self._window.update(epoch)
+        self.tally.outcomes[self._window.status.outcome] += 1
+        self.tally.without_ephemeris.update(self._window.status.without_ephemeris)
+        if fix:
+            self.tally.count_satellites(fix)
+        if fix and self._remember:
+            self._fixes.append(fix)
+            # Twice a window is often enough to see every residual before it leaves.
+            if fix.time_s - self._remembered_until_s >= self._window.settings.window_s / 2:
+                self._remember_residuals()
+        return fix
+
+    def _remember_residuals(self) -> None:
+        residuals = self._window.residuals()
+        self._residuals.append(residuals.take(residuals.time_s > self._remembered_until_s))
+        self._remembered_until_s = residuals.time_s.max(initial=self._remembered_until_s)
+
+
+def _without_ephemeris(epochs: list[Epoch], navigation: Navigation) -> set[int]:
+    """Return the satellites that had no ephemeris when they were last seen."""
+    last_seen_s: dict[int, float] = {}
+    for epoch in epochs:
+        last_seen_s.update(dict.fromkeys(epoch.observations.satellite.tolist(), epoch.time_s))
+    satellites = np.array(list(last_seen_s), dtype=int)
+    covered = navigation.covers(satellites, np.array(list(last_seen_s.values())))
+    return set(satellites[~covered].tolist())

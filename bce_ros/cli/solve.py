@@ -1,0 +1,157 @@
+"""`bce solve`: recordings in, a solution file out."""
+
+from __future__ import annotations
+
+import argparse
+import sys
+from contextlib import nullcontext
+from pathlib import Path
+
+from bce_ros.cli.options import add_settings, settings_from
+from bce_ros.cli.progress import progress
+from bce_ros.cli.runs import BatchRun, LiveRun, Run
+from bce_ros.errors import BceError, InputError
+from bce_ros.formats.atomic import check_output, same_file
+from bce_ros.formats.escaping import printable
+from bce_ros.formats.recording import Recording, read_recording
+from bce_ros.formats.solution import (
+    STANDARD_OUTPUT,
+    WRITERS,
+    is_stream_name,
+    read_track,
+    write_solution,
+)
+from bce_ros.formats.track import Track
+from bce_ros.settings import Settings
+
+BAG_SUFFIXES = (".mcap", ".db3")
+REPORT_SUFFIXES = (".html", ".htm")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the command's arguments."""
+    parser.add_argument(
+        "files",
+        nargs="+",
+        type=Path,
+        metavar="FILE",
+        help="Observation, navigation and product files, u-blox logs, bags or folders, "
+        "in any order.",
+    )
+    parser.add_argument(
+        "-o",
+        "--output",
+        required=True,
+        type=Path,
+        metavar="OUT",
+        help=f"The solution, in the format of its extension: {', '.join(WRITERS)}, or a bag "
+        f"({', '.join(BAG_SUFFIXES)}). {STANDARD_OUTPUT} writes CSV to standard output.",
+    )
+    parser.add_argument(
+        "--live",
+        action="store_true",
+        help="Write what the node would publish: each fix from past data only.",
+    )
+    parser.add_argument(
+        "--report", type=Path, metavar="HTML", help="Also write a page of plots. Needs matplotlib."
+    )
+    parser.add_argument(
+        "--reference",
+        type=Path,
+        metavar="FILE",
+        help="The true trajectory (.csv, .pos or .xyz), to measure errors against afterwards.",
+    )
+    add_settings(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    """Check everything that can be checked, solve, write, and sum up."""
+    settings = settings_from(args)
+    _check_formats(args)
+    _check_outputs(args, [*args.files, *filter(None, [args.reference, args.params_file])])
+    reference = read_track(args.reference) if args.reference else None
+    recording = read_recording(args.files)
+    _check_outputs(args, recording.files)  # now those inside folders are known
+    try:
+        solver = _solve(args, recording, settings)
+    except BceError:
+        _say([("Warning", warning) for warning in recording.notes.warnings])
+        raise
+    facts = solver.tally.facts(recording.notes)
+    _say(facts if str(args.output) == STANDARD_OUTPUT else [*facts, ("Wrote", str(args.output))])
+    if args.report or reference:
+        _evaluate(args, solver, reference, recording, settings)
+    return 0
+
+
+def _check_formats(args: argparse.Namespace) -> None:
+    known = (*WRITERS, *BAG_SUFFIXES)
+    if args.output.suffix.lower() not in known and not is_stream_name(args.output):
+        raise BceError(f"{args.output}: unknown output format; end the name in {', '.join(known)}")
+    if args.report:
+        from bce_ros.evaluation.plots import require_plotting
+
+        require_plotting()
+        # This also stops `--report *.obs` from writing over the first of those files.
+        if args.report.suffix.lower() not in REPORT_SUFFIXES:
+            raise BceError(f"{args.report}: the report's name must end in .html")
+        if same_file(args.report, args.output):
+            raise BceError(f"{args.report}: the report and the solution are the same file")
+
+
+def _check_outputs(args: argparse.Namespace, inputs: list[Path]) -> None:
+    for output in filter(None, [args.output, args.report]):
+        if str(output) != STANDARD_OUTPUT:
+            check_output(output, inputs)
+
+
+def _solve(args: argparse.Namespace, recording: Recording, settings: Settings) -> Run:
+    """Run the estimator and write its fixes."""
+    solver: Run = (
+        LiveRun(recording, settings, remember=bool(args.report or args.reference))
+        if args.live
+        else BatchRun(recording, settings)
+    )
+    rows_on_screen = is_stream_name(args.output) and sys.stdout.isatty()
+    bar = progress("Solving", lambda: recording.progress) if args.live else progress("Writing")
+    with nullcontext() if rows_on_screen else bar:
+        if args.output.suffix.lower() in BAG_SUFFIXES:
+            from bce_ros.formats.bag_writer import write_solution_bag
+
+            write_solution_bag(args.output, solver.fixes(), solver.noise)
+        else:
+            write_solution(args.output, solver.fixes(), recording.files)
+    return solver
+
+
+def _evaluate(
+    args: argparse.Namespace,
+    solver: Run,
+    reference: Track | None,
+    recording: Recording,
+    settings: Settings,
+) -> None:
+    """Compare the finished solution with the reference, and write the report."""
+    from bce_ros.evaluation.statistics import describe, horizontal_errors, summarise
+
+    solution, errors = solver.solution(), None
+    if reference:
+        try:
+            errors = horizontal_errors(Track.from_fixes(solution.fixes), reference)
+        except InputError as error:
+            raise InputError(f"{args.reference}: {error}") from None
+        _say(describe(summarise(errors)))
+    if args.report:
+        from bce_ros.evaluation.report import Report, write_report
+
+        facts = solver.tally.facts(recording.notes)
+        report = Report(solution, settings, args.live, recording.files, facts, reference, errors)
+        with progress("Drawing"):
+            write_report(args.report, report)
+        _say([("Wrote", str(args.report))])
+
+
+def _say(facts: list[tuple[str, str]]) -> None:
+    """Print to standard error, which leaves standard output to the solution."""
+    for heading, text in facts:
+        print(f"{heading + ':':14}{printable(text)}", file=sys.stderr)

@@ -1,0 +1,71 @@
+"""What `bce solve` says when it ends: what was solved, with what, and what was left out."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+from bce_ros.estimation.results import Outcome
+from bce_ros.formats.notes import Notes
+from bce_ros.gnss.fix import Fix
+from bce_ros.gnss.satellites import SATELLITES_PER_SYSTEM, System, satellite_name
+
+SYSTEM_NAMES = {System.GALILEO: "Galileo", System.BEIDOU: "BeiDou"}  # the others are acronyms
+ADVICE = {
+    Outcome.NO_OBSERVATIONS: "bce info lists the signals in each file",
+    Outcome.BAD_TIME: "the receiver did not know the date yet",
+    Outcome.NO_EPHEMERIS: "bce info says what the navigation data covers",
+    Outcome.TOO_FEW_SATELLITES: "a first fix needs at least four above --elevation-mask-deg",
+    Outcome.UNCERTAIN: "--max-sd-m sets the limit",
+}
+
+
+@dataclass
+class Tally:
+    """Counts of a run, which take the same memory however long it is."""
+
+    outcomes: Counter[Outcome] = field(default_factory=Counter)
+    uses: Counter[int] = field(default_factory=Counter)  # fixes by satellite
+    without_ephemeris: set[int] = field(default_factory=set)  # at some epoch
+
+    def count_satellites(self, fix: Fix) -> None:
+        """Note which satellites a fix used."""
+        self.uses.update(fix.satellites)
+
+    def facts(self, notes: Notes) -> list[tuple[str, str]]:
+        """Return the summary as headings and their text."""
+        fixes, epochs = self.outcomes[Outcome.FIX], self.outcomes.total()
+        per_fix = self.uses.total() / max(fixes, 1)
+        unused = sorted(self.without_ephemeris - set(self.uses))
+        facts = [
+            ("Solved", f"{fixes} of {epochs} epochs ({100 * fixes / max(epochs, 1):.1f} %)"),
+            ("Not solved", self._failures()),
+            ("Satellites", f"{per_fix:.1f} per fix, of {_by_system(self.uses)}"),
+            ("No ephemeris", " ".join(map(satellite_name, unused))),
+            *(("Skipped", f"{reason}: {count}") for reason, count in notes.skipped.most_common()),
+            *(("Warning", warning) for warning in notes.warnings),
+        ]
+        return [(heading, text) for heading, text in facts if text]
+
+    def why_no_fix(self) -> str:
+        """Return the reason that a run gave nothing, and what to look at."""
+        if not self.outcomes.total():
+            return "no fix: the input holds no epochs"
+        advice = ADVICE.get(self.outcomes.most_common(1)[0][0])
+        return f"no fix at any epoch: {self._failures()}" + (f"; {advice}" if advice else "")
+
+    def _failures(self) -> str:
+        return ", ".join(
+            f"{outcome.value} ({count} epoch{'s' * (count != 1)})"
+            for outcome, count in self.outcomes.most_common()
+            if count and outcome is not Outcome.FIX
+        )
+
+
+def _by_system(satellites: Iterable[int]) -> str:
+    counts = Counter(System(satellite // SATELLITES_PER_SYSTEM) for satellite in satellites)
+    return ", ".join(
+        f"{count} {SYSTEM_NAMES.get(system, system.name)}"
+        for system, count in sorted(counts.items())
+    )

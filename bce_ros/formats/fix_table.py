@@ -1,0 +1,79 @@
+"""Fixes as the columns that solution files need."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from itertools import islice
+
+import numpy as np
+
+from bce_ros.arrays import Floats, Ints, Table
+from bce_ros.gnss.fix import Fix
+from bce_ros.gnss.frames import ecef_to_geodetic
+from bce_ros.gnss.time import SECONDS_PER_WEEK, gps_to_utc, to_calendar
+
+FIXES_PER_TABLE = 64  # more is faster per fix, but keeps a reader of a pipe waiting longer
+EAST, NORTH, UP = range(3)
+
+
+@dataclass(frozen=True)
+class FixTable(Table):
+    """One row per fix. Covariances and velocities are in ENU axes."""
+
+    time_s: Floats
+    position_m: Floats  # (n, 3) ECEF
+    geodetic: Floats  # (n, 3) latitude and longitude in degrees, ellipsoidal height in metres
+    covariance_m2: Floats  # (n, 3, 3)
+    velocity_mps: Floats  # (n, 3)
+    velocity_covariance_m2ps2: Floats  # (n, 3, 3)
+    satellites: Ints  # how many were used
+
+    @staticmethod
+    def from_fixes(fixes: Sequence[Fix]) -> FixTable:
+        """Return the table of any number of fixes."""
+        position_m = np.reshape([fix.position_m for fix in fixes], (-1, 3))
+        geodetic = ecef_to_geodetic(position_m)
+        return FixTable(
+            np.array([fix.time_s for fix in fixes], dtype=float),
+            position_m,
+            np.column_stack([np.degrees(geodetic[:, :2]), geodetic[:, 2]]),
+            np.reshape([fix.covariance_m2 for fix in fixes], (-1, 3, 3)),
+            np.reshape([fix.velocity_mps for fix in fixes], (-1, 3)),
+            np.reshape([fix.velocity_covariance_m2ps2 for fix in fixes], (-1, 3, 3)),
+            np.array([len(fix.satellites) for fix in fixes], dtype=int),
+        )
+
+    def week_and_tow(self, decimals: int) -> Floats:
+        """Return (n, 2) weeks and times of week, rounded first so that none prints as 604800."""
+        return np.column_stack(np.divmod(np.round(self.time_s, decimals), SECONDS_PER_WEEK))
+
+    def utc(self, decimals: int) -> list[datetime]:
+        """Return the UTC times, with their seconds rounded to so many decimals."""
+        return [to_calendar(round(gps_to_utc(time), decimals)) for time in self.time_s.tolist()]
+
+
+def fix_tables(fixes: Iterable[Fix]) -> Iterator[FixTable]:
+    """Yield the fixes a few at a time, so that a writer's memory stays flat."""
+    remaining = iter(fixes)
+    while some := list(islice(remaining, FIXES_PER_TABLE)):
+        yield FixTable.from_fixes(some)
+
+
+def standard_deviations(covariance: Floats) -> Floats:
+    """Return the (n, 3) standard deviations of (n, 3, 3) covariances."""
+    return np.sqrt(np.maximum(np.diagonal(covariance, axis1=1, axis2=2), 0.0))
+
+
+def error_ellipse(covariance: Floats) -> tuple[Floats, Floats, Floats]:
+    """Return the horizontal one-sigma semi-axes, and the major one's bearing from 0 to pi."""
+    ee, nn, en = covariance[:, EAST, EAST], covariance[:, NORTH, NORTH], covariance[:, EAST, NORTH]
+    mean, spread = (ee + nn) / 2, np.hypot((ee - nn) / 2, en)
+    bearing_rad = np.arctan2(2 * en, nn - ee) / 2 % np.pi
+    return np.sqrt(mean + spread), np.sqrt(np.maximum(mean - spread, 0.0)), bearing_rad
+
+
+def format_rows(template: str, *columns: Floats | Ints) -> str:
+    """Return the %-template filled in with each row of the columns."""
+    return "".join(template % tuple(row) for row in np.column_stack(columns).tolist())

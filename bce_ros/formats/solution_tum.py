@@ -1,0 +1,29 @@
+"""The TUM trajectory format, which evo and most SLAM tools read."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+from datetime import timezone
+
+import numpy as np
+
+from bce_ros.formats.fix_table import FixTable, format_rows
+from bce_ros.gnss.frames import ecef_to_geodetic, enu_rotation
+
+ROW = "%.6f %.4f %.4f %.4f 0 0 0 1\n"  # GNSS gives no orientation
+
+
+def tum_text(tables: Iterable[FixTable], _sources: Sequence[str]) -> Iterator[str]:
+    """Yield poses in ENU about the first fix, stamped in Unix time as a robot's clock is."""
+    yield "# timestamp tx ty tz qx qy qz qw\n"
+    origin_m = None
+    for table in tables:
+        if origin_m is None:
+            origin_m = table.position_m[0]
+            rotation = enu_rotation(ecef_to_geodetic(origin_m))
+            yield format_rows(
+                "# east, north, up about lat_deg %.9f lon_deg %.9f height_m %.4f\n",
+                table.geodetic[:1],
+            )
+        unix_s = [time.replace(tzinfo=timezone.utc).timestamp() for time in table.utc(decimals=6)]
+        yield format_rows(ROW, np.array(unix_s), (table.position_m - origin_m) @ rotation.T)
