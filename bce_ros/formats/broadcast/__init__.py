@@ -1,0 +1,1 @@
+"""Ephemerides and ionosphere coefficients from the bits that the satellites broadcast."""
