@@ -4,20 +4,24 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Generator, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from dataclasses import dataclass
 from enum import Enum
 from pathlib import Path
 
 from bce_ros.errors import InputError
 from bce_ros.formats import limits
+from bce_ros.formats.antex import is_antex, read_antennas
+from bce_ros.formats.clock import read_clocks
+from bce_ros.formats.dcb import is_dcb, read_biases
 from bce_ros.formats.hatanaka import is_hatanaka
 from bce_ros.formats.notes import Notes
 from bce_ros.formats.rinex_header import version_and_type
 from bce_ros.formats.rinex_navigation import read_broadcast
 from bce_ros.formats.rinex_observations import read_observations
 from bce_ros.formats.source import Source, archive_members
-from bce_ros.formats.text import normalise
+from bce_ros.formats.sp3 import is_sp3, read_sp3
+from bce_ros.formats.text import Text, normalise
 from bce_ros.gnss.navigation import NavigationRecord
 from bce_ros.gnss.observations import Epoch
 
@@ -29,10 +33,31 @@ class Kind(Enum):
 
     OBSERVATIONS = "RINEX observations"
     NAVIGATION = "RINEX navigation data"
+    ORBITS = "SP3 precise orbits"
+    CLOCKS = "RINEX precise clocks"
+    BIASES = "DCB code biases"
+    ANTENNAS = "ANTEX antenna offsets"
 
 
-_RINEX_KINDS = {"O": Kind.OBSERVATIONS, **dict.fromkeys("NGHELJ", Kind.NAVIGATION)}
-_TEXT_READERS = {Kind.OBSERVATIONS: read_observations, Kind.NAVIGATION: read_broadcast}
+_RINEX_KINDS = {
+    "O": Kind.OBSERVATIONS,
+    "C": Kind.CLOCKS,
+    **dict.fromkeys("NGHELJ", Kind.NAVIGATION),
+}
+_TEXT_TESTS = {
+    Kind.OBSERVATIONS: is_hatanaka,
+    Kind.ORBITS: is_sp3,
+    Kind.BIASES: is_dcb,
+    Kind.ANTENNAS: is_antex,
+}
+_TEXT_READERS: dict[Kind, Callable[[Text], Iterator[Epoch | NavigationRecord]]] = {
+    Kind.OBSERVATIONS: read_observations,
+    Kind.NAVIGATION: read_broadcast,
+    Kind.ORBITS: read_sp3,
+    Kind.CLOCKS: read_clocks,
+    Kind.BIASES: read_biases,
+    Kind.ANTENNAS: read_antennas,
+}
 
 
 @dataclass(frozen=True)
@@ -54,7 +79,8 @@ class InputFile:
 
     def read(self, notes: Notes) -> Items:
         """Yield the content."""
-        yield from _TEXT_READERS[self.kind](self.source.text(notes))
+        with self.source.text(notes) as text:
+            yield from _TEXT_READERS[self.kind](text)
 
 
 def find_inputs(paths: Iterable[str | Path], notes: Notes) -> list[InputFile]:
@@ -104,8 +130,9 @@ def identify(source: Source) -> InputFile:
     head = source.head()
     text = b"".join(normalise(iter([head]))).lstrip(b"\n")
     first_line = text.lstrip().partition(b"\n")[0][: limits.MAX_LINE_LENGTH]
-    if is_hatanaka(text):
-        return InputFile(source, Kind.OBSERVATIONS)
+    for kind, is_kind in _TEXT_TESTS.items():
+        if is_kind(text):
+            return InputFile(source, kind)
     if (first := version_and_type(first_line)) and first[1] in _RINEX_KINDS:
         return InputFile(source, _RINEX_KINDS[first[1]])
     if not first_line:

@@ -2,7 +2,7 @@
 
 # A day at 10 Hz of 60 satellites with five signals each is 17 GB of RINEX.
 MAX_FILE_BYTES = 64 * 10**9
-# Real files shrink by 3 to 15 times. The ratio finds a decompression bomb long before the size does.
+# Real files shrink by 3 to 15 times. This finds a decompression bomb long before its size does.
 MAX_COMPRESSION_RATIO = 200
 RATIO_CHECKED_FROM_BYTES = 8 * 10**6
 MAX_COMPRESSION_LAYERS = 3
@@ -12,5 +12,5 @@ MAX_LINE_LENGTH = 16_384
 MAX_HEADER_LINES = 10_000
 MAX_OBSERVATION_TYPES = 200
 MAX_SATELLITES_PER_EPOCH = 256
-# Navigation and product files are held in memory. A day of 5 s clocks of all systems has 2 million.
-MAX_RECORDS_PER_FILE = 5_000_000
+# For navigation and product files. A day of 5 s clocks of all systems has 2 million lines.
+MAX_LINES_IN_MEMORY = 10_000_000

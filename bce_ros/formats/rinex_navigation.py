@@ -55,25 +55,24 @@ _HEADER_NUMBER = re.compile(rb"[-+]?\d*\.\d+(?:[DEde][-+]?\d\d)?")
 
 def read_broadcast(text: Text) -> Iterator[BroadcastRecord]:
     """Yield a file's records, and report the rest to the text's notes."""
-    with text:
-        header = read_header(text)
-        yield from _header_ionosphere(header, text)
-        for line, announcement, lines, is_last in _sections(text):
-            try:
-                if record := _parse(announcement, lines, header, text):
-                    yield record
-            except (ValueError, IndexError, OverflowError):
-                if is_last and (text.ends_mid_line or len(lines) < KEPLER_LINES):
-                    text.cut_short(line)
-                else:
-                    text.damage("damaged navigation record; skipped", line)
+    header = read_header(text)
+    yield from _header_ionosphere(header, text)
+    for line, announcement, lines, is_last in _sections(text):
+        try:
+            if record := _parse(announcement, lines, header, text):
+                yield record
+        except (ValueError, IndexError, OverflowError):
+            if is_last and (text.ends_mid_line or len(lines) < KEPLER_LINES):
+                text.cut_short(line)
+            else:
+                text.damage("damaged navigation record; skipped", line)
 
 
 def _sections(text: Text) -> Iterator[tuple[int, list[bytes], list[bytes], bool]]:
     """Yield each record's line number, RINEX 4 announcement, lines, and whether it is the last."""
     first, announcement = 0, []
     lines: list[bytes] = []
-    for line in text:
+    for line in text.limited():
         if b"RINEX VERSION / TYPE" in line:  # another file has been appended
             any(b"END OF HEADER" in skipped for skipped in text)
         elif line.strip():

@@ -44,8 +44,7 @@ class Section(NamedTuple):
 
 def read_observations(text: Text) -> Iterator[Epoch]:
     """Yield a file's complete epochs in time order, and report the rest to the text's notes."""
-    with text:
-        yield from _in_order(_Reader(text).epochs(), text)
+    yield from _in_order(_Reader(text).epochs(), text)
 
 
 class _Reader:

@@ -83,6 +83,20 @@ class Text:
             yield block
             block = next(self._blocks, None)
 
+    def limited(self) -> Iterator[bytes]:
+        """Yield the remaining lines of a file whose content will be held in memory."""
+        for line in self:
+            if self.line_number > limits.MAX_LINES_IN_MEMORY:
+                raise self.error(f"over the limit of {limits.MAX_LINES_IN_MEMORY} lines")
+            yield line
+
+    def reject(self, what: str) -> None:
+        """Report the last line read: as cut short if the file ends within it, else as damaged."""
+        if self.ends_mid_line and not self._pending:
+            self.cut_short()
+        else:
+            self.damage(what)
+
     def damage(self, what: str, line: int | None = None) -> None:
         """Report a damaged record, by default at the last line read."""
         self.notes.damage(self.name, line or self.line_number, what)
