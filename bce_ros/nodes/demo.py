@@ -1,0 +1,124 @@
+"""scripts/demo: replay a drive through the real nodes, and say what a subscriber received."""
+
+from __future__ import annotations
+
+import argparse
+import signal
+import sys
+import tempfile
+from collections import deque
+from collections.abc import Sequence
+from contextlib import closing
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from bce_ros.cli.main import FAILED, SIGNALLED, limit_threads
+from bce_ros.errors import BceError
+from bce_ros.formats.atomic import check_output
+from bce_ros.formats.escaping import printable
+
+if TYPE_CHECKING:
+    from bce_ros.gnss.fix import Fix
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the demo and return its exit status."""
+    args = _parse(argv)
+    limit_threads()  # before numpy loads, which is why the imports below are late
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        signal.signal(number, _unwind)
+
+    from bce_ros.nodes.demo_session import ReplayFailed
+
+    try:
+        with tempfile.TemporaryDirectory(prefix="bce-demo-") as scratch:
+            if args.files:
+                _play(args.files, args, Path(scratch), keep=False)
+            else:
+                _play_simulated(args, Path(scratch))
+    except ReplayFailed:  # it has said why
+        return FAILED
+    except (BceError, OSError) as error:
+        print(f"demo: {printable(str(error))}", file=sys.stderr)
+        return FAILED
+    return 0
+
+
+def _parse(argv: Sequence[str] | None) -> argparse.Namespace:
+    parser = argparse.ArgumentParser(
+        prog="scripts/demo",
+        description="Replay a drive through the nodes over DDS, on this machine only.",
+        allow_abbrev=False,
+    )
+    parser.add_argument(
+        "files",
+        nargs="*",
+        type=Path,
+        metavar="FILE",
+        help="RINEX files, u-blox logs, bags or folders. Default: a simulated city drive.",
+    )
+    parser.add_argument(
+        "--rate",
+        type=float,
+        default=0.0,
+        metavar="R",
+        help="Speed as a multiple of real time. Default: 0, as fast as the node can take it.",
+    )
+    parser.add_argument(
+        "--output", type=Path, metavar="CSV", help="Write the fixes that a subscriber received."
+    )
+    return parser.parse_intermixed_args(argv)
+
+
+def _unwind(number: int, _: object) -> None:
+    """Leave through every `with`, which stops the nodes, undisturbed by a second Ctrl-C."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    sys.exit(SIGNALLED + number)
+
+
+def _play(files: list[Path], args: argparse.Namespace, scratch: Path, keep: bool) -> list[Fix]:
+    """Replay the files and sum up. Return the fixes only if asked, as they may be many."""
+    from bce_ros.formats.recording import read_recording
+    from bce_ros.formats.solution import write_solution
+    from bce_ros.nodes.demo_session import Session
+
+    inputs = read_recording(files).files  # refuse bad input before anything is started
+    if args.output:
+        check_output(args.output, inputs)
+    session = Session(files, args.rate, scratch)
+    with closing(session.fixes()) as arriving:
+        kept = list(arriving) if keep else []
+        if args.output:
+            write_solution(args.output, kept or arriving, inputs)
+        deque(arriving, maxlen=0)
+    for heading, text in session.facts + [("Wrote", str(args.output))] * bool(args.output):
+        print(f"{heading + ':':14}{printable(text)}", file=sys.stderr)
+    return kept
+
+
+def _play_simulated(args: argparse.Namespace, scratch: Path) -> None:
+    from bce_ros.cli.progress import progress
+    from bce_ros.cli.runs import LiveRun
+    from bce_ros.evaluation.statistics import horizontal_errors, summarise
+    from bce_ros.formats.recording import read_recording
+    from bce_ros.formats.solution import read_track
+    from bce_ros.formats.track import Track
+    from bce_ros.settings import Settings
+    from bce_ros.simulation.demo import write_demo_drive
+
+    print("Simulating a city drive, and writing it as RINEX.", file=sys.stderr)
+    files, route = write_demo_drive(scratch)
+    received = _play(files, args, scratch, keep=True)
+    recording = read_recording(files)
+    with progress("Solving by least squares", lambda: recording.progress):
+        plain = list(LiveRun(recording, Settings(method="l2")).fixes())
+
+    print("\nHorizontal error against the known route, on simulated data:")
+    print(f"{'':16}{'median':>10}{'95 %':>10}{'maximum':>10}")
+    for name, fixes in (("least squares", plain), ("BCE", received)):
+        errors = summarise(horizontal_errors(Track.from_fixes(fixes), read_track(route)))
+        print(f"{name:16}{errors.median:8.2f} m{errors.p95:8.2f} m{errors.maximum:8.2f} m")
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,177 @@
+"""The replay node: publishes a recording as a receiver would have, and loses none of it."""
+
+from __future__ import annotations
+
+import sys
+import threading
+import time
+from collections.abc import Callable
+from typing import Any
+
+from rcl_interfaces.msg import ParameterDescriptor
+from rclpy.duration import Duration
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.node import Node
+
+from bce_ros.cli.progress import progress
+from bce_ros.errors import SettingsError
+from bce_ros.formats import messages
+from bce_ros.formats.escaping import printable
+from bce_ros.formats.playback import playback
+from bce_ros.formats.recording import read_recording
+from bce_ros.gnss.ephemeris import BroadcastRecord
+from bce_ros.gnss.observations import Epoch
+from bce_ros.nodes.message_factory import make, message_class
+from bce_ros.nodes.parameters import path_list
+from bce_ros.nodes.qos import LATCHED, STREAM
+from bce_ros.nodes.replay_link import EstimatorLink
+from bce_ros.nodes.replay_schedule import Schedule
+
+PARAMETERS = {
+    "input": ("", "Files, folders or bags to replay: a list, or separated by commas."),
+    "rate": (1.0, "Speed as a multiple of real time. 0 is as fast as the estimator can take it."),
+    "clock": (False, "Publish the recording's time on /clock, and stamp the messages with it."),
+    "estimator": (
+        "bce",
+        "The node to wait for and never to outrun. If empty, any subscriber starts the replay.",
+    ),
+}
+MAX_RATE = 1e6
+TICK_S = 0.02  # between two /clock messages, and two looks at whatever we wait for
+PATIENCE_S = 10.0  # before saying what we wait for
+DELIVERY = Duration(seconds=2)  # the longest wait for subscribers that may have gone
+REPORTS = 10  # lines of progress in a log
+MAX_STAMP_NS = 2**31 * messages.NS_PER_S - 1  # builtin_interfaces/Time ends in 2038
+
+
+class Interrupted(Exception):
+    """The user stopped the replay."""
+
+
+class ReplayNode(Node):
+    """Raises a BceError for bad parameters or input, and Interrupted once `stop` is set."""
+
+    def __init__(self, stop: threading.Event) -> None:
+        super().__init__("replay")
+        values = _checked({name: self._declare(name) for name in PARAMETERS})
+        self._recording = read_recording(values["input"])
+        self._schedule = Schedule(values["rate"])
+        self._stop, self._stamp_ns, self._epochs, self._reports = stop, 0, 0, 0
+        self._spinner = SingleThreadedExecutor()
+        self._spinner.add_node(self)
+
+        self._ephemerides = self._publisher(
+            messages.EPHEMERIDES_TYPE, messages.EPHEMERIDES_TOPIC, LATCHED
+        )
+        self._observations = self._publisher(
+            messages.OBSERVATIONS_TYPE, messages.OBSERVATIONS_TOPIC, STREAM
+        )
+        self._ticks = None
+        if values["clock"]:
+            self._ticks = self._publisher("rosgraph_msgs/msg/Clock", "/clock", STREAM)
+        self._link = None
+        if values["estimator"]:
+            self._link = EstimatorLink(
+                self, values["estimator"], self._observations, self._recording, self._wait
+            )
+
+    def run(self) -> None:
+        """Publish the whole recording, and return once it has arrived."""
+        if self._link:
+            self._link.connect()
+        else:
+            topic = self._observations.topic_name
+            self._wait(self._observations.get_subscription_count, f"a subscriber to {topic}")
+        with progress("Replaying", lambda: self._recording.progress):
+            for item in playback(self._recording):
+                if isinstance(item, Epoch):
+                    self._publish_epoch(item)
+                else:
+                    self._publish_records(item)
+            if self._link:
+                self._link.drain()
+        self._observations.wait_for_all_acked(DELIVERY)
+        self._sum_up()
+
+    def _declare(self, name: str) -> Any:
+        default, description = PARAMETERS[name]
+        # Dynamic typing lets `rate:=0` stand for 0.0. `_checked` checks the types.
+        rules = ParameterDescriptor(description=description, read_only=True, dynamic_typing=True)
+        return self.declare_parameter(name, default, rules).value
+
+    def _publisher(self, type_name: str, topic: str, qos: Any) -> Any:
+        return self.create_publisher(message_class(type_name), topic, qos)
+
+    def _publish_records(self, records: list[BroadcastRecord]) -> None:
+        stamp_ns = self._stamp_ns if self._ticks else time.time_ns()
+        message = messages.ephemerides_message(make, records, stamp_ns)
+        if self._link:
+            self._link.send_records(lambda: self._ephemerides.publish(message), len(records))
+        else:
+            self._ephemerides.publish(message)
+            self._ephemerides.wait_for_all_acked(DELIVERY)
+
+    def _publish_epoch(self, epoch: Epoch) -> None:
+        self._wait_until_due(epoch.time_s)
+        if self._link:
+            self._link.make_room()
+        else:
+            self._observations.wait_for_all_acked(DELIVERY)
+        if self._ticks:
+            self._tick(epoch.time_s)
+        else:  # consumers pair a fix's messages by their stamp, so no two may share one
+            self._stamp_ns = max(time.time_ns(), self._stamp_ns + 1)
+        self._observations.publish(messages.observations_message(make, epoch, self._stamp_ns))
+        self._epochs += 1
+        reports = int(self._recording.progress * REPORTS)
+        if self._reports < reports < REPORTS and not sys.stderr.isatty():
+            self._reports = reports
+            self.get_logger().info(f"replayed {100 * reports // REPORTS} %")
+
+    def _wait_until_due(self, time_s: float) -> None:
+        self._schedule.advance(time_s, time.monotonic())
+        self._spin(0.0)
+        while (left_s := self._schedule.left_s(time.monotonic())) > 0:
+            if self._ticks:
+                self._tick(self._schedule.recording_time_s(time.monotonic()))
+            self._spin(min(left_s, TICK_S))
+
+    def _tick(self, time_s: float) -> None:
+        assert self._ticks
+        self._stamp_ns = min(max(messages.unix_ns(time_s), 0), MAX_STAMP_NS)
+        stamp = messages.stamp_message(make, self._stamp_ns)
+        self._ticks.publish(make("rosgraph_msgs/msg/Clock", clock=stamp))
+
+    def _wait(self, ready: Callable[[], object], what: str) -> None:
+        impatient_s = time.monotonic() + PATIENCE_S
+        while not ready():
+            if time.monotonic() > impatient_s:
+                self.get_logger().warning(f"waiting for {what}")
+                impatient_s += 6 * PATIENCE_S
+            self._spin(TICK_S)
+
+    def _spin(self, timeout_s: float) -> None:
+        if self._stop.is_set():
+            raise Interrupted
+        self._spinner.spin_once(timeout_sec=timeout_s)
+
+    def _sum_up(self) -> None:
+        logger, notes = self.get_logger(), self._recording.notes
+        for warning in notes.warnings:
+            logger.warning(printable(warning))
+        for reason, count in notes.skipped.most_common():
+            logger.info(f"skipped {reason}: {count}")
+        logger.info(f"replayed {self._epochs} epochs")
+
+
+def _checked(values: dict[str, Any]) -> dict[str, Any]:
+    paths, rate = path_list("input", values["input"]), values["rate"]
+    if not paths:
+        raise SettingsError("input must name the files, folders or bags to replay")
+    if type(rate) not in (int, float) or not 0 <= rate <= MAX_RATE:
+        raise SettingsError(f"rate must be a number from 0 to {MAX_RATE:g}, not {rate!r}")
+    if not isinstance(values["clock"], bool):
+        raise SettingsError(f"clock must be true or false, not {values['clock']!r}")
+    if not isinstance(values["estimator"], str):
+        raise SettingsError(f"estimator must be the name of a node, not {values['estimator']!r}")
+    return values | {"input": paths}

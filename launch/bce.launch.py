@@ -1,0 +1,86 @@
+"""Start the estimator on live topics or, with input:=, on a recording until that ends."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+from ament_index_python import get_package_share_directory
+from launch import Action, LaunchContext, LaunchDescription
+from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
+from launch.conditions import evaluate_condition_expression
+from launch.events.process import ProcessExited
+from launch.substitutions import LaunchConfiguration
+from launch_ros.actions import Node
+
+DEFAULTS = Path(get_package_share_directory("bce_ros"), "config", "bce.yaml")
+ARGUMENTS = {
+    "input": ("", "A folder, a bag, or comma-separated files to replay. Empty for live topics."),
+    "rate": ("1.0", "Replay speed as a multiple of real time. 0 is as fast as it is solved."),
+    "source": (
+        "",
+        "The live input: observations, ublox_dgnss, ublox_gps or ubx. Empty for params_file's.",
+    ),
+    "navigation_files": (
+        "",
+        "Comma-separated navigation and precise-product files. Empty for params_file's.",
+    ),
+    "params_file": (str(DEFAULTS), "The estimator's parameters."),
+    "namespace": ("", "Namespace of the nodes and their topics."),
+    "use_sim_time": ("false", "Take the time from /clock, which a replay then publishes."),
+}
+
+
+def generate_launch_description() -> LaunchDescription:
+    """Declare the arguments. The nodes depend on their values, so they are made later."""
+    declarations = [
+        DeclareLaunchArgument(name, default_value=default, description=description)
+        for name, (default, description) in ARGUMENTS.items()
+    ]
+    return LaunchDescription([*declarations, OpaqueFunction(function=_nodes)])
+
+
+def _nodes(context: LaunchContext) -> list[Node]:
+    given = {name: LaunchConfiguration(name).perform(context) for name in ARGUMENTS}
+    sim_time = evaluate_condition_expression(context, [LaunchConfiguration("use_sim_time")])
+    params_file = Path(given["params_file"] or DEFAULTS).expanduser()
+    if not params_file.is_file():  # launch_ros would only warn, and run with the defaults
+        raise RuntimeError(f"{params_file}: no such parameter file")
+
+    overrides: dict[str, Any] = {"use_sim_time": sim_time}
+    overrides |= {name: given[name] for name in ("source", "navigation_files") if given[name]}
+    if given["input"] and overrides.setdefault("source", "observations") != "observations":
+        raise RuntimeError("source:= chooses a live input, so it cannot be given with input:=")
+    nodes = [_node("bce_node", "bce", given["namespace"], [params_file, overrides])]
+    if given["input"]:
+        replay = {"input": given["input"], "rate": _rate(given["rate"]), "clock": sim_time}
+        nodes.append(_node("replay_node", "replay", given["namespace"], [replay]))
+    return nodes
+
+
+def _rate(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        raise RuntimeError(f"rate must be a number, not {text!r}") from None
+
+
+def _node(executable: str, name: str, namespace: str, parameters: list[Any]) -> Node:
+    return Node(
+        package="bce_ros",
+        executable=executable,
+        name=name,
+        namespace=namespace,
+        parameters=parameters,
+        output="screen",
+        on_exit=_end_launch,
+    )
+
+
+def _end_launch(event: ProcessExited, context: LaunchContext) -> list[Action]:
+    """End with either node. Only an exception gives `ros2 launch` a non-zero exit status."""
+    if context.is_shutdown:
+        return []
+    if event.returncode:
+        raise RuntimeError(f"{event.process_name} failed")
+    return [Shutdown(reason=f"{event.process_name} has finished")]
