@@ -1,0 +1,125 @@
+"""The choice of a broadcast ephemeris for each signal, and the satellite's state from it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from bce_ros.arrays import Bools, Floats, Ints, Table
+from bce_ros.gnss.ephemeris import GlonassEphemeris, KeplerEphemeris
+from bce_ros.gnss.glonass import GlonassOrbits
+from bce_ros.gnss.group_delay import group_delays_s
+from bce_ros.gnss.kepler import KeplerOrbits
+from bce_ros.gnss.observations import UNKNOWN_CHANNEL
+from bce_ros.gnss.satellites import SATELLITES_PER_SYSTEM, System
+from bce_ros.gnss.validity import (
+    END_OF_TIME_S,
+    SATELLITE_IDS,
+    VALID_AFTER_S,
+    VALID_BEFORE_S,
+    Ephemeris,
+    is_healthy,
+)
+
+NONE = -1  # the index that stands for no usable ephemeris
+GALILEO_CENTRE_S = 5400  # Galileo fits the three hours after its reference time, not around it
+_STRIDE = 2 * END_OF_TIME_S  # between satellites, in keys that join satellite and second
+
+
+@dataclass(frozen=True)
+class States(Table):
+    """Satellites at the instants at which they sent signals."""
+
+    position_m: Floats  # (n, 3)
+    velocity_mps: Floats  # (n, 3)
+    clock_s: Floats  # ahead of system time, with the relativistic term
+    drift_s_per_s: Floats
+    group_delay_s: Floats  # how much later than that clock says the signal's code leaves
+    orbit_id: Floats
+    precise: Bools
+
+
+class BroadcastOrbits:
+    """A fixed set of ephemerides, at most one for each satellite and reference time."""
+
+    def __init__(self, records: Iterable[Ephemeris]) -> None:
+        records = list(records)
+        kepler = [each for each in records if isinstance(each, KeplerEphemeris)]
+        glonass = [each for each in records if isinstance(each, GlonassEphemeris)]
+        records = [*kepler, *glonass]
+        self._kepler, self._glonass = KeplerOrbits(kepler), GlonassOrbits(glonass)
+        self._first_glonass = len(kepler)
+        self._clocks = np.array([_clock_row(each) for each in records]).reshape(-1, 6).T.copy()
+        self.satellite = np.array([each.satellite for each in records], dtype=int)
+        self.group_delay_s = group_delays_s(kepler, len(records))
+        # One more element, so that NONE indexes it.
+        self.channel = np.array(
+            [UNKNOWN_CHANNEL] * len(kepler) + [each.channel for each in glonass] + [UNKNOWN_CHANNEL]
+        )
+        healthy = np.array([is_healthy(each) for each in records], dtype=bool)
+        self._starts, self._ends, self._choices = _timetable(
+            self.satellite, self._clocks[0], healthy
+        )
+
+    def choose(self, satellite: Ints, time_s: Floats) -> Ints:
+        """Return the index of each satellite's current ephemeris; NONE if stale or unhealthy."""
+        sane = (satellite > 0) & (satellite < SATELLITE_IDS) & (abs(time_s) < END_OF_TIME_S)
+        key = satellite.astype(np.int64) * _STRIDE + np.where(sane, time_s, 0.0).astype(np.int64)
+        slot = self._starts.searchsorted(key, side="right") - 1
+        return np.where(sane & (key <= self._ends[slot]), self._choices[slot], NONE)
+
+    def states(self, index: Ints, band: Ints, time_s: Floats, flight_s: Floats) -> States:
+        """Return the states at which the satellites' own clocks read `time_s - flight_s`.
+
+        The two stay apart because their difference would round to a millimetre of orbit.
+        """
+        toe_s, toc_s, af0, af1, af2, orbit_id = self._clocks.take(index, axis=1)
+        clock_age_s = (time_s - toc_s) - flight_s
+        clock_s = af0 + clock_age_s * (af1 + clock_age_s * af2)
+        age_s = (time_s - toe_s) - flight_s - clock_s
+        glonass = index >= self._first_glonass
+        if glonass.any():
+            state = np.zeros((8, len(index)))
+            rows, others = glonass.nonzero()[0], (~glonass).nonzero()[0]
+            state[:6, rows] = self._glonass.evaluate(index[rows] - self._first_glonass, age_s[rows])
+            state[:, others] = self._kepler.evaluate(index[others], age_s[others])
+        else:
+            state = self._kepler.evaluate(index, age_s)
+        return States(
+            position_m=state[:3].T,
+            velocity_mps=state[3:6].T,
+            clock_s=clock_s + state[6],
+            drift_s_per_s=af1 + 2.0 * af2 * clock_age_s + state[7],
+            group_delay_s=self.group_delay_s[index, band],
+            orbit_id=orbit_id.copy(),
+            precise=np.zeros(len(index), dtype=bool),
+        )
+
+
+def _clock_row(record: Ephemeris) -> tuple[float, ...]:
+    """Return toe, toc, the clock's polynomial and a number that names the ephemeris."""
+    toe_s = record.toe_s
+    if isinstance(record, GlonassEphemeris):
+        return toe_s, toe_s, record.clock_bias_s, record.clock_drift_s_per_s, 0.0, toe_s
+    orbit_id = toe_s + (record.issue % 1024 * 2 + record.fnav) / 2048
+    return toe_s, record.toc_s, record.af0_s, record.af1_s_per_s, record.af2_s_per_s2, orbit_id
+
+
+def _timetable(satellite: Ints, toe_s: Floats, healthy: Bools) -> tuple[Ints, Ints, Ints]:
+    """Return the first and last key of each span in which one ephemeris is the best, and which."""
+    toe = satellite * _STRIDE + toe_s.astype(np.int64)
+    order = toe.argsort()
+    toe, system = toe[order], satellite[order] // SATELLITES_PER_SYSTEM
+    starts, ends = toe - np.take(VALID_BEFORE_S, system), toe + np.take(VALID_AFTER_S, system)
+    nearer = (toe[:-1] + toe[1:]) // 2 + GALILEO_CENTRE_S * (system[1:] == System.GALILEO)
+    handover = np.minimum(np.minimum(nearer, toe[1:]), ends[:-1] + 1)
+    starts[1:] = np.maximum(starts[1:], handover)
+    # Keys before the first span land on the last element, which no key is within.
+    last = np.iinfo(np.int64)
+    return (
+        np.append(starts, last.max),
+        np.append(ends, last.min),
+        np.append(np.where(healthy[order], order, NONE), NONE),
+    )

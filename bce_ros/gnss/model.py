@@ -1,0 +1,151 @@
+"""The observation model: what the satellites contribute, then what the receiver's place does."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from bce_ros.arrays import Floats, Ints
+from bce_ros.gnss.attitude import body_axes, dot, sun_direction, windup_cycles
+from bce_ros.gnss.broadcast import NONE
+from bce_ros.gnss.constants import EARTH_ROTATION_RAD_PER_S, L1_HZ, SPEED_OF_LIGHT_MPS
+from bce_ros.gnss.frames import ecef_to_geodetic, enu_rotation
+from bce_ros.gnss.ionosphere import klobuchar
+from bce_ros.gnss.navigation import Navigation
+from bce_ros.gnss.observations import Epoch, Observations
+from bce_ros.gnss.ranges import Ranges, Sight
+from bce_ros.gnss.satellites import SATELLITES_PER_SYSTEM
+from bce_ros.gnss.signals import BANDS, FIRST_BAND, frequency_hz, is_channel, tracking_rank
+from bce_ros.gnss.troposphere import troposphere
+from bce_ros.gnss.validity import SATELLITE_IDS
+
+# True ranges are 19,000 to 46,000 km; the rest is room for the receiver's clock error.
+SHORTEST_CODE_M, LONGEST_CODE_M = 5e6, 1e8
+LARGEST_PHASE_CYCLES = 1e10  # all that RINEX can hold
+LARGEST_DOPPLER_HZ = 1e5  # orbits give 5 kHz, and a poor oscillator some tens
+LARGEST_CN0_DBHZ = 70.0
+LOWEST_RAY_RAD = np.radians(2.0)  # the atmosphere's models fail nearer to the horizon
+
+_SAGNAC_PER_M = EARTH_ROTATION_RAD_PER_S / SPEED_OF_LIGHT_MPS
+_L1_WAVELENGTH_M = SPEED_OF_LIGHT_MPS / L1_HZ
+_NO_OBSERVATIONS = Observations(
+    *[np.empty(0, dtype) for dtype in [int] * 4 + [float] * 4 + [bool] * 2 + [float] * 4]
+)
+
+
+def prepare(epochs: Sequence[Epoch], navigation: Navigation) -> Ranges:
+    """Return the usable signals in metres, one per satellite and band, with their satellites.
+
+    A signal needs a sane code, a known frequency and a healthy, current ephemeris. Rows are
+    sorted by epoch, satellite and band. An epoch's rows do not depend on the other epochs.
+    """
+    tables = [each.observations for each in epochs] or [_NO_OBSERVATIONS]
+    seen = tables[0] if len(tables) == 1 else Observations.concatenate(tables)
+    epoch = np.arange(len(tables)).repeat([len(table.satellite) for table in tables])
+    time_s = np.array([each.time_s for each in epochs], dtype=float)[epoch]
+
+    broadcast = navigation.broadcast
+    ephemeris = broadcast.choose(seen.satellite, time_s)
+    channel = np.where(is_channel(seen.channel), seen.channel, broadcast.channel[ephemeris])
+    wavelength_m = SPEED_OF_LIGHT_MPS / frequency_hz(seen.satellite, seen.band, channel)
+    sane = (seen.code_m > SHORTEST_CODE_M) & (seen.code_m < LONGEST_CODE_M)
+    rows = _one_per_band(
+        seen, epoch, (sane & (ephemeris != NONE) & (wavelength_m > 0)).nonzero()[0]
+    )
+
+    satellite, band, attribute = (
+        column[rows].astype(int, copy=False)
+        for column in (seen.satellite, seen.band, seen.attribute)
+    )
+    time_s, wavelength_m, code_m = time_s[rows], wavelength_m[rows], seen.code_m[rows]
+    # The code holds the receiver's clock error too, so the time of transmission is free of it.
+    states = broadcast.states(ephemeris[rows], band, time_s, code_m / SPEED_OF_LIGHT_MPS)
+    clock_m = SPEED_OF_LIGHT_MPS * states.clock_s
+    doppler_hz = _within(seen.doppler_hz[rows], LARGEST_DOPPLER_HZ)
+    return Ranges(
+        epoch=epoch[rows],
+        time_s=time_s,
+        satellite=satellite,
+        band=band,
+        attribute=attribute,
+        first_band=band == FIRST_BAND[satellite // SATELLITES_PER_SYSTEM],
+        wavelength_m=wavelength_m,
+        code_m=code_m + clock_m - SPEED_OF_LIGHT_MPS * states.group_delay_s,
+        phase_m=_within(seen.phase_cycles[rows], LARGEST_PHASE_CYCLES) * wavelength_m + clock_m,
+        rate_mps=SPEED_OF_LIGHT_MPS * states.drift_s_per_s - doppler_hz * wavelength_m,
+        cn0_dbhz=_within(np.maximum(seen.cn0_dbhz[rows], 0.0), LARGEST_CN0_DBHZ),
+        slip=seen.slip[rows],
+        half_cycle=seen.half_cycle[rows],
+        lock_s=seen.lock_s[rows],
+        orbit_id=states.orbit_id,
+        precise=states.precise,
+        position_m=states.position_m,
+        velocity_mps=states.velocity_mps,
+    )
+
+
+def _one_per_band(seen: Observations, epoch: Ints, rows: Ints) -> Ints:
+    """Return the preferred one of `rows` for each epoch, satellite and band, in that order."""
+    satellite, band = seen.satellite[rows], seen.band[rows]
+    signal = (epoch[rows] * SATELLITE_IDS + satellite) * BANDS + band
+    order = np.lexsort((tracking_rank(satellite, band, seen.attribute[rows]), signal))
+    signal = signal[order]
+    first = np.ones(len(rows), dtype=bool)
+    first[1:] = signal[1:] != signal[:-1]
+    return rows[order[first]]
+
+
+def _within(values: Floats, limit: float) -> Floats:
+    """Return the values, with NaN for the absurd and for zero, which stands for "not measured"."""
+    return np.where((abs(values) < limit) & (values != 0.0), values, np.nan)
+
+
+def sight(ranges: Ranges, receiver_m: Floats, navigation: Navigation) -> Sight:
+    """Return how each row looks from `receiver_m[ranges.epoch]`, which is ECEF of shape (m, 3)."""
+    receiver_m = np.asarray(receiver_m, dtype=float).reshape(-1, 3)
+    epoch = ranges.epoch
+    time_s = np.zeros(len(receiver_m))
+    time_s[epoch] = ranges.time_s
+    place = ecef_to_geodetic(receiver_m)
+    east, north, up = enu_rotation(place).transpose(1, 2, 0).take(epoch, axis=2)
+    latitude, longitude, height_m = place.T
+
+    position, velocity = ranges.position_m.T, ranges.velocity_mps.T
+    direction, range_m, rate_mps = _geometry(position, velocity, receiver_m.T.take(epoch, axis=1))
+    elevation = np.arcsin(np.minimum(np.maximum(dot(up, direction), -1.0), 1.0))
+    azimuth = np.arctan2(-dot(east, direction), -dot(north, direction)) + np.pi
+
+    ray = np.maximum(elevation, LOWEST_RAY_RAD)
+    troposphere_m, wet_mapping = troposphere(time_s, latitude, height_m, epoch, np.sin(ray))
+    l1_delay_m, obliquity = klobuchar(
+        navigation.ionosphere, ranges.time_s, latitude[epoch], longitude[epoch], ray, azimuth
+    )
+    dispersion = (ranges.wavelength_m / _L1_WAVELENGTH_M) ** 2
+    y, z = body_axes(ranges.satellite, position, sun_direction(time_s).take(epoch, axis=1))
+    return Sight(
+        direction=direction.T,
+        elevation_rad=elevation,
+        azimuth_rad=azimuth,
+        range_m=range_m,
+        rate_mps=rate_mps,
+        troposphere_m=troposphere_m,
+        wet_mapping=wet_mapping,
+        ionosphere_m=l1_delay_m * dispersion,
+        ionosphere_mapping=obliquity * dispersion,
+        windup_m=windup_cycles(y, z, direction, east, up) * ranges.wavelength_m,
+    )
+
+
+def _geometry(
+    position: Floats, velocity: Floats, receiver: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """Return direction, range and its rate from (3, n) vectors, with the Earth's rotation."""
+    offset = position - receiver
+    distance_m = np.sqrt(dot(offset, offset))
+    direction = offset / np.maximum(distance_m, 1.0)
+    x, y = _SAGNAC_PER_M * receiver[:2]
+    rate_mps = dot(direction, velocity) + (velocity[0] * y - velocity[1] * x)
+    # While the range grows, the time of transmission advances more slowly than that of reception.
+    rate_mps *= 1.0 - rate_mps / SPEED_OF_LIGHT_MPS
+    return direction, distance_m + (position[0] * y - position[1] * x), rate_mps

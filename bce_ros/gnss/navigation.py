@@ -1,0 +1,102 @@
+"""Everything known about the satellites: ephemerides, the ionosphere and precise products."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bce_ros.arrays import Bools
+from bce_ros.gnss.broadcast import NONE, BroadcastOrbits
+from bce_ros.gnss.ephemeris import BroadcastRecord, Klobuchar
+from bce_ros.gnss.ionosphere import TYPICAL_IONOSPHERE
+from bce_ros.gnss.products import Product
+from bce_ros.gnss.satellites import System
+from bce_ros.gnss.validity import Ephemeris, expiry_s, is_healthy, is_plausible
+
+NavigationRecord = BroadcastRecord | Product
+
+
+class Navigation:
+    """A growing store of records.
+
+    Which ephemeris serves a satellite at a time does not depend on the order of adding.
+    Ionosphere coefficients carry no time, so each system's last added set counts.
+    """
+
+    def __init__(self, records: Iterable[NavigationRecord] = ()) -> None:
+        self._ephemerides: dict[tuple[int, int], Ephemeris] = {}
+        self._ionospheres: dict[int, Klobuchar] = {}
+        self._first_expiry_s = math.inf
+        self._broadcast: BroadcastOrbits | None = None
+        for record in records:
+            self.add(record)
+
+    def add(self, record: NavigationRecord) -> bool:
+        """Add a record, or return False if it is absurd. Adding it again changes nothing."""
+        if isinstance(record, Product):
+            return True
+        if not is_plausible(record):
+            return False
+        if isinstance(record, Klobuchar):
+            self._ionospheres[record.system] = record
+            return True
+        key = (record.satellite, int(record.toe_s))
+        rival = self._ephemerides.get(key)
+        if rival is None or (rival != record and _outranks(record, rival)):
+            self._ephemerides[key] = record
+            self._first_expiry_s = min(self._first_expiry_s, expiry_s(record))
+            self._broadcast = None
+        return True
+
+    def forget_before(self, time_s: float) -> None:
+        """Drop the ephemerides that cannot be chosen at or after `time_s`."""
+        if time_s >= self._first_expiry_s:
+            self._ephemerides = {
+                key: each for key, each in self._ephemerides.items() if expiry_s(each) > time_s
+            }
+            self._first_expiry_s = min(map(expiry_s, self._ephemerides.values()), default=math.inf)
+            self._broadcast = None
+
+    def records(self) -> list[BroadcastRecord]:
+        """Return the broadcast records in use, from which an equal store can be built."""
+        return [
+            *(self._ionospheres[system] for system in sorted(self._ionospheres)),
+            *(self._ephemerides[key] for key in sorted(self._ephemerides)),
+        ]
+
+    def covers(self, satellites: ArrayLike, times: ArrayLike) -> Bools:
+        """Return which satellites have a healthy, current ephemeris at the times."""
+        satellite, time_s = np.asarray(satellites, dtype=int), np.asarray(times, dtype=float)
+        return self.broadcast.choose(satellite, time_s) != NONE
+
+    @property
+    def broadcast(self) -> BroadcastOrbits:
+        """The ephemerides, packed for evaluation."""
+        if self._broadcast is None:
+            self._broadcast = BroadcastOrbits(self._ephemerides.values())
+        return self._broadcast
+
+    @property
+    def ionosphere(self) -> Klobuchar:
+        """GPS's coefficients, which are global; else a regional set; else typical ones."""
+        for system in (System.GPS, System.BEIDOU, System.QZSS):
+            if system in self._ionospheres:
+                return self._ionospheres[system]
+        return TYPICAL_IONOSPHERE
+
+
+def _outranks(record: Ephemeris, rival: Ephemeris) -> bool:
+    """Between two for one satellite and time, prefer I/NAV, then a warning, then a fixed order."""
+    ours, theirs = (
+        (not getattr(each, "fnav", False), not is_healthy(each)) for each in (record, rival)
+    )
+    if ours != theirs:
+        return ours > theirs
+    return _numbers(record) > _numbers(rival)
+
+
+def _numbers(record: Ephemeris) -> list[float]:
+    return [-math.inf if value != value else value for value in vars(record).values()]
