@@ -61,7 +61,7 @@ class Parameters:
         return cls(
             Settings(**{name: values[name] for name in RULES}),
             _source(values["source"]),
-            _paths(values["navigation_files"]),
+            path_list("navigation_files", values["navigation_files"]),
             _datum(values["datum"]),
             Frames(
                 _frame("frame_id", values["frame_id"]), _frame("map_frame", values["map_frame"])
@@ -107,11 +107,12 @@ def _source(value: Any) -> str:
     return value
 
 
-def _paths(value: Any) -> list[str]:
-    names = value.split(",") if isinstance(value, str) else value or []
-    if not isinstance(names, Sequence) or not all(isinstance(name, str) for name in names):
-        raise SettingsError(f"navigation_files must be a list of paths, not {value!r}")
-    return [name.strip() for name in names if name.strip()]
+def path_list(name: str, value: Any) -> list[str]:
+    """Return the paths in the parameter `name`: a list, or one string with commas."""
+    paths = value.split(",") if isinstance(value, str) else value or []
+    if not isinstance(paths, Sequence) or not all(isinstance(path, str) for path in paths):
+        raise SettingsError(f"{name} must be a list of paths, not {value!r}")
+    return [path.strip() for path in paths if path.strip()]
 
 
 def _datum(value: Any) -> tuple[float, ...] | None:
