@@ -27,6 +27,7 @@ STALE_NATS = 0.2  # search again when the mean log-likelihood has moved by so mu
 # States can fit some residuals exactly, and a component of those would shrink until the graph is
 # singular. No standard deviation falls below this share of the assumed one.
 NARROWEST = 0.003
+FARTHEST_SPREADS = 3e4  # beyond it, rounding breaks the covariance of a residual's component
 SD_PER_MAD = 1.4826  # of a Gaussian
 
 
@@ -40,7 +41,7 @@ class _Posterior:
     searched_nats: float = math.nan  # the mean log-likelihood when its size was chosen
 
     def standardise(self, values: Floats) -> Floats:
-        return (values - self.centre) / self.spread
+        return _standardise(values, self.centre, self.spread)
 
     def describes(self, values: Floats) -> bool:
         """Return whether these residuals are still like those that its size was chosen on."""
@@ -60,20 +61,22 @@ class _Posterior:
         )
         return replace(self, estimator=estimator.fit(self.standardise(values)))
 
-    def mixture(self, count: int, narrowest: Floats) -> Mixture:
-        """Return the components that hold any of `count` residuals, the highest peak first."""
+    def mixture(self, values: Floats, narrowest: Floats) -> Mixture:
+        """Return the components that any of these residuals takes, the highest peak first."""
         weights = self.estimator.weights_
+        means = self.estimator.means_ * self.spread + self.centre
         covariances = self.estimator.covariances_ * np.outer(self.spread, self.spread)
+        absurd = (np.abs(values - self.centre) > FARTHEST_SPREADS * self.spread).any(axis=1)
+        if absurd.any():
+            # The fit saw them clipped, so they need a component of their true size.
+            weights = np.append(weights, absurd.mean())
+            means = np.vstack([means, self.centre])
+            squares = np.mean((values[absurd] - self.centre) ** 2, axis=0)
+            covariances = np.vstack([covariances, [np.diag(squares + self.spread**2)]])
         covariances = covariances + np.diag(narrowest**2)
-        order = np.argsort(-_log_peaks(weights, covariances))
-        # The prior lends every component one residual.
-        held = weights * (count + len(weights)) - 1
-        order = order[held[order] > 0.5]
-        return Mixture(
-            weights[order] / weights[order].sum(),
-            self.estimator.means_[order] * self.spread + self.centre,
-            covariances[order],
-        )
+        used = np.unique(_likeliest(Mixture(weights, means, covariances), values))
+        order = used[np.argsort(-_log_peaks(weights, covariances)[used])]
+        return Mixture(weights[order] / weights[order].sum(), means[order], covariances[order])
 
     def _nats(self, values: Floats) -> float:
         return float(self.estimator.score(self.standardise(values)))
@@ -106,14 +109,14 @@ class VariationalMixture:
                 posterior = self._posterior.refined(values)
             else:
                 posterior = _search(few, narrowest, self.seed).refined(values).anchored(few)
-        mixture = posterior.mixture(len(values), narrowest)
+        mixture = posterior.mixture(values, narrowest)
         return replace(self, _posterior=posterior, _mixture=mixture)
 
     def assign(self, residuals: Residuals, previous: Noise | None = None) -> Noise:
         if self._mixture is None:
             return Noise.reweighted(residuals, np.ones(len(residuals.values)))
         information = np.linalg.inv(self._mixture.covariances)
-        component = _likeliest(self._mixture, information, residuals.values)
+        component = _likeliest(self._mixture, residuals.values)
         return Noise(self._mixture.means[component], information[component], component)
 
     def mixture(self, like: Residuals) -> Mixture | None:
@@ -127,6 +130,10 @@ def _sample(values: Floats, most: int, seed: int) -> Floats:
     return values[np.random.default_rng(seed).choice(len(values), most, replace=False)]
 
 
+def _standardise(values: Floats, centre: Floats, spread: Floats) -> Floats:
+    return np.clip((values - centre) / spread, -FARTHEST_SPREADS, FARTHEST_SPREADS)
+
+
 def _search(values: Floats, narrowest: Floats, seed: int) -> _Posterior:
     """Return the mixture whose number of components has the greatest free energy.
 
@@ -136,7 +143,7 @@ def _search(values: Floats, narrowest: Floats, seed: int) -> _Posterior:
     # A robust spread per axis resolves millimetres beside metres, whatever the outliers.
     centre = np.median(values, axis=0)
     spread = np.maximum(SD_PER_MAD * np.median(np.abs(values - centre), axis=0), narrowest)
-    standard = (values - centre) / spread
+    standard = _standardise(values, centre, spread)
     best = _fit_cold(standard, 1, seed)
     for components in range(2, MAX_COMPONENTS + 1):
         if components > best.n_components + SEARCH_PATIENCE:
@@ -157,8 +164,7 @@ def _fit_cold(standard: Floats, components: int, seed: int) -> BayesianGaussianM
         mean_precision_prior=1.0,
         covariance_prior=np.eye(dimension),
         degrees_of_freedom_prior=dimension,
-        # Keeps a component that is stretched between far outliers positive definite.
-        reg_covar=1e-6 + 1e-15 * float(np.max(standard**2)),
+        reg_covar=1e-5,  # above the rounding error of FARTHEST_SPREADS squared
         max_iter=SEARCH_ITERATIONS,
         tol=TOLERANCE_NATS * count,
         random_state=seed,
@@ -180,7 +186,7 @@ def _log_peaks(weights: Floats, covariances: Floats) -> Floats:
     return np.log(weights) - np.linalg.slogdet(covariances)[1] / 2
 
 
-def _likeliest(mixture: Mixture, information: Floats, values: Floats) -> Ints:
+def _likeliest(mixture: Mixture, values: Floats) -> Ints:
     offsets = values - mixture.means[:, None, :]
-    squares = np.einsum("knd,knd->kn", offsets @ information, offsets)
+    squares = np.einsum("knd,knd->kn", offsets @ np.linalg.inv(mixture.covariances), offsets)
     return np.argmax(_log_peaks(mixture.weights, mixture.covariances)[:, None] - squares / 2, 0)
