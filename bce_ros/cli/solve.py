@@ -118,7 +118,7 @@ def _solve(args: argparse.Namespace, recording: Recording, settings: Settings) -
         if args.output.suffix.lower() in BAG_SUFFIXES:
             from bce_ros.formats.bag_writer import write_solution_bag
 
-            write_solution_bag(args.output, solver.fixes(), solver.noise)
+            write_solution_bag(args.output, solver.fixes(), solver.noise, settings.method)
         else:
             write_solution(args.output, solver.fixes(), recording.files)
     return solver
@@ -145,7 +145,7 @@ def _evaluate(
         from bce_ros.evaluation.report import Report, write_report
 
         facts = solver.tally.facts(recording.notes)
-        report = Report(solution, settings, args.live, recording.files, facts, reference, errors)
+        report = Report(solution, settings, args.live, recording.files, facts, errors)
         with progress("Drawing"):
             write_report(args.report, report)
         _say([("Wrote", str(args.report))])

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bce_ros.arrays import Floats
+from bce_ros.arrays import Floats, Ints
 from bce_ros.errors import BceError
 from bce_ros.evaluation.statistics import CHI2_95_2D, GAP_STEPS
 from bce_ros.formats.atomic import replace_atomically
@@ -85,7 +85,7 @@ def colour(index: int) -> str:
     return COLOURS[index % len(COLOURS)]
 
 
-def broken_at_gaps(time_s: Floats, values: Floats) -> tuple[Floats, Floats]:
+def broken_at_gaps(time_s: Floats, values: Floats | Ints) -> tuple[Floats, Floats]:
     """Return both with NaN rows inserted at gaps in time, so that a line does not bridge them."""
     steps_s = np.diff(time_s)
     usual_s = np.median(steps_s) if len(steps_s) else 0.0

@@ -1,0 +1,205 @@
+"""The report's figures of the learned noise: mixtures over histograms, and the sky."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bce_ros.arrays import Bools, Floats, Ints
+from bce_ros.estimation.results import SignalResiduals
+from bce_ros.evaluation.plots import INK, colour, literal
+from bce_ros.formats.fix_table import FixTable
+from bce_ros.gnss.fix import Condition, LearnedNoise
+from bce_ros.gnss.satellites import satellite_name
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+COLUMNS = {
+    "code": "code_m",
+    "doppler": "doppler_mps",
+    "phase": "phase_m",
+    "phase_change": "phase_m",
+}
+NAMES = {"doppler": "Doppler", "cn0": "C/N0"}
+PANELS_PER_ROW = 3
+BINS = 70
+TAIL_PERCENT = 0.5  # left out at each end, or one wild residual would squeeze all into one bin
+MOST_DOTS = 30_000
+MOVING_MPS = 1.0  # below this, the velocity says little about the heading
+SHORT_RUN_S = 3600.0  # satellites move so little that their dots would cover each other
+PIE_RADIUS_DEG = 4.0
+
+
+@dataclass(frozen=True)
+class Panel:
+    """The residuals of one observable, and one dimension of the mixture learned for them."""
+
+    title: str
+    unit: str
+    values: Floats
+    noise: LearnedNoise | None = None
+    dimension: int = 0
+
+
+def residual_panels(residuals: SignalResiduals, noise: tuple[LearnedNoise, ...]) -> list[Panel]:
+    """Return a panel for each dimension of each mixture; without any, for each observable."""
+    panels = [
+        Panel(
+            ", ".join([_name(observable), *map(_condition_text, learned.conditions)]),
+            learned.units[dimension],
+            getattr(residuals, COLUMNS[observable])[_described(residuals, learned, noise)],
+            learned,
+            dimension,
+        )
+        for learned in noise
+        for dimension, observable in enumerate(learned.observables)
+    ] or [
+        Panel(_name(observable), unit, getattr(residuals, COLUMNS[observable]))
+        for observable, unit in (("code", "m"), ("doppler", "m/s"), ("phase", "m"))
+    ]
+    return [panel for panel in panels if np.isfinite(panel.values).any()]
+
+
+def draw_mixtures(figure: Figure, panels: list[Panel]) -> None:
+    """Draw each panel's histogram and mixture, on a log scale that shows the tails."""
+    rows = math.ceil(len(panels) / PANELS_PER_ROW)
+    for index, panel in enumerate(panels):
+        axes = figure.add_subplot(rows, PANELS_PER_ROW, index + 1)
+        values = panel.values[np.isfinite(panel.values)]
+        low, high = np.percentile(values, [TAIL_PERCENT, 100 - TAIL_PERCENT])
+        margin = 0.1 * (high - low) + 1e-6
+        counts, edges = np.histogram(values, BINS, (low - margin, high + margin))
+        one = 1 / (len(values) * (edges[1] - edges[0]))  # the density of one residual in a bin
+        axes.stairs(counts * one, edges, fill=True, color="#cbd2d9")
+        if panel.noise:
+            _draw_mixture(axes, panel.noise, panel.dimension, np.linspace(edges[0], edges[-1], 600))
+        axes.set(yscale="log", xlim=edges[[0, -1]], ylim=(one / 2, 8 * one * max(counts.max(), 1)))
+        axes.set(title=literal(panel.title), xlabel=f"Residual ({panel.unit}), n = {len(values)}")
+        axes.set_ylabel("" if index % PANELS_PER_ROW else "Density")
+        axes.minorticks_off()
+
+
+def draw_sky(figure: Figure, residuals: SignalResiduals, fixes: FixTable) -> None:
+    """Draw the signals by component: north up and, if the antenna moved, heading up."""
+    order = np.random.default_rng(0).permutation(len(residuals))  # so that no colour is on top
+    signals = residuals.take(order[:MOST_DOTS])
+    east_mps, north_mps = (
+        np.interp(signals.time_s, fixes.time_s, speed) for speed in fixes.velocity_mps.T[:2]
+    )
+    moving = np.hypot(east_mps, north_mps) > MOVING_MPS
+    columns = 2 if moving.mean() > 0.05 else 1
+    axes = _sky_axes(figure.add_subplot(1, columns, 1), ("N", "E", "S", "W"))
+    if np.ptp(signals.time_s) < SHORT_RUN_S:
+        _draw_pies(axes, residuals)
+    else:
+        _draw_dots(axes, signals, signals.azimuth_rad)
+    if columns == 2:
+        relative_rad = signals.azimuth_rad - np.arctan2(east_mps, north_mps)
+        turned = _sky_axes(figure.add_subplot(1, 2, 2), ("Ahead", "Right", "Behind", "Left"))
+        _draw_dots(turned, signals.take(moving), relative_rad[moving])
+    for component, share in _shares(residuals.component):
+        label = f"Component {component}{' (direct)' * (component == 0)}: {100 * share:.0f} %"
+        axes.plot([], [], "o", color=colour(component), label=label)
+    figure.legend(loc="lower center", ncol=5, handletextpad=0.1)
+    figure.supxlabel("\n")  # keeps room for the legend
+
+
+def _draw_mixture(axes: Axes, noise: LearnedNoise, dimension: int, x: Floats) -> None:
+    mean = noise.means[:, dimension, None]
+    sd = np.sqrt(noise.covariances[:, dimension, dimension, None])
+    parts = noise.weights[:, None] * np.exp(-0.5 * ((x - mean) / sd) ** 2)
+    parts /= sd * math.sqrt(2 * math.pi)
+    for component, density in enumerate(parts):
+        axes.plot(x, density, color=colour(component))
+    axes.plot(x, parts.sum(axis=0), color=INK, linewidth=0.9, linestyle="--")
+
+
+def _described(
+    residuals: SignalResiduals, learned: LearnedNoise, noise: tuple[LearnedNoise, ...]
+) -> Bools:
+    """Return the rows that the mixture describes, as far as the residuals' columns can tell."""
+    chosen = _observed(residuals, learned)
+    for other in noise:  # code with phase belongs to the joint mixture, not to that of code alone
+        if set(learned.observables) < set(other.observables):
+            chosen &= ~_observed(residuals, other)
+    known = {
+        ("cn0", "dB-Hz"): residuals.cn0_dbhz,
+        ("elevation", "deg"): np.degrees(residuals.elevation_rad),
+        ("elevation", "rad"): residuals.elevation_rad,
+    }
+    for condition in learned.conditions:
+        if (values := known.get((condition.quantity, condition.unit))) is not None:
+            chosen &= (values >= condition.low) & (values < condition.high)
+    return chosen
+
+
+def _observed(residuals: SignalResiduals, learned: LearnedNoise) -> Bools:
+    return np.isfinite(sum(getattr(residuals, COLUMNS[name]) for name in learned.observables))
+
+
+def _name(quantity: str) -> str:
+    return NAMES.get(quantity, quantity.replace("_", " ").capitalize())
+
+
+def _condition_text(condition: Condition) -> str:
+    if math.isinf(condition.low):
+        limits = f"under {condition.high:g}"
+    elif math.isinf(condition.high):
+        limits = f"from {condition.low:g}"
+    else:
+        limits = f"{condition.low:g} to {condition.high:g}"
+    return f"{NAMES.get(condition.quantity, condition.quantity)} {limits} {condition.unit}"
+
+
+def _shares(component: Ints) -> list[tuple[int, float]]:
+    components, counts = np.unique(component, return_counts=True)
+    return list(zip(components.tolist(), (counts / len(component)).tolist(), strict=True))
+
+
+def _sky_xy(azimuth_rad: Floats, elevation_rad: Floats) -> tuple[Floats, Floats]:
+    zenith_deg = 90 - np.degrees(elevation_rad)
+    return zenith_deg * np.sin(azimuth_rad), zenith_deg * np.cos(azimuth_rad)
+
+
+def _sky_axes(axes: Axes, directions: tuple[str, str, str, str]) -> Axes:
+    """Draw the sky's grid on plain axes, on which pies stay round."""
+    grid: dict[str, Any] = {"color": "#d5dae0", "linewidth": 0.8, "zorder": 0}
+    turn = np.linspace(0, 2 * np.pi, 121)
+    for elevation_deg in (0, 30, 60):
+        axes.plot(*_sky_xy(turn, np.radians(elevation_deg + 0 * turn)), **grid)
+        axes.text(1, 89 - elevation_deg, f"{elevation_deg}°", va="top", color="#7b8794", size=8)
+    axes.plot([-90, 90, np.nan, 0, 0], [0, 0, np.nan, -90, 90], **grid)
+    places = (0, 96), (96, 0), (0, -97), (-96, 0)
+    for name, (x, y) in zip(directions, places, strict=True):
+        angle = -90 * np.sign(x) if len(name) > 1 else 0
+        axes.text(x, y, name, ha="center", va="center", rotation=angle)
+    axes.set(xlim=(-101, 101), ylim=(-101, 101), aspect="equal")
+    axes.set_axis_off()
+    return axes
+
+
+def _draw_dots(axes: Axes, signals: SignalResiduals, azimuth_rad: Floats) -> None:
+    colours = [colour(component) for component in signals.component.tolist()]
+    x, y = _sky_xy(azimuth_rad, signals.elevation_rad)
+    axes.scatter(x, y, s=6, c=colours, linewidths=0, alpha=0.7, rasterized=True)
+
+
+def _draw_pies(axes: Axes, residuals: SignalResiduals) -> None:
+    """Draw each satellite once, as the shares of its signals in each component."""
+    from matplotlib.patches import Wedge
+
+    for satellite in np.unique(residuals.satellite):
+        own = residuals.take(residuals.satellite == satellite)
+        x, y = (float(part.mean()) for part in _sky_xy(own.azimuth_rad, own.elevation_rad))
+        end_deg = 90.0
+        for component, share in _shares(own.component):
+            start_deg = end_deg - 360 * share
+            axes.add_patch(Wedge((x, y), PIE_RADIUS_DEG, start_deg, end_deg, fc=colour(component)))
+            end_deg = start_deg
+        name = satellite_name(satellite)
+        axes.text(x, y - PIE_RADIUS_DEG - 1, name, ha="center", va="top", size=6.5)
