@@ -5,15 +5,21 @@ from __future__ import annotations
 import os
 import re
 from collections.abc import Callable, Generator, Iterable, Iterator
+from contextlib import closing
 from dataclasses import dataclass
 from enum import Enum
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 from bce_ros.errors import InputError
-from bce_ros.formats import limits
 from bce_ros.formats.antex import is_antex, read_antennas
+from bce_ros.formats.bag import is_bag, read_bag
 from bce_ros.formats.clock import read_clocks
+from bce_ros.formats.compression import as_file
+from bce_ros.formats.datasets import dataset_epochs, dataset_records, is_dataset
 from bce_ros.formats.dcb import is_dcb, read_biases
+from bce_ros.formats.escaping import printable
 from bce_ros.formats.hatanaka import is_hatanaka
 from bce_ros.formats.notes import Notes
 from bce_ros.formats.rinex_header import version_and_type
@@ -26,6 +32,7 @@ from bce_ros.gnss.navigation import NavigationRecord
 from bce_ros.gnss.observations import Epoch
 
 Items = Generator[Epoch | NavigationRecord, None, None]
+Given = str | Path | Any  # the last for a georinex dataset, as xarray is slow to import
 
 
 class Kind(Enum):
@@ -33,12 +40,18 @@ class Kind(Enum):
 
     OBSERVATIONS = "RINEX observations"
     NAVIGATION = "RINEX navigation data"
+    UBX = "u-blox log"
+    BAG = "ROS 2 bag"
     ORBITS = "SP3 precise orbits"
     CLOCKS = "RINEX precise clocks"
     BIASES = "DCB code biases"
     ANTENNAS = "ANTEX antenna offsets"
 
 
+STREAMED = (Kind.OBSERVATIONS, Kind.UBX, Kind.BAG)
+PRODUCTS = (Kind.ORBITS, Kind.CLOCKS, Kind.BIASES, Kind.ANTENNAS)
+TAR_MAGIC = slice(257, 262)
+_WEB_PAGE = rb"\s*(<\?xml[^>]*>\s*)?<(!doctype|!--|html|head|body|meta|script|error)"
 _RINEX_KINDS = {
     "O": Kind.OBSERVATIONS,
     "C": Kind.CLOCKS,
@@ -61,86 +74,149 @@ _TEXT_READERS: dict[Kind, Callable[[Text], Iterator[Epoch | NavigationRecord]]] 
 
 
 @dataclass(frozen=True)
-class InputFile:
-    """A file of a known kind."""
+class Input:
+    """A file, a bag or a dataset, of a known kind."""
 
-    source: Source
+    name: str
     kind: Kind
+    read: Callable[[Notes], Items]  # yields the content, afresh at each call
+    source: Source | None = None  # None for a dataset
+    version: str = ""  # of RINEX
 
     @property
-    def name(self) -> str:
-        """The name by which messages call it."""
-        return self.source.name
-
-    @property
-    def has_epochs(self) -> bool:
-        """Whether it holds observations, and so is streamed."""
-        return self.kind is Kind.OBSERVATIONS
-
-    def read(self, notes: Notes) -> Items:
-        """Yield the content."""
-        with self.source.text(notes) as text:
-            yield from _TEXT_READERS[self.kind](text)
+    def title(self) -> str:
+        """What it is, in words."""
+        return self.kind.value.replace("RINEX", f"RINEX {self.version}".strip())
 
 
-def find_inputs(paths: Iterable[str | Path], notes: Notes) -> list[InputFile]:
-    """Return the files, and those in the folders and archives, once each and sorted by name."""
-    found: dict[tuple[str, str | None], InputFile] = {}
-    for path in paths:
-        for file in _expand(Path(os.path.expanduser(path)), notes):  # noqa: PTH111 (never raises)
-            found.setdefault((os.path.realpath(file.source.path), file.source.member), file)
-    return sorted(found.values(), key=lambda file: (file.source.path.name, file.name))
+def find_inputs(given: Iterable[Given], notes: Notes) -> list[Input]:
+    """Return what was given and what its folders and archives hold, once each, sorted by name."""
+    found: dict[object, Input] = {}
+    for item in [given] if isinstance(given, (str, Path)) or is_dataset(given) else given:
+        if is_dataset(item):
+            found.setdefault(id(item), _from_dataset(item))
+        elif isinstance(item, (str, os.PathLike)):
+            for file in _expand(_user_path(item), notes):
+                assert file.source
+                found.setdefault((os.path.realpath(file.source.path), file.source.member), file)
+        else:
+            raise InputError(f"a {type(item).__name__} is neither a path nor a georinex dataset")
+    return sorted(found.values(), key=lambda file: (Path(file.name).name, file.name))
 
 
-def _expand(path: Path, notes: Notes) -> list[InputFile]:
+def _user_path(given: str | os.PathLike[str]) -> Path:
+    if given == "" or "\0" in os.fspath(given):
+        raise InputError(f"{given!r} is not a file name")
+    try:
+        return Path(given).expanduser()  # no shell has done so for a launch argument
+    except RuntimeError:
+        return Path(given)
+
+
+def _from_dataset(dataset: Any) -> Input:
+    name = printable(f"georinex dataset {dataset.attrs.get('filename', '')}".strip())
+    if dataset.attrs.get("rinextype") == "obs":
+        return Input(name, Kind.OBSERVATIONS, partial(dataset_epochs, dataset, name))
+    if dataset.attrs.get("rinextype") == "nav":
+        return Input(name, Kind.NAVIGATION, partial(dataset_records, dataset, name))
+    raise InputError(f"{name}: holds neither RINEX observations nor RINEX navigation data")
+
+
+def _expand(path: Path, notes: Notes) -> list[Input]:
     source = Source(path)
     try:
+        if is_bag(path):
+            return [Input(source.name, Kind.BAG, partial(_read_bag, path), source)]
         if path.is_dir():
             parts = [Source(p) for p in sorted(path.iterdir()) if not p.name.startswith(".")]
         elif path.is_file():
             parts = archive_members(path)
             if len(parts) <= 1:
-                return [identify(parts[0] if parts else source)]
+                return [_from_file(parts[0] if parts else source)]
         else:
             cause = "not a regular file" if path.exists() else "no such file or folder"
             raise InputError(f"{source.name}: {cause}")
     except OSError as error:
         raise InputError(f"{source.name}: {str(error.strerror).lower()}") from error
-    files = list(_recognised(parts, notes))
+
+    files, refusals = [], []
+    for part in parts:
+        try:
+            files += _expand_part(part, notes)
+        except InputError as error:
+            refusals.append(error)
+            notes.warn(f"{error}; skipped")
     if not files:
-        raise InputError(f"{source.name}: holds no GNSS files")
+        hint = f" ({refusals[0]})" if refusals else ""
+        raise InputError(f"{source.name}: holds no GNSS files{hint}")
     return files
 
 
-def _recognised(parts: list[Source], notes: Notes) -> Iterator[InputFile]:
-    for part in parts:
-        try:
-            if part.member:
-                yield identify(part)
-            elif part.path.is_dir():
-                notes.warn(f"{part.name}: a folder within a folder; skipped")
-            else:
-                yield from _expand(part.path, notes)
-        except InputError as error:
-            notes.warn(f"{error}; skipped")
+def _expand_part(part: Source, notes: Notes) -> list[Input]:
+    if part.member:
+        return [_from_file(part)]
+    if os.path.isdir(part.path) and not is_bag(part.path):  # noqa: PTH112 (Path.is_dir can raise)
+        raise InputError(f"{part.name}: a folder within a folder is not searched")
+    return _expand(part.path, notes)
 
 
-def identify(source: Source) -> InputFile:
-    """Return the source with its kind, or raise an error that says what it is instead."""
+def _from_file(source: Source) -> Input:
     head = source.head()
-    text = b"".join(normalise(iter([head]))).lstrip(b"\n")
-    first_line = text.lstrip().partition(b"\n")[0][: limits.MAX_LINE_LENGTH]
+    text = b"".join(normalise(iter([head])))
+    kind = _identify(source, head, text)
+    if kind is Kind.UBX:
+        return Input(source.name, kind, partial(_read_ubx, source), source)
+    first_lines = text.lstrip()[:400].split(b"\n")  # Hatanaka puts two lines before RINEX's own
+    version = next((f"{f[0]:.2f}" for f in map(version_and_type, first_lines) if f), "")
+    return Input(source.name, kind, partial(_read_text, source, kind), source, version)
+
+
+def _read_text(source: Source, kind: Kind, notes: Notes) -> Items:
+    with source.text(notes) as text:
+        yield from _TEXT_READERS[kind](text)
+
+
+def _read_ubx(source: Source, notes: Notes) -> Items:
+    from bce_ros.formats.ubx import read_ubx
+
+    with closing(source.chunks(notes)) as chunks:
+        yield from read_ubx(as_file(chunks), source.name, notes)
+
+
+def _read_bag(path: Path, notes: Notes) -> Items:
+    yield from read_bag(path, notes)
+
+
+def _identify(source: Source, head: bytes, text: bytes) -> Kind:
+    """Return a file's kind, or raise an error that says what it is instead."""
+    first_line = text.lstrip().partition(b"\n")[0][:200]
+    rinex = version_and_type(first_line)
+    if rinex and rinex[1] in _RINEX_KINDS:
+        return _RINEX_KINDS[rinex[1]]
     for kind, is_kind in _TEXT_TESTS.items():
         if is_kind(text):
-            return InputFile(source, kind)
-    if (first := version_and_type(first_line)) and first[1] in _RINEX_KINDS:
-        return InputFile(source, _RINEX_KINDS[first[1]])
-    if not first_line:
+            return kind
+
+    from bce_ros.formats.ubx import is_ubx  # with its decoders, which RINEX users do not wait for
+
+    if head.startswith((b"\x89MCAP", b"SQLite format")):
+        cause = "a compressed bag; unpack it first"
+    elif head.startswith(b"#ROSBAG"):
+        cause = "a ROS 1 bag; convert it with rosbags-convert"
+    elif head[TAR_MAGIC] == b"ustar":
+        cause = "a tar archive; unpack it first"
+    elif is_ubx(head):
+        return Kind.UBX
+    elif not first_line:
         cause = "the file is empty"
-    elif first:
-        cause = f"RINEX of type {first[1]}, which holds neither observations nor orbits"
-    elif re.match(rb"<(!doctype|html|head|body|\?xml|!--|script|meta)", first_line, re.I):
+    elif rinex:
+        cause = f"RINEX of type {rinex[1]}, which holds neither observations nor orbits"
+    elif re.match(_WEB_PAGE, text, re.I):
         cause = "a web page, not GNSS data; the download probably failed or needs a login"
+    elif re.search(rb"^\$G[A-Z]{4},", text, re.M):
+        cause = "NMEA, which holds a receiver's fixes but not its raw measurements"
+    elif b"END OF HEADER" in text:
+        cause = "line 1 is not a valid RINEX VERSION / TYPE line"
     else:
         cause = "not a recognised format (RINEX, UBX, bag, SP3, DCB or ANTEX)"
     raise InputError(f"{source.name}: {cause}")

@@ -124,7 +124,7 @@ class _Reader:
         self._read_rest(section, count)
 
     def _read_rest(self, section: Section, start: int) -> None:
-        """Deal with lines after a section's records: blank, damaged, or an appended file's header."""
+        """Read what follows a section's records: blanks, damage or an appended file's header."""
         rest, first = section.body[start:], section.line + 1 + start
         if any(b"END OF HEADER" in line for line in rest):
             self._apply_header(rest, first)

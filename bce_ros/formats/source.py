@@ -33,7 +33,8 @@ class Source:
         self.member = member
         self.name = printable(f"{path}/{member}" if member else str(path))
         self.layers: list[str] = []  # the compressions that were found, outermost first
-        self.bytes_read = 0  # of the file on disk
+        self.size = 0  # of the file on disk, once it has been opened
+        self.bytes_read = 0  # of those
 
     def head(self) -> bytes:
         """Return the first decompressed bytes."""
@@ -64,7 +65,8 @@ class Source:
     @contextlib.contextmanager
     def _open(self) -> Generator[io.BufferedReader, None, None]:
         try:
-            if self.path.stat().st_size > limits.MAX_FILE_BYTES:
+            self.size = self.path.stat().st_size
+            if self.size > limits.MAX_FILE_BYTES:
                 raise self._too_large()
             with self.path.open("rb") as file:
                 yield file

@@ -14,7 +14,7 @@ from bce_ros.formats.notes import Notes
 
 # Blocks start small, for whoever wants only the first epoch, and grow to where numpy is efficient.
 FIRST_BLOCK_BYTES = 1 << 14
-BLOCK_BYTES = 1 << 20
+BLOCK_BYTES = 1 << 18
 _ZEROS = re.compile(rb"\x00+")
 _FORTRAN_EXPONENT = bytes.maketrans(b"Dd", b"Ee")
 

@@ -1,0 +1,136 @@
+"""`bce info`: what each file holds, and whether the navigation data covers the observations."""
+
+from __future__ import annotations
+
+import argparse
+import math
+import sys
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
+
+from bce_ros.errors import InputError
+from bce_ros.formats.inputs import Input, Kind, find_inputs
+from bce_ros.formats.notes import Notes
+from bce_ros.formats.summary import MEASUREMENTS, Summary, record_span
+from bce_ros.gnss.ephemeris import Klobuchar
+from bce_ros.gnss.navigation import Navigation
+from bce_ros.gnss.satellites import SATELLITES_PER_SYSTEM, System, satellite_name
+
+SYSTEM_NAMES = ("GPS", "GLONASS", "Galileo", "BeiDou", "QZSS")
+ROW_NAMES = {
+    Kind.ORBITS: "positions",
+    Kind.CLOCKS: "clocks",
+    Kind.BIASES: "biases",
+    Kind.ANTENNAS: "offsets",
+}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the command's arguments."""
+    parser.add_argument("files", nargs="+", metavar="FILE", help="files, folders or bags")
+
+
+def run(args: argparse.Namespace) -> int:
+    """Describe every file. One that cannot be read fails the command, but stops nothing."""
+    summaries, failed = [], False
+    for path in dict.fromkeys(args.files):
+        notes = Notes()
+        try:
+            files = find_inputs([path], notes)
+        except InputError as error:
+            files, failed = [], _report(error)
+        for file in files:
+            try:
+                summaries.append(_describe(file))
+            except InputError as error:
+                failed = _report(error)
+        for warning in notes.warnings if files else []:
+            print(f"warning: {warning}")
+    if any(summary.epochs for summary in summaries):
+        _print_section(*_coverage(summaries))
+    return int(failed)
+
+
+def _report(error: InputError) -> bool:
+    sys.stdout.flush()
+    print(f"bce: {error}", file=sys.stderr)
+    return True
+
+
+def _print_section(title: str, rows: Iterable[tuple[str, str]]) -> None:
+    print(title)
+    for label, text in rows:
+        print(f"  {label:11}{text}")
+
+
+def _describe(file: Input) -> Summary:
+    notes, summary = Notes(), Summary()
+    for item in file.read(notes):
+        summary.add(item)
+    details = file.source.layers if file.source else []
+    rows = [*_epoch_rows(summary), *_record_rows(summary, file.kind)]
+    rows = rows or [("content", "nothing that can be used")]
+    rows += [("skipped", f"{reason}: {count}") for reason, count in notes.skipped.items()]
+    rows += [
+        ("warning", warning.removeprefix(file.name).lstrip(":, ")) for warning in notes.warnings
+    ]
+    _print_section(f"{file.name}: " + ", ".join([file.title, *details]), rows)
+    return summary
+
+
+def _epoch_rows(summary: Summary) -> Iterator[tuple[str, str]]:
+    if not summary.epochs:
+        return
+    yield "span", f"{summary.span} GPS time"
+    usual = [f", every {ms / 1e3:g} s" for ms, _ in summary.intervals_ms.most_common(1)]
+    yield "epochs", f"{summary.epochs}{''.join(usual)}"
+    for system in System:
+        if signals := [s for s in summary.signals if s[0] // SATELLITES_PER_SYSTEM == system]:
+            names = " ".join(sorted({f"{band}{chr(letter)}" for _, band, letter in signals}))
+            yield SYSTEM_NAMES[system], f"{_satellites(len({s[0] for s in signals}))}: {names}"
+    kinds = [name if name in summary.measurements else f"no {name}" for name in MEASUREMENTS]
+    yield "measures", ", ".join(kinds)
+
+
+def _record_rows(summary: Summary, kind: Kind) -> Iterator[tuple[str, str]]:
+    if (span := record_span(summary.records)) and not summary.epochs:
+        yield "span", f"{span} GPS time"
+    counts = summary.record_counts()
+    for system in System:
+        if own := [n for s, n in counts.items() if s // SATELLITES_PER_SYSTEM == system]:
+            what = ROW_NAMES.get(kind, "ephemerides")
+            yield SYSTEM_NAMES[system], f"{what}: {sum(own)}, of {_satellites(len(own))}"
+    if counts and kind not in ROW_NAMES:
+        systems = sorted({r.system for r in summary.records if isinstance(r, Klobuchar)})
+        yield "ionosphere", ", ".join(SYSTEM_NAMES[system] for system in systems) or "none"
+
+
+def _satellites(count: int) -> str:
+    return f"{count} satellite{'s' * (count != 1)}"
+
+
+def _coverage(summaries: Sequence[Summary]) -> tuple[str, list[tuple[str, str]]]:
+    records = [record for summary in summaries for record in summary.records]
+    if not record_span(records):
+        return "Navigation data: none; the observations need ephemerides of their day", []
+    navigation = Navigation(records)
+    seen, covered = np.sum([summary.coverage(navigation) for summary in summaries], axis=0)
+    if not covered.any():
+        return (
+            f"Navigation data: covers none of the observations; it spans {record_span(records)}",
+            [],
+        )
+    rows = []
+    for system in System:
+        own = [s for s in np.flatnonzero(seen) if s // SATELLITES_PER_SYSTEM == system]
+        if own:
+            missing = " ".join(satellite_name(s) for s in own if not covered[s])
+            text = _share(covered[own].sum(), seen[own].sum())
+            hint = f"; no healthy ephemeris for {missing}" if missing and covered[own].any() else ""
+            rows.append((SYSTEM_NAMES[system], text + hint))
+    return f"Navigation data: covers {_share(covered.sum(), seen.sum())} of the observations", rows
+
+
+def _share(part: int, whole: int) -> str:
+    return f"{math.floor(100 * part / whole)} %"
