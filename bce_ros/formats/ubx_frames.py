@@ -44,7 +44,8 @@ class Framer:
         return self._scan(ended=True)
 
     def _scan(self, ended: bool) -> list[Frame]:
-        buffer, frames, position = self._buffer, [], 0
+        frames: list[Frame] = []
+        buffer, position = self._buffer, 0
         checksums = _Checksums(buffer)
         while (start := buffer.find(SYNC, position)) >= 0:
             length = int.from_bytes(buffer[start + 4 : start + _HEADER_BYTES], "little")

@@ -60,8 +60,8 @@ def _signal_table() -> Ints:
     """Return (system, band, attribute) by gnss_id and sig_id, with band 0 where we know none."""
     table = np.zeros((256, 256, 3), np.uint8)
     for gnss_id, system in SYSTEMS.items():
-        for sig_id, (band, attribute) in _SIGNAL_NAMES[system].items():
-            table[gnss_id, sig_id] = system, int(band), ord(attribute)
+        for sig_id, name in _SIGNAL_NAMES[system].items():
+            table[gnss_id, sig_id] = system, int(name[0]), ord(name[1])
     return table
 
 

@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from bce_ros.formats.broadcast.beidou import BeidouAssembler
 from bce_ros.formats.broadcast.common import Assembler, ReceiverTime
 from bce_ros.formats.broadcast.galileo import GalileoAssembler
@@ -12,6 +14,7 @@ from bce_ros.formats.broadcast.glonass import GlonassAssembler
 from bce_ros.formats.broadcast.gps import LnavAssembler
 from bce_ros.formats.ubx_signals import CHANNEL_OFFSET, MAX_FREQ_ID, MAX_SV_ID, SYSTEMS
 from bce_ros.gnss.ephemeris import BroadcastRecord
+from bce_ros.gnss.kepler import is_beidou_geostationary
 from bce_ros.gnss.satellites import System, satellite_id
 
 _GALILEO_E5A, _GALILEO_E6 = 3, 8  # sig_id
@@ -78,7 +81,7 @@ def _new_assembler(source: Source) -> Assembler | None:
     if system == System.GALILEO and source.sig_id < _GALILEO_E6:
         return GalileoAssembler(satellite, fnav=source.sig_id == _GALILEO_E5A)
     if system == System.BEIDOU and source.sig_id not in _BEIDOU_CNAV:
-        return BeidouAssembler(satellite, geostationary=not 6 <= source.sv_id <= 58)
+        return BeidouAssembler(satellite, bool(is_beidou_geostationary(np.array(satellite))))
     if system == System.GLONASS and source.freq_id <= MAX_FREQ_ID:
         return GlonassAssembler(satellite, source.freq_id - CHANNEL_OFFSET)
     return None

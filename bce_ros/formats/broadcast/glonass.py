@@ -15,10 +15,11 @@ from bce_ros.formats.broadcast.bits import (
 from bce_ros.formats.broadcast.common import ReceiverTime, nearest
 from bce_ros.gnss.ephemeris import BroadcastRecord, GlonassEphemeris
 from bce_ros.gnss.satellites import SATELLITES_PER_SYSTEM
+from bce_ros.gnss.time import SECONDS_PER_DAY
 
 _WORDS = 4
 _STRING_BITS = 85
-_DAY_S = 86400
+_FRAME_MASK = 0xFFFF00FF  # the superframe and frame numbers that the receiver adds
 _MOSCOW_OFFSET_S = 3 * 3600  # GLONASS time minus UTC
 
 # Table 4.13 is a Hamming code. Counted from the string's end, bits 0 to 6 check the data bits
@@ -73,7 +74,7 @@ class GlonassAssembler:
         string = Bits.from_words(words[:3], 32).cut(0, _STRING_BITS)
         if any((string.value & mask).bit_count() & 1 for mask in _HAMMING_MASKS):
             raise ParityError
-        frame, number = words[3] >> 16, string.number(1, 4)
+        frame, number = words[3] & _FRAME_MASK, string.number(1, 4)
         if number not in _STRINGS or (number > 1 and (frame, number) != self._expected):
             self._expected = (0, 0)
             return []
@@ -95,7 +96,7 @@ class GlonassAssembler:
                 satellite=self._satellite,
                 channel=self._channel,
                 health=int(values["bn"] or values["ln"]),
-                toe_s=nearest(time_of_day_s, _DAY_S, now.time_s),
+                toe_s=nearest(time_of_day_s, SECONDS_PER_DAY, now.time_s),
                 clock_bias_s=-values["tau_s"],
                 clock_drift_s_per_s=values["gamma"],
                 position_m=vector("position"),

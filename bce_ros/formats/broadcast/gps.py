@@ -39,9 +39,9 @@ _PARITY_BITS = (
 _PARITY_MASKS = tuple(
     sum(1 << (30 - bit) for bit in bits) | 0b100000 >> row for row, bits in enumerate(_PARITY_BITS)
 )
-# The parity also covers the last two bits of the previous word, whose polarity the receiver has
-# removed. These are the syndromes that their four values leave.
-_SOUND_SYNDROMES = (0b000000, 0b101001, 0b010110, 0b111111)
+# The parity also covers the last two bits of the previous word. The receiver has undone the
+# inversion by the second; the first, if it is set, leaves the other of these syndromes.
+_SOUND_SYNDROMES = (0b000000, 0b101001)
 
 # Subframes 1 to 3 without their headers: figure 20-1, tables 20-I and 20-III.
 _EPHEMERIS = (

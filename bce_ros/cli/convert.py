@@ -1,0 +1,52 @@
+"""`bce convert`: RINEX files or u-blox logs into a bag of the node's input topics."""
+
+from __future__ import annotations
+
+import argparse
+import sys
+from pathlib import Path
+
+from bce_ros.cli.progress import progress
+from bce_ros.formats.atomic import check_output
+from bce_ros.formats.escaping import printable
+from bce_ros.formats.recording import read_recording
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the command's arguments."""
+    parser.add_argument(
+        "files",
+        nargs="+",
+        type=Path,
+        metavar="FILE",
+        help="Observation and navigation files, u-blox logs, bags or folders, in any order.",
+    )
+    parser.add_argument(
+        "-o",
+        "--output",
+        required=True,
+        type=Path,
+        metavar="BAG",
+        help="NAME.mcap or NAME.db3 for one file, or a name without extension for a bag folder.",
+    )
+
+
+def run(args: argparse.Namespace) -> int:
+    """Write the bag and say what is in it."""
+    from bce_ros.formats.bag_writer import write_input_bag
+
+    check_output(args.output, args.files)
+    recording = read_recording(args.files)
+    check_output(args.output, recording.files)  # now those inside folders are known
+    with progress("Converting", lambda: recording.progress):
+        epochs = write_input_bag(args.output, recording)
+    notes = recording.notes
+    for file in recording.product_files:
+        notes.warn(f"{file}: left out of the bag; give it to the node in navigation_files")
+    lines = [
+        *(f"Skipped: {reason}: {count}" for reason, count in notes.skipped.most_common()),
+        *(f"Warning: {warning}" for warning in notes.warnings),
+        f"Wrote {epochs} epochs to {args.output}",
+    ]
+    print("\n".join(map(printable, lines)), file=sys.stderr)
+    return 0
