@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import defaultdict
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -26,7 +27,6 @@ COLUMNS = {
     "phase_change": "phase_m",
 }
 NAMES = {"doppler": "Doppler", "cn0": "C/N0"}
-PANELS_PER_ROW = 3
 BINS = 70
 TAIL_PERCENT = 0.5  # left out at each end, or one wild residual would squeeze all into one bin
 MOST_DOTS = 30_000
@@ -46,42 +46,38 @@ class Panel:
     dimension: int = 0
 
 
-def residual_panels(residuals: SignalResiduals, noise: tuple[LearnedNoise, ...]) -> list[Panel]:
-    """Return a panel for each dimension of each mixture; without any, for each observable."""
-    panels = [
-        Panel(
-            ", ".join([_name(observable), *map(_condition_text, learned.conditions)]),
-            learned.units[dimension],
-            getattr(residuals, COLUMNS[observable])[_described(residuals, learned, noise)],
-            learned,
-            dimension,
-        )
-        for learned in noise
-        for dimension, observable in enumerate(learned.observables)
-    ] or [
-        Panel(_name(observable), unit, getattr(residuals, COLUMNS[observable]))
-        for observable, unit in (("code", "m"), ("doppler", "m/s"), ("phase", "m"))
-    ]
-    return [panel for panel in panels if np.isfinite(panel.values).any()]
+def residual_panels(
+    residuals: SignalResiduals, noise: tuple[LearnedNoise, ...]
+) -> list[list[Panel]]:
+    """Return a column of panels for each observable, with one panel for each of its mixtures."""
+    columns: dict[object, list[Panel]] = defaultdict(list)
+    for learned in noise:
+        described = _described(residuals, learned, noise)
+        for dimension, observable in enumerate(learned.observables):
+            title = ", ".join([_name(observable), *map(_condition_text, learned.conditions)])
+            if others := [name for name in learned.observables if name != observable]:
+                title += f", learned with {others[0]}"
+            values = getattr(residuals, COLUMNS[observable])[described]
+            if len(values):
+                panel = Panel(title, learned.units[dimension], values, learned, dimension)
+                columns[learned.observables, dimension].append(panel)
+    if not noise:
+        for observable, unit in ("code", "m"), ("doppler", "m/s"), ("phase", "m"):
+            values = getattr(residuals, COLUMNS[observable])
+            if len(values := values[np.isfinite(values)]):
+                columns[observable].append(Panel(_name(observable), unit, values))
+    return list(columns.values())
 
 
-def draw_mixtures(figure: Figure, panels: list[Panel]) -> None:
+def draw_mixtures(figure: Figure, columns: list[list[Panel]]) -> None:
     """Draw each panel's histogram and mixture, on a log scale that shows the tails."""
-    rows = math.ceil(len(panels) / PANELS_PER_ROW)
-    for index, panel in enumerate(panels):
-        axes = figure.add_subplot(rows, PANELS_PER_ROW, index + 1)
-        values = panel.values[np.isfinite(panel.values)]
-        low, high = np.percentile(values, [TAIL_PERCENT, 100 - TAIL_PERCENT])
-        margin = 0.1 * (high - low) + 1e-6
-        counts, edges = np.histogram(values, BINS, (low - margin, high + margin))
-        one = 1 / (len(values) * (edges[1] - edges[0]))  # the density of one residual in a bin
-        axes.stairs(counts * one, edges, fill=True, color="#cbd2d9")
-        if panel.noise:
-            _draw_mixture(axes, panel.noise, panel.dimension, np.linspace(edges[0], edges[-1], 600))
-        axes.set(yscale="log", xlim=edges[[0, -1]], ylim=(one / 2, 8 * one * max(counts.max(), 1)))
-        axes.set(title=literal(panel.title), xlabel=f"Residual ({panel.unit}), n = {len(values)}")
-        axes.set_ylabel("" if index % PANELS_PER_ROW else "Density")
-        axes.minorticks_off()
+    grid = figure.add_gridspec(max(map(len, columns)), len(columns))
+    for column, panels in enumerate(columns):
+        for row, panel in enumerate(panels):
+            axes = figure.add_subplot(grid[row, column])
+            _draw_panel(axes, panel)
+            axes.set_ylabel("" if column else "Density")
+        axes.set_xlabel(f"Residual ({panel.unit})")
 
 
 def draw_sky(figure: Figure, residuals: SignalResiduals, fixes: FixTable) -> None:
@@ -103,10 +99,26 @@ def draw_sky(figure: Figure, residuals: SignalResiduals, fixes: FixTable) -> Non
         turned = _sky_axes(figure.add_subplot(1, 2, 2), ("Ahead", "Right", "Behind", "Left"))
         _draw_dots(turned, signals.take(moving), relative_rad[moving])
     for component, share in _shares(residuals.component):
-        label = f"Component {component}{' (direct)' * (component == 0)}: {100 * share:.0f} %"
+        label = f"Component {component}{' (direct)' * (component == 0)}: {100 * share:.1f} %"
         axes.plot([], [], "o", color=colour(component), label=label)
     figure.legend(loc="lower center", ncol=5, handletextpad=0.1)
     figure.supxlabel("\n")  # keeps room for the legend
+
+
+def _draw_panel(axes: Axes, panel: Panel) -> None:
+    low, high = np.percentile(panel.values, [TAIL_PERCENT, 100 - TAIL_PERCENT])
+    margin = 0.1 * (high - low) + 1e-6
+    counts, edges = np.histogram(panel.values, BINS, (low - margin, high + margin))
+    one = 1 / (len(panel.values) * (edges[1] - edges[0]))  # the density of one residual in a bin
+    axes.stairs(counts * one, edges, fill=True, color="#cbd2d9")
+    if panel.noise:
+        _draw_mixture(axes, panel.noise, panel.dimension, np.linspace(edges[0], edges[-1], 600))
+    axes.set(yscale="log", xlim=edges[[0, -1]], ylim=(one / 2, 4 * one * max(counts.max(), 3)))
+    axes.set_title(literal(panel.title))
+    axes.text(
+        0.99, 0.97, f"n = {len(panel.values)}", transform=axes.transAxes, ha="right", va="top"
+    )
+    axes.minorticks_off()
 
 
 def _draw_mixture(axes: Axes, noise: LearnedNoise, dimension: int, x: Floats) -> None:

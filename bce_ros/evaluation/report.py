@@ -5,7 +5,6 @@ from __future__ import annotations
 import base64
 import html
 import io
-import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from importlib import resources
@@ -50,6 +49,7 @@ def write_report(path: str | Path, report: Report) -> None:
         title=_text(f"GNSS solution of {start:%Y-%m-%d %H:%M} UTC"),
         subtitle=_text(f"Method {report.settings.method}, {mode}. Duration {end - start}."),
         tiles="\n".join(_tiles(report, fixes)),
+        warnings=_warnings(report),
         figures="\n".join(_figures(report, fixes)),
         facts=_definitions(
             [*accuracy, *report.facts, *(("Input", p.name) for p in report.sources)]
@@ -72,9 +72,16 @@ def _tiles(report: Report, fixes: FixTable) -> Iterator[str]:
         tiles |= {
             "median error": f"{summary.median:.2f} m",
             "95th-percentile error": f"{summary.p95:.2f} m",
-            "inside the 95 % ellipse": f"{summary.inside:.1f} %",
+            "inside 95 % ellipse": f"{summary.inside:.1f} %",
         }
     return (f"<li><b>{value}</b>{label}</li>" for label, value in tiles.items())
+
+
+def _warnings(report: Report) -> str:
+    """Return a pointer to the warnings, which stand at the end of a long page."""
+    count = sum(heading == "Warning" for heading, _ in report.facts)
+    link = f'<a href="#summary">{count} warning{"s" * (count != 1)} about the input</a>'
+    return f'<p class="warning">{link}</p>' if count else ""
 
 
 def _figures(report: Report, fixes: FixTable) -> Iterator[str]:
@@ -84,7 +91,7 @@ def _figures(report: Report, fixes: FixTable) -> Iterator[str]:
         "Track",
         f"From above, about the first fix at latitude {lat_deg:.6f}°, longitude {lon_deg:.6f}°. "
         "The ellipses are the reported covariances of some of the fixes, to scale.",
-        _image(6.2, track_plots.draw_track, fixes, report.errors),
+        _image(5.0, track_plots.draw_track, fixes, report.errors),
     )
     yield _section(
         "Over time",
@@ -111,7 +118,7 @@ def _figures(report: Report, fixes: FixTable) -> Iterator[str]:
             "Learned noise" if noise else "Residuals",
             "Grey: the residuals, observed minus modelled. " + _about_mixtures(report),
             _image(
-                2.5 * math.ceil(len(panels) / noise_plots.PANELS_PER_ROW),
+                1.0 + 1.5 * max(map(len, panels)),
                 noise_plots.draw_mixtures,
                 panels,
             ),

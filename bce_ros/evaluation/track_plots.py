@@ -17,31 +17,32 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-MOST_ELLIPSES = 80  # more would hide the track
-FEWEST_ELLIPSES = 4
+ELLIPSES_PER_REACH = 12  # at most, from a view's centre to its edge: more would hide the track
+CLOSE_UP_RADII = 6
+SURVEYED_POINT_M = 0.1  # a reference that moves less is drawn as a cross
 
 
 def draw_track(figure: Figure, fixes: FixTable, errors: Errors | None) -> None:
-    """Draw the track from above, with some of its 95 % ellipses and the reference."""
-    axes = figure.subplots()
-    east_north_m = ground_plan(fixes.position_m, fixes.position_m[0])
-    shown = _evenly_spaced(east_north_m, radii_m(fixes))
-    style: dict[str, Any] = {"facecolor": BLUE + "22", "edgecolor": BLUE + "66", "linewidth": 0.6}
-    draw_ellipses(axes, east_north_m[shown], fixes.covariance_m2[shown], **style)
-    axes.fill([], [], label="95 % ellipse", **style)
+    """Draw the track from above, beside a close-up of its worst place."""
+    whole, close = figure.subplots(1, 2)
+    plan_m, radius_m = ground_plan(fixes.position_m, fixes.position_m[0]), radii_m(fixes)
+    worst, off_m = int(radius_m.argmax()), 0.0
     if errors:
-        true_m = east_north_m[np.searchsorted(fixes.time_s, errors.time_s)] - errors.east_north_m
-        still = np.ptp(true_m, axis=0).max() < 0.1
-        line_m = true_m[:1] if still else broken_at_gaps(errors.time_s, true_m)[1]
-        axes.plot(*line_m.T, "+" if still else "-", color=RED, ms=12, zorder=3, label="Reference")
-    axes.plot(*broken_at_gaps(fixes.time_s, east_north_m)[1].T, color=BLUE, label="Solution")
-    axes.plot(*east_north_m[0], "o", color=INK, markerfacecolor="white", zorder=4, label="Start")
-    margin_m = 1.1 * np.median(radii_m(fixes))
-    axes.update_datalim([east_north_m.min(axis=0) - margin_m, east_north_m.max(axis=0) + margin_m])
-    axes.autoscale_view()
-    axes.set_aspect("equal", adjustable="datalim")
-    axes.set(xlabel="East (m)", ylabel="North (m)")
-    _legend_above(axes)
+        worst = int(np.searchsorted(fixes.time_s, errors.time_s[errors.distance_m.argmax()]))
+        off_m = float(errors.distance_m.max())
+    reach_m = max(CLOSE_UP_RADII * radius_m[worst], 2 * off_m, 0.1)
+    low_m, high_m = plan_m.min(axis=0), plan_m.max(axis=0)
+    extent_m = 0.55 * (high_m - low_m).max() + max(1.1 * np.median(radius_m), off_m, 0.1)
+    _draw_view(whole, fixes, plan_m, errors, (low_m + high_m) / 2, extent_m)
+    _legend_above(whole)
+    if reach_m > extent_m / 2:  # a close-up would show the same again
+        close.remove()
+        whole.set_subplotspec(figure.add_gridspec(1, 1)[0])
+        return
+    _draw_view(close, fixes, plan_m, errors, plan_m[worst], reach_m)
+    close.set_title(f"Around the {'largest error' if errors else 'widest ellipse'}")
+    corners = plan_m[worst] + reach_m * np.array([[-1, -1], [1, -1], [1, 1], [-1, 1], [-1, -1]])
+    whole.plot(*corners.T, color=INK, linewidth=0.6)
 
 
 def draw_history(figure: Figure, fixes: FixTable, errors: Errors | None) -> None:
@@ -91,14 +92,33 @@ def radii_m(fixes: FixTable) -> Floats:
     return math.sqrt(CHI2_95_2D) * error_ellipse(fixes.covariance_m2)[0]
 
 
-def _evenly_spaced(east_north_m: Floats, radius_m: Floats) -> Ints:
-    """Choose fixes by distance, so that their ellipses do not pile up where the antenna stood."""
-    steps_m = np.hypot(*np.diff(east_north_m, axis=0, prepend=east_north_m[:1]).T)
-    along_m, usual_m = np.cumsum(steps_m), max(float(np.median(radius_m)), 1e-3)
-    room = min(along_m[-1] / 2, 3 * np.ptp(east_north_m, axis=0).max()) / usual_m
-    count = int(np.clip(room, FEWEST_ELLIPSES, MOST_ELLIPSES))
-    return np.unique(np.searchsorted(along_m, (np.arange(count) + 0.5) / count * along_m[-1]))
+def _draw_view(
+    axes: Axes,
+    fixes: FixTable,
+    plan_m: Floats,
+    errors: Errors | None,
+    centre_m: Floats,
+    reach_m: float,
+) -> None:
+    """Draw a square of the ground: the track, some of its 95 % ellipses, and the reference."""
+    within = np.flatnonzero(np.abs(plan_m - centre_m).max(axis=1) <= reach_m)
+    spacing_m = max(float(np.median(radii_m(fixes)[within])), reach_m / ELLIPSES_PER_REACH)
+    # One ellipse per cell of a grid, so that they do not pile up where the antenna stood.
+    cells = np.round((plan_m[within] - centre_m) / (1.5 * spacing_m))
+    shown = within[np.unique(cells, axis=0, return_index=True)[1]]
+    style: dict[str, Any] = {"facecolor": BLUE + "18", "edgecolor": BLUE + "88", "linewidth": 0.6}
+    draw_ellipses(axes, plan_m[shown], fixes.covariance_m2[shown], **style)
+    axes.plot(*broken_at_gaps(fixes.time_s, plan_m)[1].T, color=BLUE, label="Solution")
+    axes.fill([], [], label="95 % ellipse", **style)
+    if errors:
+        true_m = plan_m[np.searchsorted(fixes.time_s, errors.time_s)] - errors.east_north_m
+        still = np.ptp(true_m, axis=0).max() < SURVEYED_POINT_M
+        line_m = true_m[:1] if still else broken_at_gaps(errors.time_s, true_m)[1]
+        axes.plot(*line_m.T, "+" if still else "-", color=RED, markersize=12, label="Reference")
+    axes.plot(*plan_m[0], "o", color=INK, markerfacecolor="white", label="Start")
+    east_m, north_m = centre_m[:, None] + [-reach_m, reach_m]
+    axes.set(xlim=east_m, ylim=north_m, aspect="equal", xlabel="East (m)", ylabel="North (m)")
 
 
 def _legend_above(axes: Axes) -> None:
-    axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncol=4, borderaxespad=0.2)
+    axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncol=4, borderaxespad=0.2, columnspacing=1)

@@ -81,4 +81,4 @@ def _delimiter(header: str) -> str:
 
 def _names(header: str) -> list[str]:
     cells = header.rstrip(DELIMITERS + " ").split(_delimiter(header))
-    return [cell.strip().strip('"# ').lower() for cell in cells]
+    return [cell.strip().strip('"# ').lower().replace(" ", "_") for cell in cells]

@@ -81,7 +81,7 @@ def _rows(lines: Iterable[str], layout: _Layout) -> Iterator[Row]:
         width = len(fields)
         layout.coordinates = layout.coordinates or _guess_coordinates(fields[2:])
         place, rest = _place(fields[2:], layout)
-        yield (_time(fields[0], fields[1], layout.time_scale), *place, *_covariance(rest[2:8]))
+        yield (_time(fields[0], fields[1], layout.time_scale), *place, *_covariance(rest))
 
 
 def _read_comment(line: str, layout: _Layout) -> None:
@@ -140,8 +140,10 @@ def _time(first: str, second: str, scale: str) -> float:
 
 
 def _covariance(fields: list[str]) -> Row:
-    """RTKLIB writes each term's square root, with the term's sign."""
-    if len(fields) < len(UNKNOWN_COVARIANCE):
+    """After the quality and the satellite count come the terms' square roots, with their signs."""
+    if not all(field.isdigit() for field in fields[:2]):
+        raise ValueError("no quality flag and satellite count; if this is a CSV, it needs a header")
+    if len(fields) < 8:
         return UNKNOWN_COVARIANCE
-    roots = [number(field, "a standard deviation") for field in fields]
+    roots = [number(field, "a standard deviation") for field in fields[2:8]]
     return [root * abs(root) for root in roots]

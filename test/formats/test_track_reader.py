@@ -136,6 +136,7 @@ def test_a_csv_gives_the_same_track_however_it_was_saved(saved, content):
         (CSV.replace("lat_deg", "lat"), "line 1: .*no column lat_deg"),
         (CSV.replace("90.0", "east"), "line 3: lon_deg is not a number: 'east'"),
         (CSV.replace("0.0,90.0", "114.0,22.0"), "line 3: .*not a latitude"),
+        (CSV.partition("\n")[2], "line 1: .*needs a header"),
         (CSV[:-20], "line 3: the row has 5 fields"),
         (CSV.replace(".", ","), "line 2: the row has 17 fields"),
         (gzip.compress(CSV.encode(), mtime=0)[:-6], "cut short"),
@@ -144,7 +145,7 @@ def test_a_csv_gives_the_same_track_however_it_was_saved(saved, content):
         ("% GPST e-baseline(m)\n2000 1.0 1.0 2.0 3.0\n", "line 2: .*ref pos"),
         ("1.0 39.6 -79.9 300.0\n", "line 1: .*not an ECEF position"),
     ],
-    ids=range(14),
+    ids=range(15),
 )
 def test_a_bad_file_is_refused_with_its_name_line_and_cause(saved, content, message):
     with pytest.raises(InputError, match=rf"track\.txt.*{message}"):
