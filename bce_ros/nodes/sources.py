@@ -20,8 +20,7 @@ from bce_ros.nodes.inbox import Inbox, WaitingEpoch, WaitingRecords
 from bce_ros.nodes.listener import Listener
 from bce_ros.nodes.message_factory import message_class
 
-# By source: what a topic carries, its name and its type. Records come first, so that they are
-# taken before the epochs that arrived during the same solve.
+# By source: what a topic carries, its name and its type. The topic of the epochs comes last.
 TOPICS = {
     "observations": (
         ("ephemerides", messages.EPHEMERIDES_TOPIC, messages.EPHEMERIDES_TYPE),
@@ -85,6 +84,8 @@ class Source:
         self._wake()
 
     def _on_observations(self, load: Callable[[], Any]) -> None:
+        self.record_listener.drain()  # DDS keeps no order between topics, and early does no harm
+
         def read() -> tuple[Epoch, int]:
             message = load()
             return messages.epoch_from_message(message), _stamp_ns(message)
@@ -97,6 +98,7 @@ class Source:
         self._inbox.put(WaitingRecords(messages.records_from_message(message), count))
 
     def _on_rawx(self, load: Callable[[], Any]) -> None:
+        self.record_listener.drain()
         message = load()
         self._put(self._decoder.feed_rawx(message), _stamp_ns(message))
 

@@ -1,0 +1,159 @@
+"""An estimator process, with a test on both sides of it: as its receiver and as its consumer."""
+
+from itertools import count
+
+import numpy as np
+from diagnostic_msgs.msg import DiagnosticArray
+from rcl_interfaces.srv import SetParameters
+from rclpy.parameter import Parameter
+from std_srvs.srv import Trigger
+
+from bce_ros.estimation.window import SlidingWindow
+from bce_ros.formats import messages
+from bce_ros.formats.output_messages import LATCHED_TOPICS, OUTPUT_TYPES, fix_from_messages
+from bce_ros.gnss.observations import Epoch
+from bce_ros.nodes.message_factory import make, message_class
+from bce_ros.nodes.qos import LATCHED, STREAM
+from bce_ros.settings import Settings
+
+IN_FLIGHT = 4
+
+
+def live_fixes(stream, **settings):
+    """Return what the window gives without ROS, for a stream of records and epochs."""
+    window, fixes = SlidingWindow(Settings(**settings)), []
+    for item in stream:
+        if not isinstance(item, Epoch):
+            window.navigation.add(item)
+        elif fix := window.update(item):
+            fixes.append(fix)
+    return fixes
+
+
+def assert_same_fixes(received, expected):
+    """Positions pass through degrees, which costs a few nanometres."""
+    assert [fix.time_s for fix in received] == [fix.time_s for fix in expected]
+    for name in ("position_m", "covariance_m2"):
+        ours, theirs = ([getattr(fix, name) for fix in fixes] for fixes in (received, expected))
+        np.testing.assert_allclose(ours, theirs, rtol=0, atol=1e-6)
+
+
+class Rig:
+    """`heard` holds the messages of each output topic since `forget`."""
+
+    def __init__(self, graph, observations_qos=STREAM, ephemerides_qos=LATCHED):
+        self.graph, self.process = graph, None
+        self.observations = self._publisher(
+            messages.OBSERVATIONS_TYPE, messages.OBSERVATIONS_TOPIC, observations_qos
+        )
+        self.ephemerides = self._publisher(
+            messages.EPHEMERIDES_TYPE, messages.EPHEMERIDES_TOPIC, ephemerides_qos
+        )
+        self.heard = {
+            topic: graph.record(
+                message_class(kind), f"bce/{topic}", LATCHED if topic in LATCHED_TOPICS else STREAM
+            )
+            for topic, kind in OUTPUT_TYPES.items()
+        }
+        self._progress = graph.record(
+            message_class("bce_ros/msg/Progress"), "bce/progress", LATCHED
+        )
+        self._diagnostics = graph.record(DiagnosticArray, "/diagnostics")
+        self._stamps_ns = count(10**9, 10**9)
+        self._sent = self._fixes_before = 0
+
+    def _publisher(self, kind, topic, qos):
+        return self.graph.node.create_publisher(message_class(kind), topic, qos)
+
+    def start(self, *ros_args, **parameters):
+        """Start a node, and wait until it is heard: by then it knows of our subscriptions."""
+        self._progress.clear()
+        self._sent = self._fixes_before = 0
+        self._clear()
+        self.process = self.graph.start("bce_node", *ros_args, **parameters)
+        self.until(lambda: self._progress and self._diagnostics)
+        return self
+
+    def until(self, predicate):
+        """Receive until the predicate holds, and fail at once if the node dies."""
+
+        def holds():
+            assert self.process.alive, self.process.output
+            return predicate()
+
+        return self.graph.spin_until(holds)
+
+    @property
+    def progress(self):
+        return self._progress[-1]
+
+    @property
+    def statuses(self):
+        return [message.status[0] for message in self._diagnostics]
+
+    def said(self, text):
+        """Wait for a diagnostic whose summary holds the text, and return it."""
+        return self.until(lambda: next((s for s in self.statuses if text in s.message), None))
+
+    def values(self):
+        """Wait for a diagnostic that counts all that was sent, and return its values."""
+        self._diagnostics.clear()
+
+        def current():
+            values = {v.key: v.value for status in self.statuses for v in status.values}
+            return values if int(values.get("epochs_received", -1)) >= self._sent else None
+
+        return self.until(current)
+
+    def send_records(self, records):
+        self.until(self.ephemerides.get_subscription_count)
+        wanted = self.progress.ephemerides_received + len(records)
+        self.ephemerides.publish(messages.ephemerides_message(make, records, 0))
+        self.until(lambda: self.progress.ephemerides_received >= wanted)
+
+    def message(self, epoch):
+        """Return an epoch's message, with a stamp of its own."""
+        return messages.observations_message(make, epoch, next(self._stamps_ns))
+
+    def send(self, epochs):
+        """Send epochs so that none is dropped, and return the fixes that they give."""
+        return self.send_messages(map(self.message, epochs))
+
+    def send_messages(self, observations, in_flight=IN_FLIGHT):
+        known = len(self.fixes())
+        self.until(self.observations.get_subscription_count)
+        for message in observations:
+            self.until(lambda: self._sent - self.progress.observations_done < in_flight)
+            self.observations.publish(message)
+            self._sent += 1
+        self.until(lambda: self.progress.observations_done >= self._sent)
+        return self.fixes()[known:]
+
+    def fixes(self):
+        """Wait for all fixes published so far, and return those since `forget`."""
+
+        def complete():
+            fixes = [fix for fix in self.heard["fix"] if fix.status.status >= 0]
+            parts = (fixes, self.heard["time_reference"], self.heard["velocity"])
+            wanted = self.progress.fixes_published - self._fixes_before
+            return parts if all(len(part) == wanted for part in parts) else None
+
+        return [fix_from_messages(*parts) for parts in zip(*self.until(complete), strict=True)]
+
+    def forget(self):
+        """Reset the node and drop what was heard."""
+        assert self.graph.call(Trigger, "bce/reset").success
+        self.fixes()
+        self._fixes_before = self.progress.fixes_published
+        self._clear()
+
+    def set(self, name, value):
+        """Set a parameter and return the node's answer."""
+        request = SetParameters.Request(
+            parameters=[Parameter(name, value=value).to_parameter_msg()]
+        )
+        return self.graph.call(SetParameters, "bce/set_parameters", request).results[0]
+
+    def _clear(self):
+        for heard in (*self.heard.values(), self._diagnostics):
+            heard.clear()
