@@ -7,7 +7,7 @@ from typing import Protocol
 
 import numpy as np
 
-from bce_ros.arrays import Floats, Ints
+from bce_ros.arrays import Bools, Floats, Ints
 
 
 @dataclass(frozen=True)
@@ -17,11 +17,16 @@ class Residuals:
     values: Floats  # (n, d) observed minus modelled
     sigma: Floats  # (n, d) the standard deviations assumed beforehand
     conditions: Floats | None = None  # (n, c) what else is known of each; a model may ignore it
+    share: Floats | None = None  # (n,) how much of an independent observation each is
 
     @property
     def whitened(self) -> Floats:
         """The values in units of their assumed standard deviations, (n, d)."""
         return self.values / self.sigma
+
+    def take(self, rows: Ints | Bools) -> Residuals:
+        """Return the chosen observations."""
+        return Residuals(*(None if part is None else part[rows] for part in vars(self).values()))
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,48 @@
+"""Operations on rows that are grouped by epoch."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from bce_ros.arrays import Floats, Ints
+
+
+def medians(values: Floats, group: Ints, groups: int) -> Floats:
+    """Return the lower median of each group's finite values, or NaN where it has none."""
+    finite = np.isfinite(values)
+    values, group = values[finite], group[finite]
+    counts = np.bincount(group, minlength=groups)
+    ordered = np.append(values[np.lexsort((values, group))], np.nan)
+    middle = np.cumsum(counts) - counts + (counts - 1) // 2
+    return ordered[np.where(counts > 0, middle, -1)]
+
+
+def fill_gaps(values: Floats, time_s: Floats) -> Floats:
+    """Return a series with its NaNs interpolated, or zeros if it holds nothing else."""
+    known = np.isfinite(values)
+    if not known.any():
+        return np.zeros_like(values)
+    return np.interp(time_s, time_s[known], values[known])
+
+
+class Padding:
+    """Moves rows with ascending epochs into a zero-padded (epochs, most rows, ...) array.
+
+    One batched matrix product then sums the rows of every epoch.
+    """
+
+    def __init__(self, epoch: Ints, epochs: int) -> None:
+        counts = np.bincount(epoch, minlength=epochs)
+        self._shape = (epochs, int(counts.max()))
+        rank = np.arange(len(epoch)) - (np.cumsum(counts) - counts)[epoch]
+        self._place = epoch * self._shape[1] + rank
+
+    def pad(self, rows: Floats) -> Floats:
+        """Return the rows in their places, with zeros in the others."""
+        padded = np.zeros((self._shape[0] * self._shape[1], *rows.shape[1:]))
+        padded[self._place] = rows
+        return padded.reshape(*self._shape, *rows.shape[1:])
+
+    def unpad(self, padded: Floats) -> Floats:
+        """Return the rows of a padded array."""
+        return padded.reshape(-1, *padded.shape[2:])[self._place]
