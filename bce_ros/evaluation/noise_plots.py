@@ -99,7 +99,7 @@ def draw_sky(figure: Figure, residuals: SignalResiduals, fixes: FixTable) -> Non
         turned = _sky_axes(figure.add_subplot(1, 2, 2), ("Ahead", "Right", "Behind", "Left"))
         _draw_dots(turned, signals.take(moving), relative_rad[moving])
     for component, share in _shares(residuals.component):
-        label = f"Component {component}{' (direct)' * (component == 0)}: {100 * share:.1f} %"
+        label = f"Component {component}{' (most trusted)' * (component == 0)}: {100 * share:.1f} %"
         axes.plot([], [], "o", color=colour(component), label=label)
     figure.legend(loc="lower center", ncol=5, handletextpad=0.1)
     figure.supxlabel("\n")  # keeps room for the legend

@@ -10,6 +10,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from bce_ros.errors import BceError
+from bce_ros.formats.bag import is_bag
 
 
 @contextmanager
@@ -48,7 +49,7 @@ def check_output(path: str | Path, inputs: Iterable[str | Path] = ()) -> None:
     if is_stream(path):
         return
     for source in inputs:
-        if same_file(path, source):
+        if same_file(path, source) or _is_part_of_bag(path, Path(source)):
             raise BceError(f"{path}: is also an input; choose another name for the output")
     with _scratch_beside(path):
         pass
@@ -85,6 +86,12 @@ def _scratch_beside(path: Path) -> Iterator[Path]:
         yield scratch
     finally:
         shutil.rmtree(scratch, ignore_errors=True)
+
+
+def _is_part_of_bag(path: Path, source: Path) -> bool:
+    return (
+        path.exists() and same_file(Path(os.path.realpath(path)).parent, source) and is_bag(source)
+    )
 
 
 def _sync(path: Path) -> None:
