@@ -25,7 +25,7 @@ WARM_ITERATIONS = 5  # per round; the rounds themselves continue the fit
 TOLERANCE_NATS = 1e-4  # per residual, on the free energy
 STALE_NATS = 0.2  # search again when the mean log-likelihood has moved by so much
 # States can fit some residuals exactly, and a component of those would shrink until the graph is
-# singular. No standard deviation falls below this share of the assumed one.
+# singular. By default no standard deviation falls below this share of the assumed one.
 NARROWEST = 0.003
 FARTHEST_SPREADS = 3e4  # beyond it, rounding breaks the covariance of a residual's component
 SD_PER_MAD = 1.4826  # of a Gaussian
@@ -74,7 +74,7 @@ class _Posterior:
             squares = np.mean((values[absurd] - self.centre) ** 2, axis=0)
             covariances = np.vstack([covariances, [np.diag(squares + self.spread**2)]])
         covariances = covariances + np.diag(narrowest**2)
-        used = np.unique(_likeliest(Mixture(weights, means, covariances), values))
+        used = np.unique(likeliest(Mixture(weights, means, covariances), values))
         order = used[np.argsort(-_log_peaks(weights, covariances)[used])]
         return Mixture(weights[order] / weights[order].sum(), means[order], covariances[order])
 
@@ -86,11 +86,13 @@ class _Posterior:
 class VariationalMixture:
     """Clusters the residuals, and gives each observation its cluster's mean and covariance.
 
-    `subsample` bounds the number of residuals that are fitted; 0 takes all.
+    `subsample` bounds the number of residuals that are fitted; 0 takes all. `narrowest` is the
+    least standard deviation on each axis; by default a small share of the assumed one.
     """
 
     subsample: int = 0
     seed: int = 0
+    narrowest: tuple[float, ...] = ()
     _posterior: _Posterior | None = field(default=None, repr=False, compare=False)
     _mixture: Mixture | None = field(default=None, repr=False, compare=False)
 
@@ -98,10 +100,10 @@ class VariationalMixture:
         count, dimension = residuals.values.shape
         fewest = RESIDUALS_PER_PARAMETER * dimension * (dimension + 3) // 2
         if count < fewest:
-            return VariationalMixture(self.subsample, self.seed)
+            return replace(self, _posterior=None, _mixture=None)
         values = _sample(residuals.values, max(self.subsample or count, fewest), self.seed)
         few = _sample(values, SEARCH_RESIDUALS, self.seed)
-        narrowest = NARROWEST * np.median(residuals.sigma, axis=0)
+        narrowest = np.array(self.narrowest or NARROWEST * np.median(residuals.sigma, axis=0))
         with warnings.catch_warnings():
             # The iterations are cut short on purpose, and residuals may be identical.
             warnings.simplefilter("ignore")
@@ -116,7 +118,7 @@ class VariationalMixture:
         if self._mixture is None:
             return Noise.reweighted(residuals, np.ones(len(residuals.values)))
         information = np.linalg.inv(self._mixture.covariances)
-        component = _likeliest(self._mixture, residuals.values)
+        component = likeliest(self._mixture, residuals.values)
         return Noise(self._mixture.means[component], information[component], component)
 
     def mixture(self, like: Residuals) -> Mixture | None:
@@ -186,7 +188,8 @@ def _log_peaks(weights: Floats, covariances: Floats) -> Floats:
     return np.log(weights) - np.linalg.slogdet(covariances)[1] / 2
 
 
-def _likeliest(mixture: Mixture, values: Floats) -> Ints:
+def likeliest(mixture: Mixture, values: Floats) -> Ints:
+    """Return the component of greatest weighted density for each of (n, d) values."""
     offsets = values - mixture.means[:, None, :]
     squares = np.einsum("knd,knd->kn", offsets @ np.linalg.inv(mixture.covariances), offsets)
     return np.argmax(_log_peaks(mixture.weights, mixture.covariances)[:, None] - squares / 2, 0)

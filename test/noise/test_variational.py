@@ -116,3 +116,9 @@ def test_residuals_that_are_all_zero_keep_a_finite_weight():
     residuals = assumed(np.zeros((100, 2)))
     information = VariationalMixture().fit(residuals).assign(residuals).information
     assert 1 < information[0, 0, 0] * 2.5**2 < 1e6
+
+
+def test_given_floor_holds_whatever_was_assumed():
+    residuals = assumed(np.zeros((100, 2)), sigma=(250.0, 1e-6))
+    mixture = VariationalMixture(narrowest=(0.1, 0.001)).fit(residuals).mixture(residuals)
+    assert_allclose(sds_of(mixture), [[0.1, 0.001]], rtol=0.01)
