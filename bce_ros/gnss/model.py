@@ -44,7 +44,11 @@ def prepare(epochs: Sequence[Epoch], navigation: Navigation) -> Ranges:
     seen = tables[0] if len(tables) == 1 else Observations.concatenate(tables)
     epoch = np.arange(len(tables)).repeat([len(table.satellite) for table in tables])
     time_s = np.array([each.time_s for each in epochs], dtype=float)[epoch]
+    return prepare_rows(seen, epoch, time_s, navigation)
 
+
+def prepare_rows(seen: Observations, epoch: Ints, time_s: Floats, navigation: Navigation) -> Ranges:
+    """Do what `prepare` does, for one table with each row's epoch index and time beside it."""
     broadcast = navigation.broadcast
     ephemeris = broadcast.choose(seen.satellite, time_s)
     channel = np.where(is_channel(seen.channel), seen.channel, broadcast.channel[ephemeris])

@@ -1,0 +1,94 @@
+"""`bce simulate`: write the RINEX files and the true route of a simulated drive."""
+
+from __future__ import annotations
+
+import argparse
+import sys
+from pathlib import Path
+
+from bce_ros.cli.progress import progress
+from bce_ros.formats.escaping import printable
+from bce_ros.simulation.scenario import (
+    DEFAULT_DURATION_S,
+    RECEIVERS,
+    ROUTES,
+    SURROUNDINGS,
+    Scenario,
+)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the command's arguments."""
+    default = Scenario()
+    parser.add_argument(
+        "route",
+        nargs="?",
+        default=default.route,
+        metavar="ROUTE",
+        help=f"{', '.join(ROUTES)}, or a trajectory: a solution CSV, an RTKLIB .pos file, or "
+        "lines of time of week and ECEF x y z (default: %(default)s)",
+    )
+    parser.add_argument(
+        "-o", "--output", required=True, type=Path, metavar="FOLDER",
+        help="gets input/simulated.obs, input/simulated.nav and truth.csv",
+    )  # fmt: skip
+    parser.add_argument(
+        "--navigation", nargs="+", action="extend", default=[], metavar="FILE",
+        help="real orbits: navigation files, and any precise products (default: synthetic orbits)",
+    )  # fmt: skip
+    parser.add_argument(
+        "--systems", default=default.systems, metavar="LETTERS",
+        help="G GPS, R GLONASS, E Galileo, C BeiDou, J QZSS (default: %(default)s)",
+    )  # fmt: skip
+    parser.add_argument(
+        "--surroundings", choices=SURROUNDINGS,
+        help="the buildings (default: what suits a built-in route, else urban)",
+    )  # fmt: skip
+    parser.add_argument(
+        "--receiver", choices=RECEIVERS, default=default.receiver,
+        help="one of the paper's two grades (default: %(default)s)",
+    )  # fmt: skip
+    parser.add_argument(
+        "--rate-hz", type=float, default=default.rate_hz, metavar="HZ",
+        help="epochs per second (default: %(default)g)",
+    )  # fmt: skip
+    parser.add_argument(
+        "--duration-s", type=float, metavar="SECONDS",
+        help=f"(default: all of a trajectory, or {DEFAULT_DURATION_S:g})",
+    )  # fmt: skip
+    parser.add_argument(
+        "--outage", nargs=2, type=float, action="append", default=[], metavar=("START", "LENGTH"),
+        help="seconds without any signal; may be repeated",
+    )  # fmt: skip
+    parser.add_argument(
+        "--seed", type=int, default=default.seed,
+        help="chooses the buildings and the noise (default: %(default)s)",
+    )  # fmt: skip
+
+
+def run(args: argparse.Namespace) -> int:
+    """Simulate, write, and say what was written."""
+    scenario = Scenario(
+        route=args.route,
+        navigation=tuple(args.navigation),
+        systems=args.systems.upper(),
+        surroundings=args.surroundings,
+        receiver=args.receiver,
+        rate_hz=args.rate_hz,
+        duration_s=args.duration_s,
+        outages=tuple(map(tuple, args.outage)),
+        seed=args.seed,
+    )
+    # These bring in scipy, which --help and a mistyped flag should not wait for.
+    from bce_ros.simulation.drive import Drive
+    from bce_ros.simulation.files import write_drive
+
+    with progress("Simulating"):
+        drive = Drive(scenario)
+        inputs, truth = write_drive(drive, args.output)
+    print(
+        f"Simulated {drive.epoch_count} epochs: RINEX in {printable(inputs[0].parent)}, "
+        f"the true route in {printable(truth)}",
+        file=sys.stderr,
+    )
+    return 0

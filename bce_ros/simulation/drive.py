@@ -1,0 +1,188 @@
+"""A simulated drive: its epochs and ephemerides as a lazy stream, and its true route."""
+
+from __future__ import annotations
+
+import heapq
+import math
+from collections.abc import Iterator
+from itertools import takewhile
+from pathlib import Path
+
+import numpy as np
+
+from bce_ros.arrays import Floats
+from bce_ros.errors import InputError
+from bce_ros.formats.recording import read_navigation
+from bce_ros.formats.track import Track
+from bce_ros.formats.track_reader import read_track
+from bce_ros.gnss.constants import SPEED_OF_LIGHT_MPS
+from bce_ros.gnss.ephemeris import BroadcastRecord, Klobuchar
+from bce_ros.gnss.fix import Fix
+from bce_ros.gnss.frames import ecef_to_geodetic, enu_rotation
+from bce_ros.gnss.navigation import Navigation
+from bce_ros.gnss.observations import Epoch
+from bce_ros.gnss.products import Product
+from bce_ros.gnss.satellites import SATELLITES_PER_SYSTEM, SYSTEM_LETTERS, System
+from bce_ros.gnss.time import SECONDS_PER_WEEK, gps_seconds, to_calendar
+from bce_ros.gnss.validity import Ephemeris, expiry_s
+from bce_ros.simulation.buildings import line_with_walls
+from bce_ros.simulation.constellations import first_use_s, synthetic_ephemerides
+from bce_ros.simulation.rays import RayTracer
+from bce_ros.simulation.receiver import Receiver
+from bce_ros.simulation.routes import Route, built_in_route, recorded_route
+from bce_ros.simulation.scenario import (
+    DEFAULT_DURATION_S,
+    RECEIVERS,
+    ROUTES,
+    SURROUNDINGS,
+    Scenario,
+)
+from bce_ros.simulation.sky import Antenna, Sky
+
+SYNTHETIC_START_S = gps_seconds(2024, 5, 15, 16, 5)
+EPOCHS_PER_STRETCH = 200  # computed at once
+BUILDINGS, SKY, RECEIVER = range(3)  # separate random streams: two receivers see the same world
+
+
+class Drive:
+    """The observations of a scenario. Memory does not depend on its duration."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario = scenario
+        self._systems = [each for each in System if SYSTEM_LETTERS[each] in scenario.systems]
+        self._route = _route(scenario.route)
+        records = read_navigation(scenario.navigation) if scenario.navigation else []
+        self._products = [each for each in records if isinstance(each, Product)]
+        real = Navigation(each for each in records if not isinstance(each, Product))
+        self._ionosphere = real.ionosphere
+        self._real = [
+            each
+            for each in real.records()
+            if not isinstance(each, Klobuchar)
+            and each.satellite // SATELLITES_PER_SYSTEM in self._systems
+        ]
+        self._real.sort(key=first_use_s)
+        if scenario.navigation and not self._real:
+            raise InputError(f"{self._names()}: no ephemerides of the systems {scenario.systems}")
+
+        self._route_start_s = self._date(self._route.start_s)
+        self.start_s = float(math.ceil(self._route_start_s))
+        self.epoch_count = max(math.ceil(self._duration_s() * scenario.rate_hz - 1e-6), 1)
+        self.end_s = self.start_s + (self.epoch_count - 1) / scenario.rate_hz
+        self._check_coverage(real)
+        district = SURROUNDINGS[scenario.surroundings or ROUTES.get(scenario.route, "urban")]
+        walls = line_with_walls(self._route.outline_m(), district, self._rng(BUILDINGS))
+        self._tracer = RayTracer(walls)
+
+    def stream(self) -> Iterator[Epoch | BroadcastRecord]:
+        """Yield the epochs, with each record before the first epoch that could use it."""
+        yield self._ionosphere
+        yield from heapq.merge(self._ephemerides(), self.epochs(), key=_due_s)
+
+    def records(self) -> list[BroadcastRecord]:
+        """Return all that the satellites broadcast during the drive."""
+        return [self._ionosphere, *self._ephemerides()]
+
+    def epochs(self) -> Iterator[Epoch]:
+        """Yield the epochs. Those of an outage are empty."""
+        navigation = Navigation([self._ionosphere, *self._products])
+        sky = Sky(navigation, self._rng(SKY))
+        step_s = 1 / self.scenario.rate_hz
+        receiver = Receiver(RECEIVERS[self.scenario.receiver], step_s, self._rng(RECEIVER))
+        ephemerides = self._ephemerides()
+        added_s = -math.inf
+        for time_s in self._stretches():
+            while added_s <= time_s[-1] and (record := next(ephemerides, None)):
+                navigation.add(record)
+                added_s = first_use_s(record)
+            navigation.forget_before(time_s[0])
+            antenna = self._antenna(time_s, *receiver.run_clock(len(time_s)))
+            signals = sky.signals(antenna)
+            paths = self._tracer.trace(antenna.position_m, antenna.velocity_mps, signals.direction)
+            outage = np.zeros(len(time_s), dtype=bool)
+            for start_s, length_s in self.scenario.outages:
+                since_s = (time_s - self.start_s - start_s).round(6)
+                outage |= (since_s >= 0) & (since_s < length_s)
+            yield from map(Epoch, time_s.tolist(), receiver.measure(signals, paths, outage))
+
+    def truth(self, time_s: Floats | None = None) -> Track:
+        """Return the true route at GPS times, by default at those of the epochs."""
+        time_s = np.concatenate(list(self._stretches())) if time_s is None else time_s
+        position_m = self._route.position_m(time_s - self._route_start_s)
+        return Track(time_s, position_m, np.zeros((len(time_s), 3, 3)))
+
+    def true_fixes(self) -> Iterator[Fix]:
+        """Yield the true position and velocity at the time of each epoch."""
+        exact = np.zeros((3, 3))
+        for times_s in self._stretches():
+            true = self._antenna(times_s, *np.zeros((2, len(times_s))))
+            rotation = enu_rotation(ecef_to_geodetic(true.position_m))
+            velocities = np.einsum("nij,nj->ni", rotation, true.velocity_mps)
+            for time_s, position, velocity in zip(
+                times_s, true.position_m, velocities, strict=True
+            ):
+                yield Fix(float(time_s), position, exact, velocity, exact, ())
+
+    def _stretches(self) -> Iterator[Floats]:
+        for first in range(0, self.epoch_count, EPOCHS_PER_STRETCH):
+            index = np.arange(first, min(first + EPOCHS_PER_STRETCH, self.epoch_count))
+            yield self.start_s + index / self.scenario.rate_hz
+
+    def _antenna(self, time_s: Floats, clock_m: Floats, drift_mps: Floats) -> Antenna:
+        elapsed_s = (time_s - self._route_start_s) - clock_m / SPEED_OF_LIGHT_MPS
+        position_m, velocity_mps = (
+            self._route.position_m(elapsed_s),
+            self._route.velocity_mps(elapsed_s),
+        )
+        return Antenna(time_s, position_m, velocity_mps, clock_m, drift_mps)
+
+    def _ephemerides(self) -> Iterator[Ephemeris]:
+        every = self._real or synthetic_ephemerides(self._systems, self.start_s)
+        due = takewhile(lambda record: first_use_s(record) <= self.end_s, every)
+        return (record for record in due if expiry_s(record) > self.start_s)
+
+    def _rng(self, stream: int) -> np.random.Generator:
+        return np.random.default_rng([self.scenario.seed, stream])
+
+    def _date(self, start_s: float | None) -> float:
+        """Return the route's start in GPS time, taking what it does not say from the orbits."""
+        toes_s = [record.toe_s for record in self._real] or [SYNTHETIC_START_S]
+        middle_s = float(np.median(toes_s))
+        if start_s is None:
+            room_s = (self.scenario.duration_s or DEFAULT_DURATION_S) / 2 if self._real else 0
+            return float(round(middle_s - room_s))
+        if start_s < SECONDS_PER_WEEK:
+            return start_s + SECONDS_PER_WEEK * round((middle_s - start_s) / SECONDS_PER_WEEK)
+        return start_s
+
+    def _duration_s(self) -> float:
+        wanted_s, recorded_s = self.scenario.duration_s, self._route.duration_s
+        if recorded_s is None:
+            return wanted_s or DEFAULT_DURATION_S
+        if wanted_s and wanted_s > recorded_s + 1:
+            raise InputError(f"{self.scenario.route}: lasts {recorded_s:g} s, not {wanted_s:g} s")
+        available_s = recorded_s - (self.start_s - self._route_start_s) + 1e-3
+        return min(wanted_s or math.inf, available_s)
+
+    def _check_coverage(self, real: Navigation) -> None:
+        satellites = sorted({record.satellite for record in self._real})
+        for time_s in (self.start_s, self.end_s) if satellites else ():
+            if not real.covers(satellites, time_s).any():
+                when = f"{to_calendar(time_s):%Y-%m-%d %H:%M}"
+                raise InputError(f"{self._names()}: no ephemerides for the drive at {when}")
+
+    def _names(self) -> str:
+        return ", ".join(map(str, self.scenario.navigation))
+
+
+def _route(name: str) -> Route:
+    if name in ROUTES:
+        return built_in_route(name)
+    if not Path(name).exists():
+        raise InputError(f"{name}: no such file, and not one of the routes {', '.join(ROUTES)}")
+    track = read_track(name)
+    return recorded_route(track.time_s, track.position_m, name)
+
+
+def _due_s(item: Epoch | Ephemeris) -> float:
+    return item.time_s if isinstance(item, Epoch) else first_use_s(item)

@@ -1,0 +1,26 @@
+"""A simulated drive as a folder of RINEX files and its true route."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from bce_ros.formats.atomic import check_output
+from bce_ros.formats.rinex_writer import write_navigation, write_observations
+from bce_ros.formats.solution import write_solution
+from bce_ros.simulation.drive import Drive
+
+
+def write_drive(drive: Drive, folder: str | Path) -> tuple[list[Path], Path]:
+    """Write `input/simulated.obs`, `input/simulated.nav` and `truth.csv`, and return them."""
+    scenario = drive.scenario
+    observations = Path(folder, "input", "simulated.obs")
+    navigation, truth = observations.with_suffix(".nav"), Path(folder, "truth.csv")
+    observations.parent.mkdir(parents=True, exist_ok=True)
+    for path in (observations, navigation, truth):
+        check_output(path, [scenario.route, *scenario.navigation])
+    comment = f"SIMULATED: {scenario.receiver}-grade receiver, seed {scenario.seed}"
+    write_observations(observations, drive.epochs(), comment)
+    orbits = "Real orbits for a SIMULATED drive" if scenario.navigation else "SIMULATED orbits"
+    write_navigation(navigation, drive.records(), orbits)
+    write_solution(truth, drive.true_fixes())
+    return [observations, navigation], truth

@@ -1,0 +1,82 @@
+"""What to simulate."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from bce_ros.errors import SettingsError
+from bce_ros.gnss.satellites import SYSTEM_LETTERS
+
+
+class District(NamedTuple):
+    """The buildings on both sides of the route."""
+
+    median_height_m: float
+    setback_m: tuple[float, float]  # least and most from the route
+    built_share: float  # of the plots
+
+
+class Grade(NamedTuple):
+    """A receiver's tracking loops."""
+
+    spacing_chips: float  # between the early and the late correlator
+    code_bandwidth_hz: float
+    carrier_bandwidth_hz: float
+
+
+SURROUNDINGS = {
+    "open": District(0.0, (0.0, 0.0), 0.0),
+    "suburban": District(9.0, (12.0, 25.0), 0.6),
+    "urban": District(22.0, (10.0, 20.0), 0.85),
+    "canyon": District(45.0, (10.0, 18.0), 0.95),
+}
+RECEIVERS = {"high": Grade(0.2, 1.0, 25.0), "low": Grade(0.5, 2.0, 50.0)}  # the paper's table
+ROUTES = {"city": "urban", "hills": "suburban", "drone": "open", "static": "open"}  # surroundings
+DEFAULT_DURATION_S = 180.0
+SLOWEST_HZ, FASTEST_HZ = 0.001, 100.0
+LONGEST_S = 366 * 86_400.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scenario:
+    """The same scenario always gives the same observations."""
+
+    route: str = "city"  # one of ROUTES, or the path of a trajectory file
+    navigation: tuple[str, ...] = ()  # files of real orbits; without any, they are synthetic
+    systems: str = "GREC"
+    surroundings: str | None = None  # by default what suits a built-in route, else urban
+    receiver: str = "high"
+    rate_hz: float = 1.0
+    duration_s: float | None = None  # by default all of a route's file, or DEFAULT_DURATION_S
+    outages: tuple[tuple[float, float], ...] = ()  # seconds from the start, and seconds long
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        rules = {
+            "systems": (
+                self.systems != "" and set(self.systems) <= set(SYSTEM_LETTERS),
+                f"letters out of {SYSTEM_LETTERS}",
+            ),
+            "surroundings": (
+                self.surroundings in (None, *SURROUNDINGS),
+                f"one of {', '.join(SURROUNDINGS)}",
+            ),
+            "receiver": (self.receiver in RECEIVERS, f"one of {', '.join(RECEIVERS)}"),
+            "rate_hz": (
+                SLOWEST_HZ <= self.rate_hz <= FASTEST_HZ,
+                f"from {SLOWEST_HZ:g} to {FASTEST_HZ:g}",
+            ),
+            "duration_s": (
+                self.duration_s is None or 0 < self.duration_s <= LONGEST_S,
+                "positive and at most a year",
+            ),
+            "outages": (
+                all(start_s >= 0 and length_s > 0 for start_s, length_s in self.outages),
+                "pairs of a start from 0 and a positive length",
+            ),
+            "seed": (isinstance(self.seed, int) and self.seed >= 0, "a whole number from 0"),
+        }
+        for name, (valid, wanted) in rules.items():
+            if not valid:
+                raise SettingsError(f"{name} must be {wanted}, not {getattr(self, name)!r}")
