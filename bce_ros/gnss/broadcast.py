@@ -21,11 +21,11 @@ from bce_ros.gnss.validity import (
     VALID_BEFORE_S,
     Ephemeris,
     is_healthy,
+    timeline_key,
 )
 
 NONE = -1  # the index that stands for no usable ephemeris
 GALILEO_CENTRE_S = 5400  # Galileo fits the three hours after its reference time, not around it
-_STRIDE = 2 * END_OF_TIME_S  # between satellites, in keys that join satellite and second
 
 
 @dataclass(frozen=True)
@@ -66,7 +66,7 @@ class BroadcastOrbits:
     def choose(self, satellite: Ints, time_s: Floats) -> Ints:
         """Return the index of each satellite's current ephemeris; NONE if stale or unhealthy."""
         sane = (satellite > 0) & (satellite < SATELLITE_IDS) & (abs(time_s) < END_OF_TIME_S)
-        key = satellite.astype(np.int64) * _STRIDE + np.where(sane, time_s, 0.0).astype(np.int64)
+        key = timeline_key(satellite, np.where(sane, time_s, 0.0))
         slot = self._starts.searchsorted(key, side="right") - 1
         return np.where(sane & (key <= self._ends[slot]), self._choices[slot], NONE)
 
@@ -109,7 +109,7 @@ def _clock_row(record: Ephemeris) -> tuple[float, ...]:
 
 def _timetable(satellite: Ints, toe_s: Floats, healthy: Bools) -> tuple[Ints, Ints, Ints]:
     """Return the first and last key of each span in which one ephemeris is the best, and which."""
-    toe = satellite * _STRIDE + toe_s.astype(np.int64)
+    toe = timeline_key(satellite, toe_s)
     order = toe.argsort()
     toe, system = toe[order], satellite[order] // SATELLITES_PER_SYSTEM
     starts, ends = toe - np.take(VALID_BEFORE_S, system), toe + np.take(VALID_AFTER_S, system)

@@ -6,11 +6,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bce_ros.arrays import Floats
+from bce_ros.arrays import Bools, Floats, Ints
 from bce_ros.gnss.constants import L1_HZ
 from bce_ros.gnss.ephemeris import KeplerEphemeris
+from bce_ros.gnss.products import CodeBiases
 from bce_ros.gnss.satellites import SATELLITES_PER_SYSTEM, System, satellite_id
 from bce_ros.gnss.signals import BANDS, frequency_hz
+from bce_ros.gnss.validity import LARGEST_DELAY_S, SATELLITE_IDS
 
 
 def _gamma(system: System, band: int) -> float:
@@ -19,12 +21,27 @@ def _gamma(system: System, band: int) -> float:
 
 GAMMA_L2 = _gamma(System.GPS, 2)
 GAMMA_E5A, GAMMA_E5B = _gamma(System.GALILEO, 5), _gamma(System.GALILEO, 7)
+E6_SHARE = 0.5  # of E1's delay. None is broadcast; this fits 21 satellites at station ESBC to 1 m
+
+# By system, the two bands whose ionosphere-free combination defines the IGS's precise clocks.
+CLOCK_BANDS = np.array([(1, 2), (1, 2), (1, 5), (2, 6), (1, 2)])
+SECOND_BAND_WEIGHT = np.array(
+    [
+        1 / (1 - _gamma(system, second) / _gamma(system, first))
+        for system, (first, second) in zip(System, CLOCK_BANDS, strict=True)
+    ]
+)
+
+
+def has_usable_code(satellite: Ints, band: Ints) -> Bools:
+    """Return False for GLONASS's CDMA bands, which are tens of metres off its broadcast clocks."""
+    return (band <= 2) | (satellite // SATELLITES_PER_SYSTEM != System.GLONASS)
 
 
 def group_delays_s(records: Sequence[KeplerEphemeris], rows: int) -> Floats:
     """Return (rows, BANDS), by band digit. Rows beyond the records, for GLONASS, are zero.
 
-    A band for which these messages carry no delay takes that of the nearest band.
+    A band for which these messages carry no delay borrows another band's.
     """
     delays = np.zeros((rows, BANDS))
     given = [(each.satellite, each.fnav, *each.group_delay_s) for each in records]
@@ -39,7 +56,7 @@ def group_delays_s(records: Sequence[KeplerEphemeris], rows: int) -> Floats:
     by_system = {
         System.GPS: gps,
         System.QZSS: gps,
-        System.GALILEO: {1: e1, 5: e5a, 6: e5b, 7: e5b, 8: (e5a + e5b) / 2},
+        System.GALILEO: {1: e1, 5: e5a, 6: E6_SHARE * e1, 7: e5b, 8: (e5a + e5b) / 2},
         # BDS-SIS-ICD-B1I 5.2.4.10: the clock is that of B3I.
         System.BEIDOU: {1: first, 2: first, 5: second, 7: second, 8: second},
     }
@@ -48,3 +65,38 @@ def group_delays_s(records: Sequence[KeplerEphemeris], rows: int) -> Floats:
         for band, delay_s in bands.items():
             delays[chosen, band] = delay_s[chosen]
     return delays
+
+
+def ionosphere_free_s(delays_s: Floats, satellite: Ints) -> Floats:
+    """Return the delay of the combination of bands to which precise clocks refer."""
+    system = satellite // SATELLITES_PER_SYSTEM
+    first, second = np.take_along_axis(delays_s, CLOCK_BANDS[system], axis=1).T
+    return first + SECOND_BAND_WEIGHT[system] * (second - first)
+
+
+def tabulate_biases(tables: Sequence[CodeBiases]) -> tuple[Floats, Floats]:
+    """Return P1-C1 (zero if unknown) and P1-P2 (NaN if unknown) by satellite id."""
+    p1_c1_s, p1_p2_s = np.zeros(SATELLITE_IDS), np.full(SATELLITE_IDS, np.nan)
+    for table in reversed(tables):
+        known = (table.satellite > 0) & (table.satellite < SATELLITE_IDS)
+        for column, given_s in ((p1_c1_s, table.p1_c1_s), (p1_p2_s, table.p1_p2_s)):
+            sane = known & (abs(given_s) < LARGEST_DELAY_S)
+            column[table.satellite[sane]] = given_s[sane]
+    return p1_c1_s, p1_p2_s
+
+
+def with_measured_biases(delays_s: Floats, satellite: Ints, p1_p2_s: Floats) -> Floats:
+    """Return the delays of ephemerides, with P1-P2 biases in place of the broadcast ones."""
+    delays_s, bias_s = delays_s.copy(), p1_p2_s[satellite]
+    system = np.where(np.isnan(bias_s), -1, satellite // SATELLITES_PER_SYSTEM)
+    glonass = np.flatnonzero(system == System.GLONASS)
+    delays_s[glonass, 2] = -bias_s[glonass]
+    gps = np.flatnonzero(system == System.GPS)
+    if len(gps):
+        # Published biases sum to zero and broadcast ones do not. Keeping the broadcast level lets
+        # satellites that the file lacks stand among the others.
+        tgd_s = bias_s[gps] / (1 - GAMMA_L2)
+        once = np.unique(satellite[gps], return_index=True)[1]
+        tgd_s += np.median((delays_s[gps, 1] - tgd_s)[once])
+        delays_s[gps, 1], delays_s[gps, 2] = tgd_s, GAMMA_L2 * tgd_s
+    return delays_s

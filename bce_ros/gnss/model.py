@@ -11,6 +11,7 @@ from bce_ros.gnss.attitude import body_axes, dot, sun_direction, windup_cycles
 from bce_ros.gnss.broadcast import NONE
 from bce_ros.gnss.constants import EARTH_ROTATION_RAD_PER_S, L1_HZ, SPEED_OF_LIGHT_MPS
 from bce_ros.gnss.frames import ecef_to_geodetic, enu_rotation
+from bce_ros.gnss.group_delay import has_usable_code
 from bce_ros.gnss.ionosphere import klobuchar
 from bce_ros.gnss.navigation import Navigation
 from bce_ros.gnss.observations import Epoch, Observations
@@ -54,9 +55,8 @@ def prepare_rows(seen: Observations, epoch: Ints, time_s: Floats, navigation: Na
     channel = np.where(is_channel(seen.channel), seen.channel, broadcast.channel[ephemeris])
     wavelength_m = SPEED_OF_LIGHT_MPS / frequency_hz(seen.satellite, seen.band, channel)
     sane = (seen.code_m > SHORTEST_CODE_M) & (seen.code_m < LONGEST_CODE_M)
-    rows = _one_per_band(
-        seen, epoch, (sane & (ephemeris != NONE) & (wavelength_m > 0)).nonzero()[0]
-    )
+    known = (ephemeris != NONE) & (wavelength_m > 0) & has_usable_code(seen.satellite, seen.band)
+    rows = _one_per_band(seen, epoch, (sane & known).nonzero()[0])
 
     satellite, band, attribute = (
         column[rows].astype(int, copy=False)
@@ -64,7 +64,8 @@ def prepare_rows(seen: Observations, epoch: Ints, time_s: Floats, navigation: Na
     )
     time_s, wavelength_m, code_m = time_s[rows], wavelength_m[rows], seen.code_m[rows]
     # The code holds the receiver's clock error too, so the time of transmission is free of it.
-    states = broadcast.states(ephemeris[rows], band, time_s, code_m / SPEED_OF_LIGHT_MPS)
+    flight_s = code_m / SPEED_OF_LIGHT_MPS
+    states = navigation.states(ephemeris[rows], band, attribute, time_s, flight_s)
     clock_m = SPEED_OF_LIGHT_MPS * states.clock_s
     doppler_hz = _within(seen.doppler_hz[rows], LARGEST_DOPPLER_HZ)
     return Ranges(

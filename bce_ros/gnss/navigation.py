@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
+import hashlib
 import math
 from collections.abc import Iterable
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bce_ros.arrays import Bools
-from bce_ros.gnss.broadcast import NONE, BroadcastOrbits
+from bce_ros.arrays import Bools, Floats, Ints
+from bce_ros.gnss.broadcast import NONE, BroadcastOrbits, States
 from bce_ros.gnss.ephemeris import BroadcastRecord, Klobuchar
 from bce_ros.gnss.ionosphere import TYPICAL_IONOSPHERE
+from bce_ros.gnss.precise import PreciseOverlay, Products
 from bce_ros.gnss.products import Product
 from bce_ros.gnss.satellites import System
 from bce_ros.gnss.validity import Ephemeris, expiry_s, is_healthy, is_plausible
@@ -29,15 +31,19 @@ class Navigation:
     def __init__(self, records: Iterable[NavigationRecord] = ()) -> None:
         self._ephemerides: dict[tuple[int, int], Ephemeris] = {}
         self._ionospheres: dict[int, Klobuchar] = {}
+        self._products: dict[tuple[int, bytes], Product] = {}
         self._first_expiry_s = math.inf
+        # Packed on first use, and dropped when what they hold changes.
         self._broadcast: BroadcastOrbits | None = None
+        self._packed_products: Products | None = None
+        self._overlay: PreciseOverlay | None = None
         for record in records:
             self.add(record)
 
     def add(self, record: NavigationRecord) -> bool:
         """Add a record, or return False if it is absurd. Adding it again changes nothing."""
         if isinstance(record, Product):
-            return True
+            return self._add_product(record)
         if not is_plausible(record):
             return False
         if isinstance(record, Klobuchar):
@@ -48,8 +54,17 @@ class Navigation:
         if rival is None or (rival != record and _outranks(record, rival)):
             self._ephemerides[key] = record
             self._first_expiry_s = min(self._first_expiry_s, expiry_s(record))
-            self._broadcast = None
+            self._broadcast = self._overlay = None
         return True
+
+    def _add_product(self, product: Product) -> bool:
+        # The key orders overlapping products by content, the fullest first.
+        content = b"".join(column.tobytes() for column in vars(product).values())
+        key = (-len(product), hashlib.sha256(content).digest())
+        if len(product) and key not in self._products:
+            self._products[key] = product
+            self._packed_products = self._overlay = None
+        return len(product) > 0
 
     def forget_before(self, time_s: float) -> None:
         """Drop the ephemerides that cannot be chosen at or after `time_s`."""
@@ -58,7 +73,7 @@ class Navigation:
                 key: each for key, each in self._ephemerides.items() if expiry_s(each) > time_s
             }
             self._first_expiry_s = min(map(expiry_s, self._ephemerides.values()), default=math.inf)
-            self._broadcast = None
+            self._broadcast = self._overlay = None
 
     def records(self) -> list[BroadcastRecord]:
         """Return the broadcast records in use, from which an equal store can be built."""
@@ -71,6 +86,18 @@ class Navigation:
         """Return which satellites have a healthy, current ephemeris at the times."""
         satellite, time_s = np.asarray(satellites, dtype=int), np.asarray(times, dtype=float)
         return self.broadcast.choose(satellite, time_s) != NONE
+
+    def states(
+        self, index: Ints, band: Ints, attribute: Ints, time_s: Floats, flight_s: Floats
+    ) -> States:
+        """Return the best known states, for the ephemerides that `broadcast.choose` gave."""
+        if not self._products:
+            return self.broadcast.states(index, band, time_s, flight_s)
+        if self._packed_products is None:
+            self._packed_products = Products(self._products[key] for key in sorted(self._products))
+        if self._overlay is None:
+            self._overlay = PreciseOverlay(self.broadcast, self._packed_products)
+        return self._overlay.states(index, band, attribute, time_s, flight_s)
 
     @property
     def broadcast(self) -> BroadcastOrbits:

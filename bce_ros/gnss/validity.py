@@ -4,6 +4,9 @@ from __future__ import annotations
 
 import math
 
+import numpy as np
+
+from bce_ros.arrays import Floats, Ints
 from bce_ros.gnss.ephemeris import BroadcastRecord, GlonassEphemeris, KeplerEphemeris, Klobuchar
 from bce_ros.gnss.satellites import SATELLITES_PER_SYSTEM, System
 from bce_ros.gnss.time import SECONDS_PER_DAY
@@ -18,6 +21,7 @@ END_OF_TIME_S = 2**33  # in the year 2252
 VALID_BEFORE_S = (7201, 1801, 1801, 21601, 7201)
 VALID_AFTER_S = (7201, 1801, 14401, 21601, 7201)
 
+LARGEST_DELAY_S = 1e-6  # of one signal against another, within a satellite
 WORST_ACCURACY_M = 300.0  # a satellite that promises less is not worth having
 QZSS_HEALTH_BITS = 0b101110  # one of L1 C/A and L1 C/B is always flagged (IS-QZSS-PNT 4.1.2.3)
 
@@ -29,6 +33,11 @@ _KEPLER_LIMITS = {
     "cuc_rad": 1e-3, "cus_rad": 1e-3, "cic_rad": 1e-3, "cis_rad": 1e-3,
     "crc_m": 1e4, "crs_m": 1e4,
 }  # fmt: skip
+
+
+def timeline_key(satellite: Ints | Floats, time_s: Floats) -> Ints:
+    """Return integers that sort by satellite, then by second, for times before END_OF_TIME_S."""
+    return satellite.astype(np.int64) * (2 * END_OF_TIME_S) + time_s.astype(np.int64)
 
 
 def is_plausible(record: BroadcastRecord) -> bool:
@@ -53,7 +62,7 @@ def _are_plausible_elements(record: KeplerEphemeris) -> bool:
         4500 < record.sqrt_a_sqrt_m < 7000
         and 0 <= record.eccentricity < 0.3
         and abs(record.toc_s - record.toe_s) <= SECONDS_PER_DAY
-        and all(abs(delay_s) < 1e-6 for delay_s in record.group_delay_s)
+        and all(abs(delay_s) < LARGEST_DELAY_S for delay_s in record.group_delay_s)
         and all(abs(getattr(record, name)) < limit for name, limit in _KEPLER_LIMITS.items())
     )
 
