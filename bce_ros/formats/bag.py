@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from bce_ros.formats.notes import Notes
@@ -22,11 +22,16 @@ def is_bag(path: str | Path) -> bool:
     return bool(_storage_suffix(path))
 
 
-def read_bag(path: str | Path, notes: Notes) -> Iterator[Epoch | BroadcastRecord]:
-    """Yield the epochs and broadcast records of one receiver, in the order of recording."""
+def read_bag(
+    path: str | Path, notes: Notes, report: Callable[[float], None] = lambda share: None
+) -> Iterator[Epoch | BroadcastRecord]:
+    """Yield the epochs and broadcast records of one receiver, in the order of recording.
+
+    `report` hears how much of the bag has been read, from 0 to 1.
+    """
     from bce_ros.formats.bag_reader import read_receiver
 
-    return read_receiver(Path(path), _storage_suffix(Path(path)), notes)
+    return read_receiver(Path(path), _storage_suffix(Path(path)), notes, report)
 
 
 def _storage_suffix(path: Path) -> str:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from itertools import islice
 from pathlib import Path
@@ -30,7 +30,9 @@ _SNIFFED_BYTES = 1 << 16
 _MAX_CAUSE_LENGTH = 200
 
 
-def read_receiver(path: Path, suffix: str, notes: Notes) -> Iterator[Epoch | BroadcastRecord]:
+def read_receiver(
+    path: Path, suffix: str, notes: Notes, report: Callable[[float], None]
+) -> Iterator[Epoch | BroadcastRecord]:
     """Yield what a bag holds. `suffix` names the storage of a single file, whatever its name."""
     name = printable(str(path))
     with ExitStack() as stack:
@@ -46,7 +48,9 @@ def read_receiver(path: Path, suffix: str, notes: Notes) -> Iterator[Epoch | Bro
             cause = _cause(error).replace(str(link), name)
             raise InputError(f"{name}: cannot read the bag: {cause}") from error
         try:
-            for connection, _, data in reader.messages(connections):
+            total = sum(connection.msgcount for connection in connections)
+            for count, (connection, _, data) in enumerate(reader.messages(connections), 1):
+                report(min(count / total, 1.0))
                 yield from decoder.feed(connection, data)
         except Exception as error:
             notes.warn(f"{name}: the bag is damaged ({_cause(error)}); using what could be read")

@@ -162,6 +162,12 @@ def test_a_single_file_is_recognised_whatever_its_name(tmp_path, few, storage):
     assert_same_items(read(file)[0], from_log(few))
 
 
+def test_progress_runs_to_one(tmp_path, few):
+    shares = []
+    list(read_bag(record(tmp_path / "bag", map(kumar_message, few[:4])), Notes(), shares.append))
+    assert shares == [0.25, 0.5, 0.75, 1.0]
+
+
 def test_other_files_and_folders_are_no_bags(tmp_path):
     (tmp_path / "metadata.yaml").write_text("drive: berlin\n")
     assert not any(map(is_bag, [tmp_path, tmp_path / "metadata.yaml", tmp_path / "missing"]))
