@@ -1,0 +1,81 @@
+"""`bce benchmark`: measure the project against its targets, and print Markdown."""
+
+from __future__ import annotations
+
+import argparse
+import os
+import sys
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+
+from bce_ros.errors import BceError, SettingsError
+from bce_ros.evaluation import benchmark_drives, benchmark_load
+from bce_ros.evaluation.benchmark_results import Section, markdown
+from bce_ros.evaluation.benchmark_runs import Bench, find_drives
+from bce_ros.formats.escaping import printable
+
+SECTIONS: dict[str, Callable[[Bench], Section]] = {
+    "accuracy": benchmark_drives.accuracy,
+    "kernels": benchmark_drives.kernels,
+    "time": benchmark_drives.timing,
+    "real-time": benchmark_load.real_time,
+    "memory": benchmark_load.memory,
+    "scaling": benchmark_load.scaling,
+    "reading": benchmark_load.reading,
+    "methods": benchmark_drives.methods,
+}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the command's arguments."""
+    parser.add_argument(
+        "drives",
+        type=Path,
+        metavar="DRIVES_FOLDER",
+        help="A drive, or a folder of them. Each has input/, truth.csv and optionally epochs.txt.",
+    )
+    parser.add_argument(
+        "--sections",
+        nargs="+",
+        choices=SECTIONS,
+        default=list(SECTIONS),
+        metavar="NAME",
+        help=f"Run only these of: {', '.join(SECTIONS)}.",
+    )
+    parser.add_argument(
+        "--jobs",
+        type=int,
+        default=os.cpu_count() or 1,
+        metavar="N",
+        help="Runs at once in accuracy, kernels and methods. Default: one per core.",
+    )
+    parser.add_argument(
+        "--length",
+        type=float,
+        default=1.0,
+        metavar="FACTOR",
+        help="Scale the simulated drives' durations, for a quick trial. Default: 1.",
+    )
+
+
+def run(args: argparse.Namespace) -> int:
+    """Run the sections. A missed target is a result; only a run that fails makes this fail."""
+    if args.jobs < 1:
+        raise SettingsError(f"--jobs must be at least 1, not {args.jobs}")
+    if not 0 < args.length <= 100:
+        raise SettingsError(f"--length must be above 0 and at most 100, not {args.length}")
+    drives, sections = find_drives(args.drives), []
+    with tempfile.TemporaryDirectory(prefix="bce-benchmark-") as scratch:
+        bench = Bench(drives, Path(scratch), args.jobs, args.length, _say)
+        for name in filter(args.sections.__contains__, SECTIONS):
+            try:
+                sections.append(SECTIONS[name](bench))
+            except BceError as error:  # the other sections' results took long to get
+                bench.fail(f"{name}: {error}")
+    print(markdown(sections, bench.failures, args.length))
+    return int(bool(bench.failures))
+
+
+def _say(text: str) -> None:
+    sys.stderr.write(printable(text) + "\n")  # in one piece, since threads call this
