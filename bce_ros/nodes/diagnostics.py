@@ -10,6 +10,7 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
 
 from bce_ros.estimation.results import Outcome, Status
+from bce_ros.estimation.single_point import MIN_SATELLITES
 from bce_ros.gnss.satellites import satellite_name
 from bce_ros.nodes.inbox import Inbox
 from bce_ros.nodes.qos import STREAM
@@ -63,6 +64,7 @@ class Diagnostics:
         """Note a message or a solve that failed."""
         self._errors, self._error_at_s = self._errors + 1, time.monotonic()
         self._error = " ".join(f"{what}: {type(error).__name__}: {error}".split())
+        self._node.get_logger().error(self._error, throttle_duration_sec=LOG_PERIOD_S)
 
     def silence_s(self) -> float:
         """Return how long epochs have been missing, or 0 if they come as usual or never came."""
@@ -122,6 +124,8 @@ class Diagnostics:
     def _epoch_finding(self, status: Status) -> tuple[bytes, str]:
         missing = f"no ephemeris for {len(status.without_ephemeris)} satellites"
         used = f"{status.satellites_used} of {status.satellites_seen} satellites"
+        if status.outcome is Outcome.FIX and status.satellites_used < MIN_SATELLITES:
+            return WARN, f"too few satellites ({used} usable): the fix rests on past motion"
         if status.outcome is Outcome.FIX:
             text = f"fix from {used}, {100 * status.reflected_share:.0f} % reflected"
             return OK, f"{text}; {missing}" if status.without_ephemeris else text

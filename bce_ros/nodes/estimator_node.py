@@ -17,6 +17,7 @@ from rclpy.node import Node
 from std_srvs.srv import Trigger
 
 from bce_ros.errors import BceError
+from bce_ros.estimation.readout import horizontal_sd_m
 from bce_ros.estimation.results import Outcome
 from bce_ros.estimation.window import SlidingWindow
 from bce_ros.formats.output_messages import Datum
@@ -26,7 +27,7 @@ from bce_ros.gnss.observations import Epoch
 from bce_ros.nodes.diagnostics import Diagnostics, Tally
 from bce_ros.nodes.inbox import Inbox, WaitingEpoch
 from bce_ros.nodes.message_factory import message_class
-from bce_ros.nodes.outputs import Outputs, horizontal_sd_m
+from bce_ros.nodes.outputs import Outputs
 from bce_ros.nodes.parameters import Parameters, declare
 from bce_ros.nodes.qos import LATCHED
 from bce_ros.nodes.sources import Source
@@ -146,6 +147,7 @@ class EstimatorNode(Node):
     def _start_afresh(self, reason: str) -> None:
         self.get_logger().info(f"starting afresh: {reason}")
         self._window.reset()
+        self._tally.status, self._tally.horizontal_sd_m = self._window.status, None
         self._add(self._file_records)  # the window forgets those that it has left behind
 
     def _load(self, paths: list[str]) -> None:

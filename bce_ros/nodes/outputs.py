@@ -8,6 +8,7 @@ from collections.abc import Callable
 from rclpy.node import Node
 
 from bce_ros.arrays import Floats
+from bce_ros.estimation.readout import horizontal_sd_m
 from bce_ros.formats import output_messages as build
 from bce_ros.formats.output_messages import LATCHED_TOPICS, OUTPUT_TYPES, Datum, Frames
 from bce_ros.gnss.fix import Fix, LearnedNoise
@@ -19,11 +20,6 @@ from bce_ros.nodes.qos import LATCHED, STREAM
 DATUM_SD_M = 10.0
 DATUM_PATIENCE_S = 10.0
 MAX_PATH_POSES = 600  # each takes some 20 microseconds to build
-
-
-def horizontal_sd_m(fix: Fix) -> float:
-    """Return the root of the summed east and north variances."""
-    return math.sqrt(fix.covariance_m2[0, 0] + fix.covariance_m2[1, 1])
 
 
 class Outputs:

@@ -1,6 +1,8 @@
 """An estimator process, with a test on both sides of it: as its receiver and as its consumer."""
 
+from functools import partial
 from itertools import count
+from unittest import mock
 
 import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray
@@ -15,6 +17,8 @@ from bce_ros.gnss.observations import Epoch
 from bce_ros.nodes.message_factory import make, message_class
 from bce_ros.nodes.qos import LATCHED, STREAM
 from bce_ros.settings import Settings
+from bce_ros.simulation import drive as simulation
+from bce_ros.simulation.scenario import Scenario
 
 IN_FLIGHT = 4
 
@@ -38,6 +42,29 @@ def assert_same_fixes(received, expected):
         np.testing.assert_allclose(ours, theirs, rtol=0, atol=1e-6)
 
 
+class SimulatedDrive:
+    """A drive through a suburb at 1 Hz, with its truth."""
+
+    def __init__(self, duration_s, start_s=simulation.SYNTHETIC_START_S):
+        with mock.patch.object(simulation, "SYNTHETIC_START_S", start_s):
+            self._drive = simulation.Drive(Scenario(surroundings="suburban", duration_s=duration_s))
+        self.records, self.epochs = self._drive.records(), list(self._drive.epochs())
+        self.true_fixes = list(self._drive.true_fixes())
+        self.satellites = {n for epoch in self.epochs for n in epoch.observations.satellite}
+
+    def errors_m(self, fixes):
+        """Return the horizontal errors."""
+        true_m = self._drive.truth(np.array([fix.time_s for fix in fixes])).position_m
+        error_m = np.array([fix.position_m for fix in fixes]) - true_m
+        up = true_m / np.linalg.norm(true_m, axis=1, keepdims=True)
+        return np.linalg.norm(np.cross(error_m, up), axis=1)
+
+    def assert_honest(self, fixes):
+        """No fix is off by more than 5 m plus five of its own standard deviations."""
+        sd_m = np.sqrt([fix.covariance_m2[:2, :2].trace() for fix in fixes])
+        np.testing.assert_array_less(self.errors_m(fixes), 5 + 5 * sd_m)
+
+
 class Rig:
     """`heard` holds the messages of each output topic since `forget`."""
 
@@ -49,18 +76,21 @@ class Rig:
         self.ephemerides = self._publisher(
             messages.EPHEMERIDES_TYPE, messages.EPHEMERIDES_TOPIC, ephemerides_qos
         )
-        self.heard = {
-            topic: graph.record(
-                message_class(kind), f"bce/{topic}", LATCHED if topic in LATCHED_TOPICS else STREAM
-            )
-            for topic, kind in OUTPUT_TYPES.items()
-        }
+        self.heard, self._since_ns = {topic: [] for topic in OUTPUT_TYPES}, 0
+        for topic, kind in OUTPUT_TYPES.items():
+            qos = LATCHED if topic in LATCHED_TOPICS else STREAM
+            hear = partial(self._hear, topic)
+            graph.node.create_subscription(message_class(kind), f"bce/{topic}", hear, qos)
         self._progress = graph.record(
             message_class("bce_ros/msg/Progress"), "bce/progress", LATCHED
         )
         self._diagnostics = graph.record(DiagnosticArray, "/diagnostics")
         self._stamps_ns = count(10**9, 10**9)
         self._sent = self._fixes_before = 0
+
+    def _hear(self, topic, message):
+        if messages.stamp_ns(message.header.stamp) >= self._since_ns:  # else it is a straggler
+            self.heard[topic].append(message)
 
     def _publisher(self, kind, topic, qos):
         return self.graph.node.create_publisher(message_class(kind), topic, qos)
@@ -105,10 +135,21 @@ class Rig:
 
         return self.until(current)
 
+    def heard_stamp(self):
+        """Return the node's time at its last diagnostic."""
+        return self._diagnostics[-1].header.stamp
+
+    def publish_records(self, records):
+        self.ephemerides.publish(messages.ephemerides_message(make, records, 0))
+
+    def publish(self, message):
+        self.observations.publish(message)
+        self._sent += 1
+
     def send_records(self, records):
         self.until(self.ephemerides.get_subscription_count)
         wanted = self.progress.ephemerides_received + len(records)
-        self.ephemerides.publish(messages.ephemerides_message(make, records, 0))
+        self.publish_records(records)
         self.until(lambda: self.progress.ephemerides_received >= wanted)
 
     def message(self, epoch):
@@ -119,13 +160,12 @@ class Rig:
         """Send epochs so that none is dropped, and return the fixes that they give."""
         return self.send_messages(map(self.message, epochs))
 
-    def send_messages(self, observations, in_flight=IN_FLIGHT):
+    def send_messages(self, observations):
         known = len(self.fixes())
         self.until(self.observations.get_subscription_count)
         for message in observations:
-            self.until(lambda: self._sent - self.progress.observations_done < in_flight)
-            self.observations.publish(message)
-            self._sent += 1
+            self.until(lambda: self._sent - self.progress.observations_done < IN_FLIGHT)
+            self.publish(message)
         self.until(lambda: self.progress.observations_done >= self._sent)
         return self.fixes()[known:]
 
@@ -143,7 +183,6 @@ class Rig:
     def forget(self):
         """Reset the node and drop what was heard."""
         assert self.graph.call(Trigger, "bce/reset").success
-        self.fixes()
         self._fixes_before = self.progress.fixes_published
         self._clear()
 
@@ -155,5 +194,6 @@ class Rig:
         return self.graph.call(SetParameters, "bce/set_parameters", request).results[0]
 
     def _clear(self):
+        self._since_ns = next(self._stamps_ns)
         for heard in (*self.heard.values(), self._diagnostics):
             heard.clear()
