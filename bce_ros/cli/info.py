@@ -123,7 +123,7 @@ def _coverage(summaries: Sequence[Summary]) -> tuple[str, list[tuple[str, str]]]
         )
     rows = []
     for system in System:
-        own = [s for s in np.flatnonzero(seen) if s // SATELLITES_PER_SYSTEM == system]
+        own = [s for s in np.flatnonzero(seen).tolist() if s // SATELLITES_PER_SYSTEM == system]
         if own:
             missing = " ".join(satellite_name(s) for s in own if not covered[s])
             text = _share(covered[own].sum(), seen[own].sum())

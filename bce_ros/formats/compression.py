@@ -9,6 +9,7 @@ import io
 import lzma
 import os
 import struct
+import sys
 import threading
 import zlib
 from collections.abc import Callable, Generator, Iterable, Iterator
@@ -149,7 +150,11 @@ def writing(pipe: IO[bytes], write: Callable[[IO[bytes]], object]) -> Iterator[N
 
     thread = threading.Thread(target=run, daemon=True)
     thread.start()
-    yield
-    thread.join()
+    try:
+        yield
+    finally:
+        # An abandoned reader is closed by the garbage collector, in any thread or at exit.
+        if thread is not threading.current_thread() and not sys.is_finalizing():
+            thread.join()
     if errors:
         raise errors[0]

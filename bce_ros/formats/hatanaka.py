@@ -15,6 +15,7 @@ from pathlib import Path
 
 from bce_ros.errors import InputError
 from bce_ros.formats.compression import BrokenStream, Chunks, read_chunks, writing
+from bce_ros.formats.limits import MAX_LINE_LENGTH
 
 MAX_MESSAGE_LENGTH = 120
 
@@ -32,7 +33,7 @@ def expand(chunks: Iterator[bytes], name: str) -> Chunks:
         pipe = subprocess.PIPE
         process = subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=log)
         assert process.stdin and process.stdout
-        with writing(process.stdin, lambda stdin: stdin.writelines(chunks)):
+        with writing(process.stdin, lambda stdin: stdin.writelines(_without_blank_end(chunks))):
             try:
                 yield from read_chunks(process.stdout)
                 process.wait()
@@ -45,6 +46,17 @@ def expand(chunks: Iterator[bytes], name: str) -> Chunks:
             said = " ".join(log.read(MAX_MESSAGE_LENGTH).decode("ascii", "replace").split())
             said = "".join(filter(str.isprintable, said.partition("start>")[0])).strip()
             raise BrokenStream(f"the Hatanaka data is cut short or damaged ({said})")
+
+
+def _without_blank_end(chunks: Iterator[bytes]) -> Chunks:
+    """Drop the blank lines that end a file, which the program would take for an epoch."""
+    held = b""
+    for chunk in chunks:
+        data = held + chunk
+        size = max(len(data.rstrip()), len(data) - MAX_LINE_LENGTH)
+        yield data[:size]
+        held = data[size:]
+    yield b"\n" * (b"\n" in held)
 
 
 def _program(name: str) -> str:

@@ -147,7 +147,9 @@ def _expand(path: Path, notes: Notes) -> list[Input]:
             refusals.append(error)
             notes.warn(f"{error}; skipped")
     if not files:
+        has_folders = any(os.path.isdir(part.path) for part in parts)  # noqa: PTH112
         hint = f" ({refusals[0]})" if refusals else ""
+        hint = "; the folders within it are not searched" if has_folders else hint
         raise InputError(f"{source.name}: holds no GNSS files{hint}")
     return files
 
@@ -194,7 +196,7 @@ def _identify(source: Source, head: bytes, text: bytes) -> Kind:
     if rinex and rinex[1] in _RINEX_KINDS:
         return _RINEX_KINDS[rinex[1]]
     for kind, is_kind in _TEXT_TESTS.items():
-        if is_kind(text):
+        if is_kind(text.lstrip(b"\n")):
             return kind
 
     from bce_ros.formats.ubx import is_ubx  # with its decoders, which RINEX users do not wait for

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing
 from pathlib import Path
@@ -12,13 +13,14 @@ from bce_ros.errors import InputError
 from bce_ros.formats.inputs import PRODUCTS, STREAMED, Given, Input, Kind, find_inputs
 from bce_ros.formats.merge import Item, merge
 from bce_ros.formats.notes import Notes
-from bce_ros.formats.summary import Span, format_time, record_span
+from bce_ros.formats.summary import format_time, record_span
 from bce_ros.gnss.navigation import Navigation, NavigationRecord
 from bce_ros.gnss.observations import Epoch
 from bce_ros.gnss.time import SECONDS_PER_DAY
 
 MAX_NAMES_SHOWN = 3
-COVERAGE_PROBE_S = 10.0  # while no orbit has been found, how often to ask again
+SATELLITES_FOR_A_FIX = 4
+COVERAGE_PROBE_S = 10.0  # while orbits are lacking, how often to ask again
 
 
 class Recording:
@@ -90,25 +92,31 @@ class Recording:
                 items.close()
 
     def _check_orbits(self, inputs: Sequence[Input]) -> None:
-        """Read until some observed satellite has an orbit, and refuse the inputs if none does."""
-        navigation, known = Navigation(self.records), record_span(self.records)
-        logs = [file for file, _ in self._streams if file.kind is not Kind.OBSERVATIONS]
-        observed, probe = Span(), None
+        """Read until an epoch has orbits enough for a fix. Refuse the inputs if none has any."""
+        navigation = Navigation(self.records)
+        streams = [file for file, _ in self._streams]
+        only_rinex = all(file.kind is Kind.OBSERVATIONS for file in streams)
+        end_s = record_span(self.records).last_s + SECONDS_PER_DAY if only_rinex else math.inf
+        probe, most = None, 0
         for item in self._merged(Notes()):
             if not isinstance(item, Epoch):
                 navigation.add(item)
-                if span := record_span([item]):
-                    known.include(span.first_s)
-                continue
-            observed.include(item.time_s)
-            if not logs and item.time_s > known.last_s + SECONDS_PER_DAY:
+            elif item.time_s > end_s:
                 break
-            due = not probe or abs(item.time_s - probe.time_s) >= COVERAGE_PROBE_S
-            if due and len(item.observations) and _has_orbit(probe := item, navigation):
-                return
-        if probe and _has_orbit(probe, navigation):  # a log's first ephemeris may be its last frame
-            return
-        raise _no_orbits(inputs, [file for file, _ in self._streams], known, observed)
+            elif not probe or abs(item.time_s - probe.time_s) >= COVERAGE_PROBE_S:
+                probe = item if len(item.observations) else probe
+                if (most := max(most, _orbit_count(item, navigation))) >= SATELLITES_FOR_A_FIX:
+                    return
+        if probe:  # a log's ephemerides may be its last frames
+            most = max(most, _orbit_count(probe, navigation))
+        if not most:
+            start_s = min(start_s for _, start_s in self._streams)
+            raise _no_orbits(inputs, streams, [*self.records, *navigation.records()], start_s)
+        if most < SATELLITES_FOR_A_FIX:
+            self.notes.warn(
+                f"{_names(streams)}: few satellites at a time have an ephemeris, perhaps too few "
+                "for a fix; `bce info` shows which are missing"
+            )
 
 
 def read_recording(inputs: Iterable[Given]) -> Recording:
@@ -143,9 +151,9 @@ def _first_time(file: Input) -> float | None:
         return next((item.time_s for item in items if isinstance(item, Epoch)), None)
 
 
-def _has_orbit(epoch: Epoch, navigation: Navigation) -> bool:
-    satellites = epoch.observations.satellite
-    return bool(navigation.covers(satellites, np.full(len(satellites), epoch.time_s)).any())
+def _orbit_count(epoch: Epoch, navigation: Navigation) -> int:
+    satellites = np.array(sorted(set(epoch.observations.satellite.tolist())), int)
+    return int(navigation.covers(satellites, np.full(len(satellites), epoch.time_s)).sum())
 
 
 def _no_observations(inputs: Sequence[Input]) -> InputError:
@@ -159,22 +167,31 @@ def _no_observations(inputs: Sequence[Input]) -> InputError:
 
 
 def _no_orbits(
-    inputs: Sequence[Input], streams: Sequence[Input], known: Span, observed: Span
+    inputs: Sequence[Input],
+    streams: Sequence[Input],
+    records: Sequence[NavigationRecord],
+    start_s: float,
 ) -> InputError:
-    others = [f for f in inputs if f.kind in (Kind.NAVIGATION, Kind.ORBITS)]
-    logs = [file for file in streams if file.kind is not Kind.OBSERVATIONS]
-    start = format_time(observed.first_s)
-    if not known:
-        remedy = f"add a navigation file for {start[:10]}"
-        remedy += ", or set the receiver to send UBX-RXM-SFRBX" if logs else ""
-        return InputError(f"{_names(others or streams)}: ephemerides are missing; {remedy}")
-    apart_s = max(known.first_s - observed.last_s, observed.first_s - known.last_s)
-    same_day = start[:10] in str(known) or apart_s < 0
-    cause = "covers none of the observed satellites" if same_day else "is of another day"
+    culprits = _names([f for f in inputs if f.kind in (Kind.NAVIGATION, Kind.ORBITS)] or streams)
+    times_s = sorted(span.first_s for record in records if (span := record_span([record])))
+    if not times_s:
+        remedy = f"add a navigation file for {_day(start_s)}"
+        if any(file.kind is not Kind.OBSERVATIONS for file in streams):
+            remedy += ", or set the receiver to send UBX-RXM-SFRBX"
+        return InputError(f"{culprits}: ephemerides are missing; {remedy}")
+    day = _day(times_s[len(times_s) // 2])  # files often hold a few records of other days
+    if day != _day(start_s):
+        cause = f"is of another day, {day}"
+    else:
+        cause = f"({record_span(records)}) covers none of the observed satellites"
     return InputError(
-        f"{_names(others or logs or inputs)}: the navigation data {cause}: it spans {known}, "
-        f"and {_names(streams)} starts at {start}"
+        f"{culprits}: the navigation data {cause}; "
+        f"the observations in {_names(streams)} start at {format_time(start_s)}"
     )
+
+
+def _day(time_s: float) -> str:
+    return format_time(time_s).split()[0]
 
 
 def _names(files: Sequence[Input]) -> str:

@@ -81,7 +81,11 @@ def tabulate(
     values = np.column_stack([np.where(values == 0, np.nan, values), np.full(len(values), np.nan)])
     lock = np.column_stack([lock, np.zeros(len(lock), lock.dtype)])
     given = ~np.isnan(values)[:, signals.fields]
-    record, signal = np.nonzero(np.where(signals.needs_code, given[..., 0], given.any(axis=2)))
+    has_code = given[..., 0]
+    # Shared fields belong to the siblings that have a code, or else to the first.
+    is_first = ~np.tril(signals.siblings, -1).any(axis=1)
+    codeless = given.any(axis=2) & is_first & ~(has_code @ signals.siblings)
+    record, signal = np.nonzero(has_code | codeless)
     code, phase, doppler, cn0 = (values[record, column[signal]] for column in signals.fields.T)
     flags = lock[record, signals.fields[signal, 1]]
     unknown = np.full(len(record), np.nan)
@@ -131,16 +135,15 @@ def _parse_records(chars: Ints, letter: str, layout: Layout) -> tuple[Floats, In
     types = layout.types[letter]
     fields = chars[:, NAME_WIDTH : NAME_WIDTH + FIELD_WIDTH * len(types)]
     columns = np.ascontiguousarray(fields.reshape(-1, FIELD_WIDTH).T)
-    values, sound = (
-        a.reshape(len(chars), len(types)) for a in _parse_values(columns[:VALUE_WIDTH])
-    )
+    values, sound = _parse_values(columns[:VALUE_WIDTH])
+    values, sound = values.reshape(len(chars), len(types)), sound.reshape(len(chars), len(types))
     if layout.scales:
         scale = layout.scales.get((letter, ""), 1)
         values = values / [layout.scales.get((letter, name), scale) for name in types]
     lock = columns[VALUE_WIDTH].reshape(values.shape)
     lock = np.where((lock >= _ZERO) & (lock <= _ZERO + 9), lock - np.uint8(_ZERO), np.uint8(0))
     used = layout.signals[letter].fields
-    return values, lock, sound[:, used[used != ABSENT]].all(axis=1)
+    return values, lock, np.asarray(sound[:, used[used != ABSENT]].all(axis=1))
 
 
 def _parse_values(columns: Ints) -> tuple[Floats, Bools]:
@@ -159,7 +162,7 @@ def _parse_values(columns: Ints) -> tuple[Floats, Bools]:
     )
     values = np.zeros(columns.shape[1])
     for weight, column in zip(_THOUSANDTHS, digits * is_digit, strict=True):
-        values += np.float64(weight) * column.astype(float)
+        values += weight * column.astype(float)
     values /= np.where(minus.any(axis=0), -1000.0, 1000.0)
     sound = regular | blank.all(axis=0)
     for index in np.flatnonzero(~sound):

@@ -71,7 +71,7 @@ def read_header(text: Text) -> Header:
         raise text.error("the RINEX header is missing or damaged", max(text.line_number, 1))
     if not 2 <= first[0] < 5:
         raise text.error(f"RINEX version {first[0]:g} is not supported; 2 to 4 are")
-    lines = []
+    lines: list[HeaderLine] = []
     for line in text:
         if text.line_number > limits.MAX_HEADER_LINES:
             raise text.error(

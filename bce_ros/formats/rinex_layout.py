@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
@@ -41,44 +42,38 @@ class Signals:
     band: Ints
     attribute: Ints
     fields: Ints  # (signals, KINDS) index of the field, or ABSENT
-    needs_code: Bools  # it borrows another signal's fields, so it exists only where its code does
+    siblings: Bools  # (signals, signals) which share fields, as RINEX 2's C1 and P1 share L1
 
 
 def find_signals(types: Sequence[str], letter: str, version: float) -> Signals:
     """Group one system's observation types, such as C1C or P2, into signals."""
-    fields: dict[str, list[int]] = {}
+    fields: dict[str, list[int]] = {}  # by the name of the signal's code, present or not
     # Codes go first, so that the other kinds of RINEX 2 know whose they are.
     for index, name in sorted(enumerate(types), key=lambda item: item[1][:1] not in "CP"):
-        kind = KINDS.find(name[:1].replace("P", "C"))
-        if kind < 0 or len(name) < 2:
-            continue
-        signal = _rinex2_signal(name, letter) if len(name) == 2 else _signal(name, letter, version)
-        if not "1" <= signal[0] <= "9" or not "A" <= signal[1] <= "Z":
-            continue
-        shared = kind > 0 and len(name) == 2 and name[1].isdigit()
-        for owner in [s for s in fields if shared and s[0] == signal[0]] or [signal]:
-            fields.setdefault(owner, [ABSENT] * len(KINDS))[kind] = index
-    table = np.array(list(fields.values()), int).reshape(-1, len(KINDS))
-    borrows = [(table[:i, 1:] == row[1:])[:, row[1:] >= 0].any() for i, row in enumerate(table)]
+        if re.fullmatch(r"[CLDS][1-9][A-Z]|[CPLDS][1-9]|[CLDS][A-D]", name):
+            kind = KINDS.index(name[0].replace("P", "C"))
+            owners = [code for code in fields if code[1:] == name[1:]] if kind else [name]
+            for code in owners or ["C" + name[1:]]:
+                fields.setdefault(code, [ABSENT] * len(KINDS))[kind] = index
+    names = [_signal(code, letter, version) for code in fields]
+    suffixes = np.array([code[1:] for code in fields], str)
     return Signals(
-        np.array([int(signal[0]) for signal in fields], int),
-        np.array([ord(signal[1]) for signal in fields], int),
-        table,
-        np.array(borrows, bool),
+        np.array([int(name[0]) for name in names], int),
+        np.array([ord(name[1]) for name in names], int),
+        np.array(list(fields.values()), int).reshape(-1, len(KINDS)),
+        suffixes[:, None] == suffixes,
     )
 
 
-def _signal(name: str, letter: str, version: float) -> str:
+def _signal(code: str, letter: str, version: float) -> str:
+    """Return the band and tracking letter, as RINEX 3.04 has them, of a code such as C1 or C1C."""
+    if len(code) == 2:
+        usual = _RINEX2_SIGNALS.get(letter, {}).get(code, code[1] + "X")
+        return _RINEX212_SIGNALS.get(code[1], usual)
     # BeiDou's B1I was band 1 in RINEX 3.02. Since 3.04 that is B1C, which has no I or Q.
-    if letter == "C" and name[1] == "1" and (version < 3.04 or name[2] in "IQ"):
-        return "2" + name[2] if name[2] in "IQX" else name[1:3]
-    return name[1:3]
-
-
-def _rinex2_signal(name: str, letter: str) -> str:
-    code = name if name[0] == "P" else "C" + name[1]
-    usual = _RINEX2_SIGNALS.get(letter, {}).get(code, name[1] + "X")
-    return _RINEX212_SIGNALS.get(name[1], usual)
+    if letter == "C" and code[1] == "1" and code[2] in ("IQX" if version < 3.04 else "IQ"):
+        return "2" + code[2]
+    return code[1:]
 
 
 class Layout:
@@ -100,7 +95,7 @@ class Layout:
     @property
     def field_count(self) -> int:
         """The number of fields in the longest record."""
-        return max(map(len, self.types.values()))
+        return max(1, *map(len, self.types.values()))
 
     def update(self, lines: Iterable[HeaderLine]) -> None:
         """Apply header lines."""

@@ -70,7 +70,8 @@ def read_broadcast(text: Text) -> Iterator[BroadcastRecord]:
 
 def _sections(text: Text) -> Iterator[tuple[int, list[bytes], list[bytes], bool]]:
     """Yield each record's line number, RINEX 4 announcement, lines, and whether it is the last."""
-    first, announcement = 0, []
+    first = 0
+    announcement: list[bytes] = []
     lines: list[bytes] = []
     for line in text.limited():
         if b"RINEX VERSION / TYPE" in line:  # another file has been appended

@@ -25,7 +25,7 @@ LAST_OBS_TOLERANCE_S = 60.0  # many writers announce the end of the hour or day,
 
 # Both match the time, which events may leave out, the flag and the number of records.
 _EPOCH_LINE_3 = re.compile(
-    rb"> ?(\d{4}(?: +\d\d?){4} +\d\d?(?:\.\d*)?)? +([0-6]) {0,3}(\d{1,3})(?:[\s-]|$)"
+    rb">(?: ?(\d{4}(?: +\d\d?){4} +\d\d?\.\d*)| {20}) +([0-6]) {0,3}(\d{1,3})(?:[\s-]|$)"
 )
 _EPOCH_LINE_2 = re.compile(
     rb"(?:((?: [ \d]\d){5}[ \d]{3}\.[ \d]{7})| {26}(?=  [2-5]))  ([0-6 ])([ \d]{2}\d)"
@@ -56,7 +56,7 @@ class _Reader:
         self.batch = Batch()
         self.parsed: list[tuple[int, Epoch]] = []
         self.last_time_s = math.inf
-        self.recent_lengths: set[int] = set()
+        self.recent: list[bytes] = []  # the last lines read
 
     def epochs(self) -> Iterator[tuple[int, Epoch]]:
         """Yield each epoch with its line."""
@@ -84,8 +84,7 @@ class _Reader:
             self._report_stray(lines[: edges[0]], first)
             if block is not None and starts and len(lines) - edges[-2] < MAX_SECTION_LINES:
                 del starts[-1], edges[-1]  # it may continue in the next block
-            if block:
-                self.recent_lengths = set(map(len, lines[-200:-1]))
+            self.recent = (self.recent + (block or []))[-2 * limits.MAX_SATELLITES_PER_EPOCH :]
             yield [
                 Section(first + i, found, lines[i + 1 : end], block is None)
                 for (i, found), end in zip(starts, edges[1:], strict=True)
@@ -174,7 +173,7 @@ class _Reader:
     ) -> tuple[list[bytes], Sequence[int], int] | None:
         """The same for RINEX 2, whose records are put together as RINEX 3 has them."""
         body = section.body
-        step = max(math.ceil(self.layout.field_count * FIELD_WIDTH / RINEX2_LINE_WIDTH), 1)
+        step = self._lines_per_record()
         start = max(count - 1, 0) // RINEX2_NAMES_PER_LINE
         end = start + count * step
         if self._is_cut(section, end):
@@ -200,13 +199,25 @@ class _Reader:
         """Report and say whether the file ends within the section's records."""
         if not section.is_last or len(section.body) > line_count:
             return False
-        # An editor may drop the last line end. A whole line is then as long as others are.
-        last = section.body[-1] if section.body else b""
-        whole = not self.text.ends_mid_line or len(last) in self.recent_lengths
-        if len(section.body) == line_count and whole:
+        if len(section.body) == line_count and not self._ends_mid_record():
             return False
         self.text.cut_short(section.line)
         return True
+
+    def _ends_mid_record(self) -> bool:
+        """An editor may drop the last line end. The line is then as long as the last like it."""
+        if not self.text.ends_mid_line:
+            return False
+        *earlier, last = self.recent
+        if self.layout.version < 3:
+            alike = earlier[-self._lines_per_record() :][:1]
+        else:
+            name = last[:NAME_WIDTH]
+            alike = [line for line in earlier if line[:NAME_WIDTH] == name] or earlier
+        return not alike or len(last) < len(alike[-1].rstrip())
+
+    def _lines_per_record(self) -> int:
+        return math.ceil(self.layout.field_count * FIELD_WIDTH / RINEX2_LINE_WIDTH)
 
     def _report_stray(self, lines: list[bytes], first: int) -> None:
         stray = [i for i, line in enumerate(lines) if line.strip()]

@@ -33,7 +33,9 @@ def read_sp3(text: Text) -> Iterator[PreciseOrbits]:
     complete = False
     for line in text.limited():
         try:
-            if line.startswith(b"P"):
+            if text.at_cut and not line.startswith(b"EOF"):
+                complete = False
+            elif line.startswith(b"P"):
                 satellite = parse_satellite(line[1:4])
                 if satellite in seen:
                     time_s, seen = None, set()

@@ -15,6 +15,7 @@ from bce_ros.formats.notes import Notes
 # Blocks start small, for whoever wants only the first epoch, and grow to where numpy is efficient.
 FIRST_BLOCK_BYTES = 1 << 14
 BLOCK_BYTES = 1 << 18
+_NO_BREAK_SPACE = "\u00a0".encode()
 _ZEROS = re.compile(rb"\x00+")
 _FORTRAN_EXPONENT = bytes.maketrans(b"Dd", b"Ee")
 
@@ -27,7 +28,7 @@ def normalise(chunks: Iterator[bytes]) -> Chunks:
         chunks = (piece.encode() for piece in text)
     held = b""
     for chunk in chunks:
-        data = (held + chunk).replace(codecs.BOM_UTF8, b"")
+        data = (held + chunk).replace(codecs.BOM_UTF8, b"").replace(_NO_BREAK_SPACE, b" ")
         # A CR may be half of a line end. Two of them precede LF in a file converted twice.
         size = max(len(data.rstrip(b"\r")), len(data) - 2)
         data, held = data[:size], data[size:]
@@ -90,9 +91,14 @@ class Text:
                 raise self.error(f"over the limit of {limits.MAX_LINES_IN_MEMORY} lines")
             yield line
 
+    @property
+    def at_cut(self) -> bool:
+        """Whether the file ends within the last line read."""
+        return self.ends_mid_line and not self._pending
+
     def reject(self, what: str) -> None:
         """Report the last line read: as cut short if the file ends within it, else as damaged."""
-        if self.ends_mid_line and not self._pending:
+        if self.at_cut:
             self.cut_short()
         else:
             self.damage(what)
