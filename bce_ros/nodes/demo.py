@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import math
 import signal
 import sys
 import tempfile
@@ -12,7 +13,7 @@ from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from bce_ros.cli.main import FAILED, SIGNALLED, limit_threads
+from bce_ros.cli.main import FAILED, MISUSED, SIGNALLED, limit_threads
 from bce_ros.errors import BceError
 from bce_ros.formats.atomic import check_output
 from bce_ros.formats.escaping import printable
@@ -67,7 +68,10 @@ def _parse(argv: Sequence[str] | None) -> argparse.Namespace:
     parser.add_argument(
         "--output", type=Path, metavar="CSV", help="Write the fixes that a subscriber received."
     )
-    return parser.parse_intermixed_args(argv)
+    args = parser.parse_intermixed_args(argv)
+    if not 0 <= args.rate < math.inf:
+        parser.exit(MISUSED, f"demo: --rate must be a number from 0, not {args.rate:g}\n")
+    return args
 
 
 def _unwind(number: int, _: object) -> None:

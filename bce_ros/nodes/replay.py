@@ -2,35 +2,19 @@
 
 from __future__ import annotations
 
-import signal
-import sys
 import threading
 from contextlib import suppress
 
-from bce_ros.cli.main import limit_threads
-from bce_ros.errors import BceError
-from bce_ros.formats.escaping import printable
+from bce_ros.nodes.entry import run
 
 
 def main(args: list[str] | None = None) -> int:
     """Replay the input to its end, or until interrupted, and return the exit status."""
-    stop = threading.Event()
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda *_: stop.set())
-    limit_threads()
+    return run("replay_node", _replay, args)
 
-    import rclpy
-    from rclpy.signals import SignalHandlerOptions
 
+def _replay(stop: threading.Event) -> None:
     from bce_ros.nodes.replay_node import Interrupted, ReplayNode
 
-    rclpy.init(args=args, signal_handler_options=SignalHandlerOptions.NO)
-    try:
-        with suppress(Interrupted):
-            ReplayNode(stop).run()
-    except (BceError, OSError) as error:
-        print(f"replay_node: {printable(str(error))}", file=sys.stderr)
-        return 1
-    finally:
-        rclpy.shutdown()
-    return 0
+    with suppress(Interrupted):
+        ReplayNode(stop).run()

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import math
 import sys
 import threading
 import time
 from collections.abc import Callable
+from textwrap import shorten
 from typing import Any
 
 from rcl_interfaces.msg import ParameterDescriptor
@@ -36,10 +38,11 @@ PARAMETERS = {
         "The node to wait for and never to outrun. If empty, any subscriber starts the replay.",
     ),
 }
-MAX_RATE = 1e6
 TICK_S = 0.02  # between two /clock messages, and two looks at whatever we wait for
 PATIENCE_S = 10.0  # before saying what we wait for
-DELIVERY = Duration(seconds=2)  # the longest wait for subscribers that may have gone
+ACKNOWLEDGED_S = 4.0  # DDS asks subscribers what they have at least this often
+BURST = STREAM.depth // 2  # epochs that the publisher can surely send again
+MAX_NAMES_LENGTH = 200
 REPORTS = 10  # lines of progress in a log
 MAX_STAMP_NS = 2**31 * messages.NS_PER_S - 1  # builtin_interfaces/Time ends in 2038
 
@@ -57,6 +60,7 @@ class ReplayNode(Node):
         self._recording = read_recording(values["input"])
         self._schedule = Schedule(values["rate"])
         self._stop, self._stamp_ns, self._epochs, self._reports = stop, 0, 0, 0
+        self._burst_began_s = -math.inf
         self._spinner = SingleThreadedExecutor()
         self._spinner.add_node(self)
 
@@ -82,6 +86,8 @@ class ReplayNode(Node):
         else:
             topic = self._observations.topic_name
             self._wait(self._observations.get_subscription_count, f"a subscriber to {topic}")
+        names = shorten(", ".join(path.name for path in self._recording.files), MAX_NAMES_LENGTH)
+        self.get_logger().info(f"replaying {printable(names)}")
         with progress("Replaying", lambda: self._recording.progress):
             for item in playback(self._recording):
                 if isinstance(item, Epoch):
@@ -90,7 +96,8 @@ class ReplayNode(Node):
                     self._publish_records(item)
             if self._link:
                 self._link.drain()
-        self._observations.wait_for_all_acked(DELIVERY)
+        if self._observations.get_subscription_count() > bool(self._link):
+            self._deliver()
         self._sum_up()
 
     def _declare(self, name: str) -> Any:
@@ -109,14 +116,15 @@ class ReplayNode(Node):
             self._link.send_records(lambda: self._ephemerides.publish(message), len(records))
         else:
             self._ephemerides.publish(message)
-            self._ephemerides.wait_for_all_acked(DELIVERY)
 
     def _publish_epoch(self, epoch: Epoch) -> None:
         self._wait_until_due(epoch.time_s)
         if self._link:
             self._link.make_room()
-        else:
-            self._observations.wait_for_all_acked(DELIVERY)
+        elif self._epochs % BURST == 0:
+            if time.monotonic() < self._burst_began_s + ACKNOWLEDGED_S:
+                self._deliver()
+            self._burst_began_s = time.monotonic()
         if self._ticks:
             self._tick(epoch.time_s)
         else:  # consumers pair a fix's messages by their stamp, so no two may share one
@@ -127,6 +135,10 @@ class ReplayNode(Node):
         if self._reports < reports < REPORTS and not sys.stderr.isatty():
             self._reports = reports
             self.get_logger().info(f"replayed {100 * reports // REPORTS} %")
+
+    def _deliver(self) -> None:
+        """Wait for subscribers that report no progress, but not for ever: they may have gone."""
+        self._observations.wait_for_all_acked(Duration(seconds=ACKNOWLEDGED_S))
 
     def _wait_until_due(self, time_s: float) -> None:
         self._schedule.advance(time_s, time.monotonic())
@@ -168,8 +180,8 @@ def _checked(values: dict[str, Any]) -> dict[str, Any]:
     paths, rate = path_list("input", values["input"]), values["rate"]
     if not paths:
         raise SettingsError("input must name the files, folders or bags to replay")
-    if type(rate) not in (int, float) or not 0 <= rate <= MAX_RATE:
-        raise SettingsError(f"rate must be a number from 0 to {MAX_RATE:g}, not {rate!r}")
+    if type(rate) not in (int, float) or not 0 <= rate < math.inf:
+        raise SettingsError(f"rate must be a number from 0, not {rate!r}")
     if not isinstance(values["clock"], bool):
         raise SettingsError(f"clock must be true or false, not {values['clock']!r}")
     if not isinstance(values["estimator"], str):

@@ -123,3 +123,14 @@ def open_graph(tmp_path_factory):
 def graph(open_graph):
     with ExitStack() as stack:
         yield open_graph(stack)
+
+
+@pytest.fixture(scope="session")
+def short_drive(tmp_path_factory):
+    """The observation and navigation file of a simulated drive of 20 s, in an awkward folder."""
+    from bce_ros.simulation.drive import Drive
+    from bce_ros.simulation.files import write_drive
+    from bce_ros.simulation.scenario import Scenario
+
+    folder = tmp_path_factory.mktemp("drive") / "Köln: 2021 #1"
+    return write_drive(Drive(Scenario(duration_s=20.0)), folder)[0]

@@ -1,0 +1,87 @@
+"""What scripts/demo runs once it has set up."""
+
+import csv
+import re
+import signal
+import sys
+from contextlib import suppress
+from pathlib import Path
+
+import pytest
+from consumer import solved_live
+
+from bce_ros.formats.solution import write_solution
+
+DEMO = [sys.executable, "-m", "bce_ros.nodes.demo"]
+
+
+def rows(path):
+    """No message counts the satellites, so a subscriber cannot know that column."""
+    with path.open(newline="") as stream:
+        return [
+            {name: float(text) for name, text in row.items() if name != "satellites"}
+            for row in csv.DictReader(stream)
+        ]
+
+
+def descendants(pid):
+    children = []
+    for status in Path("/proc").glob("[0-9]*/status"):
+        with suppress(OSError):  # it has ended meanwhile
+            if f"\nPPid:\t{pid}\n" in status.read_text():
+                children.append(int(status.parent.name))
+    return children + [each for child in children for each in descendants(child)]
+
+
+def test_without_arguments_it_ends_with_both_errors_labelled_as_simulated(graph):
+    demo = graph.run(DEMO)
+    assert demo.wait() == 0, demo.output
+    table = demo.output[demo.output.index("Horizontal error") :]
+    medians_m = dict(re.findall(r"^(least squares|BCE) +([\d.]+) m", table, re.MULTILINE))
+    assert "simulated" in table
+    assert 0 < float(medians_m["BCE"]) < float(medians_m["least squares"])
+
+
+def test_the_output_holds_the_fixes_of_solve_live(graph, short_drive, tmp_path):
+    received, expected = tmp_path / "received.csv", tmp_path / "expected.csv"
+    demo = graph.run([*DEMO, *map(str, short_drive), "--rate", "0", "--output", str(received)])
+    write_solution(expected, solved_live(short_drive))
+    assert demo.wait() == 0, demo.output
+    assert "20 of 20 epochs" in demo.output
+    for ours, theirs in zip(rows(received), rows(expected), strict=True):
+        assert ours.pop("gps_tow") == theirs.pop("gps_tow")
+        assert (ours.pop("lat_deg"), ours.pop("lon_deg")) == pytest.approx(
+            (theirs.pop("lat_deg"), theirs.pop("lon_deg")), abs=2e-9
+        )
+        assert ours == pytest.approx(theirs, abs=2e-4)  # velocities are in the map's axes
+
+
+def test_ctrl_c_stops_the_nodes_and_keeps_an_earlier_output(graph, short_drive, tmp_path):
+    output = tmp_path / "out.csv"
+    output.write_text("earlier")
+    demo = graph.run([*DEMO, *map(str, short_drive), "--rate", "0.01", "--output", str(output)])
+    graph.spin_until(lambda: "replaying" in demo.output)
+    started = descendants(demo.process.pid)
+    assert demo.interrupt() == 128 + signal.SIGINT
+    assert len(started) >= 2
+    assert not [pid for pid in started if Path(f"/proc/{pid}").exists()]
+    assert "Traceback" not in demo.output
+    assert [(path, path.read_text()) for path in tmp_path.iterdir()] == [(output, "earlier")]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (["nowhere.obs"], "nowhere.obs: no such file"),
+        (["{obs}"], "simulated.obs"),
+        (["{obs}", "{nav}", "--output", "{nav}"], "is also an input"),
+        (["{obs}", "{nav}", "--output", "fixes.docx"], "unknown output format"),
+        (["--rate", "-1"], "--rate"),
+    ],
+)
+def test_bad_input_ends_in_one_line_and_a_failure(graph, short_drive, arguments, cause):
+    obs, nav = short_drive
+    demo = graph.run([*DEMO, *(text.format(obs=obs, nav=nav) for text in arguments)])
+    assert demo.wait() != 0
+    (line,) = demo.output.splitlines()
+    assert cause in line

@@ -1,0 +1,104 @@
+"""bce.launch.py under the real launch_ros."""
+
+import sys
+from pathlib import Path
+
+import pytest
+from ament_index_python import get_package_share_directory
+from consumer import Consumer, solved_live
+from rcl_interfaces.srv import GetParameters
+from rig import assert_same_fixes
+
+from bce_ros.formats.messages import gps_time_s, stamp_ns
+
+pytest.importorskip("launch_ros", reason="needs launch_ros, which only an installed ROS 2 has")
+
+# What `ros2 launch` does, for installations that have the library but not the command.
+LAUNCH = """
+import sys
+from launch import LaunchDescription, LaunchService
+from launch.actions import IncludeLaunchDescription
+
+arguments = [tuple(argument.split(":=", 1)) for argument in sys.argv[2:]]
+include = IncludeLaunchDescription(sys.argv[1], launch_arguments=arguments)
+service = LaunchService(noninteractive=True)
+service.include_launch_description(LaunchDescription([include]))
+sys.exit(service.run())
+"""
+
+
+def launch(graph, **arguments):
+    path = Path(get_package_share_directory("bce_ros"), "launch", "bce.launch.py")
+    pairs = [f"{name}:={value}" for name, value in arguments.items()]
+    return graph.run([sys.executable, "-c", LAUNCH, str(path), *pairs])
+
+
+def parameters(graph, *names):
+    return graph.call(
+        GetParameters, "bce/get_parameters", GetParameters.Request(names=names)
+    ).values
+
+
+@pytest.fixture
+def params_file(tmp_path):
+    path = tmp_path / "my robot.yaml"
+    path.write_text("/**/bce:\n  ros__parameters:\n    method: cauchy\n    source: ubx\n")
+    return path
+
+
+def test_without_arguments_the_estimator_alone_waits_for_live_input(graph):
+    launched = launch(graph)
+    Consumer(graph).wait_for_node()
+    graph.spin_until(lambda: graph.node.count_subscribers("gnss/observations"))
+    assert [value.string_value for value in parameters(graph, "method")] == ["bce"]
+    assert "replay_node" not in launched.output
+    assert launched.interrupt() == 0
+    assert "Traceback" not in launched.output
+
+
+def test_input_is_replayed_in_the_namespace_on_simulated_time_and_ends_the_launch(
+    graph, short_drive, params_file
+):
+    consumer = Consumer(graph, "rover/bce")
+    launched = launch(
+        graph,
+        input=",".join(map(str, short_drive)),
+        rate=10,
+        namespace="rover",
+        use_sim_time="true",
+        params_file=params_file,
+    )
+    expected = solved_live(short_drive, method="cauchy")
+    graph.spin_until(lambda: not launched.alive)
+    assert launched.wait() == 0, launched.output
+    assert_same_fixes(consumer.fixes(len(expected)), expected)
+    last = [fix for fix in consumer.fix if fix.status.status >= 0][-1]
+    assert gps_time_s(stamp_ns(last.header.stamp)) == pytest.approx(expected[-1].time_s, abs=0.01)
+
+
+@pytest.mark.parametrize("source", ["", "observations"])
+def test_an_argument_overrides_the_parameter_file_only_if_given(
+    graph, short_drive, tmp_path, source
+):
+    path = tmp_path / "robot.yaml"
+    path.write_text("bce:\n  ros__parameters:\n    source: ubx\n")
+    launch(graph, params_file=path, source=source, navigation_files=short_drive[1])
+    values = [value.string_value for value in parameters(graph, "source", "navigation_files")]
+    assert values == [source or "ubx", str(short_drive[1])]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ({"input": "nowhere.obs"}, "nowhere.obs: no such file"),
+        ({"input": "any.obs", "rate": "fast"}, "rate must be a number"),
+        ({"input": "any.obs", "source": "ubx"}, "cannot be given with input:="),
+        ({"params_file": "nowhere.yaml"}, "nowhere.yaml: no such parameter file"),
+        ({"source": "garmin"}, "source must be one of"),
+    ],
+)
+def test_a_bad_argument_fails_the_launch_with_its_cause(graph, arguments, cause):
+    launched = launch(graph, **arguments)
+    assert launched.wait() == 1
+    assert cause in launched.output
+    assert "Traceback" not in launched.output
