@@ -81,6 +81,8 @@ def _parse(argv: list[str]) -> argparse.Namespace:
     parser = _Parser(prog=f"bce {name}", description=COMMANDS[name], allow_abbrev=False)
     module.add_arguments(parser)
     parser.set_defaults(run=module.run)
+    if {"-h", "--help"} & set(argv):  # intermixed parsing hides the positionals' defaults from it
+        return parser.parse_args(argv[1:])
     return parser.parse_intermixed_args(argv[1:])
 
 

@@ -13,7 +13,7 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 
-from bce_ros.cli.main import THREAD_VARIABLES, main
+from bce_ros.cli.main import COMMANDS, THREAD_VARIABLES, main
 from bce_ros.estimation.window import SlidingWindow
 from bce_ros.formats.solution import read_track
 from bce_ros.simulation.drive import Drive
@@ -67,6 +67,13 @@ class Page(HTMLParser):
 
     def handle_data(self, data):
         self.text += data
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_every_command_has_help(bce, capsys, command):
+    with pytest.raises(SystemExit, match="0"):
+        bce(command, "--help")
+    assert capsys.readouterr().out.startswith(f"usage: bce {command} ")
 
 
 @MODES
