@@ -106,17 +106,23 @@ class _Decoder:
         self._types = bag_types.recorded_types(connections)
         self._ublox = UbloxDecoder(notes)
         self._from_ublox = any(c.msgtype in _EPOCH_TYPES[1:] for c in connections)
+        self._has_read = False
         self._last_records: dict[str, set[BroadcastRecord]] = {}
 
     def feed(self, connection: Connection, data: bytes) -> Decoded:
         try:
-            return self._decode(connection, self._types.deserialize_cdr(data, connection.msgtype))
+            message = self._types.deserialize_cdr(data, connection.msgtype)
+            decoded = self._decode(connection, message)
         except Exception:  # damaged, or of a definition whose fields we do not know
             self._notes.skip("unreadable messages")
             self._notes.warn(printable(f"{self._name}: unreadable messages on {connection.topic}"))
             return []
+        self._has_read = True
+        return decoded
 
     def finish(self) -> Decoded:
+        if not self._has_read:
+            raise InputError(f"{self._name}: none of the bag's GNSS messages can be read")
         rest = self._ublox.finish()
         if self._from_ublox and not self._last_records:
             check_receiver_output(self._ublox, self._name, self._notes)

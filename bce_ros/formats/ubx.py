@@ -37,4 +37,4 @@ def check_receiver_output(decoder: UbloxDecoder, name: str, notes: Notes) -> Non
     if not decoder.rawx_count:
         raise InputError(f"{name}: no raw measurements; set the receiver to send UBX-RXM-RAWX")
     if not decoder.sfrbx_count:
-        notes.warn(f"{name}: no ephemerides, as the receiver was not set to send UBX-RXM-SFRBX")
+        notes.warn(f"{name}: holds no UBX-RXM-SFRBX, and so no ephemerides")

@@ -1,5 +1,6 @@
 import sqlite3
 import struct
+from contextlib import closing
 
 import numpy as np
 import pytest
@@ -103,6 +104,11 @@ def record(folder, messages, storage=StoragePlugin.MCAP, compression=Compression
     return folder
 
 
+def run_sql(bag, script):
+    with closing(sqlite3.connect(bag / "bag.db3")) as database:
+        database.executescript(script)
+
+
 def read(path):
     notes = Notes()
     return list(read_bag(path, notes)), notes
@@ -148,9 +154,7 @@ def test_a_drivers_bag_gives_what_the_receivers_log_does(
 @pytest.mark.parametrize("publish", [kumar_message, dgnss_message])
 def test_a_humble_bag_without_definitions_is_read(tmp_path, frames, publish):
     bag = record(tmp_path / "bag", map(publish, frames), StoragePlugin.SQLITE3)
-    database = sqlite3.connect(bag / "bag.db3")
-    database.executescript("DROP TABLE message_definitions; UPDATE schema SET schema_version = 3")
-    database.close()
+    run_sql(bag, "DROP TABLE message_definitions; UPDATE schema SET schema_version = 3")
     assert_same_items(read(bag / "bag.db3")[0], from_log(frames))
 
 
@@ -191,12 +195,17 @@ def test_bytes_of_other_devices_are_passed_over(tmp_path, few):
 
 def test_an_unreadable_message_is_counted_and_the_rest_read(tmp_path, few):
     bag = record(tmp_path / "bag", map(kumar_message, few), StoragePlugin.SQLITE3)
-    database = sqlite3.connect(bag / "bag.db3")
-    database.executescript("UPDATE messages SET data = substr(data, 1, 30) WHERE id = 6")
-    database.close()
+    run_sql(bag, "UPDATE messages SET data = substr(data, 1, 30) WHERE id = 6")
     items, notes = read(bag)
     assert_same_items(items, from_log(few[:5]))
     assert notes.skipped == {"unreadable messages": 1}
+
+
+def test_a_bag_of_another_definition_is_refused(tmp_path, few):
+    bag = record(tmp_path / "bag", map(kumar_message, few), StoragePlugin.SQLITE3)
+    run_sql(bag, "UPDATE messages SET data = CAST(data || zeroblob(16) AS BLOB)")
+    with pytest.raises(InputError, match="bag: none of the bag's GNSS messages can be read"):
+        read(bag)
 
 
 def test_an_unfinished_mcap_recording_is_named_with_its_remedy(tmp_path, few):
