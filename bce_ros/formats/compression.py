@@ -7,19 +7,25 @@ import contextlib
 import gzip
 import io
 import lzma
-import os
+import shutil
 import struct
+import subprocess
 import sys
+import tempfile
 import threading
 import zlib
 from collections.abc import Callable, Generator, Iterable, Iterator
+from subprocess import PIPE
 from typing import IO, Any
+
+from bce_ros.formats.escaping import printable
 
 Chunks = Generator[bytes, None, None]
 
 CHUNK_BYTES = 1 << 16
 ZIP_MAGIC = b"PK\x03\x04"
 ZIP_DEFLATED = 8
+MAX_MESSAGE_BYTES = 160
 
 
 class BrokenStream(Exception):
@@ -81,7 +87,7 @@ def find_decompressor(head: bytes) -> tuple[str, Callable[[Iterator[bytes]], Chu
     if head.startswith(b"\xfd7zXZ\x00"):
         return "xz", lambda chunks: _guarded(read_chunks(lzma.open(as_file(chunks))))
     if head.startswith(b"\x1f\x9d"):
-        return "compress", lambda chunks: _guarded(_uncompress(chunks))
+        return "compress", _uncompress
     if head.startswith(ZIP_MAGIC):
         return "zip", lambda chunks: _guarded(_first_zip_member(chunks))
     return None
@@ -122,39 +128,43 @@ def _first_zip_member(chunks: Iterator[bytes]) -> Chunks:
 
 
 def _uncompress(chunks: Iterator[bytes]) -> Chunks:
-    """Undo Unix `compress`. The library pushes its output, so it runs in a thread."""
-    import ncompress
-
-    read_end, write_end = os.pipe()
-    with (
-        writing(os.fdopen(write_end, "wb"), lambda out: ncompress.decompress(as_file(chunks), out)),
-        os.fdopen(read_end, "rb") as pipe,
-    ):
-        yield from read_chunks(pipe)
+    """Undo Unix `compress`. Python's libraries for it cannot be read a piece at a time."""
+    if not (program := shutil.which("gzip")):
+        raise BrokenStream("a .Z file needs the gzip program")
+    yield from through_program([program, "-dc"], chunks, "compressed")
 
 
-@contextlib.contextmanager
-def writing(pipe: IO[bytes], write: Callable[[IO[bytes]], object]) -> Iterator[None]:
-    """Run `write(pipe)` in a thread, and raise its error once the pipe has been read to its end.
-
-    The body must close the pipe's other end, which stops the writer.
-    """
+def through_program(command: list[str], chunks: Iterator[bytes], what: str) -> Chunks:
+    """Yield the output of a program that is fed the chunks. `what` names them in an error."""
     errors: list[Exception] = []
 
-    def run() -> None:
+    def feed(stdin: IO[bytes]) -> None:
         try:
-            with contextlib.suppress(BrokenPipeError), pipe:
-                write(pipe)
-        except Exception as error:
+            with contextlib.suppress(BrokenPipeError), stdin:
+                stdin.writelines(chunks)
+        except Exception as error:  # raised again below, in the reader's thread
             errors.append(error)
 
-    thread = threading.Thread(target=run, daemon=True)
-    thread.start()
-    try:
-        yield
-    finally:
-        # An abandoned reader is closed by the garbage collector, in any thread or at exit.
-        if thread is not threading.current_thread() and not sys.is_finalizing():
-            thread.join()
-    if errors:
-        raise errors[0]
+    with tempfile.TemporaryFile() as log:
+        process = subprocess.Popen(command, stdin=PIPE, stdout=PIPE, stderr=log)
+        assert process.stdout
+        feeder = threading.Thread(target=feed, args=[process.stdin], daemon=True)
+        feeder.start()
+        try:
+            yield from read_chunks(process.stdout)
+            process.wait()
+        finally:
+            process.kill()
+            process.wait()
+            process.stdout.close()
+            # An abandoned reader is closed by the garbage collector, in any thread or at exit.
+            if feeder is not threading.current_thread() and not sys.is_finalizing():
+                feeder.join()
+        if errors:
+            raise errors[0]
+        if process.returncode:
+            log.seek(0)
+            # RNXCMP goes on to quote the offending line.
+            said = log.read(MAX_MESSAGE_BYTES).decode("ascii", "replace").partition("start>")[0]
+            said = printable(" ".join(said.split()))
+            raise BrokenStream(f"the {what} data is cut short or damaged ({said})")

@@ -8,16 +8,12 @@ from __future__ import annotations
 
 import importlib.util
 import shutil
-import subprocess
-import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
 from bce_ros.errors import InputError
-from bce_ros.formats.compression import BrokenStream, Chunks, read_chunks, writing
+from bce_ros.formats.compression import Chunks, through_program
 from bce_ros.formats.limits import MAX_LINE_LENGTH
-
-MAX_MESSAGE_LENGTH = 120
 
 
 def is_hatanaka(head: bytes) -> bool:
@@ -29,23 +25,7 @@ def expand(chunks: Iterator[bytes], name: str) -> Chunks:
     """Yield the RINEX text of Compact RINEX text."""
     # -s resumes after damage wherever the file starts its differences afresh.
     command = [_program(name), "-", "-s"]
-    with tempfile.TemporaryFile() as log:
-        pipe = subprocess.PIPE
-        process = subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=log)
-        assert process.stdin and process.stdout
-        with writing(process.stdin, lambda stdin: stdin.writelines(_without_blank_end(chunks))):
-            try:
-                yield from read_chunks(process.stdout)
-                process.wait()
-            finally:
-                process.kill()
-                process.wait()
-                process.stdout.close()
-        if process.returncode:
-            log.seek(0)
-            said = " ".join(log.read(MAX_MESSAGE_LENGTH).decode("ascii", "replace").split())
-            said = "".join(filter(str.isprintable, said.partition("start>")[0])).strip()
-            raise BrokenStream(f"the Hatanaka data is cut short or damaged ({said})")
+    yield from through_program(command, _without_blank_end(chunks), "Hatanaka")
 
 
 def _without_blank_end(chunks: Iterator[bytes]) -> Chunks:

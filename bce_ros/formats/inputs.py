@@ -126,7 +126,7 @@ def _expand(path: Path, notes: Notes) -> list[Input]:
     source = Source(path)
     try:
         if is_bag(path):
-            return [Input(source.name, Kind.BAG, partial(_read_bag, path), source)]
+            return [Input(source.name, Kind.BAG, partial(_read_bag, source), source)]
         if path.is_dir():
             parts = [Source(p) for p in sorted(path.iterdir()) if not p.name.startswith(".")]
         elif path.is_file():
@@ -159,7 +159,12 @@ def _expand_part(part: Source, notes: Notes) -> list[Input]:
         return [_from_file(part)]
     if os.path.isdir(part.path) and not is_bag(part.path):  # noqa: PTH112 (Path.is_dir can raise)
         raise InputError(f"{part.name}: a folder within a folder is not searched")
-    return _expand(part.path, notes)
+    files = _expand(part.path, notes)
+    for file in files:
+        if file.kind in (Kind.UBX, Kind.BAG):  # may hold only fixes, which its reader refuses
+            with closing(file.read(Notes())) as items:
+                next(items, None)
+    return files
 
 
 def _from_file(source: Source) -> Input:
@@ -185,8 +190,13 @@ def _read_ubx(source: Source, notes: Notes) -> Items:
         yield from read_ubx(as_file(chunks), source.name, notes)
 
 
-def _read_bag(path: Path, notes: Notes) -> Items:
-    yield from read_bag(path, notes)
+def _read_bag(source: Source, notes: Notes) -> Items:
+    def report(share: float) -> None:
+        source.bytes_read = round(share * source.size)
+
+    parts = source.path.iterdir() if source.path.is_dir() else [source.path]
+    source.size = sum(part.stat().st_size for part in parts if part.is_file())
+    yield from read_bag(source.path, notes, report)
 
 
 def _identify(source: Source, head: bytes, text: bytes) -> Kind:

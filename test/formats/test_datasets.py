@@ -10,7 +10,10 @@ from bce_ros.formats.recording import read_recording
 from bce_ros.gnss.satellites import satellite_name
 
 pytestmark = pytest.mark.filterwarnings(
-    "ignore::FutureWarning", "ignore::DeprecationWarning", "ignore::RuntimeWarning"
+    "ignore::FutureWarning",
+    "ignore::DeprecationWarning",
+    "ignore::RuntimeWarning",
+    "ignore:genfromtxt",
 )
 
 

@@ -15,6 +15,7 @@ from rinex_samples import (
 )
 
 from bce_ros.errors import InputError
+from bce_ros.formats.bag_writer import write_input_bag
 from bce_ros.formats.recording import read_navigation, read_recording
 from bce_ros.formats.rinex_writer import write_observations
 from bce_ros.gnss.observations import Epoch
@@ -160,6 +161,18 @@ def test_a_log_brings_its_own_ephemerides(data):
     assert not recording.records
     satellites = epochs[-1].observations.satellite
     assert navigation.covers(satellites, [epochs[-1].time_s] * len(satellites)).sum() > 4
+
+
+def test_a_bag_in_a_folder_is_read_and_a_log_of_fixes_is_skipped(data, tmp_path):
+    original = read_recording(data.glob("formats/0759*"))
+    write_input_bag(tmp_path / "bag", original)
+    save(tmp_path, b"\xb5\x62\x01\x07\x00\x00\x08\x19", "fixes.ubx")  # UBX-NAV-PVT
+    recording = read_recording([tmp_path])
+    assert recording.files == [tmp_path / "bag"]
+    assert "fixes.ubx: no raw measurements" in recording.notes.warnings[0]
+    progress = [recording.progress for item in recording.stream() if isinstance(item, Epoch)]
+    assert len(progress) == 120
+    assert 0.3 < progress[60] < 0.7
 
 
 def test_a_log_without_ephemerides_is_refused(data):

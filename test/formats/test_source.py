@@ -2,6 +2,9 @@ import bz2
 import gzip
 import io
 import lzma
+import os
+import subprocess
+import sys
 import threading
 import tracemalloc
 import zipfile
@@ -30,7 +33,7 @@ COMPRESSIONS = {
     "bzip2": lambda content: bz2.compress(content, 1),
     "xz": lambda content: lzma.compress(content, preset=0),
     "zip": zipped,
-    "compress": ncompress.compress,
+    "compress": lambda content: ncompress.compress(content),
     "hatanaka": hatanaka.rnx2crx,
     "hatanaka in compress": lambda content: ncompress.compress(hatanaka.rnx2crx(content)),
     "gzip in zip": lambda content: zipped(gzip.compress(content)),
@@ -181,3 +184,13 @@ def test_a_reader_that_is_closed_early_leaves_no_thread(data, tmp_path, compress
     for thread in set(threading.enumerate()) - before:
         thread.join(10)
         assert not thread.is_alive()
+
+
+def test_a_program_may_exit_while_a_reader_is_open(delft, tmp_path):
+    path = save(tmp_path, COMPRESSIONS["hatanaka in compress"](delft[0]))
+    script = "import sys; from rinex_samples import *; "
+    script += "epochs = find_inputs(sys.argv[1], Notes())[0].read(Notes()); next(epochs)"
+    environment = {**os.environ, "PYTHONPATH": os.pathsep.join(sys.path)}
+    command = [sys.executable, "-c", script, path]
+    result = subprocess.run(command, env=environment, capture_output=True, timeout=60)
+    assert (result.returncode, result.stderr) == (0, b"")
