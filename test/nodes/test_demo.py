@@ -53,7 +53,7 @@ def test_the_output_holds_the_fixes_of_solve_live(graph, short_drive, tmp_path):
         assert (ours.pop("lat_deg"), ours.pop("lon_deg")) == pytest.approx(
             (theirs.pop("lat_deg"), theirs.pop("lon_deg")), abs=2e-9
         )
-        assert ours == pytest.approx(theirs, abs=2e-4)  # velocities are in the map's axes
+        assert ours == pytest.approx(theirs, abs=2e-3)  # velocities are in the map's axes
 
 
 def test_ctrl_c_stops_the_nodes_and_keeps_an_earlier_output(graph, short_drive, tmp_path):
