@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import argparse
+import atexit
+import gc
 import importlib
 import os
 import signal
@@ -38,6 +40,7 @@ SIGNALLED = 128  # shells report this plus the number of the signal
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command line and return its exit status."""
     limit_threads()
+    atexit.register(gc.freeze)  # spares the exit a search of every object, a tenth of a second
     try:
         with _unwinding_on_termination():
             args = _parse(list(sys.argv[1:] if argv is None else argv))

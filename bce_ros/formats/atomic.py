@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import errno
 import os
 import shutil
 import tempfile
@@ -11,6 +12,8 @@ from pathlib import Path
 
 from bce_ros.errors import BceError
 from bce_ros.formats.bag import is_bag
+
+NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)  # these come without a file name
 
 
 @contextmanager
@@ -23,24 +26,20 @@ def replace_atomically(path: str | Path) -> Iterator[Path]:
     """
     path = Path(path)
     if is_stream(path):
-        yield path
+        with _naming_failures(path, path):
+            yield path
         return
     target = Path(os.path.realpath(path))
-    with _scratch_beside(path) as scratch:
+    with _scratch_beside(path) as scratch, _naming_failures(path, scratch / path.name):
         temporary = scratch / path.name
-        try:
-            yield temporary
-            if temporary.is_file():
-                _sync(temporary)
-                if target.is_file():
-                    shutil.copymode(target, temporary)
-                elif target.is_dir():
-                    target.rmdir()
-            temporary.replace(target)
-        except OSError as error:
-            if error.filename and Path(error.filename) == temporary:
-                raise _cannot_write(path, error.strerror) from None
-            raise
+        yield temporary
+        if temporary.is_file():
+            _sync(temporary)
+            if target.is_file():
+                shutil.copymode(target, temporary)
+            elif target.is_dir():
+                target.rmdir()
+        temporary.replace(target)
 
 
 def check_output(path: str | Path, inputs: Iterable[str | Path] = ()) -> None:
@@ -86,6 +85,17 @@ def _scratch_beside(path: Path) -> Iterator[Path]:
         yield scratch
     finally:
         shutil.rmtree(scratch, ignore_errors=True)
+
+
+@contextmanager
+def _naming_failures(path: Path, written: Path) -> Iterator[None]:
+    """Report a failure to write under the name that the user chose."""
+    try:
+        yield
+    except OSError as error:
+        if error.errno in NO_ROOM or str(error.filename) == str(written):
+            raise _cannot_write(path, error.strerror) from None
+        raise
 
 
 def _is_part_of_bag(path: Path, source: Path) -> bool:

@@ -1,5 +1,6 @@
 """Outputs replace what was there only when they are complete."""
 
+import errno
 import os
 
 import pytest
@@ -22,6 +23,12 @@ def test_a_failure_keeps_the_old_file_and_leaves_nothing_else(old, failure):
         raise failure
     assert old.read_text() == "old"
     assert list(old.parent.iterdir()) == [old]
+
+
+def test_a_full_disk_is_reported_under_the_outputs_name(old):
+    with pytest.raises(BceError, match=r"out\.csv: .*No space"), replace_atomically(old):
+        raise OSError(errno.ENOSPC, "No space left on device")
+    assert old.read_text() == "old"
 
 
 def test_success_replaces_the_content_and_keeps_the_permissions(old):
