@@ -22,6 +22,8 @@ SAME_EPOCH_S = 0.009
 SAME_TIME_S = 1e-6
 # Ranges change by up to 8 m in SAME_EPOCH_S. Beyond this, two files are of different antennas.
 SAME_ANTENNA_M = 10.0
+SAME_CODE_M = 0.01  # RINEX rounds to millimetres
+DOUBT = "if they are of different receivers, give the files of one"
 
 
 def merge(streams: Sequence[tuple[str, float, Iterable[Item]]], notes: Notes) -> Iterator[Item]:
@@ -30,18 +32,27 @@ def merge(streams: Sequence[tuple[str, float, Iterable[Item]]], notes: Notes) ->
         yield from streams[0][2]
         return
     held: Epoch | None = None
-    held_name = ""
+    held_name, shared = "", False
+    turns: list[str] = []  # the last two files to have had an epoch to themselves
     timed = heapq.merge(*(_timed(*stream) for stream in streams), key=lambda entry: entry[0])
     later: list[Item] = []  # records that arrived after the held epoch
     for _, name, item in timed:
         if not isinstance(item, Epoch):
             later += [item] if item is not None else []
         elif held and name != held_name and abs(item.time_s - held.time_s) < SAME_EPOCH_S:
-            held = _joined(held, item, f"{held_name} and {name}", notes)
+            held, shared = _joined(held, item, _both(held_name, name), notes), True
         else:
+            if held and not shared and turns[-1:] != [held_name]:
+                if held_name in turns:
+                    notes.warn(f"{_both(*turns)}: their epochs alternate; {DOUBT}")
+                turns = [*turns[-1:], held_name]
             yield from [held, *later] if held else later
-            held, held_name, later = item, name, []
+            held, held_name, shared, later = item, name, False, []
     yield from [held, *later] if held else later
+
+
+def _both(*names: str) -> str:
+    return " and ".join(sorted(names))
 
 
 def _timed(
@@ -65,14 +76,16 @@ def _joined(first: Epoch, second: Epoch, names: str, notes: Notes) -> Epoch:
     same_clock = abs(first.time_s - second.time_s) < SAME_TIME_S
     if len(differences_m):
         offset_m = np.median(differences_m)
-        if len(differences_m) > 3 and np.median(abs(differences_m - offset_m)) > SAME_ANTENNA_M:
+        spread_m = np.median(abs(differences_m - offset_m))
+        if len(differences_m) > 3 and spread_m > SAME_ANTENNA_M:
             raise InputError(
                 f"{names} overlap in time but are of different receivers; give the files of one"
             )
-        same_clock = same_clock and bool(abs(offset_m) < SAME_ANTENNA_M)
+        same_clock = same_clock and bool(abs(offset_m) + spread_m < SAME_CODE_M)
+    if not same_clock:
+        notes.warn(f"{names}: they differ where they overlap, and only one is used; {DOUBT}")
+    if len(differences_m) or not same_clock:
         notes.skip("epochs repeated in overlapping files")
-    elif not same_clock:
-        notes.skip("epochs of a second receiver")
     new = ~np.isin(_keys(theirs), _keys(ours))
     if not (same_clock and new.any()):
         return first

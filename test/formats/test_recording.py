@@ -70,8 +70,20 @@ def test_overlapping_files_give_each_epoch_once(data, tmp_path):
     clean, _ = read(data / "formats/07590920.05o")
     for name, part in {"c": clean[:50], "a": clean[40:], "b": clean[10:90:7]}.items():
         write_observations(tmp_path / name, part)
-    epochs, _ = read_recording([tmp_path, data / "formats/07590920.05n"]).load()
-    assert plain(epochs) == plain(clean)
+    recording = read_recording([tmp_path, data / "formats/07590920.05n"])
+    assert plain(recording.load()[0]) == plain(clean)
+    assert not recording.notes.warnings
+
+
+@pytest.mark.parametrize(("shift_s", "doubt"), [(0.4, "alternate"), (0.003, "differ where")])
+def test_files_that_may_be_of_two_receivers_are_pointed_out(navigation, tmp_path, shift_s, doubt):
+    save(tmp_path, covered(range(4)), "one")
+    save(tmp_path, covered(second + shift_s for second in range(4)), "other")
+    recording = read_recording([tmp_path, navigation])
+    recording.load()
+    (warning,) = recording.notes.warnings
+    assert warning.startswith(f"{tmp_path}/one and {tmp_path}/other: ")
+    assert doubt in warning
 
 
 def test_files_of_one_system_each_are_joined(navigation, tmp_path):
