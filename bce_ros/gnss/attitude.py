@@ -61,10 +61,10 @@ def windup_cycles(y: Floats, z: Floats, direction: Floats, east: Floats, up: Flo
     """Return the wind-up, within half a cycle, at a level antenna that points north.
 
     It is the angle between the two antennas' effective dipoles (Wu et al. 1993). Each of those
-    is the antenna's y axis, carried along the shortest turn from its boresight to the ray.
+    is an axis of its antenna, carried along the shortest turn from its boresight to the ray.
     """
     sent = _carried(y, z, -direction)
-    received = -_carried(east, up, direction)
+    received = _carried(east, up, direction)
     return np.arctan2(dot(direction, cross(received, sent)), dot(sent, received)) / (2 * np.pi)
 
 

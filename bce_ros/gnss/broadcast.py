@@ -81,7 +81,7 @@ class BroadcastOrbits:
         age_s = (time_s - toe_s) - flight_s - clock_s
         glonass = index >= self._first_glonass
         if glonass.any():
-            state = np.zeros((8, len(index)))
+            state: Floats = np.zeros((8, len(index)))
             rows, others = glonass.nonzero()[0], (~glonass).nonzero()[0]
             state[:6, rows] = self._glonass.evaluate(index[rows] - self._first_glonass, age_s[rows])
             state[:, others] = self._kepler.evaluate(index[others], age_s[others])

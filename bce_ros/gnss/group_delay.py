@@ -45,7 +45,8 @@ def group_delays_s(records: Sequence[KeplerEphemeris], rows: int) -> Floats:
     """
     delays = np.zeros((rows, BANDS))
     given = [(each.satellite, each.fnav, *each.group_delay_s) for each in records]
-    satellite, fnav, first, second = np.array(given).reshape(-1, 4).T
+    columns: list[Floats] = list(np.array(given).reshape(-1, 4).T)
+    satellite, fnav, first, second = columns
     system = satellite // SATELLITES_PER_SYSTEM
 
     # Galileo OS SIS ICD 5.1.5. F/NAV has no delay for E5b, which is close to that for E5a.

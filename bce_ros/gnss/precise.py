@@ -65,8 +65,8 @@ def _best_clocks(files: list[PreciseClocks], orbits: PreciseOrbits) -> PreciseCl
     fine = PreciseClocks.concatenate([coarse.take(slice(0)), *files])
     fine = fine.take(_is_dated(fine) & (fine.time_s >= coarse.time_s.min(initial=END_OF_TIME_S)))
     fine = fine.take(fine.time_s <= coarse.time_s.max(initial=0))
-    systems = [each.satellite // SATELLITES_PER_SYSTEM for each in (coarse, fine)]
-    clocks = PreciseClocks.concatenate([fine, coarse.take(~np.isin(*systems))])
+    offered, served = (each.satellite // SATELLITES_PER_SYSTEM for each in (coarse, fine))
+    clocks = PreciseClocks.concatenate([fine, coarse.take(~np.isin(offered, served))])
     return clocks.take(abs(clocks.clock_s) < LARGEST_CLOCK_S)
 
 
