@@ -1,4 +1,4 @@
-"""Synthetic orbits: each system's nominal constellation, as an endless series of ephemerides."""
+"""Synthetic orbits: idealised constellations, as endless series of ephemerides."""
 
 from __future__ import annotations
 
@@ -32,11 +32,12 @@ class Walker(NamedTuple):
     update_s: int  # between ephemerides
 
 
+# BeiDou's medium orbits hold more than its real 24, standing in for its high satellites.
 CONSTELLATIONS = {
     System.GPS: Walker(1, 6, 5, 26_560e3, 55.0, 0.01, 7200),
     System.GLONASS: Walker(1, 3, 8, 25_510e3, 64.8, 0.0, 1800),
-    System.GALILEO: Walker(1, 3, 8, 29_600e3, 56.0, 0.0003, 3600),
-    System.BEIDOU: Walker(19, 3, 8, 27_906e3, 55.0, 0.0008, 7200),
+    System.GALILEO: Walker(1, 3, 10, 29_600e3, 56.0, 0.0003, 3600),
+    System.BEIDOU: Walker(19, 3, 12, 27_906e3, 55.0, 0.0008, 7200),
     System.QZSS: Walker(2, 3, 1, 42_164e3, 41.0, 0.075, 7200),
 }
 QZSS_LONGITUDE_RAD = np.radians(139.0)

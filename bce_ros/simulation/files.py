@@ -4,14 +4,22 @@ from __future__ import annotations
 
 from pathlib import Path
 
+from bce_ros.errors import SettingsError
 from bce_ros.formats.atomic import check_output
 from bce_ros.formats.rinex_writer import write_navigation, write_observations
 from bce_ros.formats.solution import write_solution
 from bce_ros.simulation.drive import Drive
 
+MOST_EPOCHS = 400_000  # a RINEX header lists every signal, so the writer holds all the epochs
+
 
 def write_drive(drive: Drive, folder: str | Path) -> tuple[list[Path], Path]:
     """Write `input/simulated.obs`, `input/simulated.nav` and `truth.csv`, and return them."""
+    if drive.epoch_count > MOST_EPOCHS:
+        raise SettingsError(
+            f"at most {MOST_EPOCHS} epochs can be written, not {drive.epoch_count}; "
+            "lower the rate or the duration"
+        )
     scenario = drive.scenario
     observations = Path(folder, "input", "simulated.obs")
     navigation, truth = observations.with_suffix(".nav"), Path(folder, "truth.csv")

@@ -22,7 +22,7 @@ FIRST_HEADING_RAD = np.radians(25.0)
 SMOOTHING_S = 0.4
 JUMP_M = 0.5
 SMOOTHING_ROUNDS = 12
-LONGEST_TRACK_S = 3 * 86_400
+LONGEST_TRACK_S, LONGEST_TRACK_M = 3 * 86_400, 3e6
 
 
 class Leg(NamedTuple):
@@ -104,8 +104,10 @@ def recorded_route(time_s: Floats, position_m: Floats, name: str) -> Route:
         raise InputError(f"{name}: a route must last from 1 s to 3 days, not {duration_s:g} s")
     if abs(ecef_to_geodetic(position_m)[:, 2]).max() > 1e5:
         raise InputError(f"{name}: the route is more than 100 km from the Earth's surface")
+    if np.linalg.norm(np.diff(position_m, axis=0), axis=1).sum() > LONGEST_TRACK_M:
+        raise InputError(f"{name}: the route is longer than {LONGEST_TRACK_M / 1e3:g} km")
     elapsed_s = time_s - time_s[0]
-    # Sparse tracks get a coarser grid, which keeps the smoother well conditioned.
+    # Sparse and very long tracks get a coarser grid, which bounds the work.
     step_s = max(STEP_S, float(np.median(np.diff(elapsed_s))) / 10, duration_s / 1e6)
     grid_s = np.linspace(0, duration_s, max(round(duration_s / step_s), 4) + 1)
     offset_m = _smooth(elapsed_s, position_m - position_m[0], grid_s)
@@ -118,11 +120,16 @@ def _smooth(elapsed_s: Floats, points_m: Floats, grid_s: Floats) -> Floats:
     left = np.minimum((elapsed_s / step_s).astype(int), size - 2)
     share = elapsed_s / step_s - left
     # The small price on acceleration keeps long gaps from swinging wide.
-    penalty = (SMOOTHING_S / STEP_S) ** 6 * (_roughness(3, size) + 0.01 * _roughness(2, size))
+    steps = SMOOTHING_S / step_s
+    penalty = steps**6 * _roughness(3, size) + 0.16 * steps**4 * _roughness(2, size)
     penalty *= len(points_m) / size
+    # A faint pull to the straight line between points keeps the longest gaps solvable.
+    faint = 1e-12 * penalty[0].max()
+    penalty[0] += faint
+    straight_m = np.column_stack([np.interp(grid_s, elapsed_s, axis) for axis in points_m.T])
     weight = np.ones(len(points_m))
     for _ in range(SMOOTHING_ROUNDS):
-        bands, pull = penalty.copy(), np.zeros((size, 3))
+        bands, pull = penalty.copy(), faint * straight_m
         for index, part in ((left, 1 - share), (left + 1, share)):
             np.add.at(bands[0], index, weight * part**2)
             np.add.at(pull, index, (weight * part)[:, None] * points_m)
