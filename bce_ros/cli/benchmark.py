@@ -9,7 +9,7 @@ import tempfile
 from collections.abc import Callable
 from pathlib import Path
 
-from bce_ros.errors import BceError, SettingsError
+from bce_ros.errors import SettingsError
 from bce_ros.evaluation import benchmark_drives, benchmark_load
 from bce_ros.evaluation.benchmark_results import Section, markdown
 from bce_ros.evaluation.benchmark_runs import Bench, find_drives
@@ -71,8 +71,8 @@ def run(args: argparse.Namespace) -> int:
         for name in filter(args.sections.__contains__, SECTIONS):
             try:
                 sections.append(SECTIONS[name](bench))
-            except BceError as error:  # the other sections' results took long to get
-                bench.fail(f"{name}: {error}")
+            except Exception as error:  # the other sections' results took long to get
+                bench.fail(f"{name}: {type(error).__name__}: {error}")
     print(markdown(sections, bench.failures, args.length))
     return int(bool(bench.failures))
 

@@ -11,7 +11,7 @@ import numpy as np
 from bce_ros.cli.progress import progress
 from bce_ros.cli.summary import Tally
 from bce_ros.errors import InputError
-from bce_ros.estimation.results import SignalResiduals, Solution
+from bce_ros.estimation.results import Outcome, SignalResiduals, Solution
 from bce_ros.formats.recording import Recording
 from bce_ros.gnss.fix import Fix, LearnedNoise
 from bce_ros.gnss.navigation import Navigation
@@ -80,7 +80,7 @@ class LiveRun:
                 self._window.navigation.add(item)
             elif fix := self._update(item):
                 yield fix
-        if not self.tally.uses:
+        if not self.tally.outcomes[Outcome.FIX]:
             raise InputError(self.tally.why_no_fix())
 
     def noise(self) -> tuple[LearnedNoise, ...]:

@@ -19,6 +19,7 @@ from bce_ros.evaluation.tables import Cell
 from bce_ros.formats.inputs import Kind, find_inputs
 from bce_ros.formats.notes import Notes
 from bce_ros.gnss.observations import Epoch
+from bce_ros.settings import Settings
 from bce_ros.simulation.scenario import Scenario
 
 REAL_TIME_HZ, REAL_TIME_SATELLITES = 10.0, 30
@@ -41,7 +42,7 @@ def real_time(bench: Bench) -> Section:
     return Section(
         "Real time",
         f"Wall time of each update, refits included, over {duration_s:g} s of a simulated drive. "
-        f"Each epoch keeps its {REAL_TIME_SATELLITES} strongest satellites.",
+        f"Each epoch keeps its {REAL_TIME_SATELLITES} strongest satellites, however low.",
         ["Epochs", "Satellites used", "Mean ms", "Median ms", "99 % ms", "Maximum ms"],
         [[len(update_ms), used, float(update_ms.mean()), median_ms, p99_ms, longest_ms]],
         [
@@ -143,7 +144,7 @@ def _time_updates(duration_s: float) -> tuple[Floats, float]:
 
     # Low buildings reflect, yet leave enough satellites in view.
     scenario = Scenario(rate_hz=REAL_TIME_HZ, duration_s=duration_s, surroundings="suburban")
-    window, update_ms, used = SlidingWindow(), [], []
+    window, update_ms, used = SlidingWindow(Settings(elevation_mask_deg=0)), [], []
     for item in Drive(scenario).stream():
         if not isinstance(item, Epoch):
             window.navigation.add(item)
