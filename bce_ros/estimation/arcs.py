@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from bce_ros.arrays import Bools, Floats, Ints
+from bce_ros.estimation.clock_steps import clock_jumps_m
 from bce_ros.estimation.grouped import medians
 from bce_ros.estimation.signals import Signals, earlier_rows
 from bce_ros.gnss.ranges import Ranges
@@ -71,6 +72,8 @@ def join_arcs(
     wound_m = signals.windup_m - signals.windup_m[earlier]
     continues &= np.abs(wound_m) < ranges.wavelength_m / 2
 
+    linked = (earlier >= 0) & (ranges.epoch == ranges.epoch[earlier] + 1)
+    signals = replace(signals, clock_jump_m=clock_jumps_m(ranges, ranges.take(earlier), linked, continues))
     order = np.argsort(signals.track, kind="stable")
     first = np.empty_like(order)
     first[order] = order[np.maximum.accumulate(np.where(continues[order], 0, np.arange(len(order))))]

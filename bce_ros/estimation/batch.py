@@ -63,23 +63,24 @@ def solve_batch(
     signals = _signals(ranges, rough_m, navigation, paper)
     layout = Layout(paper).extended(signals)
     graph = Graph(time_s, starting_states(time_s, rough_m, signals, layout), signals, layout, settings)
-    graph.robust = False
+    graph.robust = graph.hold_out = False
     start = estimate(graph, graph.start, starting_models(settings), StopRule(R0, 0))
 
     states = start.solved.state.states
     signals = _signals(ranges, states[:, POSITION], navigation, paper)
     graph = Graph(time_s, states, signals, layout, settings)
     history = []
+    first = estimate(graph, graph.start, starting_models(settings), StopRule(1, 0)).solved
     result = estimate(
         graph,
-        graph.start,
+        first,
         noise_models(settings),
         StopRule(100 if settings.method == "bce-paper" else R1 + R2),
         lambda step: history.append(readout.learned_noise(graph, step)),
     )
 
     trajectory = result.solved.state
-    covariances = trajectory.posterior.covariances()
+    covariances = trajectory.posterior.covariances[0]
     every = readout.fixes(time_s, trajectory.states, covariances, signals)
     fixes = [fix for fix in every if readout.horizontal_sd_m(fix) <= settings.max_sd_m]
     outcomes.update({Outcome.FIX: len(fixes), Outcome.UNCERTAIN: len(every) - len(fixes)})

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import gtsam
 import numpy as np
@@ -63,12 +64,23 @@ class Posterior:
         root = np.triu(self.net.at(len(self.step) - 1).R())
         return (root.T @ root)[::-1, ::-1]
 
-    def covariances(self) -> Floats:
-        """Return every epoch's marginal covariance (epochs, D, D), by back-substitution."""
+    @cached_property
+    def covariances(self) -> tuple[Floats, Floats]:
+        """Each epoch's marginal covariance, and that of the epoch before with it, (epochs, D, D)."""
         conditionals = [self.net.at(k) for k in range(len(self.step))]
         inverse = np.linalg.inv(np.triu([conditional.R() for conditional in conditionals]))
-        covariance = inverse @ inverse.transpose(0, 2, 1)
-        for k in range(len(conditionals) - 2, -1, -1):
-            gain = inverse[k] @ conditionals[k].S()
-            covariance[k] += gain @ covariance[k + 1] @ gain.T
-        return covariance[:, ::-1, ::-1]
+        own = inverse @ inverse.transpose(0, 2, 1)
+        cross = np.zeros_like(own)
+        for k in range(len(conditionals) - 1, 0, -1):
+            gain = inverse[k - 1] @ conditionals[k - 1].S()
+            np.matmul(gain, own[k], out=cross[k])
+            own[k - 1] += cross[k] @ gain.T
+        return own[:, ::-1, ::-1], -cross[:, ::-1, ::-1]
+
+    def pair_covariances(self):
+        own, cross = self.covariances
+        size = own.shape[1]
+        pair = np.zeros((len(own), 2 * size, 2 * size))
+        pair[1:, :size, :size], pair[:, size:, size:] = own[:-1], own
+        pair[:, :size, size:], pair[:, size:, :size] = cross, cross.transpose(0, 2, 1)
+        return pair

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -18,6 +18,8 @@ from bce_ros.noise.interface import Noise, Residuals
 from bce_ros.noise.loop import Solved
 from bce_ros.settings import Settings
 
+EP = 1
+EPV = 1.0
 
 @dataclass(frozen=True)
 class Trajectory:
@@ -59,8 +61,9 @@ class Graph:
             known = len(prior.mean)
             mean[:known], information[:known, :known] = prior.mean, prior.information
         self._prior = Prior(mean, information)
-        self.start = Solved(Trajectory(states), self._residuals(states), np.inf)
-        self.robust = True
+        self.start = Solved(Trajectory(states), self._residuals(states), np.nan)
+        self.robust = self.stopping = True
+        self.hold_out = settings.method == 'bce'
 
     def _residuals(self, states: Floats) -> dict[str, Residuals]:
         pairs = pair_up(states)
@@ -80,7 +83,7 @@ class Graph:
         chain = Chain(np.zeros((len(states), 2 * size, 2 * size)), np.zeros((len(states), 2 * size)))
         chain.hessian[0, size:, size:] = self._prior.information
         chain.gradient[0, size:] = self._prior.information @ (self._prior.mean - states[0])
-        self._motion.add_to(chain, pair_up(states), self.robust or at is not self.start)
+        self._motion.add_to(chain, pair_up(states), (self.robust or at is not self.start) and self.stopping)
         for name, group in self.groups.items():
             if len(group.signal):
                 errors = at.residuals[name].values - noise[name].mean
@@ -94,6 +97,14 @@ class Graph:
         posterior = chain.eliminate()
         states = start.state.states + posterior.step
         residuals = self._residuals(states)
+        if self.hold_out and EP:
+            pair = posterior.pair_covariances()
+            for name, group in self.groups.items():
+                if len(group.signal):
+                    variance = group.rows.variances(pair)
+                    free = np.maximum(1 - variance * noise[name].information[:, :, 0] * group.share[:, None], 1e-3)
+                    mean = noise[name].mean
+                    residuals[name] = replace(residuals[name], held_out=mean + (residuals[name].values - mean) / free, held_out_variance=EPV * variance / free)
         error = 0.0
         for name, group in residuals.items():
             errors = group.values - noise[name].mean

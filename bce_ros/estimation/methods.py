@@ -11,7 +11,13 @@ from bce_ros.noise.switchable import Switchable
 from bce_ros.noise.variational import VariationalMixture
 from bce_ros.settings import Settings
 
-FLOOR = {"code": 0.5, "doppler": 0.02, "phase_change": 0.004, "code_and_phase": 0.5}
+import numpy as np
+FLOOR = {"code": 0.25, "doppler": 0.2, "phase_change": 0.2, "code_and_phase": 0.25}
+L = np.log
+CODE = ([[0, 0, 0, 0, 0], [-1, -2, -0.5, 1, 0], [-3, -2, -0.5, 1, 0]], [[L(0.7), 0, 0, 0, 0], [L(3), 0.5, 0, 0, 0], [L(10), 1, 0, 0, 0]], [0, 1, 1])
+RATE = ([[0, 0, 0, 0, 0], [-1, -1, 0, 1, 0], [-3, -1, 0, 1, 0]], [[L(0.5), 0, 0, 0.5, 0.2], [L(2), 0.5, 0, 0.5, 0.5], [L(6), 1, 0, 0.5, 0.7]], [0, 0, 0])
+REMEMBER = 0.2
+LEAN = 0.25
 
 
 def uses_paper_model(settings: Settings) -> bool:
@@ -21,13 +27,15 @@ def uses_paper_model(settings: Settings) -> bool:
 
 def starting_models(settings: Settings) -> dict[str, NoiseModel]:
     """Return the noise of the first solve: least squares as in the paper, or a robust kernel."""
-    return dict.fromkeys(OBSERVABLES, L2() if settings.method in ("l2", "bce-paper") else ScaledCauchy())
+    if settings.method in ("l2", "bce-paper"):
+        return dict.fromkeys(OBSERVABLES, L2())
+    return {n: ScaledCauchy(lean=LEAN * (n == "code")) for n in OBSERVABLES}
 
 
-def noise_models(settings: Settings) -> dict[str, NoiseModel]:
+def noise_models(settings: Settings, live=False) -> dict[str, NoiseModel]:
     """Return the method's noise model for each group, before it has seen any residual."""
     if settings.method == "bce":
-        return {name: AnchoredMixture(name.startswith("code"), FLOOR[name]) for name in OBSERVABLES}
+        return {name: AnchoredMixture(name.startswith("code"), FLOOR[name], CODE if name.startswith('code') else RATE, REMEMBER * live) for name in OBSERVABLES}
     models: dict[str, NoiseModel] = {
         "bce-paper": VariationalMixture(subsample=settings.subsample),
         "l2": L2(),

@@ -7,6 +7,7 @@ import numpy as np
 from bce_ros.arrays import Floats
 from bce_ros.estimation import state as x
 from bce_ros.estimation.chain import Chain
+from bce_ros.estimation.grouped import Padding
 from bce_ros.estimation.signals import Signals
 from bce_ros.gnss.constants import SPEED_OF_LIGHT_MPS
 from bce_ros.gnss.frames import ecef_to_geodetic, enu_rotation
@@ -15,12 +16,22 @@ MILLISECOND_M = SPEED_OF_LIGHT_MPS / 1000  # receivers step their clocks by mult
 
 ACC_H = 1.0
 ACC_V = 0.2
+ACC_L = 1.0
+LAT0 = 0.1
+LAT1 = 0.1
+LAT2 = 2.0
+STOP = 2.0
+STOP_V = 0.03
+STOP_W = 1.0
 VZ0 = 0.05
 VZ1 = 0.02
 DRIFT_WALK = 0.15
 PHASE_WALK = 0.05
 CODE_WALK = 0.1
 DOF = 4.0
+KAPPA = 5.0
+VCAP = 1.0
+SATB = (1.0, 3.0)
 ION = (1.5, 0.7)
 ION_T = 3600.0
 BIAS_WALK = 0.01
@@ -57,6 +68,11 @@ class Motion:
     ) -> None:
         step_s, size = np.diff(time_s), layout.size
         to_enu = enu_rotation(ecef_to_geodetic(states[1:, x.POSITION]))
+        heading = (to_enu @ (states[1:, x.VELOCITY] + states[:-1, x.VELOCITY])[:, :, None])[:, :, 0]
+        angle = np.arctan2(heading[:, 1], heading[:, 0])[:, None]
+        east, north = to_enu[:, 0].copy(), to_enu[:, 1].copy()
+        to_enu[:, 0] = np.cos(angle) * east + np.sin(angle) * north
+        to_enu[:, 1] = np.cos(angle) * north - np.sin(angle) * east
         jacobian = _FIXED + step_s[:, None, None, None] * _TIMED
         vectors = jacobian[..., :6].reshape(len(step_s), 40, 3) @ to_enu
         jacobian[..., :6] = vectors.reshape(len(step_s), 10, 2, 6)
@@ -69,7 +85,22 @@ class Motion:
         self._expected[:, clocks] = MILLISECOND_M * np.round(jumps / MILLISECOND_M)
 
         speed = np.sqrt((states[1:, x.VELOCITY] ** 2).sum(axis=1))
-        self._precision = 1 / _variances(step_s, speed, platform)
+        variance = _variances(step_s, speed, platform)
+        jump_m = np.zeros((len(time_s), 2))
+        jump_m[signals.epoch] = signals.clock_jump_m
+        variance[:, clocks] += jump_m[1:] ** 2
+        if KAPPA:
+            has = signals.take(np.isfinite(signals.rate_mps))
+            rows = np.column_stack([has.direction, np.ones(len(has))]) * (10 ** ((has.cn0_dbhz - 40) / 20) / 0.1)[:, None]
+            rows = Padding(has.epoch, len(time_s)).pad(rows)[1:]
+            normal = rows.transpose(0, 2, 1) @ rows + np.diag([1, 1, 1, 4.0]) / VCAP**2
+            normal[:, :3, :3] += 100 * to_enu[:, 2, :, None] * to_enu[:, 2, None, :] * (platform == "ground")
+            doubt = to_enu @ np.linalg.inv(normal)[:, :3, :3] @ to_enu.transpose(0, 2, 1)
+            cov = KAPPA * (step_s * rows.any(axis=(1, 2)))[:, None, None] * doubt + variance[:, :3, None] * np.eye(3)
+            self._jacobian[:, :3] = np.linalg.inv(np.linalg.cholesky(cov)) @ self._jacobian[:, :3]
+            variance[:, :3] = 1
+        self._precision = 1 / variance
+        self._stop = STOP * np.minimum(step_s, 1)
         self._keep, self._slow_precision = _slow_process(time_s, signals, layout)
 
     def _errors(self, pairs: Floats) -> Floats:
@@ -87,6 +118,14 @@ class Motion:
         blocks += (weighted @ self._jacobian).reshape(blocks.shape)
         gradient[:, self._columns] += (weighted @ errors[:, :, None])[:, :, 0]
 
+        if robust:
+            moving = size + x.VELOCITY
+            velocity = pairs[:, moving]
+            speed2 = (velocity**2).sum(axis=1)
+            stop = (self._stop / (STOP_V**2 + speed2) / (1 + speed2 / STOP_W**2))[:, None]
+            hessian[:, moving, moving] += stop
+            gradient[:, moving] -= stop * velocity
+
         past = np.arange(x.SLOW, size)
         own, keep, precision = past + size, self._keep, self._slow_precision
         pull = precision * (keep * pairs[:, past] - pairs[:, own])
@@ -101,6 +140,9 @@ class Motion:
 def _variances(step_s: Floats, speed_mps: Floats, platform: str) -> Floats:
     """Return the variance of each factor's rows, (steps, 10)."""
     acceleration = np.array([ACC_H, ACC_H, ACC_V if platform == "ground" else ACC_H]) ** 2
+    if platform == "ground":
+        acceleration = np.tile(acceleration, (len(step_s), 1))
+        acceleration[:, 1] = np.minimum(LAT0 + LAT1 * speed_mps + 0.1 * step_s + np.exp(-(speed_mps / LAT2) ** 2), ACC_L) ** 2
     if platform == "static":
         acceleration = acceleration * 0 + 1e-8
     variance = np.empty((len(step_s), 10))
@@ -120,6 +162,8 @@ def first_sd(layout: x.Layout) -> Floats:
     sd[x.VELOCITY] = sd[x.CLOCK_SKEW] = 30.0
     sd[x.ATMOSPHERE] = 0.3 if layout.paper else (ION[0], ION[1], ION[1])
     sd[layout.ambiguities] = 100.0
+    lab = np.array(layout.extras)
+    sd[x.EXTRA + np.flatnonzero(lab >= 1000)] = np.where((lab[lab >= 1000] - 1000) // 100 == 1, SATB[1], SATB[0])
     return sd
 
 

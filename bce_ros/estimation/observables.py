@@ -24,7 +24,11 @@ SD = {"code": 2.0, "doppler": 0.1, "phase_change": 0.02}
 LEN = 30.0
 TIME = 60.0
 DSH = 1.0
+DLEN = 5.0
+DTIME = 1.0
 BSH = 1.0
+MASK = [0, 1, 2, 3]
+GLO = 1.0
 
 
 @dataclass(frozen=True)
@@ -38,16 +42,17 @@ class Group:
     share: Floats  # (n,) how much of an independent observation each is
 
 
-def conditions(signals: Signals, speed_mps: Floats) -> Floats:
+def conditions(signals: Signals, speed_mps: Floats, top) -> Floats:
     """Return what is known of each signal beforehand, each column scaled to vary by about 1."""
     return np.column_stack(
         [
-            (signals.cn0_dbhz - 40) / 10,
+            (signals.cn0_dbhz - top + 5) / 10,
             np.log(np.sin(np.maximum(signals.elevation_rad, 0.05)) / 0.7),
             1.0 - (signals.arc_start_s < signals.time_s),
             np.log1p(speed_mps[signals.epoch]) - 1,
+            signals.satellite // 100 == 1,
         ]
-    )
+    )[:, MASK]
 
 
 def differenced_groups(
@@ -56,8 +61,8 @@ def differenced_groups(
     """Return code, Doppler and time-differenced phase of the signals from row `first` on."""
     size, ones = layout.size, np.ones((len(signals), 1))
     speed = np.sqrt((states[:, x.VELOCITY] ** 2).sum(axis=1))
-    known = conditions(signals, speed)
-    scale = 10 ** (-known[:, :1] / 2)
+    known = conditions(signals, speed, layout.top)
+    scale = 10 ** ((40 - signals.cn0_dbhz[:, None]) / 20)
     earlier = earlier_rows(signals.track)
     counted = np.arange(len(signals)) >= first
 
@@ -92,7 +97,7 @@ def differenced_groups(
             share,
         ),
         "doppler": group(
-            "doppler", [size + x.VELOCITY, size + x.DRIFT], [towards, ones], signals.rate_mps, rate_share
+            "doppler", [size + x.VELOCITY, size + x.DRIFT], [towards, ones], signals.rate_mps, np.tanh(np.where(step_s > 0, step_s, 1) * (speed / DLEN + 1 / DTIME) / 2)[signals.epoch] * bands
         ),
         "phase_change": group(
             "phase_change",

@@ -26,6 +26,12 @@ class Rows:
         modelled = self._flat @ pairs[:, self._columns, None]
         return self._observed - self._padding.unpad(modelled.reshape(self._jacobian.shape[:3]))
 
+    def variances(self, pair_covariances: Floats) -> Floats:
+        """Return the variance of each modelled value, (n, d)."""
+        covariance = pair_covariances[:, self._columns[:, None], self._columns]
+        variance = np.einsum("erc,erc->er", self._flat @ covariance, self._flat)
+        return self._padding.unpad(variance.reshape(self._jacobian.shape[:3]))
+
     def add_to(self, chain: Chain, errors: Floats, information: Floats) -> None:
         """Add the normal equations of these errors (n, d) with this information (n, d, d)."""
         padded = self._padding.pad(information)

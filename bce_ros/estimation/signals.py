@@ -15,6 +15,7 @@ from bce_ros.gnss.satellites import SATELLITES_PER_SYSTEM
 TROPOSPHERE_SCALE_HEIGHT_M = 7500.0
 IONOSPHERE_SHELL = 6371.0 / (6371.0 + 350.0)  # Earth's radius over that of Klobuchar's shell
 SHELL_RADIUS_MM = 6.721  # in megametres, the unit of the ionosphere's gradients
+BDS3 = 1
 TYPICAL_CN0_DBHZ = 40.0  # stands in where the receiver reports none
 
 
@@ -46,6 +47,7 @@ class Signals(Table):
     azimuth_rad: Floats
     arc_start_s: Floats  # when the phase's present arc began; NaN without phase
     shift_m: Floats  # code minus phase at that time
+    clock_jump_m: Floats  # (n, 2) of the row's epoch: see `clock_jumps_m`
     slot: Ints  # which ambiguity state holds that arc, in the paper's model
 
 
@@ -75,7 +77,7 @@ def linearise(ranges: Ranges, receiver_m: Floats, navigation: Navigation) -> Sig
         time_s=ranges.time_s,
         satellite=satellite,
         track=satellite * 10 + band,
-        kind=(satellite // SATELLITES_PER_SYSTEM * 10 + band) * 2 + ranges.precise,
+        kind=((satellite // SATELLITES_PER_SYSTEM + 2 * BDS3 * (satellite // 100 == 3) * (satellite > 318)) * 10 + band) * 2 + ranges.precise,
         direction=direction,
         ionosphere=np.column_stack([np.ones(len(east)), east, north])
         * seen.ionosphere_mapping[:, None],
@@ -89,6 +91,7 @@ def linearise(ranges: Ranges, receiver_m: Floats, navigation: Navigation) -> Sig
         azimuth_rad=seen.azimuth_rad,
         arc_start_s=np.where(np.isnan(ranges.phase_m), np.nan, ranges.time_s),
         shift_m=np.zeros(len(east)),
+        clock_jump_m=np.zeros((len(east), 2)),
         slot=np.full(len(east), -1),
     )
 

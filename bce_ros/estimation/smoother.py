@@ -42,7 +42,7 @@ class Smoother:
 
     def __init__(self, settings: Settings, navigation: Navigation) -> None:
         self.settings, self._navigation = settings, navigation
-        self.models: Mapping[str, NoiseModel] = noise_models(settings)
+        self.models: Mapping[str, NoiseModel] = noise_models(settings, True)
         self.refit: tuple[Graph, Estimate[Trajectory]] | None = None
         self.frames: list[Frame] = []
         self.latest: Frame | None = None
@@ -91,14 +91,17 @@ class Smoother:
         state = self._predict(time_s, signals, near_m)
         prior = x.Prior(self.latest.state, self.information)
         graph = self._graph([self.latest, Frame(time_s, signals, state)], prior)
-        graph.robust = False
-        solved, noise = graph.start, {}
+        graph.robust = graph.stopping = False
+        hold_out, graph.hold_out = graph.hold_out, True
+        solved = graph.solve({n: Noise.reweighted(g, np.zeros(len(g.values))) for n, g in graph.start.residuals.items()}, graph.start)
+        graph.hold_out, noise = hold_out, {}
         for i in range(UPDATE_ROUNDS):
-            models = starting_models(self.settings) if i == 0 else self.models
-            noise = {
-                name: (models[name].fit(group) if i == 0 else models[name]).assign(group, noise.get(name) if i > 1 else None)
-                for name, group in solved.residuals.items()
-            }
+            if i == 0 and not hold_out:
+                first = {n: Noise.reweighted(g, 1 / (1 + g.values[:, 0] ** 2 / (g.sigma[:, 0] ** 2 + (g.held_out_variance[:, 0] if len(g.values) else 0)))) for n, g in solved.residuals.items()}
+                solved = graph.solve(first, solved)
+                continue
+            noise = {n: self.models[n].assign(g, noise.get(n)) for n, g in solved.residuals.items()}
+            graph.stopping = i > 0
             solved = graph.solve(noise, solved)
         return solved.state
 
@@ -143,7 +146,9 @@ class Smoother:
         start = graph.start
         if self._kept <= YOUNG:
             start = estimate(graph, start, starting_models(self.settings), StopRule(4, 0)).solved
-            self.models = noise_models(self.settings)
+            self.models = noise_models(self.settings, True)
+        else:
+            start = graph.solve({n: self.models[n].assign(g) for n, g in start.residuals.items()}, start)
         result = estimate(graph, start, self.models, StopRule(REFIT_ROUNDS, 0))
         trajectory = result.solved.state
         self.refit, self.models = (graph, result), result.models

@@ -23,6 +23,7 @@ def starting_states(
     bias = layout.bias_columns(signals)
     row, column = np.nonzero(bias)
     biases_m = np.nan_to_num(medians((code_m - reference_m[epoch])[row], column, bias.shape[1]))
+    biases_m[np.array([k for k in layout.extras if k >= 0]) >= 1000] = 0
     states[:, layout.biases] = biases_m
     states[:, x.CLOCK] = fill_gaps(medians(code_m - bias @ biases_m, epoch, epochs), time_s)
     states[:, x.DRIFT] = fill_gaps(medians(signals.rate_mps, epoch, epochs), time_s)

@@ -17,6 +17,8 @@ DRIFT = 8  # m/s, of the Doppler
 SLOW = 9  # the states from here on change slowly and independently of each other
 CLOCK_SKEW = 9  # m/s, how much faster the code's clock runs than the phase's, as on phones
 ATMOSPHERE = np.arange(10, 13)  # see `Layout.paper`
+SATS = (1,)
+TOP = 0.9
 EXTRA = 13  # receiver biases and ambiguities follow, in the order of `Layout.extras`
 
 
@@ -29,6 +31,7 @@ class Layout:
     paper: bool
     reference: int = -1  # the kind of signal that defines the clock, and so has no bias
     extras: tuple[int, ...] = ()  # the kind of each bias, or -1 - slot for an ambiguity
+    top: float = 0.0
 
     @property
     def size(self) -> int:
@@ -52,13 +55,14 @@ class Layout:
         reference = self.reference
         if reference < 0:
             reference = int(np.bincount(signals.kind).argmax())
-        needed = np.unique(np.concatenate([signals.kind, -1 - signals.slot[signals.slot >= 0]]))
+        needed = np.unique(np.concatenate([signals.kind, 1000 + signals.satellite[np.isin(signals.satellite // 100, SATS)], -1 - signals.slot[signals.slot >= 0]]))
         new = [label for label in needed.tolist() if label not in (reference, *self.extras)]
-        return Layout(self.paper, reference, (*self.extras, *new))
+        return Layout(self.paper, reference, (*self.extras, *new), max(self.top - 0.002, float(np.sort(signals.cn0_dbhz)[int(TOP * len(signals))])) if not self.top else self.top + (0.05 if (t := float(np.sort(signals.cn0_dbhz)[int(TOP * len(signals))])) > self.top else 0.005) * (t - self.top))
 
     def bias_columns(self, signals: Signals) -> Floats:
         """Return 1 where a signal has a bias, (n, biases)."""
-        return 1.0 * (signals.kind[:, None] == [kind for kind in self.extras if kind >= 0])
+        kinds = [kind for kind in self.extras if kind >= 0]
+        return 1.0 * ((signals.kind[:, None] == kinds) | (1000 + signals.satellite[:, None] == kinds))
 
     def ambiguity_columns(self, signals: Signals) -> Floats:
         """Return 1 where a signal has an ambiguity, (n, ambiguities)."""

@@ -18,6 +18,8 @@ class Residuals:
     sigma: Floats  # (n, d) the standard deviations assumed beforehand
     conditions: Floats | None = None  # (n, c) what else is known of each; a model may ignore it
     share: Floats | None = None  # (n,) how much of an independent observation each is
+    held_out: Floats | None = None
+    held_out_variance: Floats | None = None
 
     @property
     def whitened(self) -> Floats:
