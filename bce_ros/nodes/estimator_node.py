@@ -20,6 +20,8 @@ from bce_ros.errors import BceError
 from bce_ros.estimation.readout import horizontal_sd_m
 from bce_ros.estimation.results import Outcome
 from bce_ros.estimation.window import SlidingWindow
+from bce_ros.formats.escaping import printable
+from bce_ros.formats.notes import Notes
 from bce_ros.formats.output_messages import Datum
 from bce_ros.formats.recording import read_navigation
 from bce_ros.gnss.navigation import NavigationRecord
@@ -151,7 +153,10 @@ class EstimatorNode(Node):
         self._add(self._file_records)  # the window forgets those that it has left behind
 
     def _load(self, paths: list[str]) -> None:
-        self._file_records = read_navigation(paths) if paths else []
+        notes = Notes()
+        self._file_records = read_navigation(paths, notes) if paths else []
+        for warning in notes.warnings:
+            self.get_logger().warning(printable(warning))
         self._add(self._file_records)
 
     def _add(self, records: Iterable[NavigationRecord]) -> None:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 
+import numpy as np
 from rclpy.node import Node
 
 from bce_ros.arrays import Floats
@@ -19,7 +20,7 @@ from bce_ros.nodes.qos import LATCHED, STREAM
 # datum that is off only shifts the origin, while no datum means no pose.
 DATUM_SD_M = 10.0
 DATUM_PATIENCE_S = 10.0
-MAX_PATH_POSES = 600  # each takes some 20 microseconds to build
+MAX_PATH_POSES = 600  # each takes some 40 microseconds to build
 
 
 class Outputs:
@@ -50,7 +51,9 @@ class Outputs:
             )
 
     def publish_fix(self, fix: Fix, stamp_ns: int) -> None:
-        """Publish a fix in all its forms."""
+        """Publish a fix in all its forms. Raises ValueError rather than poison a filter with NaN."""
+        if not all(np.isfinite(value).all() for value in vars(fix).values()):
+            raise ValueError("the fix is not finite")
         if self._datum is None:
             self._first_fix_s = self._first_fix_s or fix.time_s
             waited_s = abs(fix.time_s - self._first_fix_s)

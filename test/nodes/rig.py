@@ -1,5 +1,6 @@
 """An estimator process, with a test on both sides of it: as its receiver and as its consumer."""
 
+from contextlib import ExitStack, contextmanager
 from functools import partial
 from itertools import count
 from unittest import mock
@@ -63,6 +64,15 @@ class SimulatedDrive:
         """No fix is off by more than 5 m plus five of its own standard deviations."""
         sd_m = np.sqrt([fix.covariance_m2[:2, :2].trace() for fix in fixes])
         np.testing.assert_array_less(self.errors_m(fixes), 5 + 5 * sd_m)
+
+
+@contextmanager
+def shared_rig(open_graph, records, **parameters):
+    """Keep a node that has the ephemerides running, for several tests."""
+    with ExitStack() as stack:
+        rig = Rig(open_graph(stack)).start(**parameters)
+        rig.send_records(records)
+        yield rig
 
 
 class Rig:

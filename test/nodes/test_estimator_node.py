@@ -1,12 +1,11 @@
 """The estimator node's topics, service and parameters, on a simulated drive over DDS."""
 
 import math
-from contextlib import ExitStack
 
 import numpy as np
 import pytest
 from rclpy.qos import QoSProfile, qos_profile_sensor_data
-from rig import Rig, SimulatedDrive, assert_same_fixes, live_fixes
+from rig import Rig, SimulatedDrive, assert_same_fixes, live_fixes, shared_rig
 
 from bce_ros.formats.messages import stamp_ns
 from bce_ros.formats.rinex_writer import write_navigation
@@ -21,9 +20,7 @@ def drive():
 
 @pytest.fixture(scope="module")
 def running(open_graph, drive):
-    with ExitStack() as stack:
-        rig = Rig(open_graph(stack)).start(frame_id="antenna", map_frame="world")
-        rig.send_records(drive.records)
+    with shared_rig(open_graph, drive.records, frame_id="antenna", map_frame="world") as rig:
         yield rig
 
 

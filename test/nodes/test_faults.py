@@ -4,13 +4,12 @@ confident fix, say what is wrong, and recover by itself."""
 import math
 import re
 import signal
-from contextlib import ExitStack
 from dataclasses import replace
 
 import numpy as np
 import pytest
 from rclpy.serialization import serialize_message
-from rig import Rig, SimulatedDrive
+from rig import Rig, SimulatedDrive, shared_rig
 from rosgraph_msgs.msg import Clock
 
 from bce_ros.formats.messages import stamp_message, stamp_ns, unix_ns
@@ -31,9 +30,7 @@ def drive():
 
 @pytest.fixture(scope="module")
 def running(open_graph, drive):
-    with ExitStack() as stack:
-        rig = Rig(open_graph(stack)).start()
-        rig.send_records(drive.records)
+    with shared_rig(open_graph, drive.records) as rig:
         yield rig
 
 
