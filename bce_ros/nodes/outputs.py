@@ -51,7 +51,7 @@ class Outputs:
             )
 
     def publish_fix(self, fix: Fix, stamp_ns: int) -> None:
-        """Publish a fix in all its forms. Raises ValueError rather than poison a filter with NaN."""
+        """Publish a fix in all its forms. Raises ValueError rather than send NaN to a filter."""
         if not all(np.isfinite(value).all() for value in vars(fix).values()):
             raise ValueError("the fix is not finite")
         if self._datum is None:
