@@ -36,7 +36,9 @@ if(BUILD_TESTING)
   set(results "${AMENT_TEST_RESULTS_DIR}/${PROJECT_NAME}/pytest.xunit.xml")
   ament_add_test(pytest
     COMMAND python3 -m pytest "${PROJECT_SOURCE_DIR}/test" "--junit-xml=${results}"
-      -p no:cacheprovider
+      -o "cache_dir=${PROJECT_BINARY_DIR}/pytest_cache"
+    # ROS 2 brings plugins that were written for older versions of pytest.
+    ENV PYTEST_DISABLE_PLUGIN_AUTOLOAD=1
     RESULT_FILE "${results}"
     WORKING_DIRECTORY "${PROJECT_BINARY_DIR}"
     TIMEOUT 1800)

@@ -24,7 +24,7 @@ from bce_ros.gnss.observations import Epoch
 from bce_ros.msg import Ephemerides, Observations
 from bce_ros.nodes.qos import LATCHED
 
-RTKLIB_SCORE_M = 28.0  # on hk-tst-2019-m8t: the mean of its median, 12.0 m, and 95 %, 44.0 m
+RTKLIB_SCORE_M = 22.25  # on hk-tst-2021-f9p: the mean of its median, 8.6 m, and 95 %, 35.9 m
 
 
 def replay(graph, files, **parameters):
@@ -41,7 +41,7 @@ def replay(graph, files, **parameters):
 @pytest.fixture(scope="module")
 def city(open_graph, data):
     """A real drive through a Hong Kong canyon, and what a subscriber received."""
-    folder = data / "drives" / "hk-tst-2019-m8t"
+    folder = data / "drives" / "hk-tst-2021-f9p"
     expected = solved_live([folder / "input"])
     with ExitStack() as stack:
         consumer = replay(open_graph(stack), [folder / "input"])
