@@ -21,6 +21,8 @@ FIELD_WIDTH = 19
 FIELDS_PER_LINE = 4
 KEPLER_LINES, GLONASS_LINES, KLOBUCHAR_LINES = 8, 4, 3
 MAX_RECORD_LINES = 12
+# GLONASS states are for whole quarters of an hour of UTC, though some files add the leap seconds.
+GLONASS_STEP_S = 900.0
 # The fields of a Keplerian record that need no conversion, by their place after the time.
 KEPLER_FIELDS = {
     "af0_s": 0,
@@ -176,7 +178,7 @@ def glonass_ephemeris(satellite: int, utc_s: float, values: Sequence[float]) -> 
         satellite=satellite,
         channel=channel - 256 if channel > 127 else channel,  # some write it as an unsigned byte
         health=_whole(values[6]),
-        toe_s=utc_to_gps(utc_s),
+        toe_s=utc_to_gps(GLONASS_STEP_S * round(utc_s / GLONASS_STEP_S)),
         clock_bias_s=values[0],
         clock_drift_s_per_s=values[1],
         position_m=position,

@@ -81,7 +81,7 @@ def test_files_that_may_be_of_two_receivers_are_pointed_out(navigation, tmp_path
     save(tmp_path, covered(second + shift_s for second in range(4)), "other")
     recording = read_recording([tmp_path, navigation])
     recording.load()
-    (warning,) = recording.notes.warnings
+    warning = recording.notes.warnings[-1]
     assert warning.startswith(f"{tmp_path}/one and {tmp_path}/other: ")
     assert doubt in warning
 

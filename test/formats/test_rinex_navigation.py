@@ -60,6 +60,12 @@ def test_beidou_and_glonass_times_become_gps_time(data):
     assert glonass.position_m[0] == pytest.approx(-6553426.26953, abs=1e-6)
 
 
+def test_glonass_records_stamped_in_gps_time_get_their_quarter_of_an_hour(data):
+    path = data / "drives/berlin-potsdamer-m8t/input/brdc1580.16g"
+    assert " 12 15 17.0" in path.read_text()
+    assert {record.toe_s % 900 for record in read(path)[0]} == {17}
+
+
 def test_toe_may_lie_in_the_week_after_toc(data, tmp_path):
     text = (data / "formats/qzss_nav3.14n").read_text()
     text = text.replace("2014 05 13 08 15 12", "2014 05 17 23 59 44")
