@@ -13,7 +13,7 @@ from bce_ros.errors import InputError
 from bce_ros.formats.inputs import Input, Kind, find_inputs
 from bce_ros.formats.notes import Notes
 from bce_ros.formats.summary import MEASUREMENTS, Summary, record_span
-from bce_ros.gnss.ephemeris import Klobuchar
+from bce_ros.gnss.ephemeris import Ionosphere
 from bce_ros.gnss.navigation import Navigation
 from bce_ros.gnss.satellites import SATELLITES_PER_SYSTEM, System, satellite_name
 
@@ -102,7 +102,7 @@ def _record_rows(summary: Summary, kind: Kind) -> Iterator[tuple[str, str]]:
             what = ROW_NAMES.get(kind, "ephemerides")
             yield SYSTEM_NAMES[system], f"{what}: {sum(own)}, of {_satellites(len(own))}"
     if counts and kind not in ROW_NAMES:
-        systems = sorted({r.system for r in summary.records if isinstance(r, Klobuchar)})
+        systems = sorted({r.system for r in summary.records if isinstance(r, Ionosphere)})
         yield "ionosphere", ", ".join(SYSTEM_NAMES[system] for system in systems) or "none"
 
 

@@ -14,7 +14,14 @@ from typing import Any
 
 import numpy as np
 
-from bce_ros.gnss.ephemeris import BroadcastRecord, GlonassEphemeris, KeplerEphemeris, Klobuchar
+from bce_ros.gnss.ephemeris import (
+    BroadcastRecord,
+    GlonassEphemeris,
+    Ionosphere,
+    KeplerEphemeris,
+    Klobuchar,
+    NeQuick,
+)
 from bce_ros.gnss.observations import UNKNOWN_CHANNEL, Epoch, Observations
 from bce_ros.gnss.satellites import SATELLITES_PER_SYSTEM, System, satellite_id
 from bce_ros.gnss.time import SECONDS_PER_WEEK, gps_to_utc, utc_to_gps
@@ -27,7 +34,7 @@ EPHEMERIDES_TOPIC, EPHEMERIDES_TYPE = "gnss/ephemerides", "bce_ros/msg/Ephemerid
 NS_PER_S = 10**9
 GPS_EPOCH_UNIX_S = 315_964_800  # 1980-01-06
 MAX_WEEK = 2**16 - 1
-KLOBUCHAR = 0  # Ionosphere.msg
+KLOBUCHAR, NEQUICK_G = 0, 1  # Ionosphere.msg
 
 # The navigation messages whose orbits and group delays the observation model knows.
 _KEPLER_TYPES = ("", "LNAV", "INAV", "FNAV", "D1", "D2")
@@ -159,6 +166,11 @@ def records_from_message(message: Any) -> list[BroadcastRecord]:
         for item in message.ionosphere
         if item.model == KLOBUCHAR and item.system < len(System) and len(item.coefficients) == 8
     ]
+    records += [
+        NeQuick(int(item.system), _floats(item.coefficients[:3]))
+        for item in message.ionosphere
+        if item.model == NEQUICK_G and len(item.coefficients) == 4
+    ]
     return records
 
 
@@ -255,11 +267,15 @@ def _glonass_record(message: Any) -> GlonassEphemeris:
     )
 
 
-def _ionosphere_message(make: Make, record: Klobuchar) -> Any:
+def _ionosphere_message(make: Make, record: Ionosphere) -> Any:
+    if isinstance(record, Klobuchar):
+        model, coefficients = KLOBUCHAR, [*record.alpha, *record.beta]
+    else:
+        model, coefficients = NEQUICK_G, [*record.coefficients, 0.0]  # no disturbance flags
     return make(
         "bce_ros/msg/Ionosphere",
         system=int(record.system),
-        model=KLOBUCHAR,
+        model=model,
         transmitted=gps_time_message(make, 0.0),
-        coefficients=np.array([*record.alpha, *record.beta], dtype=np.float64),
+        coefficients=np.array(coefficients, dtype=np.float64),
     )

@@ -15,7 +15,13 @@ from bce_ros.formats.atomic import replace_atomically
 from bce_ros.formats.escaping import printable
 from bce_ros.formats.rinex_fields import FIELD_WIDTH, HALF_CYCLE, LOST_LOCK, VALUE_WIDTH
 from bce_ros.formats.rinex_layout import KINDS
-from bce_ros.gnss.ephemeris import BroadcastRecord, GlonassEphemeris, KeplerEphemeris, Klobuchar
+from bce_ros.gnss.ephemeris import (
+    BroadcastRecord,
+    GlonassEphemeris,
+    Ionosphere,
+    KeplerEphemeris,
+    Klobuchar,
+)
 from bce_ros.gnss.observations import UNKNOWN_CHANNEL, Epoch
 from bce_ros.gnss.satellites import SATELLITES_PER_SYSTEM, SYSTEM_LETTERS, System, satellite_name
 from bce_ros.gnss.time import (
@@ -48,7 +54,7 @@ def write_observations(path: str | Path, epochs: Iterable[Epoch], comment: str =
 def write_navigation(
     path: str | Path, records: Iterable[BroadcastRecord], comment: str = ""
 ) -> None:
-    """Write ephemerides, and each system's last ionosphere coefficients."""
+    """Write ephemerides, and each system's last Klobuchar coefficients."""
     records = list(records)
     ionosphere = {r.system: r for r in records if isinstance(r, Klobuchar)}
     header = [
@@ -57,7 +63,9 @@ def write_navigation(
         if (record := ionosphere.get(system))
         for half, values in (("A", record.alpha), ("B", record.beta))
     ]
-    body = chain.from_iterable(_ephemeris_lines(r) for r in records if not isinstance(r, Klobuchar))
+    body = chain.from_iterable(
+        _ephemeris_lines(r) for r in records if not isinstance(r, Ionosphere)
+    )
     _write(path, "N: GNSS NAV DATA", comment, header, body)
 
 

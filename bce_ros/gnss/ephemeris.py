@@ -61,4 +61,13 @@ class Klobuchar:
     beta: tuple[float, float, float, float]
 
 
-BroadcastRecord = KeplerEphemeris | GlonassEphemeris | Klobuchar
+@dataclass(frozen=True)
+class NeQuick:
+    """The ionosphere's effective ionisation level, as a polynomial in modified dip latitude."""
+
+    system: int  # who broadcast it: Galileo
+    coefficients: tuple[float, float, float]  # in solar flux units and degrees
+
+
+Ionosphere = Klobuchar | NeQuick
+BroadcastRecord = KeplerEphemeris | GlonassEphemeris | Ionosphere

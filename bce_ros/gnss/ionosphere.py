@@ -1,12 +1,13 @@
-"""The broadcast (Klobuchar) ionosphere."""
+"""The broadcast models of the ionosphere."""
 
 from __future__ import annotations
 
 import numpy as np
 
 from bce_ros.arrays import Floats
+from bce_ros.gnss import ntcm
 from bce_ros.gnss.constants import L1_HZ, SPEED_OF_LIGHT_MPS
-from bce_ros.gnss.ephemeris import Klobuchar
+from bce_ros.gnss.ephemeris import Ionosphere, Klobuchar
 from bce_ros.gnss.satellites import System
 from bce_ros.gnss.time import BEIDOU_OFFSET_S, SECONDS_PER_DAY
 
@@ -27,8 +28,8 @@ BEIDOU_SHELL_RATIO = 6378 / (6378 + 375)
 B1I_TO_L1 = (1561.098e6 / L1_HZ) ** 2
 
 
-def klobuchar(
-    model: Klobuchar,
+def slant_delay(
+    model: Ionosphere,
     time_s: Floats,
     latitude: Floats,
     longitude: Floats,
@@ -36,6 +37,10 @@ def klobuchar(
     azimuth: Floats,
 ) -> tuple[Floats, Floats]:
     """Return the slant delay on L1 in metres, and its ratio to the vertical. Angles are radians."""
+    if not isinstance(model, Klobuchar):
+        point = _pierce_point(ntcm.SHELL_RATIO, latitude, longitude, elevation, azimuth)
+        obliquity = ntcm.obliquity(elevation)
+        return ntcm.vertical_delay_m(model.coefficients, time_s, *point) * obliquity, obliquity
     vertical = _beidou if model.system == System.BEIDOU else _gps
     delay_s, obliquity = vertical(model, time_s, latitude, longitude, elevation, azimuth)
     return SPEED_OF_LIGHT_MPS * delay_s * obliquity, obliquity
@@ -63,16 +68,24 @@ def _beidou(
     model: Klobuchar, time_s: Floats, lat: Floats, lon: Floats, elevation: Floats, azimuth: Floats
 ) -> tuple[Floats, Floats]:
     sin_zenith = BEIDOU_SHELL_RATIO * np.cos(elevation)
-    arc = np.pi / 2 - elevation - np.arcsin(sin_zenith)
-    sin_lat = np.sin(lat) * np.cos(arc) + np.cos(lat) * np.sin(arc) * np.cos(azimuth)
-    pierce_lat = np.arcsin(sin_lat.clip(-1, 1))
-    eastwards = np.arcsin((np.sin(arc) * np.sin(azimuth) / np.cos(pierce_lat)).clip(-1, 1))
+    pierce_lat, pierce_lon = _pierce_point(BEIDOU_SHELL_RATIO, lat, lon, elevation, azimuth)
     from_equator = abs(pierce_lat) / np.pi
     period_s = _cubic(model.beta, from_equator).clip(SHORTEST_PERIOD_S, BEIDOU_LONGEST_PERIOD_S)
-    angle = _day_angle(time_s - BEIDOU_OFFSET_S, (lon + eastwards) / np.pi, period_s)
+    angle = _day_angle(time_s - BEIDOU_OFFSET_S, pierce_lon / np.pi, period_s)
     daylight = np.cos(np.minimum(abs(angle), np.pi / 2))
     amplitude_s = np.maximum(_cubic(model.alpha, from_equator), 0.0)
     return (NIGHT_DELAY_S + amplitude_s * daylight) * B1I_TO_L1, 1 / np.sqrt(1 - sin_zenith**2)
+
+
+def _pierce_point(
+    shell_ratio: float, lat: Floats, lon: Floats, elevation: Floats, azimuth: Floats
+) -> tuple[Floats, Floats]:
+    """Return where the ray crosses a shell, given the Earth's radius over the shell's."""
+    arc = np.pi / 2 - elevation - np.arcsin(shell_ratio * np.cos(elevation))
+    sin_lat = np.sin(lat) * np.cos(arc) + np.cos(lat) * np.sin(arc) * np.cos(azimuth)
+    pierce_lat = np.arcsin(sin_lat.clip(-1, 1))
+    eastwards = np.arcsin((np.sin(arc) * np.sin(azimuth) / np.cos(pierce_lat)).clip(-1, 1))
+    return pierce_lat, lon + eastwards
 
 
 def _day_angle(time_s: Floats, longitude_semicircles: Floats, period_s: Floats) -> Floats:

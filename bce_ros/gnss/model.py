@@ -12,7 +12,7 @@ from bce_ros.gnss.broadcast import NONE
 from bce_ros.gnss.constants import EARTH_ROTATION_RAD_PER_S, L1_HZ, SPEED_OF_LIGHT_MPS
 from bce_ros.gnss.frames import ecef_to_geodetic, enu_rotation
 from bce_ros.gnss.group_delay import has_usable_code
-from bce_ros.gnss.ionosphere import klobuchar
+from bce_ros.gnss.ionosphere import slant_delay
 from bce_ros.gnss.navigation import Navigation
 from bce_ros.gnss.observations import Epoch, Observations
 from bce_ros.gnss.ranges import Ranges, Sight
@@ -123,7 +123,7 @@ def sight(ranges: Ranges, receiver_m: Floats, navigation: Navigation) -> Sight:
 
     ray = np.maximum(elevation, LOWEST_RAY_RAD)
     troposphere_m, wet_mapping = troposphere(time_s, latitude, height_m, epoch, np.sin(ray))
-    l1_delay_m, obliquity = klobuchar(
+    l1_delay_m, obliquity = slant_delay(
         navigation.ionosphere, ranges.time_s, latitude[epoch], longitude[epoch], ray, azimuth
     )
     dispersion = (ranges.wavelength_m / _L1_WAVELENGTH_M) ** 2

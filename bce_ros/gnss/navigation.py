@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from bce_ros.arrays import Bools, Floats, Ints
 from bce_ros.gnss.broadcast import NONE, BroadcastOrbits, States
-from bce_ros.gnss.ephemeris import BroadcastRecord, Klobuchar
+from bce_ros.gnss.ephemeris import BroadcastRecord, Ionosphere
 from bce_ros.gnss.ionosphere import TYPICAL_IONOSPHERE
 from bce_ros.gnss.precise import PreciseOverlay, Products
 from bce_ros.gnss.products import Product
@@ -30,7 +30,7 @@ class Navigation:
 
     def __init__(self, records: Iterable[NavigationRecord] = ()) -> None:
         self._ephemerides: dict[tuple[int, int], Ephemeris] = {}
-        self._ionospheres: dict[int, Klobuchar] = {}
+        self._ionospheres: dict[int, Ionosphere] = {}
         self._products: dict[tuple[int, bytes], Product] = {}
         self._first_expiry_s = math.inf
         # Packed on first use, and dropped when what they hold changes.
@@ -46,7 +46,7 @@ class Navigation:
             return self._add_product(record)
         if not is_plausible(record):
             return False
-        if isinstance(record, Klobuchar):
+        if isinstance(record, Ionosphere):
             self._ionospheres[record.system] = record
             return True
         key = (record.satellite, int(record.toe_s))
@@ -107,9 +107,9 @@ class Navigation:
         return self._broadcast
 
     @property
-    def ionosphere(self) -> Klobuchar:
-        """GPS's coefficients, which are global; else a regional set; else typical ones."""
-        for system in (System.GPS, System.BEIDOU, System.QZSS):
+    def ionosphere(self) -> Ionosphere:
+        """Global coefficients, GPS's first; else a regional set; else typical ones."""
+        for system in (System.GPS, System.GALILEO, System.BEIDOU, System.QZSS):
             if system in self._ionospheres:
                 return self._ionospheres[system]
         return TYPICAL_IONOSPHERE

@@ -7,7 +7,13 @@ import math
 import numpy as np
 
 from bce_ros.arrays import Floats, Ints
-from bce_ros.gnss.ephemeris import BroadcastRecord, GlonassEphemeris, KeplerEphemeris, Klobuchar
+from bce_ros.gnss.ephemeris import (
+    BroadcastRecord,
+    GlonassEphemeris,
+    KeplerEphemeris,
+    Klobuchar,
+    NeQuick,
+)
 from bce_ros.gnss.satellites import SATELLITES_PER_SYSTEM, System
 from bce_ros.gnss.time import SECONDS_PER_DAY
 
@@ -42,6 +48,9 @@ def timeline_key(satellite: Ints | Floats, time_s: Floats) -> Ints:
 
 def is_plausible(record: BroadcastRecord) -> bool:
     """Return whether a satellite could have broadcast the record. NaN fails every comparison."""
+    if isinstance(record, NeQuick):
+        a0, a1, a2 = record.coefficients
+        return record.system == System.GALILEO and 0 < a0 < 512 and abs(a1) <= 4 and abs(a2) <= 0.25
     if isinstance(record, Klobuchar):
         return (
             record.system in (System.GPS, System.QZSS, System.BEIDOU)

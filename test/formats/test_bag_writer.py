@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import yaml
 from rosbags.highlevel import AnyReader
-from ubx_samples import ROVER, assert_same_items, first_epochs
+from ubx_samples import COLD_START, ROVER, assert_same_items, first_epochs
 
 from bce_ros.cli.main import main
 from bce_ros.errors import BceError, InputError
@@ -60,6 +60,13 @@ def test_a_converted_log_reads_back_bit_for_bit(ubx, tmp_path, name, capsys):
     assert "60 epochs" in capsys.readouterr().err
     assert list(bag.parent.iterdir()) == [bag]
     assert_same_recording([bag], [ubx])
+
+
+def test_galileos_ionosphere_travels_in_the_bag(data, tmp_path):
+    (tmp_path / "log.ubx").write_bytes(b"".join(first_epochs(data, COLD_START, 60)))
+    convert(tmp_path / "log.ubx", "-o", tmp_path / "drive.db3")
+    _, navigation = read_recording([tmp_path / "drive.db3"]).load()
+    assert navigation.ionosphere.coefficients == pytest.approx((128.8, 0.2578, 0.01581), rel=5e-4)
 
 
 def test_converted_rinex_reads_back_bit_for_bit(data, tmp_path):

@@ -24,7 +24,7 @@ from ubx_samples import (
 )
 
 from bce_ros.formats.recording import read_navigation
-from bce_ros.gnss.ephemeris import Klobuchar
+from bce_ros.gnss.ephemeris import Ionosphere, Klobuchar, NeQuick
 from bce_ros.gnss.satellites import satellite_name
 
 ROVER_NOW = rawx(391100.0, week=2021)
@@ -42,7 +42,7 @@ def by_key(records):
     return {
         (satellite_name(record.satellite), record.toe_s, getattr(record, "fnav", False)): record
         for record in records
-        if not isinstance(record, Klobuchar)
+        if not isinstance(record, Ionosphere)
     }
 
 
@@ -114,6 +114,24 @@ def test_galileo_inav_and_fnav_equal_rtklibs_decoder(data):
     assert any(fields["health"] for fields in theirs.values())
     for key, fields in theirs.items():
         assert_same_ephemeris(ours[key], fields)
+
+
+def test_galileos_ionosphere_equals_rtklibs_conversion(data):
+    header = log(data, COLD_START.replace(".ubx", ".nav")).decode()
+    expected = header.split("\nGAL ")[1].replace("D", "e").split()[:3]
+    (found,) = (r.coefficients for r in decoded(data, COLD_START)[1] if isinstance(r, NeQuick))
+    assert found == pytest.approx([float(value) for value in expected], rel=5e-4)
+
+
+def test_galileos_two_messages_give_the_same_ionosphere(data):
+    inav, fnav = (
+        decode(
+            MULTI_BAND_NOW,
+            *(sfrbx(GALILEO, 26, w, sig) for w in words_of(data, MULTI_BAND, GALILEO, 26, sig)),
+        )[1]
+        for sig in (1, 3)
+    )
+    assert [type(record) for record in set(inav) & set(fnav)] == [NeQuick]
 
 
 def test_qzss_reads_the_message_that_it_shares_with_gps(data):
@@ -221,8 +239,8 @@ def test_galileo_pages_of_different_issues_are_not_joined(data):
     old, new = (
         {w[0] >> 24: sfrbx(GALILEO, 2, w, 1) for w in each} for each in (pages[::-1], pages)
     )
-    assert len(decode(ROVER_NOW, *new.values())[1]) == 1
-    assert decode(ROVER_NOW, old[1], new[2], new[3], new[4], new[5])[1] == []
+    assert len(by_key(decode(ROVER_NOW, *new.values())[1])) == 1
+    assert not by_key(decode(ROVER_NOW, old[1], new[2], new[3], new[4], new[5])[1])
 
 
 def glonass_strings(data, frame=0):

@@ -98,7 +98,7 @@ def test_navigation_messages_that_we_cannot_model_are_left_out(kepler, glonass, 
     message = messages.ephemerides_message(make, [kepler, glonass, klobuchar, klobuchar], 1)
     message.kepler[0].message_type = "CNAV"
     message.state[0].satellite.system = SBAS
-    message.ionosphere[0].model = message.ionosphere[0].NEQUICK_G
+    message.ionosphere[0].model = message.ionosphere[0].BDGIM
     message.ionosphere[1].coefficients = np.zeros(3)
     assert messages.records_from_message(message) == []
 

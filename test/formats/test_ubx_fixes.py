@@ -38,7 +38,7 @@ def horizontal_differences_m(data, name, folder, *flags):
     return differences @ enu_rotation(ecef_to_geodetic(track.position_m[0]))[:2].T
 
 
-@pytest.mark.parametrize(("name", "limit_m"), [(ROVER, 5.0), (COLD_START, 7.0)])
+@pytest.mark.parametrize(("name", "limit_m"), [(ROVER, 5.0), (COLD_START, 6.0)])
 def test_fixes_lie_near_the_receivers_own(data, tmp_path, name, limit_m):
     """In the cold start every GPS code drifts from its phase by 25 m, over and over."""
     differences = horizontal_differences_m(data, name, tmp_path)

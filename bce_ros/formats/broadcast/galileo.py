@@ -11,8 +11,8 @@ from bce_ros.formats.broadcast.common import (
     ReceiverTime,
     kepler_ephemeris,
 )
-from bce_ros.gnss.ephemeris import BroadcastRecord
-from bce_ros.gnss.satellites import SATELLITES_PER_SYSTEM
+from bce_ros.gnss.ephemeris import BroadcastRecord, NeQuick
+from bce_ros.gnss.satellites import SATELLITES_PER_SYSTEM, System
 from bce_ros.gnss.time import SECONDS_PER_WEEK
 
 _WORDS = 8
@@ -45,7 +45,12 @@ _IN_PLANE_CORRECTIONS = (
 _TILT_CORRECTIONS = (signed("cic_rad", 16, 2**-29), signed("cis_rad", 16, 2**-29))
 _NUMBER = unsigned("number", 6)
 _SISA = unsigned("sisa", 8)
-_NEQUICK = unused(41)
+_NEQUICK = (
+    unsigned("ai0", 11, 2**-2),
+    signed("ai1", 11, 2**-8),
+    signed("ai2", 14, 2**-15),
+    unused(5),
+)
 _BGD_E5A = signed("bgd_e5a_s", 10, 2**-32)
 _SENT = (unsigned("week", 12), unsigned("tow", 20))
 
@@ -56,7 +61,7 @@ _INAV: dict[int, Layout] = {
     3: (_ISSUE, _OMEGA_DOT, *_IN_PLANE_CORRECTIONS, _SISA),
     4: (_ISSUE, _NUMBER, *_TILT_CORRECTIONS, *_CLOCK),
     5: (
-        _NEQUICK,
+        *_NEQUICK,
         _BGD_E5A,
         signed("bgd_e5b_s", 10, 2**-32),
         unsigned("health e5b", 2, 1 << 7),
@@ -72,7 +77,7 @@ _FNAV: dict[int, Layout] = {
         _ISSUE,
         *_CLOCK,
         _SISA,
-        _NEQUICK,
+        *_NEQUICK,
         _BGD_E5A,
         unsigned("health e5a", 2, 1 << 4),
         *_SENT,
@@ -101,8 +106,11 @@ class GalileoAssembler:
         data = _fnav_data(bits) if self._fnav else _inav_data(bits)
         if data is None or (kind := data.number(0, _TYPE_BITS)) not in self._layouts:
             return []
-        self._pages[kind] = data.unpack(self._layouts[kind], _TYPE_BITS)
-        return self._ephemeris()
+        page = self._pages[kind] = data.unpack(self._layouts[kind], _TYPE_BITS)
+        records = self._ephemeris()
+        if page.get("ai0"):
+            records.append(NeQuick(int(System.GALILEO), (page["ai0"], page["ai1"], page["ai2"])))
+        return records
 
     def _ephemeris(self) -> list[BroadcastRecord]:
         pages = self._pages.values()
