@@ -101,7 +101,7 @@ def draw_sky(figure: Figure, residuals: SignalResiduals, fixes: FixTable) -> Non
     for component, share in _shares(residuals.component):
         label = f"Component {component}{' (most trusted)' * (component == 0)}: {100 * share:.1f} %"
         axes.plot([], [], "o", color=colour(component), label=label)
-    figure.legend(loc="lower center", ncol=5, handletextpad=0.1)
+    figure.legend(loc="lower center", ncol=4, handletextpad=0.1)
     figure.supxlabel("\n")  # keeps room for the legend
 
 

@@ -91,7 +91,7 @@ def _figures(report: Report, fixes: FixTable) -> Iterator[str]:
         "Track",
         f"From above, about the first fix at latitude {lat_deg:.6f}°, longitude {lon_deg:.6f}°. "
         "The ellipses are the reported covariances of some of the fixes, to scale.",
-        _image(5.0, track_plots.draw_track, fixes, report.errors),
+        _image(5.4, track_plots.draw_track, fixes, report.errors),
     )
     yield _section(
         "Over time",

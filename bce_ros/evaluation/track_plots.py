@@ -40,7 +40,7 @@ def draw_track(figure: Figure, fixes: FixTable, errors: Errors | None) -> None:
         whole.set_subplotspec(figure.add_gridspec(1, 1)[0])
         return
     _draw_view(close, fixes, plan_m, errors, plan_m[worst], reach_m)
-    close.set_title(f"Around the {'largest error' if errors else 'widest ellipse'}")
+    close.set(title=f"Around the {'largest error' if errors else 'widest ellipse'}", ylabel="")
     corners = plan_m[worst] + reach_m * np.array([[-1, -1], [1, -1], [1, 1], [-1, 1], [-1, -1]])
     whole.plot(*corners.T, color=INK, linewidth=0.6)
 
