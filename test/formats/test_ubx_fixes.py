@@ -35,19 +35,24 @@ def horizontal_differences_m(data, name, folder, *flags):
     pairs = zip(tows_ms, track.position_m, strict=True)
     differences = np.array([position - own[tow] for tow, position in pairs if tow in own])
     assert len(differences) > 0.8 * len(own)
-    return differences @ enu_rotation(ecef_to_geodetic(track.position_m[0]))[:2].T
+    horizontal = differences @ enu_rotation(ecef_to_geodetic(track.position_m[0]))[:2].T
+    print(name, *flags, f"median {np.median(np.hypot(*horizontal.T)):.1f} m")
+    return horizontal
 
 
-@pytest.mark.parametrize(("name", "limit_m"), [(ROVER, 5.0), (COLD_START, 6.0)])
-def test_fixes_lie_near_the_receivers_own(data, tmp_path, name, limit_m):
+@pytest.mark.parametrize(
+    ("name", "flags", "limit_m"),
+    [(ROVER, [], 5.0), (COLD_START, [], 6.0), (COLD_START, ["--live"], 6.0)],
+)
+def test_fixes_lie_near_the_receivers_own(data, tmp_path, name, flags, limit_m):
     """In the cold start every GPS code drifts from its phase by 25 m, over and over."""
-    differences = horizontal_differences_m(data, name, tmp_path)
+    differences = horizontal_differences_m(data, name, tmp_path, *flags)
     assert np.median(np.hypot(*differences.T)) < limit_m
 
 
-def test_live_fixes_follow_the_shape_of_the_receivers_rtk_track(data, tmp_path):
+def test_fixes_follow_the_shape_of_the_receivers_rtk_track(data, tmp_path):
     """That track lies 7.5 m from where GPS, Galileo and BeiDou, each alone, put the antenna."""
-    differences = horizontal_differences_m(data, MULTI_BAND, tmp_path, "--live")
+    differences = horizontal_differences_m(data, MULTI_BAND, tmp_path)
     offset = np.median(differences, axis=0)
     assert np.hypot(*offset) < 10.0
     assert np.median(np.hypot(*(differences - offset).T)) < 1.0
