@@ -11,3 +11,7 @@ class InputError(BceError):
 
 class SettingsError(BceError, ValueError):
     """A setting has an invalid value. The message names the setting and the value."""
+
+
+class SingularGraphError(BceError, ArithmeticError):
+    """The observations and the priors do not determine the states."""

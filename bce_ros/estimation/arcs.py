@@ -15,74 +15,71 @@ from bce_ros.gnss.ranges import Ranges
 
 # Slips above these break an arc. Smaller ones are left to the noise model.
 DOPPLER_SLIP_MPS = 1.0  # integrated Doppler is this wrong in a jolt
+LEAST_SLIP_M = 0.3
 CODE_SLIP_M = 20.0  # the code can change this much by a reflection
-MAX_STEP_S = 60.0  # over a longer gap, nothing could tell a slip from the ionosphere
+LONGEST_STEP_S = 60.0  # over a longer gap, nothing could tell a slip from the ionosphere
 
 
-def unbroken(ranges: Ranges, earlier: Ints, own_phase_clock: bool) -> Bools:
-    """Return which rows' phase continues from their earlier row.
-
-    With `own_phase_clock`, a jump that all phases share is a clock step and breaks no arc.
-    """
+def join_arcs(
+    ranges: Ranges, signals: Signals, last: tuple[Ranges, Signals] | None, paper: bool
+) -> Signals:
+    """Return the signals with their arcs and clock jumps, going on from the `last` epoch before."""
+    known = len(last[0]) if last else 0
+    if last:
+        ranges = Ranges.concatenate([last[0], replace(ranges, epoch=ranges.epoch + 1)])
+        signals = Signals.concatenate([last[1], signals])
+    earlier = earlier_rows(signals.track)
     before = ranges.take(earlier)
+    adjacent = (earlier >= 0) & (ranges.epoch == before.epoch + 1)
     step_s = ranges.time_s - before.time_s
-    change_m = ranges.phase_m - before.phase_m
-    same = (
-        (earlier >= 0)
-        & (ranges.epoch == before.epoch + 1)
-        & (step_s <= MAX_STEP_S)
-        & np.isfinite(change_m)
-        & ~ranges.slip
+    # The wind-up is only known to a whole turn, so the arc ends where it wraps.
+    wrapped = np.abs(signals.windup_m - signals.windup_m[earlier]) > ranges.wavelength_m / 2
+    held = adjacent & (step_s <= LONGEST_STEP_S) & ~wrapped & _kept_lock(ranges, before)
+
+    code_m = np.where(adjacent, ranges.code_m - before.code_m, np.nan)
+    phase_m = np.where(held, ranges.phase_m - before.phase_m, np.nan)
+    doppler_m = step_s * (ranges.rate_mps + before.rate_mps) / 2
+    phase_m[_slipped(ranges.epoch, step_s, phase_m - code_m, phase_m - doppler_m, paper)] = np.nan
+
+    order = np.argsort(signals.track, kind="stable")
+    starts = np.where(np.isnan(phase_m[order]), np.arange(len(order)), 0)
+    first = np.empty_like(order)
+    first[order] = order[np.maximum.accumulate(starts)]
+    shift_m = np.concatenate([signals.shift_m[:known], (signals.code_m - signals.phase_m)[known:]])
+    return replace(
+        signals,
+        arc_start_s=signals.arc_start_s[first],
+        shift_m=shift_m[first],
+        slot=_slots(ranges.epoch, first, shift_m, signals.slot) if paper else signals.slot,
+        clock_jump_m=clock_jumps_m(ranges.epoch, code_m, phase_m, doppler_m),
+    ).take(slice(known, None))
+
+
+def _kept_lock(ranges: Ranges, before: Ranges) -> Bools:
+    """Return which rows the receiver says it tracked on, under the same ephemeris."""
+    return (
+        ~ranges.slip
         & ~(ranges.lock_s < before.lock_s)
         & (ranges.half_cycle == before.half_cycle)
         & (ranges.attribute == before.attribute)
         & (ranges.orbit_id == before.orbit_id)
     )
-    change_m = np.where(same, change_m, np.nan)
-    epochs = int(ranges.epoch[-1]) + 1
-    by_doppler = change_m - step_s * (ranges.rate_mps + before.rate_mps) / 2
-    by_doppler -= medians(by_doppler, ranges.epoch, epochs)[ranges.epoch]
-    by_code = change_m - (ranges.code_m - before.code_m)
-    if own_phase_clock:
-        by_code[np.isfinite(by_doppler)] = np.nan
-        by_code -= medians(by_code, ranges.epoch, epochs)[ranges.epoch]
-    slipped = np.abs(by_doppler) > DOPPLER_SLIP_MPS * np.maximum(step_s, 0.3)
-    return same & ~slipped & ~(np.abs(by_code) > CODE_SLIP_M)
 
 
-def join_arcs(
-    ranges: Ranges, signals: Signals, last: tuple[Ranges, Signals] | None, ambiguities: bool
-) -> Signals:
-    """Return the signals with their arcs, continuing those of the `last` epoch before them.
+def _slipped(
+    epoch: Ints, step_s: Floats, from_code_m: Floats, from_doppler_m: Floats, one_clock: bool
+) -> Bools:
+    """Return which phases left the Doppler or the code since the last epoch.
 
-    Each arc's phase is shifted so that it starts at its code, which keeps ambiguities small.
-    `ambiguities` is for the paper's model: it has one clock for code and phase, and needs slots.
+    A jump that all phases share is a clock's, unless code and phase must have `one_clock`.
     """
-    known = 0
-    if last is not None:
-        known = len(last[0])
-        before = replace(last[0], epoch=np.zeros(known, dtype=np.int64))
-        ranges = Ranges.concatenate([before, replace(ranges, epoch=ranges.epoch + 1)])
-        signals = Signals.concatenate([last[1], signals])
-    if len(ranges) == known:
-        return signals.take(slice(known, None))
-    earlier = earlier_rows(signals.track)
-    continues = unbroken(ranges, earlier, own_phase_clock=not ambiguities)
-    # The wind-up is only known to a whole turn, so the arc ends where it wraps.
-    wound_m = signals.windup_m - signals.windup_m[earlier]
-    continues &= np.abs(wound_m) < ranges.wavelength_m / 2
-
-    linked = (earlier >= 0) & (ranges.epoch == ranges.epoch[earlier] + 1)
-    signals = replace(signals, clock_jump_m=clock_jumps_m(ranges, ranges.take(earlier), linked, continues))
-    order = np.argsort(signals.track, kind="stable")
-    first = np.empty_like(order)
-    first[order] = order[np.maximum.accumulate(np.where(continues[order], 0, np.arange(len(order))))]
-    shift_m = signals.code_m - signals.phase_m
-    shift_m[:known] = signals.shift_m[:known]
-    signals = replace(signals, arc_start_s=signals.arc_start_s[first], shift_m=shift_m[first])
-    if ambiguities:
-        signals = replace(signals, slot=_slots(ranges.epoch, first, signals.shift_m, signals.slot))
-    return signals.take(slice(known, None))
+    epochs = int(epoch[-1]) + 1
+    from_doppler_m = from_doppler_m - medians(from_doppler_m, epoch, epochs)[epoch]
+    if not one_clock:
+        from_code_m = from_code_m - medians(from_code_m, epoch, epochs)[epoch]
+        from_code_m[np.isfinite(from_doppler_m)] = 0
+    allowed_m = np.maximum(DOPPLER_SLIP_MPS * step_s, LEAST_SLIP_M)
+    return (np.abs(from_doppler_m) > allowed_m) | (np.abs(from_code_m) > CODE_SLIP_M)
 
 
 def _slots(epoch: Ints, first: Ints, shift_m: Floats, slot: Ints) -> Ints:

@@ -9,85 +9,106 @@ from dataclasses import replace
 import numpy as np
 
 from bce_ros.arrays import Floats
-from bce_ros.errors import InputError
-from bce_ros.estimation import readout
+from bce_ros.estimation import methods, readout
+from bce_ros.estimation import state as x
 from bce_ros.estimation.arcs import join_arcs
-from bce_ros.estimation.graph import Graph
+from bce_ros.estimation.graph import Graph, Trajectory
 from bce_ros.estimation.grouped import fill_gaps
-from bce_ros.estimation.methods import noise_models, starting_models, uses_paper_model
-from bce_ros.estimation.results import Outcome, Solution
-from bce_ros.estimation.signals import Signals, above_mask, linearise
+from bce_ros.estimation.integrity import SHORTEST_STEP_S, is_dated
+from bce_ros.estimation.results import Outcome, SignalResiduals, Solution
+from bce_ros.estimation.signals import Signals, linearise, strong_cn0_dbhz, usable
 from bce_ros.estimation.single_point import single_points
 from bce_ros.estimation.start import starting_states
-from bce_ros.estimation.state import POSITION, Layout
+from bce_ros.gnss.fix import LearnedNoise
 from bce_ros.gnss.model import prepare
 from bce_ros.gnss.navigation import Navigation
 from bce_ros.gnss.observations import Epoch
 from bce_ros.gnss.ranges import Ranges
-from bce_ros.gnss.time import SECONDS_PER_WEEK
 from bce_ros.noise.loop import StopRule, estimate
 from bce_ros.settings import Settings
 
-R0 = 5
-R1 = 6
-R2 = 6
-FIRST = 0
+START = StopRule(max_rounds=3)
+# The default method gains next to nothing from further rounds, and time grows with them.
+STOP = {"bce": StopRule(max_rounds=6), "bce-paper": StopRule(max_rounds=100)}
+KERNEL_STOP = StopRule(max_rounds=20)
 
 
 def solve_batch(
-    epochs: Iterable[Epoch], navigation: Navigation, settings: Settings = Settings()
+    epochs: Iterable[Epoch], navigation: Navigation, settings: Settings | None = None
 ) -> Solution:
     """Return the fixes of a recording, each from all of its observations."""
-    given = list(epochs)
-    dated = [epoch for epoch in given if SECONDS_PER_WEEK <= epoch.time_s < np.inf]
-    ordered = sorted({e.time_s: e for e in reversed(dated)}.values(), key=lambda e: e.time_s)
-    outcomes = Counter(
-        {Outcome.BAD_TIME: len(given) - len(dated), Outcome.OUT_OF_ORDER: len(dated) - len(ordered)}
-    )
-    ranges = prepare(ordered, navigation)
-    if FIRST:
-        ranges = ranges.take(ranges.first_band)
-    usable, epoch = np.unique(ranges.epoch, return_inverse=True)
-    for index in np.setdiff1d(np.arange(len(ordered)), usable):
-        seen = len(ordered[index].observations)
-        outcomes[Outcome.NO_EPHEMERIS if seen else Outcome.NO_OBSERVATIONS] += 1
-    ranges = replace(ranges, epoch=epoch)
-    time_s = np.array([ordered[index].time_s for index in usable])
-    rough_m = single_points(ranges, len(time_s)) if len(ranges) else np.zeros((0, 3))
-    if not np.isfinite(rough_m).any():
-        raise InputError("no epoch has four satellites with a usable code and ephemeris")
-    rough_m = np.column_stack([fill_gaps(axis, time_s) for axis in rough_m.T])
+    settings, outcomes = settings or Settings(), Counter[Outcome]()
+    time_s, ranges = _prepared(_in_order(epochs, outcomes), navigation, outcomes)
+    graph = _started_graph(time_s, ranges, navigation, settings) if len(ranges) else None
+    if graph is None:
+        outcomes[Outcome.TOO_FEW_SATELLITES] += len(time_s)
+        return Solution([], dict(+outcomes), (), [], SignalResiduals.none())
 
-    paper = uses_paper_model(settings)
-    ranges = ranges.take(above_mask(ranges, rough_m, settings.elevation_mask_deg) & (ranges.first_band | (not paper)))
-    signals = _signals(ranges, rough_m, navigation, paper)
-    layout = Layout(paper).extended(signals)
-    graph = Graph(time_s, starting_states(time_s, rough_m, signals, layout), signals, layout, settings)
-    graph.robust = graph.hold_out = False
-    start = estimate(graph, graph.start, starting_models(settings), StopRule(R0, 0))
-
-    states = start.solved.state.states
-    signals = _signals(ranges, states[:, POSITION], navigation, paper)
-    graph = Graph(time_s, states, signals, layout, settings)
-    history = []
-    first = estimate(graph, graph.start, starting_models(settings), StopRule(1, 0)).solved
+    problem = methods.problem(graph, settings)
+    first = estimate(problem, graph.start, methods.starting_models(settings), StopRule(1))
+    history: list[tuple[LearnedNoise, ...]] = []
     result = estimate(
-        graph,
-        first,
-        noise_models(settings),
-        StopRule(100 if settings.method == "bce-paper" else R1 + R2),
-        lambda step: history.append(readout.learned_noise(graph, step)),
+        problem,
+        first.solved,
+        methods.noise_models(settings),
+        STOP.get(settings.method, KERNEL_STOP),
+        on_round=lambda step: history.append(readout.learned_noise(graph, step)),
     )
 
     trajectory = result.solved.state
-    covariances = trajectory.posterior.covariances[0]
-    every = readout.fixes(time_s, trajectory.states, covariances, signals)
-    fixes = [fix for fix in every if readout.horizontal_sd_m(fix) <= settings.max_sd_m]
-    outcomes.update({Outcome.FIX: len(fixes), Outcome.UNCERTAIN: len(every) - len(fixes)})
-    global LAST
-    LAST = graph, result, covariances
-    return Solution(fixes, dict(+outcomes), history[-1], history, readout.signal_residuals(graph, result))
+    covariances = trajectory.posterior.covariance(graph.layout.size + np.arange(x.CLOCK))
+    fixes = readout.fixes(time_s, trajectory.states, covariances, graph.signals)
+    judged = [readout.outcome(fix, settings) for fix in fixes]
+    outcomes.update(judged)
+    fixes = [fix for fix, outcome in zip(fixes, judged, strict=True) if outcome is Outcome.FIX]
+    residuals = readout.signal_residuals(graph, result)
+    return Solution(fixes, dict(+outcomes), history[-1], history, residuals)
 
 
-def _signals(ranges: Ranges, position_m: Floats, navigation: Navigation, paper: bool) -> Signals:
-    return join_arcs(ranges, linearise(ranges, position_m, navigation), None, paper)
+def _in_order(epochs: Iterable[Epoch], outcomes: Counter[Outcome]) -> list[Epoch]:
+    """Return the epochs by time, counting those with no real time and the duplicates."""
+    given = list(epochs)
+    dated = sorted((each for each in given if is_dated(each.time_s)), key=lambda each: each.time_s)
+    later = np.diff([each.time_s for each in dated], prepend=0) > SHORTEST_STEP_S
+    outcomes[Outcome.BAD_TIME] += len(given) - len(dated)
+    outcomes[Outcome.OUT_OF_ORDER] += len(dated) - int(later.sum())
+    return [each for each, new in zip(dated, later, strict=True) if new]
+
+
+def _prepared(
+    epochs: list[Epoch], navigation: Navigation, outcomes: Counter[Outcome]
+) -> tuple[Floats, Ranges]:
+    """Return the times and ranges of the epochs with a usable signal, counting the others."""
+    ranges = prepare(epochs, navigation)
+    kept, epoch = np.unique(ranges.epoch, return_inverse=True)
+    for index in np.setdiff1d(np.arange(len(epochs)), kept):
+        seen = len(epochs[index].observations)
+        outcomes[Outcome.NO_EPHEMERIS if seen else Outcome.NO_OBSERVATIONS] += 1
+    return np.array([epochs[index].time_s for index in kept]), replace(ranges, epoch=epoch)
+
+
+def _started_graph(
+    time_s: Floats, ranges: Ranges, navigation: Navigation, settings: Settings
+) -> Graph | None:
+    """Return the graph linearised about a first solution, or None if no epoch gives a position."""
+    rough_m, paper = single_points(ranges, len(time_s)), methods.uses_paper_model(settings)
+    if np.isnan(rough_m).all():
+        return None
+    rough_m = np.column_stack([fill_gaps(axis, time_s) for axis in rough_m.T])
+    ranges = usable(ranges, rough_m, settings.elevation_mask_deg, paper)
+    if not len(ranges):
+        return None
+
+    def signals_near(position_m: Floats) -> Signals:
+        linear = linearise(ranges, position_m, navigation, strong_cn0_dbhz(ranges))
+        return join_arcs(ranges, linear, None, paper)
+
+    signals = signals_near(rough_m)
+    layout = x.Layout(paper).extended(signals)
+    guess = Trajectory(starting_states(time_s, rough_m, signals, layout), settled=False)
+    graph = Graph(time_s, guess, signals, layout, settings)
+    states = estimate(
+        graph, graph.start, methods.starting_models(settings), START
+    ).solved.state.states
+    signals = signals_near(states[:, x.POSITION])
+    return Graph(time_s, Trajectory(states, settled=True), signals, layout, settings)

@@ -8,11 +8,11 @@ from functools import cached_property
 import gtsam
 import numpy as np
 
-from bce_ros.arrays import Floats
+from bce_ros.arrays import Floats, Ints
+from bce_ros.errors import SingularGraphError
 
-
-class SingularGraphError(ArithmeticError):
-    """The observations and the priors do not determine the states."""
+# Levenberg-Marquardt: the model is linear, so the step is damped only if it cannot be computed.
+DAMPINGS = (0.0, 2e-7, 1e-5, 1e-3)
 
 
 @dataclass(frozen=True)
@@ -26,30 +26,50 @@ class Chain:
     hessian: Floats  # (epochs, 2 D, 2 D)
     gradient: Floats  # (epochs, 2 D) of the log likelihood
 
+    def head(self, epochs: int) -> Chain:
+        """Return the chain of the first epochs alone."""
+        return Chain(self.hessian[:epochs], self.gradient[:epochs])
+
     def eliminate(self) -> Posterior:
         """Return the solution, eliminating the oldest epoch first."""
-        size = self.gradient.shape[1] // 2
-        # GTSAM calls a system singular when its last two pivots differ much. Reversing each state
-        # puts two position axes last, and those are alike.
-        hessian, gradient = self.hessian[:, ::-1, ::-1].copy(), self.gradient[:, ::-1]
-        own, cross, past = hessian[:, :size, :size], hessian[:, size:, :size], hessian[:, size:, size:]
-        own_g, past_g = gradient[:, :size].copy(), gradient[:, size:].copy()
-        graph, ordering = gtsam.GaussianFactorGraph(), gtsam.Ordering()
-        graph.add(gtsam.HessianFactor(0, own[0], own_g[0], 0.0))
-        ordering.push_back(0)
-        for k in range(1, len(own)):
-            graph.add(
-                gtsam.HessianFactor(k - 1, k, past[k], cross[k], past_g[k], own[k], own_g[k], 0.0)
-            )
-            ordering.push_back(k)
-        try:
-            net = graph.eliminateSequential(ordering)
-            step = net.optimize().vector().reshape(-1, size)[:, ::-1]
-        except RuntimeError as error:
-            raise SingularGraphError(str(error)) from error
-        if not np.isfinite(step).all():
-            raise SingularGraphError("the step is not finite")
-        return Posterior(step, net)
+        for damping in DAMPINGS:
+            hessian = self.hessian
+            if damping:
+                hessian = hessian * (1 + damping * np.eye(hessian.shape[1]))
+            try:
+                posterior = _eliminate(hessian, self.gradient)
+            except (RuntimeError, np.linalg.LinAlgError):
+                continue
+            if np.isfinite(posterior.step).all():
+                return posterior
+        raise SingularGraphError("the observations do not determine the states")
+
+
+def _eliminate(hessian: Floats, gradient: Floats) -> Posterior:
+    # GTSAM calls a system singular when its last two pivots differ much. Reversing each state puts
+    # two position axes last, and those are alike.
+    size, last = gradient.shape[1] // 2, len(gradient) - 1
+    hessian, gradient = hessian[:, ::-1, ::-1], gradient[:, ::-1]
+    own, cross, past = hessian[:, :size, :size], hessian[:, size:, :size], hessian[:, size:, size:]
+    own_pull, past_pull = gradient[:, :size], gradient[:, size:]
+    graph, ordering = gtsam.GaussianFactorGraph(), gtsam.Ordering()
+    graph.add(gtsam.HessianFactor(0, own[0], own_pull[0], 0.0))
+    factors = zip(past[1:], cross[1:], past_pull[1:], own[1:], own_pull[1:], strict=True)
+    for k, blocks in enumerate(factors):
+        graph.add(gtsam.HessianFactor(k, k + 1, *blocks, 0.0))
+        ordering.push_back(k)
+
+    # It also refuses a marginal far weaker than the links that led to it, which carrier phase
+    # makes usual. So the last epoch is left out of the elimination.
+    net, rest = gtsam.GaussianBayesNet(), graph
+    if last:
+        net, rest = graph.eliminatePartialSequential(ordering)
+    information, pull = (np.array(part) for part in rest.hessian())
+    np.linalg.cholesky(information)
+    given = gtsam.VectorValues()
+    given.insert(last, np.linalg.solve(information, pull))
+    step = net.optimize(given).vector().reshape(-1, size)
+    return Posterior(step[:, ::-1], information[::-1, ::-1], net)
 
 
 @dataclass(frozen=True)
@@ -57,30 +77,50 @@ class Posterior:
     """The Gaussian over a chain's step."""
 
     step: Floats  # (epochs, D) its mean
-    net: gtsam.GaussianBayesNet  # each epoch given the next, with its state reversed
+    last_information: Floats  # (D, D) inverse of the last epoch's marginal covariance
+    net: gtsam.GaussianBayesNet  # each earlier epoch given the next, with its state reversed
 
-    def last_information(self) -> Floats:
-        """Return the inverse of the last epoch's marginal covariance, (D, D)."""
-        root = np.triu(self.net.at(len(self.step) - 1).R())
-        return (root.T @ root)[::-1, ::-1]
+    def covariance(self, columns: Ints) -> Floats:
+        """Return the covariance of these ascending columns of (previous state, state), by epoch."""
+        own, cross = self._covariances
+        size = own.shape[1]
+        past, now = columns[columns < size], columns[columns >= size] - size
+        if not len(past):
+            return own[:, now[:, None], now]
+        split = len(past)
+        joint = np.zeros((len(own), len(columns), len(columns)))
+        joint[1:, :split, :split] = own[:-1, past[:, None], past]
+        joint[:, :split, split:] = cross[:, past[:, None], now]
+        joint[:, split:, :split] = cross[:, past, now[:, None]]
+        joint[:, split:, split:] = own[:, now[:, None], now]
+        return joint
 
     @cached_property
-    def covariances(self) -> tuple[Floats, Floats]:
-        """Each epoch's marginal covariance, and that of the epoch before with it, (epochs, D, D)."""
-        conditionals = [self.net.at(k) for k in range(len(self.step))]
-        inverse = np.linalg.inv(np.triu([conditional.R() for conditional in conditionals]))
-        own = inverse @ inverse.transpose(0, 2, 1)
-        cross = np.zeros_like(own)
-        for k in range(len(conditionals) - 1, 0, -1):
-            gain = inverse[k - 1] @ conditionals[k - 1].S()
-            np.matmul(gain, own[k], out=cross[k])
-            own[k - 1] += cross[k] @ gain.T
-        return own[:, ::-1, ::-1], -cross[:, ::-1, ::-1]
+    def _covariances(self) -> tuple[Floats, Floats]:
+        """Each epoch's marginal covariance, and that of the epoch before with it."""
+        epochs, size = self.step.shape
+        root, link = np.empty((2, epochs - 1, size, size))
+        for k in range(epochs - 1):
+            conditional = self.net.at(k)
+            root[k], link[k] = conditional.R(), conditional.S()
+        inverse = _invert_upper(root)
+        gain = -inverse @ link
+        own, cross = np.zeros((2, epochs, size, size))
+        own[:-1] = inverse @ inverse.transpose(0, 2, 1)
+        own[-1] = np.linalg.inv(self.last_information)[::-1, ::-1]
+        for k in range(epochs - 1, 0, -1):
+            own[k - 1] += np.dot(gain[k - 1], own[k], out=cross[k]).dot(gain[k - 1].T)
+        return own[:, ::-1, ::-1], cross[:, ::-1, ::-1]
 
-    def pair_covariances(self):
-        own, cross = self.covariances
-        size = own.shape[1]
-        pair = np.zeros((len(own), 2 * size, 2 * size))
-        pair[1:, :size, :size], pair[:, size:, size:] = own[:-1], own
-        pair[:, :size, size:], pair[:, size:, :size] = cross, cross.transpose(0, 2, 1)
-        return pair
+
+def _invert_upper(matrices: Floats) -> Floats:
+    """Return the inverses of upper triangular matrices, ignoring what lies below the diagonal."""
+    if len(matrices) < matrices.shape[1]:
+        return np.linalg.inv(np.triu(matrices))
+    # For many matrices, substituting into all at once is several times faster than LAPACK on each.
+    inverse = np.zeros_like(matrices)
+    for i in range(matrices.shape[1] - 1, -1, -1):
+        inverse[:, i, i] = pivot = 1 / matrices[:, i, i]
+        later = matrices[:, None, i, i + 1 :] @ inverse[:, i + 1 :, i + 1 :]
+        inverse[:, i, i + 1 :] = -pivot[:, None] * later[:, 0]
+    return inverse

@@ -7,11 +7,10 @@ import numpy as np
 from bce_ros.arrays import Floats, Ints
 from bce_ros.estimation.grouped import medians
 from bce_ros.gnss.constants import SPEED_OF_LIGHT_MPS
-from bce_ros.gnss.ranges import Ranges
 
 MILLISECOND_M = SPEED_OF_LIGHT_MPS / 1000  # receivers step their clocks by multiples of this
-SIGNIFICANT = 3.0  # standard errors
-LEAST_ERROR_M = np.array([0.3, 2.0, 2.0])  # of one signal's change, in the order of `changes_m`
+SIGNIFICANT = 3.0  # standard errors: fewer cut the clock at more reflections
+LEAST_ERROR_M = np.array([0.3, 2.0, 2.0])  # of one signal, in the three comparisons below
 
 
 def whole_milliseconds_m(jump_m: Floats) -> Floats:
@@ -19,18 +18,16 @@ def whole_milliseconds_m(jump_m: Floats) -> Floats:
     return MILLISECOND_M * np.round(jump_m / MILLISECOND_M)
 
 
-def clock_jumps_m(ranges: Ranges, before: Ranges, linked, continues) -> Floats:
+def clock_jumps_m(epoch: Ints, code_m: Floats, phase_m: Floats, doppler_m: Floats) -> Floats:
     """Return for each row how far its epoch's clocks jumped, beyond whole milliseconds, (n, 2).
 
-    The columns are the phase's clock against the Doppler's, and the code's against the phase's.
-    A jump that the signals do not agree on is zero.
+    The arguments are each signal's change of range since the last epoch, or NaN. The columns are
+    the phase's clock against the Doppler's, and the code's against the phase's. A jump that the
+    signals do not agree on is zero.
     """
-    code_m = np.where(linked, ranges.code_m - before.code_m, np.nan)
-    phase_m = np.where(continues, ranges.phase_m - before.phase_m, np.nan)
-    doppler_m = (ranges.time_s - before.time_s) * (ranges.rate_mps + before.rate_mps) / 2
     changes_m = np.column_stack([phase_m - doppler_m, code_m - doppler_m, code_m - phase_m]).ravel()
     changes_m -= whole_milliseconds_m(changes_m)
-    group, groups = (3 * ranges.epoch[:, None] + np.arange(3)).ravel(), 3 * int(ranges.epoch[-1] + 1)
+    group, groups = (3 * epoch[:, None] + np.arange(3)).ravel(), 3 * int(epoch[-1] + 1)
     common_m = medians(changes_m, group, groups)
     spread_m = medians(np.abs(changes_m - common_m[group]), group, groups).reshape(-1, 3)
     count = np.bincount(group, np.isfinite(changes_m), groups).reshape(-1, 3)
@@ -38,4 +35,4 @@ def clock_jumps_m(ranges: Ranges, before: Ranges, linked, continues) -> Floats:
     common_m = common_m.reshape(-1, 3)
     jump_m = np.where(np.abs(common_m) > SIGNIFICANT * error_m, common_m, 0.0)
     phase_jump_m = np.where(count[:, 0] > 0, jump_m[:, 0], jump_m[:, 1])
-    return np.column_stack([phase_jump_m, jump_m[:, 2] * (count[:, 2] > 2)])[ranges.epoch]
+    return np.column_stack([phase_jump_m, jump_m[:, 2] * (count[:, 2] > 2)])[epoch]

@@ -9,25 +9,39 @@ import numpy as np
 
 from bce_ros.arrays import Floats
 from bce_ros.estimation.chain import Chain, Posterior
-from bce_ros.estimation.motion import Motion, first_sd
-from bce_ros.estimation.observables import differenced_groups, paper_groups
+from bce_ros.estimation.motion import Motion
+from bce_ros.estimation.observables import Group, differenced_groups, paper_groups
 from bce_ros.estimation.rows import pair_up
 from bce_ros.estimation.signals import Signals
-from bce_ros.estimation.state import ATMOSPHERE, Layout, Prior
+from bce_ros.estimation.slow_states import SlowStates, first_prior
+from bce_ros.estimation.state import Layout, Prior
 from bce_ros.noise.interface import Noise, Residuals
 from bce_ros.noise.loop import Solved
 from bce_ros.settings import Settings
 
-EP = 1
-EPV = 1.0
+LEAST_REDUNDANCY = 1e-3  # keeps a held-out residual finite where nothing else checks it
+
 
 @dataclass(frozen=True)
 class Trajectory:
     """The states of a run of epochs, with the linear system that gave them, once there is one."""
 
     states: Floats  # (epochs, D)
-    chain: Chain | None = None  # of the step that led to `states`
-    posterior: Posterior | None = None
+    settled: bool  # whether observations have moved every state, or some are still a guess
+    system: tuple[Chain, Posterior] | None = None
+
+    @property
+    def posterior(self) -> Posterior:
+        """The Gaussian over the step that led here."""
+        assert self.system, "the graph has not been solved"
+        return self.system[1]
+
+    def marginalised(self, epoch: int) -> Prior:
+        """Return what the observations up to that epoch say of its state."""
+        assert self.system, "the graph has not been solved"
+        chain, whole = self.system
+        past = chain.head(epoch + 1).eliminate()
+        return Prior(self.states[epoch] - whole.step[epoch] + past.step[-1], past.last_information)
 
 
 class Graph:
@@ -40,55 +54,42 @@ class Graph:
     def __init__(
         self,
         time_s: Floats,
-        states: Floats,
+        start: Trajectory,
         signals: Signals,
         layout: Layout,
         settings: Settings,
         prior: Prior | None = None,
     ) -> None:
         self.time_s, self.signals, self.layout = time_s, signals, layout
-        self._sigma_scale = settings.prior_scale**0.5
-        self._motion = Motion(time_s, states, signals, layout, settings.platform)
+        self._motion = Motion(time_s, start.states, signals, settings.platform)
+        self._slow = SlowStates(time_s, signals, layout)
         first = int(np.searchsorted(signals.epoch, 1)) if prior else 0
-        if layout.paper:
-            self.groups = paper_groups(signals, first, len(states), layout)
-        else:
-            self.groups = differenced_groups(signals, first, time_s, states, layout)
-
-        mean, information = states[0].copy(), np.diag(first_sd(layout) ** -2)
-        mean[ATMOSPHERE] = mean[layout.ambiguities] = 0
+        groups = paper_groups if layout.paper else differenced_groups
+        self.groups = groups(signals, first, time_s, start.states, layout)
+        self._sigma = {
+            name: group.sigma * settings.prior_scale**0.5 for name, group in self.groups.items()
+        }
+        self._prior = first_prior(start.states[0], layout)
         if prior:
             known = len(prior.mean)
-            mean[:known], information[:known, :known] = prior.mean, prior.information
-        self._prior = Prior(mean, information)
-        self.start = Solved(Trajectory(states), self._residuals(states), np.nan)
-        self.robust = self.stopping = True
-        self.hold_out = settings.method == 'bce'
-
-    def _residuals(self, states: Floats) -> dict[str, Residuals]:
-        pairs = pair_up(states)
-        return {
-            name: Residuals(
-                group.rows.residuals(pairs),
-                group.sigma * self._sigma_scale,
-                group.conditions,
-                group.share,
-            )
-            for name, group in self.groups.items()
-        }
+            self._prior.mean[:known] = prior.mean
+            self._prior.information[:known, :known] = prior.information
+        self.start = Solved(start, self._residuals(start.states), np.nan)
 
     def linearise(self, noise: Mapping[str, Noise], at: Solved[Trajectory]) -> Chain:
-        """Return the normal equations of a step from the given states."""
+        """Return the normal equations of a step from the given states. A group may be left out."""
         states, size = at.state.states, self.layout.size
-        chain = Chain(np.zeros((len(states), 2 * size, 2 * size)), np.zeros((len(states), 2 * size)))
+        pairs = pair_up(states)
+        chain = Chain(np.zeros((len(states), 2 * size, 2 * size)), np.zeros(pairs.shape))
         chain.hessian[0, size:, size:] = self._prior.information
         chain.gradient[0, size:] = self._prior.information @ (self._prior.mean - states[0])
-        self._motion.add_to(chain, pair_up(states), (self.robust or at is not self.start) and self.stopping)
-        for name, group in self.groups.items():
+        self._motion.add_to(chain, pairs, at.state.settled)
+        self._slow.add_to(chain, pairs)
+        for name, each in noise.items():
+            group = self.groups[name]
             if len(group.signal):
-                errors = at.residuals[name].values - noise[name].mean
-                information = noise[name].information * group.share[:, None, None]
-                group.rows.add_to(chain, errors, information)
+                information = each.information * group.share[:, None, None]
+                group.rows.add_to(chain, at.residuals[name].values - each.mean, information)
         return chain
 
     def solve(self, noise: Mapping[str, Noise], start: Solved[Trajectory]) -> Solved[Trajectory]:
@@ -96,17 +97,47 @@ class Graph:
         chain = self.linearise(noise, start)
         posterior = chain.eliminate()
         states = start.state.states + posterior.step
-        residuals = self._residuals(states)
-        if self.hold_out and EP:
-            pair = posterior.pair_covariances()
-            for name, group in self.groups.items():
-                if len(group.signal):
-                    variance = group.rows.variances(pair)
-                    free = np.maximum(1 - variance * noise[name].information[:, :, 0] * group.share[:, None], 1e-3)
-                    mean = noise[name].mean
-                    residuals[name] = replace(residuals[name], held_out=mean + (residuals[name].values - mean) / free, held_out_variance=EPV * variance / free)
-        error = 0.0
-        for name, group in residuals.items():
-            errors = group.values - noise[name].mean
-            error += np.einsum("ni,nij,nj->", errors, noise[name].information, errors) / 2
-        return Solved(Trajectory(states, chain, posterior), residuals, error)
+        residuals, error = self._residuals(states), 0.0
+        for name, each in noise.items():
+            errors = residuals[name].values - each.mean
+            error += float(np.einsum("ni,nij,nj->", errors, each.information, errors)) / 2
+        return Solved(Trajectory(states, bool(noise), (chain, posterior)), residuals, error)
+
+    def _residuals(self, states: Floats) -> dict[str, Residuals]:
+        pairs = pair_up(states)
+        return {
+            name: Residuals(
+                group.rows.residuals(pairs), self._sigma[name], group.conditions, group.share
+            )
+            for name, group in self.groups.items()
+        }
+
+
+@dataclass(frozen=True)
+class HeldOut:
+    """A graph that also tells what each residual would be without its own observation."""
+
+    graph: Graph
+
+    def solve(self, noise: Mapping[str, Noise], start: Solved[Trajectory]) -> Solved[Trajectory]:
+        """Return the graph's optimum, with `held_out` and `doubt` in its residuals."""
+        solved = self.graph.solve(noise, start)
+        residuals = {
+            name: _hold_out(solved.residuals[name], group, noise.get(name), solved.state.posterior)
+            for name, group in self.graph.groups.items()
+        }
+        return replace(solved, residuals=residuals)
+
+
+def _hold_out(
+    residuals: Residuals, group: Group, noise: Noise | None, posterior: Posterior
+) -> Residuals:
+    if not len(group.signal):
+        return residuals
+    variance = group.rows.variances(posterior)
+    if noise is None:
+        return replace(residuals, held_out=residuals.values, doubt=variance)
+    leverage = variance * np.einsum("nii->ni", noise.information) * group.share[:, None]
+    redundancy = np.maximum(1 - leverage, LEAST_REDUNDANCY)
+    held_out = noise.mean + (residuals.values - noise.mean) / redundancy
+    return replace(residuals, held_out=held_out, doubt=variance / redundancy)

@@ -33,7 +33,7 @@ class Padding:
 
     def __init__(self, epoch: Ints, epochs: int) -> None:
         counts = np.bincount(epoch, minlength=epochs)
-        self._shape = (epochs, int(counts.max()))
+        self._shape = (epochs, int(counts.max(initial=0)))
         rank = np.arange(len(epoch)) - (np.cumsum(counts) - counts)[epoch]
         self._place = epoch * self._shape[1] + rank
 

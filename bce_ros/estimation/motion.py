@@ -1,4 +1,4 @@
-"""How the states change between epochs. Every method shares this model."""
+"""How the antenna and the clocks move between epochs. Every method shares this model."""
 
 from __future__ import annotations
 
@@ -7,45 +7,43 @@ import numpy as np
 from bce_ros.arrays import Floats
 from bce_ros.estimation import state as x
 from bce_ros.estimation.chain import Chain
+from bce_ros.estimation.clock_steps import whole_milliseconds_m
 from bce_ros.estimation.grouped import Padding
+from bce_ros.estimation.observables import ASSUMED_SD
 from bce_ros.estimation.signals import Signals
-from bce_ros.gnss.constants import SPEED_OF_LIGHT_MPS
 from bce_ros.gnss.frames import ecef_to_geodetic, enu_rotation
 
-MILLISECOND_M = SPEED_OF_LIGHT_MPS / 1000  # receivers step their clocks by multiples of this
+# Random walks, per root second. Smaller values smooth more and follow a manoeuvre later.
+SPEED_WALK_MPS = {"ground": (1.0, 1.0, 0.2), "aerial": (1.5, 1.5, 1.0), "static": (1e-3,) * 3}
+HEADING_WALK_RAD = 0.1  # a vehicle that moves cannot slip sideways, only turn
+SIDEWAYS_WALK_MPS = 0.1  # and this again for each second of the step
+HEADING_KNOWN_MPS = 2.0  # below this speed it may set off in any direction
+DRIFT_WALK_MPS = 0.15  # a temperature-compensated crystal
+PHASE_CLOCK_WALK_M = 0.05
+CODE_CLOCK_WALK_M = 0.1  # against the phase's clock
+LEAST_TRAVEL_SD_M = 1e-3
 
-ACC_H = 1.0
-ACC_V = 0.2
-ACC_L = 1.0
-LAT0 = 0.1
-LAT1 = 0.1
-LAT2 = 2.0
-STOP = 2.0
-STOP_V = 0.03
-STOP_W = 1.0
-VZ0 = 0.05
-VZ1 = 0.02
-DRIFT_WALK = 0.15
-PHASE_WALK = 0.05
-CODE_WALK = 0.1
-DOF = 4.0
-KAPPA = 5.0
-VCAP = 1.0
-SATB = (1.0, 3.0)
-ION = (1.5, 0.7)
-ION_T = 3600.0
-BIAS_WALK = 0.01
-SKEW_WALK = 0.003
+CLIMB_SD_MPS, SLOPE_SD = 0.05, 0.02  # of the ground: steeper roads pass as outliers to this
+JOLT_DOF = 4.0  # of Student's t on every row, which lets hard braking and clock jumps through
 
-# The rows of one factor.
+# Doppler errors persist, so a doubtful velocity leads astray further than white noise would.
+DOPPLER_PERSISTENCE_S = 5.0
+LARGEST_VELOCITY_DOUBT_MPS = np.array([1.0, 1.0, 0.1, 0.5])  # along, across, up, drift
+
+# Ground vehicles often stand. This pulls a speed that the observations leave open to zero.
+STANDSTILL_PULL = 1.0
+STANDSTILL_MPS, MOVING_MPS = 0.03, 1.0
+
+# The rows of one factor. Travel and acceleration are along, across and up.
 _TRAVEL, _ACCELERATION = slice(0, 3), slice(3, 6)
 _CLIMB, _PHASE_CLOCK, _DRIFT, _CODE_CLOCK = 6, 7, 8, 9
-_CORE = x.SLOW + 1  # the clock's skew is slow, but moves the clock
+_ROWS, _CLOCKS = 10, [_PHASE_CLOCK, _CODE_CLOCK]
+_CORE = x.CLOCK_SKEW + 1  # the states that these rows touch
 
 
 def _template() -> tuple[Floats, Floats]:
-    """Return A and B of the rows' Jacobian A + step * B, with position and velocity in ENU."""
-    fixed, timed = np.zeros((2, 10, 2, _CORE))
+    """Return A and B of the Jacobian A + step * B, (rows, previous and own, states)."""
+    fixed, timed = np.zeros((2, _ROWS, 2, _CORE))
     for axis in range(3):
         fixed[axis, :, x.POSITION[axis]] = fixed[3 + axis, :, x.VELOCITY[axis]] = -1, 1
         timed[axis, :, x.VELOCITY[axis]] = -0.5
@@ -63,125 +61,99 @@ _FIXED, _TIMED = _template()
 class Motion:
     """The factors between consecutive epochs, set up about the states that a solve starts from."""
 
-    def __init__(
-        self, time_s: Floats, states: Floats, signals: Signals, layout: x.Layout, platform: str
-    ) -> None:
-        step_s, size = np.diff(time_s), layout.size
-        to_enu = enu_rotation(ecef_to_geodetic(states[1:, x.POSITION]))
-        heading = (to_enu @ (states[1:, x.VELOCITY] + states[:-1, x.VELOCITY])[:, :, None])[:, :, 0]
-        angle = np.arctan2(heading[:, 1], heading[:, 0])[:, None]
-        east, north = to_enu[:, 0].copy(), to_enu[:, 1].copy()
-        to_enu[:, 0] = np.cos(angle) * east + np.sin(angle) * north
-        to_enu[:, 1] = np.cos(angle) * north - np.sin(angle) * east
-        jacobian = _FIXED + step_s[:, None, None, None] * _TIMED
-        vectors = jacobian[..., :6].reshape(len(step_s), 40, 3) @ to_enu
-        jacobian[..., :6] = vectors.reshape(len(step_s), 10, 2, 6)
-        self._jacobian = jacobian.reshape(len(step_s), 10, 2 * _CORE)
+    def __init__(self, time_s: Floats, states: Floats, signals: Signals, platform: str) -> None:
+        step_s, size = np.diff(time_s), states.shape[1]
+        steps = len(step_s)
+        self._platform, self._seconds = platform, np.minimum(step_s, 1)[:, None]
         self._columns = np.concatenate([np.arange(_CORE), size + np.arange(_CORE)])
+        to_body, speed_mps = _body_frames(states)
+        jacobian = _FIXED + step_s[:, None, None, None] * _TIMED
+        vectors = jacobian[..., :6].reshape(steps, _ROWS * 4, 3) @ to_body
+        jacobian[..., :6] = vectors.reshape(steps, _ROWS, 2, 6)
+        self._jacobian = jacobian.reshape(steps, _ROWS, 2 * _CORE)
 
-        self._expected = np.zeros((len(step_s), 10))
-        clocks = [_PHASE_CLOCK, _CODE_CLOCK]
-        jumps = -self._errors(np.hstack([states[:-1], states[1:]]))[:, clocks]
-        self._expected[:, clocks] = MILLISECOND_M * np.round(jumps / MILLISECOND_M)
+        self._expected = np.zeros((steps, _ROWS))
+        jumps_m = -self._errors(np.hstack([states[:-1], states[1:]]))[:, _CLOCKS]
+        self._expected[:, _CLOCKS] = whole_milliseconds_m(jumps_m)
 
-        speed = np.sqrt((states[1:, x.VELOCITY] ** 2).sum(axis=1))
-        variance = _variances(step_s, speed, platform)
+        variance = _variances(step_s, speed_mps, platform)
         jump_m = np.zeros((len(time_s), 2))
         jump_m[signals.epoch] = signals.clock_jump_m
-        variance[:, clocks] += jump_m[1:] ** 2
-        if KAPPA:
-            has = signals.take(np.isfinite(signals.rate_mps))
-            rows = np.column_stack([has.direction, np.ones(len(has))]) * (10 ** ((has.cn0_dbhz - 40) / 20) / 0.1)[:, None]
-            rows = Padding(has.epoch, len(time_s)).pad(rows)[1:]
-            normal = rows.transpose(0, 2, 1) @ rows + np.diag([1, 1, 1, 4.0]) / VCAP**2
-            normal[:, :3, :3] += 100 * to_enu[:, 2, :, None] * to_enu[:, 2, None, :] * (platform == "ground")
-            doubt = to_enu @ np.linalg.inv(normal)[:, :3, :3] @ to_enu.transpose(0, 2, 1)
-            cov = KAPPA * (step_s * rows.any(axis=(1, 2)))[:, None, None] * doubt + variance[:, :3, None] * np.eye(3)
-            self._jacobian[:, :3] = np.linalg.inv(np.linalg.cholesky(cov)) @ self._jacobian[:, :3]
-            variance[:, :3] = 1
+        variance[:, _CLOCKS] += jump_m[1:] ** 2
+        if platform != "static":
+            astray = DOPPLER_PERSISTENCE_S * step_s[:, None, None] * _doubt(signals, to_body)
+            root = np.linalg.cholesky(astray + variance[:, _TRAVEL, None] * np.eye(3))
+            self._jacobian[:, _TRAVEL] = np.linalg.inv(root) @ self._jacobian[:, _TRAVEL]
+            variance[:, _TRAVEL] = 1
         self._precision = 1 / variance
-        self._stop = STOP * np.minimum(step_s, 1)
-        self._keep, self._slow_precision = _slow_process(time_s, signals, layout)
 
     def _errors(self, pairs: Floats) -> Floats:
         return self._expected - (self._jacobian @ pairs[:, self._columns, None])[:, :, 0]
 
-    def add_to(self, chain: Chain, pairs: Floats, robust: bool) -> None:
-        """Add the normal equations. `robust` lets jolts and clock jumps through (Student's t)."""
+    def add_to(self, chain: Chain, pairs: Floats, settled: bool) -> None:
+        """Add the normal equations at these `pair_up` states.
+
+        Jolts and standstills are judged only at `settled` states, which observations have moved.
+        """
         pairs, hessian, gradient = pairs[1:], chain.hessian[1:], chain.gradient[1:]
-        errors, precision = self._errors(pairs), self._precision
-        if robust:
-            precision = precision * (DOF + 1) / (DOF + precision * errors**2)
-        weighted = self._jacobian.transpose(0, 2, 1) * precision[:, None, :]
         size = pairs.shape[1] // 2
+        errors, precision = self._errors(pairs), self._precision
+        if settled:
+            precision = precision * (JOLT_DOF + 1) / (JOLT_DOF + precision * errors**2)
+        weighted = self._jacobian.transpose(0, 2, 1) * precision[:, None, :]
         blocks = hessian.reshape(len(pairs), 2, size, 2, size)[:, :, :_CORE, :, :_CORE]
         blocks += (weighted @ self._jacobian).reshape(blocks.shape)
         gradient[:, self._columns] += (weighted @ errors[:, :, None])[:, :, 0]
 
-        if robust:
-            moving = size + x.VELOCITY
-            velocity = pairs[:, moving]
-            speed2 = (velocity**2).sum(axis=1)
-            stop = (self._stop / (STOP_V**2 + speed2) / (1 + speed2 / STOP_W**2))[:, None]
-            hessian[:, moving, moving] += stop
-            gradient[:, moving] -= stop * velocity
+        moving = size + x.VELOCITY
+        velocity = pairs[:, moving]
+        if self._platform == "static":
+            still = np.full((len(pairs), 1), SPEED_WALK_MPS["static"][0] ** -2)
+        elif self._platform == "ground" and settled:
+            square = (velocity**2).sum(axis=1, keepdims=True)
+            fading = (STANDSTILL_MPS**2 + square) * (1 + square / MOVING_MPS**2)
+            still = STANDSTILL_PULL * self._seconds / fading
+        else:
+            return
+        hessian[:, moving, moving] += still
+        gradient[:, moving] -= still * velocity
 
-        past = np.arange(x.SLOW, size)
-        own, keep, precision = past + size, self._keep, self._slow_precision
-        pull = precision * (keep * pairs[:, past] - pairs[:, own])
-        gradient[:, own] += pull
-        gradient[:, past] -= keep * pull
-        hessian[:, own, own] += precision
-        hessian[:, past, past] += keep**2 * precision
-        hessian[:, past, own] -= keep * precision
-        hessian[:, own, past] -= keep * precision
+
+def _body_frames(states: Floats) -> tuple[Floats, Floats]:
+    """Return each step's rotation from ECEF to along, across and up, and its speed."""
+    frames = enu_rotation(ecef_to_geodetic(states[1:, x.POSITION]))
+    velocity = frames @ (states[1:, x.VELOCITY] + states[:-1, x.VELOCITY])[:, :, None] / 2
+    heading = np.arctan2(velocity[:, 1], velocity[:, 0])
+    cos, sin, east, north = np.cos(heading), np.sin(heading), frames[:, 0], frames[:, 1]
+    frames[:, 0], frames[:, 1] = cos * east + sin * north, cos * north - sin * east
+    return frames, np.hypot(velocity[:, 0, 0], velocity[:, 1, 0])
 
 
 def _variances(step_s: Floats, speed_mps: Floats, platform: str) -> Floats:
-    """Return the variance of each factor's rows, (steps, 10)."""
-    acceleration = np.array([ACC_H, ACC_H, ACC_V if platform == "ground" else ACC_H]) ** 2
+    """Return the variance of each factor's rows, (steps, rows)."""
+    walk = np.tile(SPEED_WALK_MPS[platform], (len(step_s), 1))
+    variance = np.full((len(step_s), _ROWS), np.inf)
     if platform == "ground":
-        acceleration = np.tile(acceleration, (len(step_s), 1))
-        acceleration[:, 1] = np.minimum(LAT0 + LAT1 * speed_mps + 0.1 * step_s + np.exp(-(speed_mps / LAT2) ** 2), ACC_L) ** 2
-    if platform == "static":
-        acceleration = acceleration * 0 + 1e-8
-    variance = np.empty((len(step_s), 10))
-    variance[:, _TRAVEL] = acceleration * step_s[:, None] ** 3 / 12 + 1e-6
-    variance[:, _ACCELERATION] = acceleration * step_s[:, None]
-    variance[:, _CLIMB] = (VZ0 + VZ1 * speed_mps) ** 2 / np.minimum(step_s, 1) if platform == "ground" else np.inf
-    variance[:, _PHASE_CLOCK] = PHASE_WALK**2 * step_s + DRIFT_WALK**2 * step_s**3 / 12
-    variance[:, _DRIFT] = DRIFT_WALK**2 * step_s
-    variance[:, _CODE_CLOCK] = CODE_WALK**2 * step_s
+        free = walk[:, 1] * np.exp(-((speed_mps / HEADING_KNOWN_MPS) ** 2))
+        turning = HEADING_WALK_RAD * speed_mps + SIDEWAYS_WALK_MPS * (1 + step_s)
+        walk[:, 1] = np.minimum(turning + free, walk[:, 1])
+        variance[:, _CLIMB] = (CLIMB_SD_MPS + SLOPE_SD * speed_mps) ** 2 / np.minimum(step_s, 1)
+    within_step = step_s**3 / 12 if platform != "static" else 0 * step_s
+    variance[:, _TRAVEL] = walk**2 * within_step[:, None] + LEAST_TRAVEL_SD_M**2
+    variance[:, _ACCELERATION] = walk**2 * step_s[:, None]
+    variance[:, _PHASE_CLOCK] = PHASE_CLOCK_WALK_M**2 * step_s + DRIFT_WALK_MPS**2 * step_s**3 / 12
+    variance[:, _DRIFT] = DRIFT_WALK_MPS**2 * step_s
+    variance[:, _CODE_CLOCK] = CODE_CLOCK_WALK_M**2 * step_s
     return variance
 
 
-def first_sd(layout: x.Layout) -> Floats:
-    """Return how far each state may be from its starting value before anything is observed."""
-    sd = np.full(layout.size, 1e3)
-    sd[x.POSITION] = sd[x.CLOCK] = 1e4
-    sd[x.VELOCITY] = sd[x.CLOCK_SKEW] = 30.0
-    sd[x.ATMOSPHERE] = 0.3 if layout.paper else (ION[0], ION[1], ION[1])
-    sd[layout.ambiguities] = 100.0
-    lab = np.array(layout.extras)
-    sd[x.EXTRA + np.flatnonzero(lab >= 1000)] = np.where((lab[lab >= 1000] - 1000) // 100 == 1, SATB[1], SATB[0])
-    return sd
-
-
-def _slow_process(time_s: Floats, signals: Signals, layout: x.Layout) -> tuple[Floats, Floats]:
-    """Return the share of each slow state that a step keeps, and the precision of the rest."""
-    step_s = np.diff(time_s)[:, None]
-    keep = np.ones((len(step_s), layout.size))
-    variance = keep * BIAS_WALK**2 * step_s
-    variance[:, [x.CLOCK_SKEW]] = SKEW_WALK**2 * step_s
-    keep[:, x.ATMOSPHERE] = np.exp(-step_s / ION_T)
-    sd = first_sd(layout)
-    variance[:, x.ATMOSPHERE] = sd[x.ATMOSPHERE] ** 2 * (1 - keep[:, x.ATMOSPHERE] ** 2)
-    if layout.paper:
-        going_on = signals.take(signals.epoch > 0)
-        going_on = going_on.take(going_on.arc_start_s <= time_s[going_on.epoch - 1])
-        held = np.zeros((len(step_s), len(layout.ambiguities)))
-        row, column = np.nonzero(layout.ambiguity_columns(going_on))
-        held[going_on.epoch[row] - 1, column] = 1
-        keep[:, layout.ambiguities] = held
-        variance[:, layout.ambiguities] = np.where(held, 1e-8, sd[layout.ambiguities] ** 2)
-    return keep[:, x.SLOW :], 1 / variance[:, x.SLOW :]
+def _doubt(signals: Signals, to_body: Floats) -> Floats:
+    """Return the covariance of the velocity that each step's Doppler gives, or zero without."""
+    has = np.isfinite(signals.rate_mps) & (signals.epoch > 0)
+    step = signals.epoch[has] - 1
+    rows = np.ones((len(step), 4))
+    rows[:, :3] = (to_body[step] @ signals.direction[has, :, None])[:, :, 0]
+    rows /= ASSUMED_SD["doppler"] * signals.thermal_scale[has, None]
+    padded = Padding(step, len(to_body)).pad(rows)
+    normal = padded.transpose(0, 2, 1) @ padded + np.diag(LARGEST_VELOCITY_DOUBT_MPS**-2)
+    return np.linalg.inv(normal)[:, :3, :3] * padded.any(axis=(1, 2))[:, None, None]

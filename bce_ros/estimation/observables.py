@@ -9,7 +9,7 @@ import numpy as np
 from bce_ros.arrays import Floats, Ints
 from bce_ros.estimation import state as x
 from bce_ros.estimation.rows import Rows
-from bce_ros.estimation.signals import Signals, earlier_rows
+from bce_ros.estimation.signals import Signals, earlier_rows, on_same_arc
 
 # The dimensions of each group of observations.
 OBSERVABLES = {
@@ -18,17 +18,13 @@ OBSERVABLES = {
     "phase_change": ("phase_change",),
     "code_and_phase": ("code", "phase"),
 }
+ASSUMED_SD = {"code": 2.0, "doppler": 0.1, "phase_change": 0.02}  # m or m/s, at 40 dB-Hz
 PAPER_SD_M = (2.5, 0.025)  # code and phase (Watson et al. 2019)
 
-SD = {"code": 2.0, "doppler": 0.1, "phase_change": 0.02}
-LEN = 30.0
-TIME = 60.0
-DSH = 1.0
-DLEN = 5.0
-DTIME = 1.0
-BSH = 1.0
-MASK = [0, 1, 2, 3]
-GLO = 1.0
+# An error's correlation falls to 1/e over so many metres travelled, or seconds. Longer ones trust
+# the code less against the motion, and give a wider covariance.
+CODE_MEMORY = (30.0, 40.0)
+DOPPLER_MEMORY = (5.0, 1.0)
 
 
 @dataclass(frozen=True)
@@ -38,81 +34,92 @@ class Group:
     signal: Ints  # (n,) rows of the graph's signals
     rows: Rows
     sigma: Floats  # (n, d)
-    conditions: Floats | None
+    conditions: Floats  # (n, 4)
     share: Floats  # (n,) how much of an independent observation each is
 
 
-def conditions(signals: Signals, speed_mps: Floats, top) -> Floats:
-    """Return what is known of each signal beforehand, each column scaled to vary by about 1."""
+def _conditions(signals: Signals, speed_mps: Floats) -> Floats:
+    """Return strength, elevation, lost lock and speed, each about 0 and varying by about 1."""
     return np.column_stack(
         [
-            (signals.cn0_dbhz - top + 5) / 10,
+            (signals.strength_db + 5) / 10,
             np.log(np.sin(np.maximum(signals.elevation_rad, 0.05)) / 0.7),
-            1.0 - (signals.arc_start_s < signals.time_s),
-            np.log1p(speed_mps[signals.epoch]) - 1,
-            signals.satellite // 100 == 1,
+            ~(signals.arc_start_s < signals.time_s),
+            np.log1p(np.minimum(speed_mps, 100))[signals.epoch] - 1,
         ]
-    )[:, MASK]
+    )
+
+
+def _novelty(
+    signals: Signals, earlier: Ints, step_s: Floats, speed_mps: Floats, memory: tuple[float, float]
+) -> Floats:
+    """Return (1 - r) / (1 + r), for an error with correlation r to that of its earlier row.
+
+    That is the worth of one sample of a first-order Markov error, against an independent one.
+    """
+    steps = step_s * (speed_mps / memory[0] + 1 / memory[1])
+    elapsed = np.cumsum(steps)[signals.epoch]
+    return np.tanh(np.where(earlier >= 0, elapsed - elapsed[earlier], steps[signals.epoch]) / 2)
 
 
 def differenced_groups(
     signals: Signals, first: int, time_s: Floats, states: Floats, layout: x.Layout
 ) -> dict[str, Group]:
     """Return code, Doppler and time-differenced phase of the signals from row `first` on."""
-    size, ones = layout.size, np.ones((len(signals), 1))
-    speed = np.sqrt((states[:, x.VELOCITY] ** 2).sum(axis=1))
-    known = conditions(signals, speed, layout.top)
-    scale = 10 ** ((40 - signals.cn0_dbhz[:, None]) / 20)
+    speed_mps = np.sqrt((states[:, x.VELOCITY] ** 2).sum(axis=1))
+    step_s = np.concatenate([[CODE_MEMORY[1]], np.diff(time_s)])
+    conditions, scale = _conditions(signals, speed_mps), signals.thermal_scale[:, None]
     earlier = earlier_rows(signals.track)
-    counted = np.arange(len(signals)) >= first
+    # A satellite's bands take the same path, and count as one.
+    sighting = np.cumsum(np.diff(signals.epoch * 1000 + signals.satellite, prepend=-1) != 0)
+    bands = np.bincount(sighting)[sighting]
 
-    def group(name: str, columns: list, parts: list[Floats], observed: Floats, share: Floats) -> Group:
-        use = np.flatnonzero(counted & np.isfinite(observed))
-        jacobian = np.hstack(parts)[use, None, :]
-        rows = Rows(signals.epoch[use], len(states), np.hstack(columns), jacobian, observed[use, None])
-        return Group(use, rows, SD[name] * scale[use], known[use], share[use])
+    def group(name: str, observed: Floats, share: Floats, *parts: tuple[Ints, Floats]) -> Group:
+        use = first + np.flatnonzero(np.isfinite(observed[first:]))
+        columns = np.concatenate([columns for columns, _ in parts])
+        jacobian = np.concatenate([part for _, part in parts], axis=1)[use, None, :]
+        rows = Rows(signals.epoch[use], len(states), columns, jacobian, observed[use, None])
+        sigma = ASSUMED_SD[name] * scale[use]
+        return Group(use, rows, sigma, conditions[use], (share / bands)[use])
 
-    step_s = np.diff(time_s, prepend=time_s[0])
-    apart = np.cumsum(step_s * (speed / LEN + 1 / TIME))[signals.epoch]
-    own = np.diff(np.append(-1.0, np.cumsum(step_s * (speed / LEN + 1 / TIME))))[signals.epoch]
-    share = np.tanh(np.where(earlier >= 0, apart - apart[earlier], own) / 2)
-    _, inverse, counts = np.unique(signals.epoch * 1000 + signals.satellite, return_inverse=True, return_counts=True)
-    bands = counts[inverse] ** -BSH
-    share = share * bands
-    rate_share = np.minimum(1, np.where(step_s > 0, step_s, 1) / DSH)[signals.epoch] * bands
-
-    linked = (
-        (earlier >= 0)
-        & (signals.epoch[earlier] == signals.epoch - 1)
-        & (signals.arc_start_s[earlier] == signals.arc_start_s)
-    )
-    change_m = np.where(linked, signals.phase_m - signals.phase_m[earlier], np.nan)
-    towards = -signals.direction
+    own = layout.size + np.arange(layout.size)
+    away, ones = -signals.direction, np.ones((len(signals), 1))
     return {
         "code": group(
             "code",
-            [size + x.POSITION, size + x.CLOCK, size + x.ATMOSPHERE, size + layout.biases],
-            [towards, ones, signals.ionosphere, layout.bias_columns(signals)],
             signals.code_m,
-            share,
+            _novelty(signals, earlier, step_s, speed_mps, CODE_MEMORY),
+            (own[x.POSITION], away),
+            (own[[x.CLOCK]], ones),
+            (own[x.ATMOSPHERE], signals.ionosphere),
+            (own[layout.biases], layout.bias_columns(signals)),
         ),
         "doppler": group(
-            "doppler", [size + x.VELOCITY, size + x.DRIFT], [towards, ones], signals.rate_mps, np.tanh(np.where(step_s > 0, step_s, 1) * (speed / DLEN + 1 / DTIME) / 2)[signals.epoch] * bands
+            "doppler",
+            signals.rate_mps,
+            _novelty(signals, earlier, step_s, speed_mps, DOPPLER_MEMORY),
+            (own[x.VELOCITY], away),
+            (own[[x.DRIFT]], ones),
         ),
         "phase_change": group(
             "phase_change",
-            [x.POSITION, size + x.POSITION, size + x.PHASE_STEP],
-            [signals.direction[earlier], towards, ones],
-            change_m,
-            rate_share,
+            np.where(
+                on_same_arc(signals, earlier), signals.phase_m - signals.phase_m[earlier], np.nan
+            ),
+            np.minimum(step_s, 1)[signals.epoch],
+            (x.POSITION, signals.direction[earlier]),
+            (own[x.POSITION], away),
+            (own[[x.PHASE_STEP]], ones),
         ),
     }
 
 
-def paper_groups(signals: Signals, first: int, epochs: int, layout: x.Layout) -> dict[str, Group]:
-    """Return the code and phase of the signals from row `first` on (the paper's equations 30-31)."""
-    groups = {}
-    has_phase = signals.slot >= 0
+def paper_groups(
+    signals: Signals, first: int, time_s: Floats, states: Floats, layout: x.Layout
+) -> dict[str, Group]:
+    """Return the code and phase of the signals from row `first` on, as the paper models them."""
+    speed_mps = np.sqrt((states[:, x.VELOCITY] ** 2).sum(axis=1))
+    has_phase, groups = signals.slot >= 0, {}
     for name, chosen in ("code", ~has_phase), ("code_and_phase", has_phase):
         use = first + np.flatnonzero(chosen[first:])
         part = signals.take(use)
@@ -126,7 +133,7 @@ def paper_groups(signals: Signals, first: int, epochs: int, layout: x.Layout) ->
             jacobian = np.block([[jacobian, 0 * ambiguity], [jacobian, ambiguity]])
             columns = np.hstack([columns, layout.ambiguities])
             observed = np.column_stack([part.code_m, part.phase_m + part.shift_m])
-        rows = Rows(part.epoch, epochs, layout.size + columns, jacobian, observed)
+        rows = Rows(part.epoch, len(time_s), layout.size + columns, jacobian, observed)
         sigma = np.tile(PAPER_SD_M[: observed.shape[1]], (len(use), 1))
-        groups[name] = Group(use, rows, sigma, None, np.ones(len(use)))
+        groups[name] = Group(use, rows, sigma, _conditions(part, speed_mps), np.ones(len(use)))
     return groups

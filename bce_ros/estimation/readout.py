@@ -3,22 +3,28 @@
 from __future__ import annotations
 
 import math
+from itertools import pairwise
 
 import numpy as np
 
-from bce_ros.arrays import Floats
+from bce_ros.arrays import Floats, Ints
 from bce_ros.estimation import state as x
 from bce_ros.estimation.graph import Graph, Trajectory
 from bce_ros.estimation.observables import OBSERVABLES
-from bce_ros.estimation.results import SignalResiduals
+from bce_ros.estimation.results import Outcome, SignalResiduals
 from bce_ros.estimation.signals import Signals
 from bce_ros.gnss.constants import SPEED_OF_LIGHT_MPS
 from bce_ros.gnss.fix import Condition, Fix, LearnedNoise
 from bce_ros.gnss.frames import ecef_to_geodetic, enu_rotation
-from bce_ros.noise.interface import Residuals
+from bce_ros.noise.anchored import AnchoredMixture
 from bce_ros.noise.loop import Estimate
+from bce_ros.settings import Settings
 
-CN0_EDGES_DBHZ = (0.0, 30.0, 35.0, 40.0, 45.0, math.inf)
+CN0_BANDS = [
+    Condition("cn0", "dB-Hz", low, high)
+    for low, high in pairwise([0.0, 30.0, 35.0, 40.0, 45.0, math.inf])
+]
+SAMPLE = 500  # residuals that a published mixture is averaged over
 UNITS = {"code": "m", "phase": "m", "phase_change": "m", "doppler": "m/s"}
 INFL = 1.0
 SYS = 1.0
@@ -52,27 +58,38 @@ def horizontal_sd_m(fix: Fix) -> float:
     return float(np.sqrt(fix.covariance_m2[0, 0] + fix.covariance_m2[1, 1]))
 
 
+def outcome(fix: Fix, settings: Settings) -> Outcome:
+    """Return whether the fix is good enough to be given."""
+    if not fix.satellites:
+        return Outcome.TOO_FEW_SATELLITES
+    return Outcome.FIX if horizontal_sd_m(fix) <= settings.max_sd_m else Outcome.UNCERTAIN
+
+
+def reflected_share(result: Estimate[Trajectory]) -> float:
+    """Return the share of the codes that are not in their most trusted component."""
+    codes = [noise.component for name, noise in result.noise.items() if "code" in OBSERVABLES[name]]
+    components = np.concatenate(codes)
+    return float(np.count_nonzero(components) / max(len(components), 1))
+
+
 def learned_noise(graph: Graph, result: Estimate[Trajectory]) -> tuple[LearnedNoise, ...]:
-    """Return each group's mixture; by signal strength where it depends on the conditions."""
+    """Return each group's mixture; by signal strength where the noise depends on it."""
     learned = []
     for name, group in graph.groups.items():
-        residuals, observables = result.solved.residuals[name], OBSERVABLES[name]
-        parts: list[tuple[tuple[Condition, ...], Residuals]] = [((), residuals)]
-        if residuals.conditions is not None:
+        observables, model = OBSERVABLES[name], result.models[name]
+        units = tuple(UNITS[observable] for observable in observables)
+        parts: list[tuple[tuple[Condition, ...], Ints]] = [((), np.arange(len(group.signal)))]
+        if isinstance(model, AnchoredMixture):
             cn0_dbhz = graph.signals.cn0_dbhz[group.signal]
             parts = [
-                (
-                    (Condition("cn0", "dB-Hz", low, high),),
-                    residuals.take((low <= cn0_dbhz) & (cn0_dbhz < high)),
-                )
-                for low, high in zip(CN0_EDGES_DBHZ, CN0_EDGES_DBHZ[1:], strict=False)
+                ((band,), np.flatnonzero((band.low <= cn0_dbhz) & (cn0_dbhz < band.high)))
+                for band in CN0_BANDS
             ]
-        for conditions, part in parts:
-            mixture = result.models[name].mixture(part) if len(part.values) else None
-            if mixture:
-                units = tuple(UNITS[observable] for observable in observables)
+        for conditions, rows in parts:
+            sample = result.solved.residuals[name].take(rows[:: 1 + len(rows) // SAMPLE])
+            if len(rows) and (mixture := model.mixture(sample)):
                 shape = (mixture.weights, mixture.means, mixture.covariances)
-                learned.append(LearnedNoise(observables, units, conditions, *shape, len(part.values)))
+                learned.append(LearnedNoise(observables, units, conditions, *shape, len(rows)))
     return tuple(learned)
 
 
@@ -83,7 +100,9 @@ def signal_residuals(graph: Graph, result: Estimate[Trajectory]) -> SignalResidu
     column = {"code": code, "doppler": doppler, "phase": phase, "phase_change": phase}
     component = np.zeros(len(signals), dtype=np.int64)
     for name, group in graph.groups.items():
-        for observable, values in zip(OBSERVABLES[name], result.solved.residuals[name].values.T, strict=True):
+        for observable, values in zip(
+            OBSERVABLES[name], result.solved.residuals[name].values.T, strict=True
+        ):
             column[observable][group.signal] = values
             if observable == "code":
                 component[group.signal] = result.noise[name].component

@@ -5,6 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 from enum import Enum
 
+import numpy as np
+
 from bce_ros.arrays import Floats, Ints, Table
 from bce_ros.gnss.fix import Fix, LearnedNoise
 
@@ -18,6 +20,7 @@ class Outcome(Enum):
     OUT_OF_ORDER = "duplicate or out of order"
     NO_EPHEMERIS = "too few satellites with an ephemeris"
     TOO_FEW_SATELLITES = "too few satellites"
+    INCONSISTENT = "the ranges contradict each other or the estimate"
     UNCERTAIN = "position too uncertain"
 
 
@@ -47,6 +50,14 @@ class SignalResiduals(Table):
     doppler_mps: Floats
     phase_m: Floats  # of the phase or of its change since the last epoch, by the model
     component: Ints  # of the code; 0 is the direct signal
+
+    @staticmethod
+    def none() -> SignalResiduals:
+        """Return a table without rows."""
+        numbers, whole = np.zeros(0), np.zeros(0, dtype=np.int64)
+        return SignalResiduals(
+            numbers, whole, numbers, numbers, numbers, numbers, numbers, numbers, whole
+        )
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from bce_ros.arrays import Floats, Ints
-from bce_ros.estimation.chain import Chain
+from bce_ros.estimation.chain import Chain, Posterior
 from bce_ros.estimation.grouped import Padding
 
 
@@ -26,9 +26,9 @@ class Rows:
         modelled = self._flat @ pairs[:, self._columns, None]
         return self._observed - self._padding.unpad(modelled.reshape(self._jacobian.shape[:3]))
 
-    def variances(self, pair_covariances: Floats) -> Floats:
+    def variances(self, posterior: Posterior) -> Floats:
         """Return the variance of each modelled value, (n, d)."""
-        covariance = pair_covariances[:, self._columns[:, None], self._columns]
+        covariance = posterior.covariance(self._columns)
         variance = np.einsum("erc,erc->er", self._flat @ covariance, self._flat)
         return self._padding.unpad(variance.reshape(self._jacobian.shape[:3]))
 

@@ -10,31 +10,35 @@ from bce_ros.arrays import Bools, Floats, Ints, Table
 from bce_ros.gnss.model import sight
 from bce_ros.gnss.navigation import Navigation
 from bce_ros.gnss.ranges import Ranges
-from bce_ros.gnss.satellites import SATELLITES_PER_SYSTEM
+from bce_ros.gnss.satellites import SATELLITES_PER_SYSTEM, System
 
 TROPOSPHERE_SCALE_HEIGHT_M = 7500.0
-IONOSPHERE_SHELL = 6371.0 / (6371.0 + 350.0)  # Earth's radius over that of Klobuchar's shell
-SHELL_RADIUS_MM = 6.721  # in megametres, the unit of the ionosphere's gradients
-BDS3 = 1
+EARTH_RADIUS_MM, SHELL_RADIUS_MM = 6.371, 6.721  # Klobuchar's shell, in megametres
 TYPICAL_CN0_DBHZ = 40.0  # stands in where the receiver reports none
+STRONG_QUANTILE = 0.9
+
+NO_BIAS = 0
+FIRST_CHANNEL_BIAS = 1000  # labels from here on are GLONASS channels, and those below are kinds
+FIRST_BEIDOU_3 = 19  # receivers delay these satellites' signals by metres against BeiDou-2's
 
 
 @dataclass(frozen=True)
 class Signals(Table):
     """One row per signal and epoch, less all that was modelled at a position near the receiver.
 
-    code_m   = -direction . position + clock + bias + ionosphere + troposphere
+    code_m   = -direction . position + clock + biases + ionosphere + troposphere
     phase_m  = -direction . position + clock + ambiguity - ionosphere + troposphere
     rate_mps = -direction . velocity + drift
 
-    A range curves by 0.25 mm over 100 m, so these hold exactly for any state near that position.
+    A range curves by 0.25 mm over 100 m, so these hold for any state near that position.
     """
 
     epoch: Ints
     time_s: Floats
     satellite: Ints
     track: Ints  # the same for one satellite's signal at every epoch
-    kind: Ints  # system, band and clock source: signals of one kind share a receiver bias
+    kind: Ints  # labels the receiver's bias for this system and band
+    channel_bias: Ints  # labels its further bias for this GLONASS channel, or is NO_BIAS
     direction: Floats  # (n, 3) ECEF
     ionosphere: Floats  # (n, 3) delay per metre at the zenith, and per east and north gradient
     wet_mapping: Floats
@@ -43,23 +47,41 @@ class Signals(Table):
     windup_m: Floats  # already removed from the phase
     rate_mps: Floats
     cn0_dbhz: Floats
+    strength_db: Floats  # C/N0 above that of this receiver's strong signals
     elevation_rad: Floats
     azimuth_rad: Floats
     arc_start_s: Floats  # when the phase's present arc began; NaN without phase
     shift_m: Floats  # code minus phase at that time
+    slot: Ints  # which ambiguity state holds that arc in the paper's model, or -1
     clock_jump_m: Floats  # (n, 2) of the row's epoch: see `clock_jumps_m`
-    slot: Ints  # which ambiguity state holds that arc, in the paper's model
+
+    @property
+    def thermal_scale(self) -> Floats:
+        """Tracking noise over that at the typical C/N0."""
+        return 10 ** ((TYPICAL_CN0_DBHZ - self.cn0_dbhz) / 20)
 
 
-def above_mask(ranges: Ranges, receiver_m: Floats, mask_deg: float) -> Bools:
-    """Return which rows are above the elevation mask, for a spherical Earth."""
+def usable(ranges: Ranges, receiver_m: Floats, mask_deg: float, first_band_only: bool) -> Ranges:
+    """Return the rows above the elevation mask, for a spherical Earth."""
     receiver = receiver_m[ranges.epoch]
     line = ranges.position_m - receiver
     lengths = np.sqrt((line**2).sum(axis=1) * (receiver**2).sum(axis=1))
-    return (line * receiver).sum(axis=1) >= np.sin(np.radians(mask_deg)) * lengths
+    above = (line * receiver).sum(axis=1) >= np.sin(np.radians(mask_deg)) * lengths
+    return ranges.take(above & ranges.first_band if first_band_only else above)
 
 
-def linearise(ranges: Ranges, receiver_m: Floats, navigation: Navigation) -> Signals:
+def strong_cn0_dbhz(ranges: Ranges) -> float:
+    """Return the C/N0 of the strong signals. Antennas differ in it by 15 dB."""
+    return float(np.sort(_cn0_dbhz(ranges))[int(STRONG_QUANTILE * len(ranges))])
+
+
+def _cn0_dbhz(ranges: Ranges) -> Floats:
+    return np.where(np.isnan(ranges.cn0_dbhz), TYPICAL_CN0_DBHZ, ranges.cn0_dbhz)
+
+
+def linearise(
+    ranges: Ranges, receiver_m: Floats, navigation: Navigation, strong_dbhz: float
+) -> Signals:
     """Return the ranges linearised about each epoch's position, each phase an arc of its own."""
     seen = sight(ranges, receiver_m, navigation)
     receiver = receiver_m[ranges.epoch]
@@ -69,30 +91,38 @@ def linearise(ranges: Ranges, receiver_m: Floats, navigation: Navigation) -> Sig
     common_m = seen.range_m + seen.troposphere_m + (direction * receiver).sum(axis=1)
 
     zenith_rad = np.pi / 2 - seen.elevation_rad
-    pierce_mm = SHELL_RADIUS_MM * (zenith_rad - np.arcsin(IONOSPHERE_SHELL * np.sin(zenith_rad)))
-    east, north = pierce_mm * np.sin(seen.azimuth_rad), pierce_mm * np.cos(seen.azimuth_rad)
-    satellite, band = ranges.satellite.astype(np.int64), ranges.band.astype(np.int64)
+    at_shell_rad = np.arcsin(EARTH_RADIUS_MM / SHELL_RADIUS_MM * np.sin(zenith_rad))
+    away_mm = SHELL_RADIUS_MM * (zenith_rad - at_shell_rad)
+    east_mm, north_mm = away_mm * np.sin(seen.azimuth_rad), away_mm * np.cos(seen.azimuth_rad)
+    pierce = np.column_stack([np.ones(len(ranges)), east_mm, north_mm])
+
+    system, number = np.divmod(ranges.satellite, SATELLITES_PER_SYSTEM)
+    generation = (system == System.BEIDOU) & (number >= FIRST_BEIDOU_3)
+    cn0_dbhz = _cn0_dbhz(ranges)
     return Signals(
         epoch=ranges.epoch,
         time_s=ranges.time_s,
-        satellite=satellite,
-        track=satellite * 10 + band,
-        kind=((satellite // SATELLITES_PER_SYSTEM + 2 * BDS3 * (satellite // 100 == 3) * (satellite > 318)) * 10 + band) * 2 + ranges.precise,
+        satellite=ranges.satellite,
+        track=ranges.satellite * 10 + ranges.band,
+        kind=(2 * system + generation) * 10 + ranges.band,
+        channel_bias=np.where(
+            system == System.GLONASS, FIRST_CHANNEL_BIAS + 7 + ranges.channel, NO_BIAS
+        ),
         direction=direction,
-        ionosphere=np.column_stack([np.ones(len(east)), east, north])
-        * seen.ionosphere_mapping[:, None],
+        ionosphere=pierce * seen.ionosphere_mapping[:, None],
         wet_mapping=seen.wet_mapping,
         code_m=ranges.code_m - common_m - seen.ionosphere_m,
         phase_m=ranges.phase_m - common_m + seen.ionosphere_m - seen.windup_m,
         windup_m=seen.windup_m,
         rate_mps=ranges.rate_mps - seen.rate_mps,
-        cn0_dbhz=np.where(np.isnan(ranges.cn0_dbhz), TYPICAL_CN0_DBHZ, ranges.cn0_dbhz),
+        cn0_dbhz=cn0_dbhz,
+        strength_db=cn0_dbhz - strong_dbhz,
         elevation_rad=seen.elevation_rad,
         azimuth_rad=seen.azimuth_rad,
         arc_start_s=np.where(np.isnan(ranges.phase_m), np.nan, ranges.time_s),
-        shift_m=np.zeros(len(east)),
-        clock_jump_m=np.zeros((len(east), 2)),
-        slot=np.full(len(east), -1),
+        shift_m=np.zeros(len(ranges)),
+        slot=np.full(len(ranges), -1),
+        clock_jump_m=np.zeros((len(ranges), 2)),
     )
 
 
@@ -102,3 +132,9 @@ def earlier_rows(track: Ints) -> Ints:
     earlier = np.full(len(track), -1)
     earlier[order[1:]] = np.where(track[order[1:]] == track[order[:-1]], order[:-1], -1)
     return earlier
+
+
+def on_same_arc(signals: Signals, earlier: Ints) -> Bools:
+    """Return which rows' phase continues that of their earlier row, one epoch before."""
+    adjacent = (earlier >= 0) & (signals.epoch[earlier] == signals.epoch - 1)
+    return adjacent & (signals.arc_start_s[earlier] == signals.arc_start_s)

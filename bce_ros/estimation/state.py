@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from bce_ros.arrays import Floats, Ints
-from bce_ros.estimation.signals import Signals
+from bce_ros.estimation.signals import NO_BIAS, Signals
 
 POSITION = np.arange(0, 3)  # m, ECEF
 VELOCITY = np.arange(3, 6)  # m/s, ECEF
@@ -17,8 +18,6 @@ DRIFT = 8  # m/s, of the Doppler
 SLOW = 9  # the states from here on change slowly and independently of each other
 CLOCK_SKEW = 9  # m/s, how much faster the code's clock runs than the phase's, as on phones
 ATMOSPHERE = np.arange(10, 13)  # see `Layout.paper`
-SATS = (1,)
-TOP = 0.9
 EXTRA = 13  # receiver biases and ambiguities follow, in the order of `Layout.extras`
 
 
@@ -29,44 +28,47 @@ class Layout:
     # In the paper's model the first atmosphere state is the residual zenith troposphere. In the
     # other, the three are the residual zenith ionosphere and its east and north gradients.
     paper: bool
-    reference: int = -1  # the kind of signal that defines the clock, and so has no bias
-    extras: tuple[int, ...] = ()  # the kind of each bias, or -1 - slot for an ambiguity
-    top: float = 0.0
+    reference: int = NO_BIAS  # the kind of signal that defines the clock, and so has no bias
+    extras: tuple[int, ...] = ()  # the label of each bias, or -1 - slot for an ambiguity
 
     @property
     def size(self) -> int:
         """The length of one epoch's state."""
         return EXTRA + len(self.extras)
 
-    @property
+    @cached_property
+    def labels(self) -> Ints:
+        """The label of each state: `NO_BIAS` for those that every layout has."""
+        return np.array((NO_BIAS,) * EXTRA + self.extras)
+
+    @cached_property
     def biases(self) -> Ints:
         """The columns of the receiver's biases."""
-        return EXTRA + np.flatnonzero(np.array(self.extras) >= 0)
+        return np.flatnonzero(self.labels > NO_BIAS)
 
-    @property
+    @cached_property
     def ambiguities(self) -> Ints:
         """The columns of the ambiguities."""
-        return EXTRA + np.flatnonzero(np.array(self.extras) < 0)
+        return np.flatnonzero(self.labels < NO_BIAS)
 
     def extended(self, signals: Signals) -> Layout:
         """Return the layout with the states that these signals need."""
-        if not len(signals):
+        reference = self.reference or int(np.bincount(signals.kind, minlength=1).argmax())
+        needed = np.unique(np.concatenate([signals.kind, signals.channel_bias, -1 - signals.slot]))
+        known = {NO_BIAS, reference, *self.extras}
+        new = [label for label in needed.tolist() if label not in known]
+        if reference == self.reference and not new:
             return self
-        reference = self.reference
-        if reference < 0:
-            reference = int(np.bincount(signals.kind).argmax())
-        needed = np.unique(np.concatenate([signals.kind, 1000 + signals.satellite[np.isin(signals.satellite // 100, SATS)], -1 - signals.slot[signals.slot >= 0]]))
-        new = [label for label in needed.tolist() if label not in (reference, *self.extras)]
-        return Layout(self.paper, reference, (*self.extras, *new), max(self.top - 0.002, float(np.sort(signals.cn0_dbhz)[int(TOP * len(signals))])) if not self.top else self.top + (0.05 if (t := float(np.sort(signals.cn0_dbhz)[int(TOP * len(signals))])) > self.top else 0.005) * (t - self.top))
+        return replace(self, reference=reference, extras=(*self.extras, *new))
 
     def bias_columns(self, signals: Signals) -> Floats:
         """Return 1 where a signal has a bias, (n, biases)."""
-        kinds = [kind for kind in self.extras if kind >= 0]
-        return 1.0 * ((signals.kind[:, None] == kinds) | (1000 + signals.satellite[:, None] == kinds))
+        labels = self.labels[self.biases]
+        return 1.0 * ((signals.kind[:, None] == labels) | (signals.channel_bias[:, None] == labels))
 
     def ambiguity_columns(self, signals: Signals) -> Floats:
         """Return 1 where a signal has an ambiguity, (n, ambiguities)."""
-        return 1.0 * (signals.slot[:, None] == [-1 - label for label in self.extras if label < 0])
+        return 1.0 * (-1 - signals.slot[:, None] == self.labels[self.ambiguities])
 
 
 @dataclass(frozen=True)

@@ -2,39 +2,42 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import replace
 
 import numpy as np
 
 from bce_ros.arrays import Floats
+from bce_ros.errors import SingularGraphError
 from bce_ros.estimation import readout
-from bce_ros.estimation.chain import SingularGraphError
-from bce_ros.estimation.methods import noise_models, uses_paper_model
+from bce_ros.estimation.integrity import Gate, is_dated
+from bce_ros.estimation.methods import uses_paper_model
 from bce_ros.estimation.results import Outcome, SignalResiduals, Status
-from bce_ros.estimation.signals import above_mask
-from bce_ros.estimation.single_point import MIN_SATELLITES, single_points
+from bce_ros.estimation.signals import usable
 from bce_ros.estimation.smoother import Smoother
 from bce_ros.gnss.fix import Fix, LearnedNoise
 from bce_ros.gnss.model import prepare
 from bce_ros.gnss.navigation import Navigation
 from bce_ros.gnss.observations import Epoch
 from bce_ros.gnss.ranges import Ranges
-from bce_ros.gnss.time import SECONDS_PER_WEEK
 from bce_ros.settings import Settings
 
-LATE_EPOCHS = 3
+EPHEMERIS_MEMORY_S = 86400.0  # expired ephemerides stay this long, for a bag that loops
 
 
 class SlidingWindow:
-    """Gives a fix for each epoch from past data only, on the data's own time."""
+    """Gives a fix for each epoch from past data only, scheduling its work by the data's time.
 
-    def __init__(self, settings: Settings = Settings(), navigation: Navigation | None = None) -> None:
+    Add ephemerides to `navigation` as they come. `noise` is the model of the last refit.
+    """
+
+    def __init__(
+        self, settings: Settings | None = None, navigation: Navigation | None = None
+    ) -> None:
         self.navigation = Navigation() if navigation is None else navigation
         self.status = Status()
         self.noise: tuple[LearnedNoise, ...] = ()
-        self._smoother = Smoother(settings, self.navigation)
-        self._late: list[float] = []
+        self._smoother = Smoother(settings or Settings(), self.navigation)
+        self._gate = Gate()
 
     @property
     def settings(self) -> Settings:
@@ -42,80 +45,92 @@ class SlidingWindow:
         return self._smoother.settings
 
     def configure(self, settings: Settings) -> None:
-        """Change the settings."""
-        self._smoother = Smoother(settings, self.navigation)
+        """Change the settings. The estimate goes on, unless the observation model changes."""
+        other_model = uses_paper_model(settings) != uses_paper_model(self.settings)
+        self._smoother.configure(settings)
+        if other_model:
+            self.reset()
 
     def reset(self) -> None:
         """Forget everything but the navigation data."""
-        self._smoother = Smoother(self.settings, self.navigation)
-        self.noise, self._late = (), []
+        self._smoother, self._gate = Smoother(self.settings, self.navigation), Gate()
+        self.noise = ()
         self.status = Status(refits=self.status.refits + 1, restarts=self.status.restarts + 1)
 
     def path(self) -> Floats:
         """Return the smoothed window, (n, 4): GPS time and ECEF position."""
-        return np.array([[f.time_s, *f.state[:3]] for f in self._smoother.frames]).reshape(-1, 4)
+        rows = [[frame.time_s, *frame.state[:3]] for frame in self._smoother.frames]
+        return np.array(rows).reshape(-1, 4)
 
     def residuals(self) -> SignalResiduals:
         """Return the residuals of the window at its last refit."""
-        if self._smoother.refit is None:
-            return SignalResiduals(*np.zeros((9, 0)))
-        return readout.signal_residuals(*self._smoother.refit)
+        refit = self._smoother.refit
+        return readout.signal_residuals(*refit) if refit else SignalResiduals.none()
 
     def update(self, epoch: Epoch) -> Fix | None:
         """Take in an epoch and return its fix. With None, `status` says why there is none."""
-        outcome, used, fix = self._check_time(epoch.time_s), 0, None
-        seen = set(epoch.observations.satellite.tolist())
-        missing: tuple[int, ...] = ()
-        if outcome is None:
+        seen = np.unique(epoch.observations.satellite)
+        missing, result = seen[:0], self._check_time(epoch.time_s)
+        if result is None:
             ranges = prepare([epoch], self.navigation)
-            unused = np.array(sorted(seen - set(ranges.satellite.tolist())), dtype=np.int64)
-            if len(unused):
-                covered = self.navigation.covers(unused, np.full(len(unused), epoch.time_s))
-                missing = tuple(unused[~covered].tolist())
-            try:
-                fix = self._solve(epoch.time_s, ranges) if len(ranges) else None
-            except (SingularGraphError, np.linalg.LinAlgError):
-                self.reset()
-            if fix is None:
-                outcome = Outcome.NO_EPHEMERIS if missing else Outcome.TOO_FEW_SATELLITES if len(ranges) else Outcome.NO_OBSERVATIONS
-            else:
-                used = len(fix.satellites)
-                outcome = Outcome.FIX if readout.horizontal_sd_m(fix) <= self.settings.max_sd_m else Outcome.UNCERTAIN
-        self.status = replace(self.status, outcome=outcome, satellites_seen=len(seen), satellites_used=used, without_ephemeris=missing)
+            if len(set(ranges.satellite.tolist())) < len(seen):
+                missing = seen[~self.navigation.covers(seen, np.full(len(seen), epoch.time_s))]
+            result = self._solve(epoch.time_s, ranges) if len(ranges) else Outcome.NO_OBSERVATIONS
+        if len(missing) and result in (Outcome.NO_OBSERVATIONS, Outcome.TOO_FEW_SATELLITES):
+            result = Outcome.NO_EPHEMERIS
+
+        fix = result if isinstance(result, Fix) else None
+        outcome = result if isinstance(result, Outcome) else readout.outcome(result, self.settings)
+        self.status = replace(
+            self.status,
+            outcome=outcome,
+            satellites_seen=len(seen),
+            satellites_used=len(fix.satellites) if fix else 0,
+            without_ephemeris=tuple(missing.tolist()),
+        )
         return fix if outcome is Outcome.FIX else None
 
-    def _check_time(self, time_s: float) -> Outcome | None:
-        if not SECONDS_PER_WEEK <= time_s < math.inf:
+    def _check_time(self, time_s: float) -> Fix | Outcome | None:
+        if not is_dated(time_s):
             return Outcome.BAD_TIME
         latest = self._smoother.latest
-        if latest is None or time_s > latest.time_s + 1e-3:
-            self._late = []
+        if self._gate.in_order(time_s, latest.frame.time_s if latest else None):
             return None
-        self._late = [earlier for earlier in self._late if earlier < time_s] + [time_s]
-        if len(self._late) < LATE_EPOCHS or latest.time_s - time_s < 2:
+        if not self._gate.lost:
             return Outcome.OUT_OF_ORDER
         self.reset()
         return None
 
-    def _solve(self, time_s: float, ranges: Ranges) -> Fix | None:
-        smoother = self._smoother
-        near_m = smoother.predicted_m(time_s) if smoother.latest else np.full(3, np.nan)
-        if smoother.latest is None or time_s - smoother.latest.time_s > 5:
-            alone_m = single_points(ranges, 1)[0]
-            near_m = np.where(np.isnan(alone_m), near_m, alone_m)
-        if np.isnan(near_m).any():
-            return None
-        keep = above_mask(ranges, near_m[None], self.settings.elevation_mask_deg)
-        ranges = ranges.take(keep & ranges.first_band if uses_paper_model(self.settings) else keep)
+    def _solve(self, time_s: float, ranges: Ranges) -> Fix | Outcome:
+        latest = self._smoother.latest
+        near_m = self._gate.admit(time_s, ranges, latest.frame if latest else None)
+        if self._gate.lost:
+            self.reset()
+            near_m = self._gate.admit(time_s, ranges, None)
+        if isinstance(near_m, Outcome):
+            return near_m
+        smoother, settings = self._smoother, self.settings
+        ranges = usable(
+            ranges, near_m[None], settings.elevation_mask_deg, uses_paper_model(settings)
+        )
         if not len(ranges):
-            return None
+            return Outcome.TOO_FEW_SATELLITES
+
         refit = smoother.refit
-        smoother.add(time_s, ranges, near_m)
-        if smoother.refit is not refit:
+        try:
+            latest = smoother.add(time_s, ranges, near_m)
+        except SingularGraphError:
+            self.reset()
+            return Outcome.UNCERTAIN
+        if smoother.refit and smoother.refit is not refit:
             self.noise = readout.learned_noise(*smoother.refit)
-            reflected = float((self.residuals().component > 0).mean())
-            self.status = replace(self.status, refits=self.status.refits + 1, reflected_share=reflected)
-            self.navigation.forget_before(time_s - 86400)
-        latest = smoother.latest
-        covariance = np.linalg.inv(smoother.information)
-        return readout.fixes(np.array([time_s]), latest.state[None], covariance[None], latest.signals)[0]
+            self.status = replace(
+                self.status,
+                refits=self.status.refits + 1,
+                reflected_share=readout.reflected_share(smoother.refit[1]),
+            )
+            self.navigation.forget_before(time_s - EPHEMERIS_MEMORY_S)
+        frame, covariance = latest.frame, np.linalg.inv(latest.information)
+        return readout.fixes(
+            np.array([time_s]), frame.state[None], covariance[None], frame.signals
+        )[0]

@@ -74,6 +74,7 @@ def prepare_rows(seen: Observations, epoch: Ints, time_s: Floats, navigation: Na
         satellite=satellite,
         band=band,
         attribute=attribute,
+        channel=channel[rows].astype(int, copy=False),
         first_band=band == FIRST_BAND[satellite // SATELLITES_PER_SYSTEM],
         wavelength_m=wavelength_m,
         code_m=code_m + clock_m - SPEED_OF_LIGHT_MPS * states.group_delay_s,

@@ -19,6 +19,7 @@ class Ranges(Table):
     satellite: Ints
     band: Ints
     attribute: Ints
+    channel: Ints  # of a GLONASS satellite
     first_band: Bools  # L1, E1, B1I or G1
     wavelength_m: Floats
     code_m: Floats

@@ -1,4 +1,9 @@
-"""The default noise model: a mixture anchored at zero whose shape depends on the conditions."""
+"""The default noise model: a mixture anchored at zero, whose shape depends on the conditions.
+
+The first component is the clean signal and has no mean, so it cannot absorb an error of the
+solution. The last is Student's t and takes the blunders. Each component's log-odds and log
+standard deviation are linear in the observation's conditions.
+"""
 
 from __future__ import annotations
 
@@ -9,140 +14,169 @@ import numpy as np
 from bce_ros.arrays import Floats
 from bce_ros.noise.interface import Mixture, Noise, Residuals
 
-MAXN = 6000
-RIDGE = 50.0
-ITERS = 2
-TAIL = 3.0
-FORGET = 0.005
-DATA = 0.0
-FAR = 5.0
-LOW = 0
-HIGH = (0, 1.5, 1.5)
-MEANS = (0.0, 0.8, 0.5)
-SDS = (1.0, 4.0, 16.0)
-
-
-def _features(residuals: Residuals) -> Floats:
-    """Return a row of ones above the conditions, (1 + c, n)."""
-    ones = np.ones((1, len(residuals.values)))
-    return ones if residuals.conditions is None else np.vstack([ones, residuals.conditions.T])
+PRIOR_COUNT = 50.0  # residuals that the prior shape is worth: more is steadier and learns less
+PRIOR_REACH = 3.0  # first residuals that are more times wider or narrower rescale the prior
+MOST_FITTED = 3000  # residuals, evenly spaced; the fit's time grows with it
+STEPS = 2  # of EM in one fit; the rounds of the BCE loop continue it
+LONGEST_STEP = 0.7  # in any logarithm, which keeps Newton's method from overshooting
+WIDENING = 1.5  # each component is at least so much wider than the one before
+LARGEST_SHIFT = 1.5  # of a mean, in standard deviations: keeps a component from hiding an offset
+FORGETTING = 0.005  # of the memory, at each step
+TAIL_DOF = 3.0
+TAIL_PEAK = 0.9213  # that distribution's density at zero, over a Gaussian's
+SD_PER_QUARTILE = 3.138  # a Gaussian's standard deviation over the lower quartile of its size
 
 
 @dataclass(frozen=True)
-class ScaledCauchy:
-    width: float = 1.0
-    scale: float = 1.0
-    lean: float = 0.0
+class Shape:
+    """The k components, as coefficients of f features: a one, and then the conditions."""
 
-    def fit(self, residuals):
-        if not len(residuals.values):
-            return self
-        return replace(self, scale=max(1.48 * float(np.median(np.abs(residuals.whitened))), 0.3))
+    odds: Floats  # (k, f) of the log weight, up to a constant
+    spread: Floats  # (k, f) of the log standard deviation, over the assumed one
+    shift: Floats  # (k,) mean over standard deviation. One that starts at zero stays there.
 
-    def assign(self, residuals, previous=None):
-        s = self.scale
-        if self.lean:
-            z = residuals.whitened[:, 0]
-            return Noise.reweighted(residuals, np.where(z > 0, self.lean, 1) / np.maximum(np.abs(z), 1) / (1 + np.abs(z) / (FAR * s)))
-        return Noise.reweighted(residuals, 1 / (s**2 + (residuals.whitened**2).sum(axis=1) / self.width**2))
 
-    def mixture(self, like):
-        return None
+@dataclass(frozen=True)
+class _Expectation:
+    """What a shape says of n residuals. All arrays are (k, n)."""
+
+    weight: Floats
+    sd: Floats
+    total_sd: Floats  # with the doubt about the solution
+    z: Floats  # the residual less the mean, over `total_sd`
+    responsibility: Floats
+    trust: Floats  # the responsibility, times Student's weight in the last component
 
 
 @dataclass(frozen=True)
 class AnchoredMixture:
-    one_sided: bool
-    floor: float
-    home: tuple
-    remember: float = 0.0
-    memory: Floats | None = None
-    gate: Floats | None = None  # (k, f)
-    spread: Floats | None = None  # (k, f)
-    shift: Floats | None = None  # (k,)
+    """Learns and assigns the noise of one-dimensional residuals, softly.
 
-    def _started(self, residuals):
-        f = len(_features(residuals))
-        scale = max(1.48 * float(np.median(np.abs(residuals.whitened))), 0.1) * 0.7
-        gate, spread, shift = (np.array(a, dtype=float) for a in self.home)
-        gate, spread = gate[:, :f], spread[:, :f].copy()
-        home = (gate, spread.copy(), shift)
-        spread[:, 0] += DATA * np.log(scale)
-        return replace(self, gate=gate, spread=spread, shift=shift, home=home, memory=np.zeros((2, 3, f, f)))
+    Where residuals come held out, each is judged by what all the others predict. Otherwise those
+    that the states can fit exactly look perfect, and the first component collapses onto them.
+    """
 
-    def _components(self, features, sigma):
-        logits = self.gate @ features
-        weight = np.exp(logits - logits.max(axis=0))
-        sd = np.exp(self.spread @ features) * sigma
-        sd[0] = np.maximum(sd[0], self.floor * sigma)
-        for k in (1, 2):
-            sd[k] = np.maximum(sd[k], 1.5 * sd[k - 1])
-        return weight / weight.sum(axis=0), sd
+    prior: Shape
+    narrowest: float  # the least standard deviation, over the assumed one
+    retention: float = 0.0  # the share of each step's evidence that steadies later fits
+    learned: Shape | None = None
+    memory: tuple[Floats | float, Floats | float] = (0.0, 0.0)  # curvature of odds and spread
 
-    def _expect(self, residuals, weight, sd):
-        values, doubt = residuals.values[:, 0], 0.0
-        if residuals.held_out is not None:
-            values, doubt = residuals.held_out[:, 0], residuals.held_out_variance[:, 0]
-        total = np.sqrt(sd * sd + doubt)
-        z = (values - self.shift[:, None] * sd) / total
-        z2 = z * z
-        tail = 1 / (1 + z2[-1] / TAIL)
-        density = np.exp(-0.5 * np.minimum(z2, 200))
-        density[-1] = 0.92 * tail**2
-        responsibility = weight * density / total
-        responsibility /= responsibility.sum(axis=0)
-        trust = responsibility.copy()
-        trust[-1] *= tail * (TAIL + 1) / TAIL
-        return z, responsibility, trust, total, doubt
-
-    def fit(self, residuals):
-        n = len(residuals.values)
-        if not n:
+    def fit(self, residuals: Residuals) -> AnchoredMixture:
+        count = len(residuals.values)
+        if not count:
             return self
-        model = self if self.gate is not None else self._started(residuals)
-        if n > MAXN:
-            residuals = residuals.take(np.linspace(0, n - 1, MAXN).astype(int))
-        features, sigma, share = _features(residuals), residuals.sigma[:, 0], residuals.share
-        share = share / share.mean() * max(1, n / MAXN)
-        ridge = RIDGE * np.eye(len(features))
-        gate0, spread0, shift0 = model.home
-        for _ in range(ITERS):
-            weight, sd = model._components(features, sigma)
-            z, responsibility, trust, total, _ = model._expect(residuals, weight, sd)
-            shift, own = model.shift, sd / total
-            if self.one_sided:
-                shift = shift + ((trust * z * own) @ share + RIDGE * (shift0 - shift)) / ((trust * own**2) @ share + RIDGE)
-                shift = np.clip(shift, LOW, HIGH)
-            score = (own * (trust * z * (z * own + model.shift[:, None]) - own * responsibility)) * share
-            curve = responsibility * share * own**2 * (2 + model.shift[:, None] ** 2)
-            step, h0 = _newton(features, score, curve, ridge, spread0 - model.spread, model.memory[0])
-            spread = model.spread + step
-            score = (responsibility - weight) * share
-            step, h1 = _newton(features, score, weight * share, ridge, gate0 - model.gate, model.memory[1])
-            model = replace(model, gate=model.gate + step, spread=spread, shift=shift, memory=model.memory * (1 - FORGET) + self.remember * np.array([h0, h1]))
+        if count > MOST_FITTED:
+            residuals = residuals.take(np.linspace(0, count - 1, MOST_FITTED).astype(np.int64))
+        share = np.ones(len(residuals.values)) if residuals.share is None else residuals.share
+        model = self if self.learned else self._rescaled(residuals)
+        features = _features(residuals)
+        for _ in range(STEPS):
+            model = model._maximise(residuals, features, share * count / share.sum())
         return model
 
-    def assign(self, residuals, previous=None):
-        if self.gate is None:
-            return ScaledCauchy().assign(residuals)
-        weight, sd = self._components(_features(residuals), residuals.sigma[:, 0])
-        _, responsibility, trust, total, doubt = self._expect(residuals, weight, sd)
-        pull = trust / total**2
-        together = pull.sum(axis=0)
-        mean = self.shift @ (pull * sd) / together
-        variance = np.maximum(1 / together - doubt, sd[0] ** 2)
-        return Noise(mean[:, None], 1 / variance[:, None, None], responsibility.argmax(axis=0))
+    def assign(self, residuals: Residuals, previous: Noise | None = None) -> Noise:
+        # The Gaussian that moves the solution as far as the whole mixture would.
+        seen = self._expect(residuals, _features(residuals))
+        pull = seen.trust / seen.total_sd**2
+        variance = 1 / pull.sum(axis=0)
+        mean = self._shape.shift @ (pull * seen.sd) * variance
+        if residuals.doubt is not None:
+            variance = np.maximum(variance - residuals.doubt[:, 0], seen.sd[0] ** 2)
+        return Noise(mean[:, None], 1 / variance[:, None, None], seen.responsibility.argmax(axis=0))
 
-    def mixture(self, like):
-        if self.gate is None:
-            return None
+    def mixture(self, like: Residuals) -> Mixture:
         weight, sd = self._components(_features(like), like.sigma[:, 0])
-        sd = np.sqrt((weight * sd**2).sum(axis=1) / weight.sum(axis=1))
-        return Mixture(weight.mean(axis=1), (self.shift * sd)[:, None], sd[:, None, None] ** 2)
+        total = weight.sum(axis=1)
+        mean = self._shape.shift * (weight * sd).sum(axis=1) / total
+        square = (1 + self._shape.shift**2) * (weight * sd**2).sum(axis=1) / total
+        return Mixture(total / total.sum(), mean[:, None], (square - mean**2)[:, None, None])
+
+    @property
+    def _shape(self) -> Shape:
+        return self.learned or self.prior
+
+    def _rescaled(self, residuals: Residuals) -> AnchoredMixture:
+        """Return the model with its prior moved to within reach of these residuals."""
+        scale = SD_PER_QUARTILE * np.quantile(np.abs(residuals.whitened), 0.25)
+        off = np.log(max(scale, self.narrowest)) - self.prior.spread[0, 0]
+        spread = self.prior.spread.copy()
+        spread[:, 0] += np.sign(off) * max(abs(off) - np.log(PRIOR_REACH), 0)
+        return replace(self, prior=replace(self.prior, spread=spread))
+
+    def _components(self, features: Floats, sigma: Floats) -> tuple[Floats, Floats]:
+        """Return each component's weight and standard deviation for each observation, (k, n)."""
+        weight = np.exp(self._shape.odds @ features)
+        sd = np.exp(self._shape.spread @ features)
+        np.maximum(sd[0], self.narrowest, out=sd[0])
+        for k in range(1, len(sd)):
+            np.maximum(sd[k], WIDENING * sd[k - 1], out=sd[k])
+        return weight / weight.sum(axis=0), sd * sigma
+
+    def _expect(self, residuals: Residuals, features: Floats) -> _Expectation:
+        """The E-step."""
+        weight, sd = self._components(features, residuals.sigma[:, 0])
+        values = residuals.values if residuals.held_out is None else residuals.held_out
+        total_sd = sd if residuals.doubt is None else np.sqrt(sd * sd + residuals.doubt[:, 0])
+        z = (values[:, 0] - self._shape.shift[:, None] * sd) / total_sd
+        # The tail never underflows, so the densities need no logarithms.
+        tail = 1 / (1 + z[-1] ** 2 / TAIL_DOF)
+        density = np.exp(-0.5 * np.minimum(z * z, 400))
+        density[-1] = TAIL_PEAK * tail ** ((TAIL_DOF + 1) / 2)
+        responsibility = weight * density / total_sd
+        responsibility /= responsibility.sum(axis=0)
+        trust = responsibility.copy()
+        trust[-1] *= tail * (TAIL_DOF + 1) / TAIL_DOF
+        return _Expectation(weight, sd, total_sd, z, responsibility, trust)
+
+    def _maximise(self, residuals: Residuals, features: Floats, count: Floats) -> AnchoredMixture:
+        """The M-step: one Newton step on the log posterior. Each residual stands for `count`."""
+        shape, prior, seen = self._shape, self.prior, self._expect(residuals, features)
+        own, shift = seen.sd / seen.total_sd, shape.shift[:, None]
+        pull = (seen.trust * seen.z * own) @ count + PRIOR_COUNT * (prior.shift - shape.shift)
+        moved = shape.shift + pull / ((seen.trust * own**2) @ count + PRIOR_COUNT)
+
+        odds, odds_memory = self._newton(
+            features,
+            (seen.responsibility - seen.weight) * count,
+            seen.weight * count,
+            prior.odds - shape.odds,
+            self.memory[0],
+        )
+        spread, spread_memory = self._newton(
+            features,
+            own
+            * (seen.trust * seen.z * (seen.z * own + shift) - own * seen.responsibility)
+            * count,
+            seen.responsibility * own**2 * (2 + shift**2) * count,
+            prior.spread - shape.spread,
+            self.memory[1],
+        )
+        moved = np.clip(moved, 0, LARGEST_SHIFT * (prior.shift > 0))
+        learned = Shape(shape.odds + odds, shape.spread + spread, moved)
+        return replace(self, learned=learned, memory=(odds_memory, spread_memory))
+
+    def _newton(
+        self,
+        features: Floats,
+        score: Floats,
+        curvature: Floats,
+        to_prior: Floats,
+        memory: Floats | float,
+    ) -> tuple[Floats, Floats]:
+        """Return the step of each component's coefficients (k, f), and the memory after it."""
+        hessian = (curvature[:, None, :] * features) @ features.T
+        gradient = score @ features.T + PRIOR_COUNT * to_prior
+        stiffness = hessian + memory + PRIOR_COUNT * np.eye(len(features))
+        step = np.linalg.solve(stiffness, gradient[:, :, None])[:, :, 0]
+        step /= np.maximum(1, np.abs(step).max(axis=1, keepdims=True) / LONGEST_STEP)
+        return step, (1 - FORGETTING) * memory + self.retention * hessian
 
 
-def _newton(features, score, curve, ridge, towards, memory):
-    hessian = (curve[:, None, :] * features) @ features.T
-    gradient = score @ features.T + towards @ ridge
-    step = np.linalg.solve(hessian + ridge + memory, gradient[:, :, None])[:, :, 0]
-    return step / np.maximum(1, np.abs(step).max(axis=1, keepdims=True) / 0.7), hessian
+def _features(residuals: Residuals) -> Floats:
+    """Return a row of ones above the conditions, (f, n)."""
+    conditions = residuals.conditions
+    features = np.ones((1 if conditions is None else 1 + conditions.shape[1], len(residuals.sigma)))
+    if conditions is not None:
+        features[1:] = conditions.T
+    return features

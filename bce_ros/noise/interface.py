@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
@@ -18,17 +18,25 @@ class Residuals:
     sigma: Floats  # (n, d) the standard deviations assumed beforehand
     conditions: Floats | None = None  # (n, c) what else is known of each; a model may ignore it
     share: Floats | None = None  # (n,) how much of an independent observation each is
-    held_out: Floats | None = None
-    held_out_variance: Floats | None = None
+    held_out: Floats | None = None  # (n, d) the value if its observation had been left out
+    doubt: Floats | None = None  # (n, d) the variance that the solution adds to `held_out`
 
     @property
     def whitened(self) -> Floats:
         """The values in units of their assumed standard deviations, (n, d)."""
         return self.values / self.sigma
 
-    def take(self, rows: Ints | Bools) -> Residuals:
+    def take(self, rows: slice | Ints | Bools) -> Residuals:
         """Return the chosen observations."""
-        return Residuals(*(None if part is None else part[rows] for part in vars(self).values()))
+        known = {name: part for name, part in vars(self).items() if part is not None}
+        return Residuals(**{name: part[rows] for name, part in known.items()})
+
+    def axis(self, index: int) -> Residuals:
+        """Return one dimension of every observation."""
+        parts = {name: getattr(self, name) for name in ("values", "sigma", "held_out", "doubt")}
+        return replace(
+            self, **{n: part[:, [index]] for n, part in parts.items() if part is not None}
+        )
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,50 @@
+"""Kernels for a first solve. They begin as wide as the residuals and narrow as those shrink."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bce_ros.noise.interface import Noise, Residuals
+
+SD_PER_MEDIAN = 1.4826  # a Gaussian's standard deviation over its median size
+NARROWEST = 0.3  # of the assumed standard deviation
+LATE_WEIGHT = 0.25  # of a positive residual against a negative one: the fit lies below 80 % of them
+BLUNDER_SCALES = 5.0  # from here on a residual's pull fades
+
+
+@dataclass(frozen=True)
+class AnnealedCauchy:
+    """A Cauchy kernel whose width is the residuals' own, and at least the doubt about them."""
+
+    scale: float = 1.0  # in assumed standard deviations
+
+    def fit(self, residuals: Residuals) -> AnnealedCauchy:
+        if not len(residuals.values):
+            return self
+        median = float(np.median(np.abs(residuals.whitened)))
+        return replace(self, scale=max(SD_PER_MEDIAN * median, NARROWEST))
+
+    def assign(self, residuals: Residuals, previous: Noise | None = None) -> Noise:
+        width = (self.scale * residuals.sigma) ** 2
+        if residuals.doubt is not None:
+            width = width + residuals.doubt
+        weight = self.scale**-2 / (1 + (residuals.values**2 / width).sum(axis=1))
+        return Noise.reweighted(residuals, weight)
+
+    def mixture(self, like: Residuals) -> None:
+        return None
+
+
+class LowerEnvelope(AnnealedCauchy):
+    """Quantile regression, for errors that are mostly positive, as a reflected range's are.
+
+    Short of the blunders its cost is convex, so a majority of such errors cannot trap it.
+    """
+
+    def assign(self, residuals: Residuals, previous: Noise | None = None) -> Noise:
+        z = residuals.whitened[:, 0]
+        size = np.abs(z)
+        weight = np.where(z > 0, LATE_WEIGHT, 1) / np.maximum(size, 1)
+        return Noise.reweighted(residuals, weight / (1 + size / (BLUNDER_SCALES * self.scale)))
