@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from bce_ros.arrays import Floats
 from bce_ros.estimation.chain import Chain, Posterior
 from bce_ros.estimation.motion import Motion
-from bce_ros.estimation.observables import Group, differenced_groups, paper_groups
+from bce_ros.estimation.observables import differenced_groups, paper_groups
 from bce_ros.estimation.rows import pair_up
 from bce_ros.estimation.signals import Signals
 from bce_ros.estimation.slow_states import SlowStates, first_prior
@@ -19,7 +19,6 @@ from bce_ros.noise.interface import Noise, Residuals
 from bce_ros.noise.loop import Solved
 from bce_ros.settings import Settings
 
-LEAST_REDUNDANCY = 1e-3  # keeps a held-out residual finite where nothing else checks it
 
 
 @dataclass(frozen=True)
@@ -111,33 +110,3 @@ class Graph:
             )
             for name, group in self.groups.items()
         }
-
-
-@dataclass(frozen=True)
-class HeldOut:
-    """A graph that also tells what each residual would be without its own observation."""
-
-    graph: Graph
-
-    def solve(self, noise: Mapping[str, Noise], start: Solved[Trajectory]) -> Solved[Trajectory]:
-        """Return the graph's optimum, with `held_out` and `doubt` in its residuals."""
-        solved = self.graph.solve(noise, start)
-        residuals = {
-            name: _hold_out(solved.residuals[name], group, noise.get(name), solved.state.posterior)
-            for name, group in self.graph.groups.items()
-        }
-        return replace(solved, residuals=residuals)
-
-
-def _hold_out(
-    residuals: Residuals, group: Group, noise: Noise | None, posterior: Posterior
-) -> Residuals:
-    if not len(group.signal):
-        return residuals
-    variance = group.rows.variances(posterior)
-    if noise is None:
-        return replace(residuals, held_out=residuals.values, doubt=variance)
-    leverage = variance * np.einsum("nii->ni", noise.information) * group.share[:, None]
-    redundancy = np.maximum(1 - leverage, LEAST_REDUNDANCY)
-    held_out = noise.mean + (residuals.values - noise.mean) / redundancy
-    return replace(residuals, held_out=held_out, doubt=variance / redundancy)

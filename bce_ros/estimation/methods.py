@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from bce_ros.estimation.graph import Graph, HeldOut
+from bce_ros.estimation.graph import Graph
+from bce_ros.estimation.held_out import HeldOut
 from bce_ros.estimation.observables import OBSERVABLES
 from bce_ros.noise.anchored import AnchoredMixture, Shape
 from bce_ros.noise.independent import Independent

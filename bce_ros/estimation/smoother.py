@@ -11,7 +11,8 @@ from bce_ros.arrays import Floats
 from bce_ros.estimation import methods
 from bce_ros.estimation import state as x
 from bce_ros.estimation.arcs import join_arcs
-from bce_ros.estimation.graph import Graph, HeldOut, Trajectory
+from bce_ros.estimation.graph import Graph, Trajectory
+from bce_ros.estimation.held_out import HeldOut
 from bce_ros.estimation.signals import Signals, linearise, strong_cn0_dbhz
 from bce_ros.estimation.start import next_state, starting_states
 from bce_ros.gnss.navigation import Navigation
