@@ -66,6 +66,18 @@ def only(epoch, rows):
     return replace(epoch, observations=epoch.observations.take(rows))
 
 
+def strongest_gps(drive, count):
+    table = drive.epochs[0].observations
+    return table.satellite[np.argsort(np.where(table.satellite < 100, -table.cn0_dbhz, 0))[:count]]
+
+
+def a_kilometre_off(epoch, satellite):
+    table = epoch.observations
+    error_m = 1000.0 * (table.satellite == satellite)
+    phase_cycles = table.phase_cycles + error_m / L1_WAVELENGTH_M
+    return changed(epoch, code_m=table.code_m + error_m, phase_cycles=phase_cycles)
+
+
 def no_fixes(rig):
     return [fix for fix in rig.heard["fix"] if fix.status.status == fix.status.STATUS_NO_FIX]
 
@@ -142,8 +154,8 @@ def test_the_end_of_a_week_goes_unnoticed(graph):
 
 
 def test_time_going_backwards_starts_afresh(rig, drive):
-    restarts = int(rig.values()["restarts"])
     rig.send(drive.epochs[END:LAST])
+    restarts = int(rig.values()["restarts"])
     assert_recovers(rig, drive, drive.epochs[:ONSET])
     assert int(rig.values()["restarts"]) == restarts + 1
 
@@ -198,8 +210,7 @@ def test_fewer_than_four_satellites_from_the_start(rig, drive):
 
 def test_a_singular_window(graph, drive):
     """Six satellites in one place: enough of them, and no geometry."""
-    table = drive.epochs[0].observations
-    model = table.satellite[np.argmax(np.where(table.satellite < 100, table.cn0_dbhz, 0))]
+    (model,) = strongest_gps(drive, 1)
     clones = np.array([n for n in range(1, 33) if n not in drive.satellites][:6])
     records = [r for r in drive.records if getattr(r, "satellite", None) not in clones]
     orbits = [r for r in records if isinstance(r, KeplerEphemeris) and r.satellite == model]
@@ -235,19 +246,20 @@ def test_stale_unhealthy_and_absurd_ephemerides_are_not_used(graph, drive):
 
 @pytest.mark.parametrize("onset", [0, ONSET])
 def test_one_satellite_a_kilometre_off(rig, drive, onset):
-    table = drive.epochs[0].observations
-    strongest = table.satellite[np.argmax(np.where(table.satellite < 100, table.cn0_dbhz, 0))]
-
-    def spoil(epoch):
-        table = epoch.observations
-        error_m = 1000.0 * (table.satellite == strongest)
-        phase_cycles = table.phase_cycles + error_m / L1_WAVELENGTH_M
-        return changed(epoch, code_m=table.code_m + error_m, phase_cycles=phase_cycles)
-
-    assert_recovers(rig, drive, [*drive.epochs[:onset], *map(spoil, drive.epochs[onset:LAST])])
+    (worst,) = strongest_gps(drive, 1)
+    spoilt = [a_kilometre_off(epoch, worst) for epoch in drive.epochs[onset:LAST]]
+    assert_recovers(rig, drive, [*drive.epochs[:onset], *spoilt])
     assert drive.errors_m(rig.fixes()).max() < 20
     assert float(rig.values()["reflected_share"]) > 0
     rig.said("% reflected")
+
+
+@pytest.mark.parametrize("count", [4, 5])
+def test_no_first_fix_from_too_few_satellites_to_outvote_a_wrong_one(rig, drive, count):
+    few = strongest_gps(drive, count)
+    epochs = [only(e, np.isin(e.observations.satellite, few)) for e in drive.epochs[:ONSET]]
+    assert rig.send(a_kilometre_off(epoch, few[0]) for epoch in epochs) == []
+    assert_recovers(rig, drive, drive.epochs[ONSET:LAST])
 
 
 def test_input_that_is_too_fast_is_dropped_and_counted_and_the_newest_is_solved(rig, drive):
