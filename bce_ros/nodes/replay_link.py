@@ -108,7 +108,7 @@ class EstimatorLink:
             raise SettingsError(f"the node {self._name} refused the products: {result.reason}")
 
     def _call(self, service_type: Any, service: str, request: Any) -> Any:
-        client = self._node.create_client(service_type, f"{self._name}/{service}")
+        client: Any = self._node.create_client(service_type, f"{self._name}/{service}")
         self._spin(client.service_is_ready, f"the service {client.srv_name}")
         answer = client.call_async(request)
         self._spin(answer.done, f"an answer from {client.srv_name}")
