@@ -16,9 +16,11 @@ from bce_ros.formats.rinex_layout import find_signals
 from bce_ros.formats.rinex_navigation import (
     DATA_SOURCES,
     KLOBUCHAR_LABELS,
+    NEQUICK_LABEL,
     glonass_ephemeris,
     kepler_ephemeris,
     klobuchar,
+    nequick,
 )
 from bce_ros.gnss.ephemeris import BroadcastRecord
 from bce_ros.gnss.observations import UNKNOWN_CHANNEL, Epoch, Observations
@@ -74,6 +76,8 @@ def dataset_records(
     for label, system in KLOBUCHAR_LABELS.items():
         if len(values := dataset.attrs.get(f"ionospheric_corr_{label}", ())) == 8:
             yield klobuchar(system, [float(value) for value in values])
+    if any(values := dataset.attrs.get(f"ionospheric_corr_{NEQUICK_LABEL}", ())):
+        yield nequick([float(value) for value in values])
     dataset = _as_grid(dataset, name)
     times_s = _times_s(dataset)
     for column, satellite in _satellites(dataset, notes):

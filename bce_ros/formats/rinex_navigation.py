@@ -13,13 +13,20 @@ from bce_ros.formats.rinex_header import (
     read_header,
 )
 from bce_ros.formats.text import Text, number
-from bce_ros.gnss.ephemeris import BroadcastRecord, GlonassEphemeris, KeplerEphemeris, Klobuchar
+from bce_ros.gnss.ephemeris import (
+    BroadcastRecord,
+    GlonassEphemeris,
+    Ionosphere,
+    KeplerEphemeris,
+    Klobuchar,
+    NeQuick,
+)
 from bce_ros.gnss.satellites import SATELLITES_PER_SYSTEM, SYSTEM_LETTERS, System
 from bce_ros.gnss.time import BEIDOU_OFFSET_S, SECONDS_PER_WEEK, utc_to_gps
 
 FIELD_WIDTH = 19
 FIELDS_PER_LINE = 4
-KEPLER_LINES, GLONASS_LINES, KLOBUCHAR_LINES = 8, 4, 3
+KEPLER_LINES, GLONASS_LINES, KLOBUCHAR_LINES, NEQUICK_LINES = 8, 4, 3, 2
 MAX_RECORD_LINES = 12
 # GLONASS states are for whole quarters of an hour of UTC, though some files add the leap seconds.
 GLONASS_STEP_S = 900.0
@@ -49,6 +56,7 @@ ISSUE, TOE, DATA_SOURCES, WEEK, HEALTH, FIRST_DELAY, SECOND_DELAY = 3, 11, 20, 2
 KEPLER_FIELD_COUNT = 27  # we use none of the last line
 FNAV_SOURCES = 0b01_0000_0010  # Galileo: sent on E5a, or with the clock for E5a (RINEX 3.05 A8)
 KLOBUCHAR_LABELS = {"GPS": System.GPS, "QZS": System.QZSS, "BDS": System.BEIDOU}
+NEQUICK_LABEL = "GAL"
 
 _RINEX2_SYSTEMS = {"N": "G", "G": "R", "H": "S", "E": "E", "L": "E", "J": "J", "C": "C"}
 _USED_MESSAGES = {b"LNAV", b"INAV", b"FNAV", b"D1", b"D2", b"D1D2", b"FDMA"}
@@ -99,6 +107,8 @@ def _parse(
         if kind == b"ION" and message in _USED_MESSAGES and letter in "GJC":
             values = _values(lines, 4, KLOBUCHAR_LINES, 8)
             return klobuchar(SYSTEM_LETTERS.index(letter), values)
+        if kind == b"ION" and message == b"IFNV":
+            return nequick(_values(lines, 4, NEQUICK_LINES, 3))
         if kind in (b"ION", b"STO", b"EOP"):
             return None
         if message not in _USED_MESSAGES and letter not in UNUSED_SYSTEMS:
@@ -193,25 +203,33 @@ def klobuchar(system: int, values: Sequence[float]) -> Klobuchar:
     return Klobuchar(int(system), (a0, a1, a2, a3), (b0, b1, b2, b3))
 
 
+def nequick(values: Sequence[float]) -> NeQuick:
+    """Return the record of Galileo's three coefficients. A fourth field is spare."""
+    a0, a1, a2, *_ = values
+    return NeQuick(int(System.GALILEO), (a0, a1, a2))
+
+
 def _whole(value: float) -> int:
     if not 0 <= value < 2**16:
         raise ValueError("not a count or a set of flags")
     return round(value)
 
 
-def _header_ionosphere(header: Header, text: Text) -> Iterator[Klobuchar]:
-    halves: dict[str, list[float]] = {}
+def _header_ionosphere(header: Header, text: Text) -> Iterator[Ionosphere]:
+    found: dict[str, list[float]] = {}
     for line in header.lines:
         label = {"ION ALPHA": "GPSA", "ION BETA": "GPSB"}.get(line.label, "")
         if line.label == "IONOSPHERIC CORR":
-            label = line.content[:4].decode("ascii", "replace")
-        if label[:3] in KLOBUCHAR_LABELS:
+            label = line.content[:4].decode("ascii", "replace").strip()
+        if label[:3] in KLOBUCHAR_LABELS or label == NEQUICK_LABEL:
             values = [number(field) for field in _HEADER_NUMBER.findall(line.content)]
-            if len(values) == 4:
-                halves.setdefault(label, values)
+            if len(values) == 4 or (label, len(values)) == (NEQUICK_LABEL, 3):
+                found.setdefault(label, values)
             else:
                 text.damage("damaged ionosphere coefficients; skipped", line.number)
     for label, system in KLOBUCHAR_LABELS.items():
-        values = halves.get(label + "A", []) + halves.get(label + "B", [])
+        values = found.get(label + "A", []) + found.get(label + "B", [])
         if len(values) == 8 and any(values):
             yield klobuchar(system, values)
+    if any(values := found.get(NEQUICK_LABEL, [])):
+        yield nequick(values)

@@ -20,7 +20,7 @@ from bce_ros.gnss.ephemeris import (
     GlonassEphemeris,
     Ionosphere,
     KeplerEphemeris,
-    Klobuchar,
+    NeQuick,
 )
 from bce_ros.gnss.observations import UNKNOWN_CHANNEL, Epoch
 from bce_ros.gnss.satellites import SATELLITES_PER_SYSTEM, SYSTEM_LETTERS, System, satellite_name
@@ -54,14 +54,13 @@ def write_observations(path: str | Path, epochs: Iterable[Epoch], comment: str =
 def write_navigation(
     path: str | Path, records: Iterable[BroadcastRecord], comment: str = ""
 ) -> None:
-    """Write ephemerides, and each system's last Klobuchar coefficients."""
+    """Write ephemerides, and each system's last ionosphere coefficients."""
     records = list(records)
-    ionosphere = {r.system: r for r in records if isinstance(r, Klobuchar)}
+    ionosphere = {r.system: r for r in records if isinstance(r, Ionosphere)}
     header = [
-        _labelled(f"{label}{half} " + "".join(f"{v:12.4E}" for v in values), "IONOSPHERIC CORR")
-        for label, system in nav.KLOBUCHAR_LABELS.items()
-        if (record := ionosphere.get(system))
-        for half, values in (("A", record.alpha), ("B", record.beta))
+        _labelled(f"{label:5}" + "".join(f"{v:12.4E}" for v in values), "IONOSPHERIC CORR")
+        for record in ionosphere.values()
+        for label, values in _ionosphere_fields(record).items()
     ]
     body = chain.from_iterable(
         _ephemeris_lines(r) for r in records if not isinstance(r, Ionosphere)
@@ -160,6 +159,17 @@ def _field(value: float, lock: int) -> str:
     if not math.isfinite(value) or len(text) > VALUE_WIDTH:
         text = " " * VALUE_WIDTH
     return f"{text}{lock or ' '} "
+
+
+def _ionosphere_fields(record: Ionosphere) -> dict[str, tuple[float, ...]]:
+    if isinstance(record, NeQuick):
+        return {nav.NEQUICK_LABEL: (*record.coefficients, 0.0)}
+    return {
+        label + half: values
+        for label, system in nav.KLOBUCHAR_LABELS.items()
+        if system == record.system
+        for half, values in (("A", record.alpha), ("B", record.beta))
+    }
 
 
 def _ephemeris_lines(record: KeplerEphemeris | GlonassEphemeris) -> Iterator[str]:

@@ -3,7 +3,8 @@ import gzip
 import pytest
 from rinex_samples import read, save
 
-from bce_ros.gnss.ephemeris import Klobuchar
+from bce_ros.gnss.ephemeris import Ionosphere, Klobuchar, NeQuick
+from bce_ros.gnss.navigation import Navigation
 from bce_ros.gnss.satellites import System, satellite_name
 
 WEEK_S = 604800
@@ -30,7 +31,7 @@ def first(records, name):
 )
 def test_real_files_give_what_their_text_says(data, name, count, satellite, af0_s, sqrt_a):
     records, notes = read(data / "formats" / name)
-    assert sum(not isinstance(r, Klobuchar) for r in records) == count
+    assert sum(not isinstance(r, Ionosphere) for r in records) == count
     found = first(records, satellite)
     assert (found.af0_s, found.sqrt_a_sqrt_m) == (af0_s, sqrt_a)
     assert not notes.warnings
@@ -43,6 +44,25 @@ def test_rinex_4_has_its_ionosphere_in_records(data):
     assert (beidou.system, beidou.beta[0]) == (System.BEIDOU, 120832)
     assert sum(getattr(r, "fnav", False) for r in records) == 53
     assert notes.skipped == {"SBAS ephemerides": 158}
+
+
+@pytest.mark.parametrize(
+    ("name", "coefficients"),
+    [
+        ("formats/brdc0320.16l.txt", (139.0, 0.132, 0.0186)),
+        ("drives/hk-tst-2021-f9p/input/hkqt137c.21l", (49.0, 0.007813, 0.007446)),
+        (RINEX_4, (78.5, 0.5390625, 2.713012695312e-02)),
+    ],
+)
+def test_galileos_ionosphere_is_what_the_text_says(data, name, coefficients):
+    records, _ = read(data / name)
+    assert [r for r in records if isinstance(r, NeQuick)] == [NeQuick(System.GALILEO, coefficients)]
+
+
+def test_galileos_ionosphere_serves_only_without_that_of_gps(data):
+    galileo, gps = (read(data / f"drives/hk-tst-2021-f9p/input/hkqt137c.21{x}")[0] for x in "ln")
+    assert Navigation(galileo).ionosphere.system == System.GALILEO
+    assert Navigation(gps + galileo).ionosphere.system == System.GPS
 
 
 def test_modernised_messages_are_not_mistaken_for_legacy_ones(data, tmp_path):
