@@ -25,7 +25,7 @@ def test_folder_holds_the_papers_figures_and_agrees_with_solve_and_evaluate(
     drive, tmp_path, capsys
 ):
     output = tmp_path / "results"
-    flags = ["--methods", "dcs,bce-paper", "--prior-scales", "100", "--model", "differenced"]
+    flags = ["--methods", "dcs,bce-paper", "--prior-scales", "100"]
     assert compare(drive, output, *flags) == 0
     assert capsys.readouterr().out == (output / "tables.md").read_text()
     assert {path.stem for path in output.glob("*.png")} == {
@@ -34,7 +34,7 @@ def test_folder_holds_the_papers_figures_and_agrees_with_solve_and_evaluate(
     with (output / "trials.csv").open() as stream:
         trials = {(row["method"], float(row["prior_scale"])): row for row in csv.DictReader(stream)}
     assert set(trials) == {("dcs", 1), ("dcs", 100), ("bce-paper", 1), ("bce-paper", 100)}
-    assert trials["bce-paper", 1]["model"] == "differenced"
+    assert (trials["dcs", 1]["model"], trials["bce-paper", 1]["model"]) == ("differenced", "paper")
 
     solution = str(tmp_path / "dcs.csv")
     main(["solve", str(drive / "input"), "-o", solution, "--method", "dcs", "--prior-scale", "100"])
