@@ -44,10 +44,10 @@ class Settings:
         5.0, 0.1, 3600.0, "Time between BCE runs over the window, in seconds."
     )
     elevation_mask_deg: float = _number(
-        10.0, 0.0, 60.0, "Satellites below this elevation are left out, in degrees."
+        5.0, 0.0, 60.0, "Satellites below this elevation are left out, in degrees."
     )
     max_sd_m: float = _number(
-        50.0, 0.1, 1e6, "No fix is given above this horizontal standard deviation, in metres."
+        100.0, 0.1, 1e6, "No fix is given above this horizontal standard deviation, in metres."
     )
     prior_scale: float = _number(
         1.0, 1e-4, 1e4, "Factor on the covariance first assumed for every observation."

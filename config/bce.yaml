@@ -44,10 +44,10 @@
     refit_period_s: 5.0
 
     # Satellites below this elevation are left out, in degrees. From 0 to 60.
-    elevation_mask_deg: 10.0
+    elevation_mask_deg: 5.0
 
     # No fix is given above this horizontal standard deviation, in metres. From 0.1 to 1000000.
-    max_sd_m: 50.0
+    max_sd_m: 100.0
 
     # Factor on the covariance first assumed for every observation. From 0.0001 to 10000.
     prior_scale: 1.0

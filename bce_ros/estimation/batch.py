@@ -57,7 +57,9 @@ def solve_batch(
 
     trajectory = result.solved.state
     covariances = trajectory.posterior.covariance(graph.layout.size + np.arange(x.CLOCK))
-    fixes = readout.fixes(time_s, trajectory.states, covariances, graph.signals)
+    fixes = readout.fixes(
+        time_s, trajectory.states, covariances, graph.signals, time_s[-1] - time_s[0]
+    )
     judged = [readout.outcome(fix, settings) for fix in fixes]
     outcomes.update(judged)
     fixes = [fix for fix, outcome in zip(fixes, judged, strict=True) if outcome is Outcome.FIX]

@@ -20,7 +20,6 @@ from bce_ros.noise.loop import Solved
 from bce_ros.settings import Settings
 
 
-
 @dataclass(frozen=True)
 class Trajectory:
     """The states of a run of epochs, with the linear system that gave them, once there is one."""

@@ -71,6 +71,7 @@ class Gate:
         if disagreement_m < min(misfit_m / CLEARLY_BETTER, AGREED_M):
             self._contradictions = contradictions + 1
             self.lost = self._contradictions >= PATIENCE
+            return Outcome.INCONSISTENT
         return Outcome.INCONSISTENT if misfit_m > ABSURD_M else predicted_m
 
 

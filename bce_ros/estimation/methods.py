@@ -31,7 +31,6 @@ CARRIER_SHAPE = Shape(
     shift=np.zeros(3),
 )
 NARROWEST = 0.22  # of the assumed noise before `prior_scale`: about a receiver's thermal noise
-LIVE_RETENTION = 0.2  # more keeps a window's bad minute from teaching the mixture its error
 PAPER_NARROWEST_M = {"code": 0.05, "doppler": 0.005, "phase_change": 0.001, "phase": 0.001}
 
 
@@ -51,19 +50,23 @@ def starting_models(settings: Settings) -> dict[str, NoiseModel]:
     """Return the noise of the first solve: least squares as in the paper, or a robust kernel."""
     if settings.method in ("l2", "bce-paper"):
         return dict.fromkeys(OBSERVABLES, L2())
-    return {name: LowerEnvelope() if name == "code" else AnnealedCauchy() for name in OBSERVABLES}
+    models: dict[str, NoiseModel] = dict.fromkeys(OBSERVABLES, AnnealedCauchy(_narrowest(settings)))
+    return models | {"code": LowerEnvelope(_narrowest(settings))}
 
 
-def noise_models(settings: Settings, live: bool = False) -> dict[str, NoiseModel]:
+def _narrowest(settings: Settings) -> float:
+    return NARROWEST / settings.prior_scale**0.5
+
+
+def noise_models(settings: Settings) -> dict[str, NoiseModel]:
     """Return the method's noise model for each group, before it has seen any residual."""
-    return {name: _model(settings, axes, live) for name, axes in OBSERVABLES.items()}
+    return {name: _model(settings, axes) for name, axes in OBSERVABLES.items()}
 
 
-def _model(settings: Settings, observables: tuple[str, ...], live: bool) -> NoiseModel:
+def _model(settings: Settings, observables: tuple[str, ...]) -> NoiseModel:
     if settings.method == "bce":
-        narrowest = NARROWEST / settings.prior_scale**0.5
         shapes = [CODE_SHAPE if name == "code" else CARRIER_SHAPE for name in observables]
-        models = tuple(AnchoredMixture(shape, narrowest, LIVE_RETENTION * live) for shape in shapes)
+        models = tuple(AnchoredMixture(shape, _narrowest(settings)) for shape in shapes)
         return models[0] if len(models) == 1 else Independent(models)
     others: dict[str, NoiseModel] = {
         "bce-paper": VariationalMixture(

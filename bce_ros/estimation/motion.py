@@ -10,15 +10,12 @@ from bce_ros.estimation.chain import Chain
 from bce_ros.estimation.clock_steps import whole_milliseconds_m
 from bce_ros.estimation.grouped import Padding
 from bce_ros.estimation.observables import ASSUMED_SD
-from bce_ros.estimation.signals import Signals
+from bce_ros.estimation.signals import Signals, has_carrier
 from bce_ros.gnss.frames import ecef_to_geodetic, enu_rotation
 
 # Random walks, per root second. Smaller values smooth more and follow a manoeuvre later.
 SPEED_WALK_MPS = {"ground": (1.0, 1.0, 0.2), "aerial": (1.5, 1.5, 1.0), "static": (1e-3,) * 3}
-HEADING_WALK_RAD = 0.1  # a vehicle that moves cannot slip sideways, only turn
-SIDEWAYS_WALK_MPS = 0.1  # and this again for each second of the step
-HEADING_KNOWN_MPS = 2.0  # below this speed it may set off in any direction
-DRIFT_WALK_MPS = 0.15  # a temperature-compensated crystal
+DRIFT_WALK_MPS = 0.08  # a temperature-compensated crystal
 PHASE_CLOCK_WALK_M = 0.05
 CODE_CLOCK_WALK_M = 0.1  # against the phase's clock
 LEAST_TRAVEL_SD_M = 1e-3
@@ -27,14 +24,14 @@ CLIMB_SD_MPS, SLOPE_SD = 0.05, 0.02  # of the ground: steeper roads pass as outl
 JOLT_DOF = 4.0  # of Student's t on every row, which lets hard braking and clock jumps through
 
 # Doppler errors persist, so a doubtful velocity leads astray further than white noise would.
-DOPPLER_PERSISTENCE_S = 5.0
-LARGEST_VELOCITY_DOUBT_MPS = np.array([1.0, 1.0, 0.1, 0.5])  # along, across, up, drift
+DOPPLER_PERSISTENCE_S = 10.0
+LARGEST_VELOCITY_DOUBT_MPS = np.array([1.0, 1.0, 0.1, 0.5])  # east, north, up, drift
 
 # Ground vehicles often stand. This pulls a speed that the observations leave open to zero.
 STANDSTILL_PULL = 1.0
-STANDSTILL_MPS, MOVING_MPS = 0.03, 1.0
+STANDSTILL_MPS, MOVING_MPS = 0.1, 1.0
 
-# The rows of one factor. Travel and acceleration are along, across and up.
+# The rows of one factor. Travel and acceleration are east, north and up.
 _TRAVEL, _ACCELERATION = slice(0, 3), slice(3, 6)
 _CLIMB, _PHASE_CLOCK, _DRIFT, _CODE_CLOCK = 6, 7, 8, 9
 _ROWS, _CLOCKS = 10, [_PHASE_CLOCK, _CODE_CLOCK]
@@ -64,11 +61,15 @@ class Motion:
     def __init__(self, time_s: Floats, states: Floats, signals: Signals, platform: str) -> None:
         step_s, size = np.diff(time_s), states.shape[1]
         steps = len(step_s)
-        self._platform, self._seconds = platform, np.minimum(step_s, 1)[:, None]
+        self._platform = platform
+        # Without a carrier nothing could overcome the pull when the vehicle sets off.
+        watched_s = np.minimum(step_s, 1) * has_carrier(signals, len(time_s))[1:]
+        self._standstill_pull = STANDSTILL_PULL * watched_s[:, None]
         self._columns = np.concatenate([np.arange(_CORE), size + np.arange(_CORE)])
-        to_body, speed_mps = _body_frames(states)
+        to_enu = enu_rotation(ecef_to_geodetic(states[1:, x.POSITION]))
+        speed_mps = np.sqrt((states[1:, x.VELOCITY] ** 2).sum(axis=1))
         jacobian = _FIXED + step_s[:, None, None, None] * _TIMED
-        vectors = jacobian[..., :6].reshape(steps, _ROWS * 4, 3) @ to_body
+        vectors = jacobian[..., :6].reshape(steps, _ROWS * 4, 3) @ to_enu
         jacobian[..., :6] = vectors.reshape(steps, _ROWS, 2, 6)
         self._jacobian = jacobian.reshape(steps, _ROWS, 2 * _CORE)
 
@@ -81,7 +82,7 @@ class Motion:
         jump_m[signals.epoch] = signals.clock_jump_m
         variance[:, _CLOCKS] += jump_m[1:] ** 2
         if platform != "static":
-            astray = DOPPLER_PERSISTENCE_S * step_s[:, None, None] * _doubt(signals, to_body)
+            astray = DOPPLER_PERSISTENCE_S * step_s[:, None, None] * _doubt(signals, to_enu)
             root = np.linalg.cholesky(astray + variance[:, _TRAVEL, None] * np.eye(3))
             self._jacobian[:, _TRAVEL] = np.linalg.inv(root) @ self._jacobian[:, _TRAVEL]
             variance[:, _TRAVEL] = 1
@@ -112,31 +113,18 @@ class Motion:
         elif self._platform == "ground" and settled:
             square = (velocity**2).sum(axis=1, keepdims=True)
             fading = (STANDSTILL_MPS**2 + square) * (1 + square / MOVING_MPS**2)
-            still = STANDSTILL_PULL * self._seconds / fading
+            still = self._standstill_pull / fading
         else:
             return
         hessian[:, moving, moving] += still
         gradient[:, moving] -= still * velocity
 
 
-def _body_frames(states: Floats) -> tuple[Floats, Floats]:
-    """Return each step's rotation from ECEF to along, across and up, and its speed."""
-    frames = enu_rotation(ecef_to_geodetic(states[1:, x.POSITION]))
-    velocity = frames @ (states[1:, x.VELOCITY] + states[:-1, x.VELOCITY])[:, :, None] / 2
-    heading = np.arctan2(velocity[:, 1], velocity[:, 0])
-    cos, sin, east, north = np.cos(heading), np.sin(heading), frames[:, 0], frames[:, 1]
-    frames[:, 0], frames[:, 1] = cos * east + sin * north, cos * north - sin * east
-    return frames, np.hypot(velocity[:, 0, 0], velocity[:, 1, 0])
-
-
 def _variances(step_s: Floats, speed_mps: Floats, platform: str) -> Floats:
     """Return the variance of each factor's rows, (steps, rows)."""
-    walk = np.tile(SPEED_WALK_MPS[platform], (len(step_s), 1))
+    walk = np.array(SPEED_WALK_MPS[platform])
     variance = np.full((len(step_s), _ROWS), np.inf)
     if platform == "ground":
-        free = walk[:, 1] * np.exp(-((speed_mps / HEADING_KNOWN_MPS) ** 2))
-        turning = HEADING_WALK_RAD * speed_mps + SIDEWAYS_WALK_MPS * (1 + step_s)
-        walk[:, 1] = np.minimum(turning + free, walk[:, 1])
         variance[:, _CLIMB] = (CLIMB_SD_MPS + SLOPE_SD * speed_mps) ** 2 / np.minimum(step_s, 1)
     within_step = step_s**3 / 12 if platform != "static" else 0 * step_s
     variance[:, _TRAVEL] = walk**2 * within_step[:, None] + LEAST_TRAVEL_SD_M**2
@@ -147,13 +135,14 @@ def _variances(step_s: Floats, speed_mps: Floats, platform: str) -> Floats:
     return variance
 
 
-def _doubt(signals: Signals, to_body: Floats) -> Floats:
+def _doubt(signals: Signals, to_enu: Floats) -> Floats:
     """Return the covariance of the velocity that each step's Doppler gives, or zero without."""
     has = np.isfinite(signals.rate_mps) & (signals.epoch > 0)
     step = signals.epoch[has] - 1
     rows = np.ones((len(step), 4))
-    rows[:, :3] = (to_body[step] @ signals.direction[has, :, None])[:, :, 0]
+    rows[:, :3] = (to_enu[step] @ signals.direction[has, :, None])[:, :, 0]
     rows /= ASSUMED_SD["doppler"] * signals.thermal_scale[has, None]
-    padded = Padding(step, len(to_body)).pad(rows)
+    padded = Padding(step, len(to_enu)).pad(rows)
     normal = padded.transpose(0, 2, 1) @ padded + np.diag(LARGEST_VELOCITY_DOUBT_MPS**-2)
-    return np.linalg.inv(normal)[:, :3, :3] * padded.any(axis=(1, 2))[:, None, None]
+    seen = np.bincount(step, minlength=len(to_enu)) > 0
+    return np.where(seen[:, None, None], np.linalg.inv(normal)[:, :3, :3], 0.0)

@@ -9,7 +9,7 @@ import numpy as np
 from bce_ros.arrays import Floats, Ints
 from bce_ros.estimation import state as x
 from bce_ros.estimation.rows import Rows
-from bce_ros.estimation.signals import Signals, earlier_rows, on_same_arc
+from bce_ros.estimation.signals import Signals, earlier_rows, has_carrier, on_same_arc
 
 # The dimensions of each group of observations.
 OBSERVABLES = {
@@ -23,8 +23,9 @@ PAPER_SD_M = (2.5, 0.025)  # code and phase (Watson et al. 2019)
 
 # An error's correlation falls to 1/e over so many metres travelled, or seconds. Longer ones trust
 # the code less against the motion, and give a wider covariance.
-CODE_MEMORY = (30.0, 40.0)
+CODE_MEMORY = (15.0, 15.0)
 DOPPLER_MEMORY = (5.0, 1.0)
+CODE_ALONE_SHARE = 0.5  # where no carrier shows the motion, the code's changes must
 
 
 @dataclass(frozen=True)
@@ -88,7 +89,10 @@ def differenced_groups(
         "code": group(
             "code",
             signals.code_m,
-            _novelty(signals, earlier, step_s, speed_mps, CODE_MEMORY),
+            np.maximum(
+                _novelty(signals, earlier, step_s, speed_mps, CODE_MEMORY),
+                CODE_ALONE_SHARE * ~has_carrier(signals, len(time_s))[signals.epoch],
+            ),
             (own[x.POSITION], away),
             (own[[x.CLOCK]], ones),
             (own[x.ATMOSPHERE], signals.ionosphere),
@@ -108,8 +112,10 @@ def differenced_groups(
             ),
             np.minimum(step_s, 1)[signals.epoch],
             (x.POSITION, signals.direction[earlier]),
+            (x.ATMOSPHERE, signals.ionosphere[earlier]),
             (own[x.POSITION], away),
             (own[[x.PHASE_STEP]], ones),
+            (own[x.ATMOSPHERE], -signals.ionosphere),
         ),
     }
 

@@ -26,15 +26,26 @@ CN0_BANDS = [
 ]
 SAMPLE = 500  # residuals that a published mixture is averaged over
 UNITS = {"code": "m", "phase": "m", "phase_change": "m", "doppler": "m/s"}
-INFL = 1.0
-SYS = 1.0
+
+# The graph takes each observation's weight as certain, and knows no error that lasts all drive.
+# Both make it overconfident. These put 95 % of the real drives' errors inside the 95 % ellipse.
+OVERCONFIDENCE = 4.0
+LASTING_SD_M = np.array([1.1, 1.1, 2.5])  # east, north, up: what orbits and atmosphere leave
+# A young estimate rests on few sightlines and a noise model that has seen little.
+YOUNG_OVERCONFIDENCE, YOUTH_S = 12.0, 60.0
+HUMBLE_M2 = 25.0  # a variance above this already admits as much
 
 
-def fixes(time_s: Floats, states: Floats, covariances: Floats, signals: Signals) -> list[Fix]:
-    """Return a fix for each epoch, given its state and marginal covariance."""
+def fixes(
+    time_s: Floats, states: Floats, covariances: Floats, signals: Signals, span_s: float
+) -> list[Fix]:
+    """Return each epoch's fix from its state and marginal covariance, after `span_s` of data."""
+    variance_m2 = np.einsum("eii->e", covariances[:, :3, :3])
+    young = YOUNG_OVERCONFIDENCE * math.exp(-span_s / YOUTH_S) / (1 + variance_m2 / HUMBLE_M2)
+    covariances = covariances * (OVERCONFIDENCE + young)[:, None, None]
     to_enu = enu_rotation(ecef_to_geodetic(states[:, x.POSITION]))
     back = to_enu.transpose(0, 2, 1)
-    position = INFL * to_enu @ covariances[:, :3, :3] @ back + SYS**2 * np.diag([1, 1, 4])
+    position = to_enu @ covariances[:, :3, :3] @ back + np.diag(LASTING_SD_M**2)
     velocity_covariance = to_enu @ covariances[:, 3:6, 3:6] @ back
     velocity = (to_enu @ states[:, x.VELOCITY, None])[:, :, 0]
     true_time_s = (time_s - states[:, x.CLOCK] / SPEED_OF_LIGHT_MPS).tolist()

@@ -138,3 +138,9 @@ def on_same_arc(signals: Signals, earlier: Ints) -> Bools:
     """Return which rows' phase continues that of their earlier row, one epoch before."""
     adjacent = (earlier >= 0) & (signals.epoch[earlier] == signals.epoch - 1)
     return adjacent & (signals.arc_start_s[earlier] == signals.arc_start_s)
+
+
+def has_carrier(signals: Signals, epochs: int) -> Bools:
+    """Return at which epochs most signals have a Doppler or a phase that shows the motion."""
+    carrier = np.isfinite(signals.rate_mps) | (signals.arc_start_s < signals.time_s)
+    return np.bincount(signals.epoch, carrier - 0.5, epochs) > 0

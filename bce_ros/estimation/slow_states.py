@@ -14,6 +14,7 @@ from bce_ros.estimation.signals import FIRST_CHANNEL_BIAS, Signals
 IONOSPHERE_SD_M = (1.5, 0.7, 0.7)
 TROPOSPHERE_SD_M = 0.3
 ATMOSPHERE_LIFE_S = 3600.0
+USUAL_BIAS_SD_M, UNUSUAL_BIAS_M = 15.0, 100.0  # between systems and bands; some phones reach km
 CHANNEL_BIAS_SD_M = 3.0  # GLONASS codes differ by frequency, and by metres
 AMBIGUITY_SD_M = 100.0  # from the code at the start of the arc
 UNKNOWN_SD_M = 1e3
@@ -31,6 +32,7 @@ def first_prior(state: Floats, layout: x.Layout) -> x.Prior:
     sd = np.full(layout.size, UNKNOWN_SD_M)
     sd[x.VELOCITY] = sd[x.CLOCK_SKEW] = UNKNOWN_SPEED_MPS
     sd[x.ATMOSPHERE] = _atmosphere_sd_m(layout)
+    sd[layout.biases[np.abs(state[layout.biases]) < UNUSUAL_BIAS_M]] = USUAL_BIAS_SD_M
     sd[layout.labels >= FIRST_CHANNEL_BIAS] = CHANNEL_BIAS_SD_M
     sd[layout.ambiguities] = AMBIGUITY_SD_M
     mean = np.where(sd == UNKNOWN_SD_M, state, 0.0)

@@ -8,13 +8,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bce_ros.arrays import Floats
-from bce_ros.estimation import methods
+from bce_ros.estimation import methods, readout
 from bce_ros.estimation import state as x
 from bce_ros.estimation.arcs import join_arcs
 from bce_ros.estimation.graph import Graph, Trajectory
 from bce_ros.estimation.held_out import HeldOut
 from bce_ros.estimation.signals import Signals, linearise, strong_cn0_dbhz
 from bce_ros.estimation.start import next_state, starting_states
+from bce_ros.gnss.fix import Fix
 from bce_ros.gnss.navigation import Navigation
 from bce_ros.gnss.ranges import Ranges
 from bce_ros.noise.interface import Noise, NoiseModel
@@ -67,17 +68,18 @@ class Smoother:
         self.latest: Latest | None = None
         self.refit: tuple[Graph, Estimate[Trajectory]] | None = None
         self._prior: x.Prior | None = None  # what the frames that left say of the first one
-        self._frames_seen = 0
+        self._first_s, self._frames_seen = np.inf, 0
         self._strong_dbhz = 0.0
         self._clock_run_m = np.zeros(3)  # the phase's step and both jumps since the last frame
 
     def configure(self, settings: Settings) -> None:
         """Go on under other settings with the same observation model, learning the noise anew."""
         self.settings = settings
-        self.models: Mapping[str, NoiseModel] = methods.noise_models(settings, live=True)
+        self.models: Mapping[str, NoiseModel] = methods.noise_models(settings)
 
     def add(self, time_s: float, ranges: Ranges, near_m: Floats) -> Latest:
         """Take in an epoch whose position is roughly known."""
+        self._first_s = min(self._first_s, time_s)
         self._follow_strength(time_s, strong_cn0_dbhz(ranges))
         last = (self.latest.ranges, self.latest.frame.signals) if self.latest else None
         for _ in range(3):
@@ -95,6 +97,12 @@ class Smoother:
             frame = self.frames[-1]
         self.latest = Latest(frame, ranges, information)
         return self.latest
+
+    def fix(self, latest: Latest) -> Fix:
+        """Return the newest epoch's fix."""
+        frame, covariance = latest.frame, np.linalg.inv(latest.information)
+        time_s, span_s = np.array([frame.time_s]), frame.time_s - self._first_s
+        return readout.fixes(time_s, frame.state[None], covariance[None], frame.signals, span_s)[0]
 
     def _follow_strength(self, time_s: float, strong_dbhz: float) -> None:
         share = 1.0
@@ -117,10 +125,11 @@ class Smoother:
         # The first round must know how far off the prediction may be, or it would take a
         # manoeuvre for outliers. A fixed kernel cannot use that, so another stands in for it.
         solved = HeldOut(graph).solve({}, graph.start)
-        problem, noise = methods.problem(graph, self.settings), {}
+        problem = methods.problem(graph, self.settings)
+        noise: dict[str, Noise] = {}
         if problem is graph and self.settings.method != "l2":
             solved = graph.solve(
-                _assign(dict.fromkeys(graph.groups, AnnealedCauchy()), solved, {}), solved
+                _assign(dict.fromkeys(graph.groups, AnnealedCauchy(1.0)), solved, {}), solved
             )
         for remaining in reversed(range(UPDATE_ROUNDS)):
             noise = _assign(self.models, solved, noise)
@@ -152,7 +161,7 @@ class Smoother:
         graph = self._graph(self.frames, self._prior, True)
         problem, start = methods.problem(graph, self.settings), graph.start
         if self._frames_seen <= YOUNG_FRAMES:
-            start, self.models = self._start(graph), methods.noise_models(self.settings, live=True)
+            start, self.models = self._start(graph), methods.noise_models(self.settings)
         start = problem.solve(_assign(self.models, start, {}), start)
         result = estimate(problem, start, self.models, StopRule(REFIT_ROUNDS))
         trajectory = result.solved.state

@@ -130,7 +130,4 @@ class SlidingWindow:
                 reflected_share=readout.reflected_share(smoother.refit[1]),
             )
             self.navigation.forget_before(time_s - EPHEMERIS_MEMORY_S)
-        frame, covariance = latest.frame, np.linalg.inv(latest.information)
-        return readout.fixes(
-            np.array([time_s]), frame.state[None], covariance[None], frame.signals
-        )[0]
+        return smoother.fix(latest)

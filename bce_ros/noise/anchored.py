@@ -14,14 +14,13 @@ import numpy as np
 from bce_ros.arrays import Floats
 from bce_ros.noise.interface import Mixture, Noise, Residuals
 
-PRIOR_COUNT = 50.0  # residuals that the prior shape is worth: more is steadier and learns less
-PRIOR_REACH = 3.0  # first residuals that are more times wider or narrower rescale the prior
+PRIOR_COUNT = 150.0  # residuals that the prior shape is worth: more is steadier and learns less
+PRIOR_REACH = 2.0  # first residuals that are more times wider or narrower rescale the prior
 MOST_FITTED = 3000  # residuals, evenly spaced; the fit's time grows with it
 STEPS = 2  # of EM in one fit; the rounds of the BCE loop continue it
 LONGEST_STEP = 0.7  # in any logarithm, which keeps Newton's method from overshooting
 WIDENING = 1.5  # each component is at least so much wider than the one before
 LARGEST_SHIFT = 1.5  # of a mean, in standard deviations: keeps a component from hiding an offset
-FORGETTING = 0.005  # of the memory, at each step
 TAIL_DOF = 3.0
 TAIL_PEAK = 0.9213  # that distribution's density at zero, over a Gaussian's
 SD_PER_QUARTILE = 3.138  # a Gaussian's standard deviation over the lower quartile of its size
@@ -58,9 +57,7 @@ class AnchoredMixture:
 
     prior: Shape
     narrowest: float  # the least standard deviation, over the assumed one
-    retention: float = 0.0  # the share of each step's evidence that steadies later fits
     learned: Shape | None = None
-    memory: tuple[Floats | float, Floats | float] = (0.0, 0.0)  # curvature of odds and spread
 
     def fit(self, residuals: Residuals) -> AnchoredMixture:
         count = len(residuals.values)
@@ -136,41 +133,29 @@ class AnchoredMixture:
         pull = (seen.trust * seen.z * own) @ count + PRIOR_COUNT * (prior.shift - shape.shift)
         moved = shape.shift + pull / ((seen.trust * own**2) @ count + PRIOR_COUNT)
 
-        odds, odds_memory = self._newton(
+        odds = _newton_step(
             features,
             (seen.responsibility - seen.weight) * count,
             seen.weight * count,
             prior.odds - shape.odds,
-            self.memory[0],
         )
-        spread, spread_memory = self._newton(
+        stretch = seen.trust * seen.z * (seen.z * own + shift) - own * seen.responsibility
+        spread = _newton_step(
             features,
-            own
-            * (seen.trust * seen.z * (seen.z * own + shift) - own * seen.responsibility)
-            * count,
+            own * stretch * count,
             seen.responsibility * own**2 * (2 + shift**2) * count,
             prior.spread - shape.spread,
-            self.memory[1],
         )
         moved = np.clip(moved, 0, LARGEST_SHIFT * (prior.shift > 0))
-        learned = Shape(shape.odds + odds, shape.spread + spread, moved)
-        return replace(self, learned=learned, memory=(odds_memory, spread_memory))
+        return replace(self, learned=Shape(shape.odds + odds, shape.spread + spread, moved))
 
-    def _newton(
-        self,
-        features: Floats,
-        score: Floats,
-        curvature: Floats,
-        to_prior: Floats,
-        memory: Floats | float,
-    ) -> tuple[Floats, Floats]:
-        """Return the step of each component's coefficients (k, f), and the memory after it."""
-        hessian = (curvature[:, None, :] * features) @ features.T
-        gradient = score @ features.T + PRIOR_COUNT * to_prior
-        stiffness = hessian + memory + PRIOR_COUNT * np.eye(len(features))
-        step = np.linalg.solve(stiffness, gradient[:, :, None])[:, :, 0]
-        step /= np.maximum(1, np.abs(step).max(axis=1, keepdims=True) / LONGEST_STEP)
-        return step, (1 - FORGETTING) * memory + self.retention * hessian
+
+def _newton_step(features: Floats, score: Floats, curvature: Floats, to_prior: Floats) -> Floats:
+    """Return the step of each component's coefficients (k, f), from derivatives (k, n)."""
+    hessian = (curvature[:, None, :] * features) @ features.T + PRIOR_COUNT * np.eye(len(features))
+    gradient = score @ features.T + PRIOR_COUNT * to_prior
+    step = np.linalg.solve(hessian, gradient[:, :, None])[:, :, 0]
+    return step / np.maximum(1, np.abs(step).max(axis=1, keepdims=True) / LONGEST_STEP)
 
 
 def _features(residuals: Residuals) -> Floats:

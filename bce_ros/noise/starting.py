@@ -9,8 +9,8 @@ import numpy as np
 from bce_ros.noise.interface import Noise, Residuals
 
 SD_PER_MEDIAN = 1.4826  # a Gaussian's standard deviation over its median size
-NARROWEST = 0.3  # of the assumed standard deviation
 LATE_WEIGHT = 0.25  # of a positive residual against a negative one: the fit lies below 80 % of them
+CORNER = 4.0  # the cost is rounded within this many of the narrowest scale
 BLUNDER_SCALES = 5.0  # from here on a residual's pull fades
 
 
@@ -18,13 +18,14 @@ BLUNDER_SCALES = 5.0  # from here on a residual's pull fades
 class AnnealedCauchy:
     """A Cauchy kernel whose width is the residuals' own, and at least the doubt about them."""
 
-    scale: float = 1.0  # in assumed standard deviations
+    narrowest: float  # both in assumed standard deviations
+    scale: float = 1.0
 
     def fit(self, residuals: Residuals) -> AnnealedCauchy:
         if not len(residuals.values):
             return self
         median = float(np.median(np.abs(residuals.whitened)))
-        return replace(self, scale=max(SD_PER_MEDIAN * median, NARROWEST))
+        return replace(self, scale=max(SD_PER_MEDIAN * median, self.narrowest))
 
     def assign(self, residuals: Residuals, previous: Noise | None = None) -> Noise:
         width = (self.scale * residuals.sigma) ** 2
@@ -45,6 +46,6 @@ class LowerEnvelope(AnnealedCauchy):
 
     def assign(self, residuals: Residuals, previous: Noise | None = None) -> Noise:
         z = residuals.whitened[:, 0]
-        size = np.abs(z)
-        weight = np.where(z > 0, LATE_WEIGHT, 1) / np.maximum(size, 1)
+        size, corner = np.abs(z), CORNER * self.narrowest
+        weight = np.where(z > 0, LATE_WEIGHT, 1) / (corner * np.maximum(size, corner))
         return Noise.reweighted(residuals, weight / (1 + size / (BLUNDER_SCALES * self.scale)))

@@ -1,0 +1,137 @@
+"""The arrays that stand in for single factors, against numerical derivatives and dense algebra."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from bce_ros import Settings
+from bce_ros.errors import SingularGraphError
+from bce_ros.estimation import state as x
+from bce_ros.estimation.arcs import join_arcs
+from bce_ros.estimation.chain import Chain
+from bce_ros.estimation.graph import Graph, Trajectory
+from bce_ros.estimation.held_out import HeldOut
+from bce_ros.estimation.signals import linearise, usable
+from bce_ros.estimation.start import starting_states
+from bce_ros.gnss.model import prepare
+from bce_ros.noise.interface import Noise
+from bce_ros.noise.kernels import L2
+
+
+def graph_of(drive, paper, shift_m=0.0, states=None):
+    """The graph of five epochs, linearised about the true route moved by `shift_m`."""
+    epochs = drive.epochs[20:25]
+    time_s = np.array([epoch.time_s for epoch in epochs])
+    true_m = drive.drive.truth(time_s).position_m
+    ranges = usable(prepare(epochs, drive.navigation), true_m, 15, paper)
+    signals = linearise(ranges, true_m + shift_m, drive.navigation, 45.0)
+    signals = join_arcs(ranges, signals, None, paper)
+    layout = x.Layout(paper).extended(signals)
+    if states is None:
+        states = starting_states(time_s, true_m, signals, layout)
+    return Graph(time_s, Trajectory(states, False), signals, layout, Settings())
+
+
+def assumed(graph):
+    return {name: L2().assign(group) for name, group in graph.start.residuals.items()}
+
+
+def dense(chain):
+    epochs, size = len(chain.gradient), chain.gradient.shape[1] // 2
+    hessian, gradient = np.zeros(((epochs + 1) * size,) * 2), np.zeros((epochs + 1) * size)
+    for k in range(epochs):
+        both = slice(k * size, (k + 2) * size)
+        hessian[both, both] += chain.hessian[k]
+        gradient[both] += chain.gradient[k]
+    return hessian[size:, size:], gradient[size:]
+
+
+@pytest.fixture
+def drive(simulated):
+    return simulated(route="hills", duration_s=60)
+
+
+@pytest.mark.parametrize("paper", [False, True])
+def test_residuals_follow_the_nonlinear_model_when_the_position_moves(drive, paper):
+    shift_m = np.random.default_rng(0).normal(0, 10, (5, 3))
+    linear = graph_of(drive, paper)
+    states = linear.start.state.states.copy()
+    states[:, x.POSITION] += shift_m
+    predicted = graph_of(drive, paper, states=states).start.residuals
+    exact = graph_of(drive, paper, shift_m, states).start.residuals
+    for name, group in exact.items():
+        np.testing.assert_allclose(predicted[name].values, group.values, atol=0.01)
+    assert (
+        max(
+            np.abs(g.values - exact[n].values).max(initial=0)
+            for n, g in linear.start.residuals.items()
+        )
+        > 5
+    )
+
+
+@pytest.mark.parametrize("paper", [False, True])
+def test_normal_equations_equal_those_of_numerical_derivatives(drive, paper):
+    graph = graph_of(drive, paper)
+    states, noise = graph.start.state.states, assumed(graph)
+
+    def whitened(at):
+        start = Trajectory(at, False)
+        moved = Graph(graph.time_s, start, graph.signals, graph.layout, Settings()).start.residuals
+        parts = [g.whitened * np.sqrt(graph.groups[n].share)[:, None] for n, g in moved.items()]
+        return np.concatenate([part.ravel() for part in parts])
+
+    steps = np.eye(states.size).reshape(-1, *states.shape)
+    jacobian = np.array(
+        [(whitened(states - step) - whitened(states + step)) / 2 for step in steps]
+    ).T
+    with_them = dense(graph.linearise(noise, graph.start))
+    without = dense(graph.linearise({}, graph.start))
+    expected = jacobian.T @ jacobian, jacobian.T @ whitened(states)
+    for total, rest, part in zip(with_them, without, expected, strict=True):
+        np.testing.assert_allclose(total - rest, part, atol=1e-5 * np.abs(part).max())
+
+
+def test_step_and_covariances_equal_those_of_the_dense_system():
+    rng = np.random.default_rng(1)
+    roots = rng.normal(size=(9, 8, 8))
+    chain = Chain(roots @ roots.transpose(0, 2, 1), rng.normal(size=(9, 8)))
+    hessian, gradient = dense(chain)
+    posterior, covariance = chain.eliminate(), np.linalg.inv(hessian)
+    np.testing.assert_allclose(posterior.step.ravel(), covariance @ gradient)
+    pairs = posterior.covariance(np.arange(8))
+    for k in range(1, 9):
+        both = slice(4 * k - 4, 4 * k + 4)
+        np.testing.assert_allclose(pairs[k], covariance[both, both], atol=1e-10)
+
+
+def test_an_undetermined_chain_is_an_error_of_ours():
+    with pytest.raises(SingularGraphError):
+        Chain(np.zeros((3, 4, 4)), np.ones((3, 4))).eliminate()
+
+
+def test_the_marginal_prior_stands_for_the_epochs_that_left(drive):
+    whole = graph_of(drive, paper=True)
+    solved = whole.solve(assumed(whole), whole.start).state
+    signals = whole.signals.take(whole.signals.epoch >= 2)
+    rest = Graph(
+        whole.time_s[2:],
+        Trajectory(whole.start.state.states[2:], False),
+        replace(signals, epoch=signals.epoch - 2),
+        whole.layout,
+        Settings(),
+        solved.marginalised(2),
+    )
+    states = rest.solve(assumed(rest), rest.start).state.states
+    np.testing.assert_allclose(states, solved.states[2:], atol=1e-4, rtol=0)
+
+
+def test_a_held_out_residual_is_that_of_a_solve_without_its_observation(drive):
+    graph = graph_of(drive, paper=False)
+    noise = assumed(graph)
+    held_out = HeldOut(graph).solve(noise, graph.start).residuals
+    for name, group in graph.start.residuals.items():
+        others = Noise.reweighted(group, 1.0 * (np.arange(len(group.values)) != 7))
+        without = graph.solve({**noise, name: others}, graph.start).residuals[name]
+        assert held_out[name].held_out[7] == pytest.approx(without.values[7], abs=1e-5)

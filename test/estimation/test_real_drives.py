@@ -1,0 +1,56 @@
+"""Accuracy and calibration on real drives, against their reference trajectories."""
+
+import statistics
+
+import pytest
+
+from bce_ros import Settings, SlidingWindow, read_recording, solve_batch
+from bce_ros.evaluation.statistics import horizontal_errors, summarise
+from bce_ros.formats.solution import read_track
+from bce_ros.formats.track import Track
+from bce_ros.formats.track_reader import read_times
+
+SHORT_URBAN = ["berlin-potsdamer-m8t", "hk-tst-2021-f9p", "hk-tst-2021-mi8"]
+LONG_URBAN = ["hk-mongkok-2021-m8t", "hk-mongkok-2021-novatel", "hk-tst-2019-m8t"]
+RTKLIB_OPEN_SKY_M = {"kamakura-2021-mosaic": 2.02, "nagoya-static-mosaic": 2.56}
+
+
+def scored(data, name, live, **settings):
+    folder = data / "drives" / name
+    epochs, navigation = read_recording([folder / "input"]).load()
+    if live:
+        fixes = [*filter(None, map(SlidingWindow(Settings(**settings), navigation).update, epochs))]
+    else:
+        fixes = solve_batch(epochs, navigation, Settings(**settings)).fixes
+    reference, times = read_track(folder / "truth.csv"), read_times(folder / "epochs.txt")
+    return summarise(horizontal_errors(Track.from_fixes(fixes), reference, times))
+
+
+@pytest.mark.parametrize(
+    ("live", "names", "limit_m"),
+    [(False, SHORT_URBAN + LONG_URBAN, 3.7), (True, SHORT_URBAN, 6.3)],
+    ids=["batch", "live"],
+)
+def test_urban_fixes_are_accurate_and_their_covariance_honest(data, live, names, limit_m):
+    drives = [scored(data, name, live) for name in names]
+    assert statistics.geometric_mean(drive.score for drive in drives) < limit_m
+    assert min(drive.solved for drive in drives) >= 98
+    assert min(drive.inside for drive in drives) >= 85
+    assert statistics.geometric_mean(drive.radius / drive.p95 for drive in drives) <= 2
+
+
+@pytest.mark.parametrize("name", RTKLIB_OPEN_SKY_M)
+def test_open_sky_is_no_worse_than_rtklib_with_a_tight_covariance(data, name, live):
+    drive = scored(data, name, live)
+    assert drive.score < RTKLIB_OPEN_SKY_M[name]
+    assert drive.inside >= 85
+    assert drive.radius < 3
+
+
+@pytest.mark.parametrize("prior_scale", [0.01, 100])
+def test_the_default_method_hardly_depends_on_the_prior(data, prior_scale):
+    def score_m(scale):
+        drives = [scored(data, name, False, prior_scale=scale) for name in SHORT_URBAN]
+        return statistics.geometric_mean(drive.score for drive in drives)
+
+    assert score_m(prior_scale) == pytest.approx(score_m(1), rel=0.1)
