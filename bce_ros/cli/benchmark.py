@@ -4,16 +4,15 @@ from __future__ import annotations
 
 import argparse
 import os
-import sys
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
 
+from bce_ros.cli.console import say
 from bce_ros.errors import SettingsError
 from bce_ros.evaluation import benchmark_drives, benchmark_load
 from bce_ros.evaluation.benchmark_results import Section, markdown
 from bce_ros.evaluation.benchmark_runs import Bench, find_drives
-from bce_ros.formats.escaping import printable
 
 SECTIONS: dict[str, Callable[[Bench], Section]] = {
     "accuracy": benchmark_drives.accuracy,
@@ -67,7 +66,7 @@ def run(args: argparse.Namespace) -> int:
         raise SettingsError(f"--length must be above 0 and at most 100, not {args.length}")
     drives, sections = find_drives(args.drives), []
     with tempfile.TemporaryDirectory(prefix="bce-benchmark-") as scratch:
-        bench = Bench(drives, Path(scratch), args.jobs, args.length, _say)
+        bench = Bench(drives, Path(scratch), args.jobs, args.length, say)
         for name in filter(args.sections.__contains__, SECTIONS):
             try:
                 sections.append(SECTIONS[name](bench))
@@ -75,7 +74,3 @@ def run(args: argparse.Namespace) -> int:
                 bench.fail(f"{name}: {type(error).__name__}: {error}")
     print(markdown(sections, bench.failures, args.length))
     return int(bool(bench.failures))
-
-
-def _say(text: str) -> None:
-    sys.stderr.write(printable(text) + "\n")  # in one piece, since threads call this

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import argparse
-import sys
 from dataclasses import replace
 from pathlib import Path
 
-from bce_ros.cli.options import add_settings, settings_from
+from bce_ros.cli.console import say
+from bce_ros.cli.options import add_files, add_settings, settings_from
 from bce_ros.cli.progress import progress
 from bce_ros.errors import BceError, InputError
 from bce_ros.evaluation import compare_plots as plots
@@ -20,7 +20,6 @@ from bce_ros.evaluation.compare import (
 )
 from bce_ros.evaluation.plots import require_plotting
 from bce_ros.formats.atomic import check_output, replace_atomically
-from bce_ros.formats.escaping import printable
 from bce_ros.formats.recording import read_recording
 from bce_ros.formats.solution import write_solution
 from bce_ros.formats.track_reader import read_times, read_track
@@ -32,9 +31,7 @@ LEARNING_METHODS = ("bce", "bce-paper")
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the command's arguments."""
-    parser.add_argument(
-        "files", nargs="+", type=Path, metavar="FILE", help="The input, as for bce solve."
-    )
+    add_files(parser)
     parser.add_argument(
         "--reference",
         required=True,
@@ -95,8 +92,8 @@ def run(args: argparse.Namespace) -> int:
     print(tables)
     for trial in sweep:
         if trial.failure:
-            _say(f"Warning: {_label(trial.settings)}: {trial.failure}")
-    _say(f"Wrote {args.output}")
+            say(f"Warning: {_label(trial.settings)}: {trial.failure}")
+    say(f"Wrote {args.output}")
     return 0
 
 
@@ -107,7 +104,7 @@ def _read(args: argparse.Namespace) -> Experiment:
     with progress("Reading", lambda: recording.progress):
         epochs, navigation = recording.load()
     for warning in recording.notes.warnings:
-        _say(f"Warning: {warning}")
+        say(f"Warning: {warning}")
     return Experiment(epochs, navigation, reference, times)
 
 
@@ -150,7 +147,3 @@ def _numbers(text: str) -> list[float]:
 
 def _label(settings: Settings) -> str:
     return f"{settings.method}, prior x {settings.prior_scale:g}"
-
-
-def _say(text: str) -> None:
-    print(printable(text), file=sys.stderr)

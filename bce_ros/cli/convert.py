@@ -3,24 +3,18 @@
 from __future__ import annotations
 
 import argparse
-import sys
 from pathlib import Path
 
+from bce_ros.cli.console import say
+from bce_ros.cli.options import add_files
 from bce_ros.cli.progress import progress
 from bce_ros.formats.atomic import check_output
-from bce_ros.formats.escaping import printable
 from bce_ros.formats.recording import read_recording
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the command's arguments."""
-    parser.add_argument(
-        "files",
-        nargs="+",
-        type=Path,
-        metavar="FILE",
-        help="Observation and navigation files, u-blox logs, bags or folders, in any order.",
-    )
+    add_files(parser)
     parser.add_argument(
         "-o",
         "--output",
@@ -43,10 +37,7 @@ def run(args: argparse.Namespace) -> int:
     notes = recording.notes
     for file in recording.product_files:
         notes.warn(f"{file}: left out of the bag; give it to the node in navigation_files")
-    lines = [
-        *(f"Skipped: {reason}: {count}" for reason, count in notes.skipped.most_common()),
-        *(f"Warning: {warning}" for warning in notes.warnings),
-        f"Wrote {epochs} epochs to {args.output}",
-    ]
-    print("\n".join(map(printable, lines)), file=sys.stderr)
+    for heading, text in notes.facts():
+        say(f"{heading}: {text}")
+    say(f"Wrote {epochs} epochs to {args.output}")
     return 0

@@ -9,15 +9,15 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
+from bce_ros.cli.console import say
 from bce_ros.errors import InputError
 from bce_ros.formats.inputs import Input, Kind, find_inputs
 from bce_ros.formats.notes import Notes
-from bce_ros.formats.summary import MEASUREMENTS, Summary, record_span
+from bce_ros.formats.summary import MEASUREMENTS, SYSTEM_NAMES, Summary, record_span
 from bce_ros.gnss.ephemeris import Ionosphere
 from bce_ros.gnss.navigation import Navigation
 from bce_ros.gnss.satellites import SATELLITES_PER_SYSTEM, System, satellite_name
 
-SYSTEM_NAMES = ("GPS", "GLONASS", "Galileo", "BeiDou", "QZSS")
 ROW_NAMES = {
     Kind.ORBITS: "positions",
     Kind.CLOCKS: "clocks",
@@ -54,7 +54,7 @@ def run(args: argparse.Namespace) -> int:
 
 def _report(error: InputError) -> bool:
     sys.stdout.flush()
-    print(f"bce: {error}", file=sys.stderr)
+    say(f"bce: {error}")
     return True
 
 

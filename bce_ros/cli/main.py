@@ -14,6 +14,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import NoReturn
 
+from bce_ros.cli.console import say
 from bce_ros.errors import BceError
 from bce_ros.formats.escaping import printable
 
@@ -52,10 +53,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return SIGNALLED + signal.SIGPIPE
     except KeyboardInterrupt:
-        print("bce: interrupted", file=sys.stderr)
+        say("bce: interrupted")
         return SIGNALLED + signal.SIGINT
     except (BceError, OSError, MemoryError) as error:
-        print(f"bce: {printable(_describe(error))}", file=sys.stderr)
+        say(f"bce: {_describe(error)}")
         return FAILED
 
 

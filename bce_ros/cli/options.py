@@ -1,4 +1,4 @@
-"""The estimator's settings as flags, and from the node's parameter file."""
+"""Arguments that commands share: input files, and the settings as flags or from a file."""
 
 from __future__ import annotations
 
@@ -16,6 +16,18 @@ WILDCARDS = ("**", "*")
 PARAMETERS_KEY = "ros__parameters"
 MISSPELLING_SIMILARITY = 0.85  # lower would take other node parameters for misspelt settings
 DEFAULTS = vars(Settings())
+
+
+def add_files(parser: argparse.ArgumentParser) -> None:
+    """Add the files of a recording."""
+    parser.add_argument(
+        "files",
+        nargs="+",
+        type=Path,
+        metavar="FILE",
+        help="Observation, navigation and product files, u-blox logs, bags or folders, "
+        "in any order.",
+    )
 
 
 def add_settings(parser: argparse.ArgumentParser, without: Collection[str] = ()) -> None:

@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 import argparse
-import sys
 from pathlib import Path
 
+from bce_ros.cli.console import say
 from bce_ros.cli.progress import progress
-from bce_ros.formats.escaping import printable
 from bce_ros.simulation.scenario import (
     DEFAULT_DURATION_S,
     RECEIVERS,
@@ -86,9 +85,8 @@ def run(args: argparse.Namespace) -> int:
     with progress("Simulating"):
         drive = Drive(scenario)
         inputs, truth = write_drive(drive, args.output)
-    print(
-        f"Simulated {drive.epoch_count} epochs: RINEX in {printable(inputs[0].parent)}, "
-        f"the true route in {printable(truth)}",
-        file=sys.stderr,
+    say(
+        f"Simulated {drive.epoch_count} epochs: RINEX in {inputs[0].parent}, "
+        f"the true route in {truth}"
     )
     return 0

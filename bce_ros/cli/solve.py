@@ -7,37 +7,30 @@ import sys
 from contextlib import nullcontext
 from pathlib import Path
 
-from bce_ros.cli.options import add_settings, settings_from
+from bce_ros.cli.console import say_facts
+from bce_ros.cli.options import add_files, add_settings, settings_from
 from bce_ros.cli.progress import progress
 from bce_ros.cli.runs import BatchRun, LiveRun, Run
 from bce_ros.errors import BceError, InputError
 from bce_ros.formats.atomic import check_output, same_file
-from bce_ros.formats.escaping import printable
+from bce_ros.formats.bag import BAG_SUFFIXES
 from bce_ros.formats.recording import Recording, read_recording
 from bce_ros.formats.solution import (
     STANDARD_OUTPUT,
     WRITERS,
     is_stream_name,
-    read_track,
     write_solution,
 )
 from bce_ros.formats.track import Track
+from bce_ros.formats.track_reader import read_track
 from bce_ros.settings import Settings
 
-BAG_SUFFIXES = (".mcap", ".db3")
 REPORT_SUFFIXES = (".html", ".htm")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the command's arguments."""
-    parser.add_argument(
-        "files",
-        nargs="+",
-        type=Path,
-        metavar="FILE",
-        help="Observation, navigation and product files, u-blox logs, bags or folders, "
-        "in any order.",
-    )
+    add_files(parser)
     parser.add_argument(
         "-o",
         "--output",
@@ -75,10 +68,12 @@ def run(args: argparse.Namespace) -> int:
     try:
         solver = _solve(args, recording, settings)
     except BceError:
-        _say([("Warning", warning) for warning in recording.notes.warnings])
+        say_facts([("Warning", warning) for warning in recording.notes.warnings])
         raise
     facts = solver.tally.facts(recording.notes)
-    _say(facts if str(args.output) == STANDARD_OUTPUT else [*facts, ("Wrote", str(args.output))])
+    say_facts(
+        facts if str(args.output) == STANDARD_OUTPUT else [*facts, ("Wrote", str(args.output))]
+    )
     if args.report or reference:
         _evaluate(args, solver, reference, recording, settings)
     return 0
@@ -140,7 +135,7 @@ def _evaluate(
             errors = horizontal_errors(Track.from_fixes(solution.fixes), reference)
         except InputError as error:
             raise InputError(f"{args.reference}: {error}") from None
-        _say(describe(summarise(errors)))
+        say_facts(describe(summarise(errors)))
     if args.report:
         from bce_ros.evaluation.report import Report, write_report
 
@@ -148,10 +143,4 @@ def _evaluate(
         report = Report(solution, settings, args.live, recording.files, facts, errors)
         with progress("Drawing"):
             write_report(args.report, report)
-        _say([("Wrote", str(args.report))])
-
-
-def _say(facts: list[tuple[str, str]]) -> None:
-    """Print to standard error, which leaves standard output to the solution."""
-    for heading, text in facts:
-        print(f"{heading + ':':14}{printable(text)}", file=sys.stderr)
+        say_facts([("Wrote", str(args.report))])

@@ -8,15 +8,15 @@ from dataclasses import dataclass, field
 
 from bce_ros.estimation.results import Outcome
 from bce_ros.formats.notes import Notes
+from bce_ros.formats.summary import SYSTEM_NAMES
 from bce_ros.gnss.fix import Fix
-from bce_ros.gnss.satellites import SATELLITES_PER_SYSTEM, System, satellite_name
+from bce_ros.gnss.satellites import SATELLITES_PER_SYSTEM, satellite_name
 
-SYSTEM_NAMES = {System.GALILEO: "Galileo", System.BEIDOU: "BeiDou"}  # the others are acronyms
 ADVICE = {
     Outcome.NO_OBSERVATIONS: "bce info lists the signals in each file",
     Outcome.BAD_TIME: "the receiver did not know the date yet",
     Outcome.NO_EPHEMERIS: "bce info says what the navigation data covers",
-    Outcome.TOO_FEW_SATELLITES: "a first fix needs at least four above --elevation-mask-deg",
+    Outcome.TOO_FEW_SATELLITES: "it takes four above --elevation-mask-deg, and five to start live",
     Outcome.UNCERTAIN: "--max-sd-m sets the limit",
 }
 
@@ -43,8 +43,7 @@ class Tally:
             ("Not solved", self._failures()),
             ("Satellites", f"{per_fix:.1f} per fix, of {_by_system(self.uses)}"),
             ("No ephemeris", " ".join(map(satellite_name, unused))),
-            *(("Skipped", f"{reason}: {count}") for reason, count in notes.skipped.most_common()),
-            *(("Warning", warning) for warning in notes.warnings),
+            *notes.facts(),
         ]
         return [(heading, text) for heading, text in facts if text]
 
@@ -64,8 +63,5 @@ class Tally:
 
 
 def _by_system(satellites: Iterable[int]) -> str:
-    counts = Counter(System(satellite // SATELLITES_PER_SYSTEM) for satellite in satellites)
-    return ", ".join(
-        f"{count} {SYSTEM_NAMES.get(system, system.name)}"
-        for system, count in sorted(counts.items())
-    )
+    counts = Counter(satellite // SATELLITES_PER_SYSTEM for satellite in satellites)
+    return ", ".join(f"{count} {SYSTEM_NAMES[system]}" for system, count in sorted(counts.items()))

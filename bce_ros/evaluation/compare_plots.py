@@ -4,15 +4,22 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bce_ros.arrays import Floats
 from bce_ros.estimation.results import Solution
 from bce_ros.evaluation.compare import Trial, by_method
-from bce_ros.evaluation.noise_plots import MOST_DOTS, Panel, residual_panels
+from bce_ros.evaluation.noise_plots import (
+    MOST_DOTS,
+    Panel,
+    component_densities,
+    panel_grid,
+    residual_panels,
+    value_range,
+)
 from bce_ros.evaluation.plots import INK, colour, draw_ellipses, drawing, save
 from bce_ros.gnss.fix import LearnedNoise
 from bce_ros.noise.interface import Mixture
@@ -21,11 +28,11 @@ from bce_ros.settings import METHODS
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 SDS_95 = 1.96
 ZOOM_SDS = 5.0
 DENSITY_DECADES = 5
+MARGIN = 0.2  # of the residuals' range, at each end
 
 
 def plot_boxes(path: Path, trials: Sequence[Trial]) -> None:
@@ -88,13 +95,13 @@ def plot_evolution(path: Path, solution: Solution) -> None:
     columns = residual_panels(solution.residuals, solution.noise)
     shade = ScalarMappable(Normalize(1, max(len(solution.history), 2)), "viridis_r")
     with drawing(*_grid_size_in(columns)) as figure:
-        for axes, panel in _grid(figure, columns):
-            x = np.linspace(*_limits(panel.values), 800)
+        for axes, panel in chain(*panel_grid(figure, columns)):
+            x = np.linspace(*value_range(panel.values, MARGIN), 800)
             peak = 0.0
             for number, learned in enumerate(solution.history, 1):
                 for noise in learned:
                     if panel.noise and _kind(noise) == _kind(panel.noise):
-                        density = _density(noise, panel.dimension, x)
+                        density = component_densities(noise, panel.dimension, x).sum(axis=0)
                         axes.plot(x, density, color=shade.to_rgba(np.array(number)))
                         peak = max(peak, density.max())
             axes.set(title=panel.title, xlabel=f"Residual ({panel.unit})", ylabel="Density")
@@ -110,7 +117,7 @@ def plot_residuals(path: Path, solution: Solution) -> None:
     """Draw the residuals by component, with 95 % ellipses, or bands for scalar residuals."""
     columns = residual_panels(solution.residuals, solution.noise)
     with drawing(*_grid_size_in(columns)) as figure:
-        for axes, panel in _grid(figure, columns):
+        for axes, panel in chain(*panel_grid(figure, columns)):
             # A joint mixture has a panel per dimension. The second gives a close view of its core.
             group = [other for column in columns for other in column if other.noise is panel.noise]
             if panel.noise:
@@ -125,7 +132,7 @@ def _draw_residuals(axes: Axes, noise: LearnedNoise, panels: list[Panel], close:
     component = likeliest(Mixture(noise.weights, noise.means, noise.covariances), values)
     colours = [colour(index) for index in range(len(noise.weights))]
     sds = np.sqrt(np.einsum("kii->ki", noise.covariances))
-    limits = [_limits(column) for column in values.T]
+    limits = [value_range(column, MARGIN) for column in values.T]
     if close:
         limits = [(m - r, m + r) for m, r in zip(noise.means[0], ZOOM_SDS * sds[0], strict=True)]
     if len(panels) == 2:
@@ -145,34 +152,12 @@ def _draw_residuals(axes: Axes, noise: LearnedNoise, panels: list[Panel], close:
     axes.set(title=title, ylim=limits[-1])
 
 
-def _density(noise: LearnedNoise, dimension: int, x: Floats) -> Floats:
-    variance = noise.covariances[:, dimension, dimension, None]
-    squares = (x - noise.means[:, dimension, None]) ** 2 / variance
-    return noise.weights @ (np.exp(-squares / 2) / np.sqrt(2 * np.pi * variance))
-
-
 def _kind(noise: LearnedNoise) -> object:
     return noise.observables, noise.conditions
 
 
-def _limits(values: Floats) -> tuple[float, float]:
-    """Return a range that one wild residual cannot stretch."""
-    low, high = np.nanpercentile(values, [0.5, 99.5])
-    margin = 0.2 * (high - low) + 1e-6
-    return low - margin, high + margin
-
-
 def _grid_size_in(columns: list[list[Panel]]) -> tuple[float, float]:
     return 1.5 + 3.8 * len(columns), 1.2 + 2.3 * max(map(len, columns))
-
-
-def _grid(figure: Figure, columns: list[list[Panel]]) -> list[tuple[Axes, Panel]]:
-    grid = figure.add_gridspec(max(map(len, columns)), len(columns))
-    return [
-        (figure.add_subplot(grid[row, column]), panel)
-        for column, panels in enumerate(columns)
-        for row, panel in enumerate(panels)
-    ]
 
 
 def _colour_of(trial: Trial) -> str:

@@ -69,12 +69,33 @@ def residual_panels(
     return list(columns.values())
 
 
+def panel_grid(figure: Figure, columns: list[list[Panel]]) -> list[list[tuple[Axes, Panel]]]:
+    """Return the columns with axes for each panel."""
+    grid = figure.add_gridspec(max(map(len, columns)), len(columns))
+    return [
+        [(figure.add_subplot(grid[row, column]), panel) for row, panel in enumerate(panels)]
+        for column, panels in enumerate(columns)
+    ]
+
+
+def value_range(values: Floats, margin: float) -> tuple[float, float]:
+    """Return the range of all but the tails, with `margin` of its length added at each end."""
+    low, high = np.nanpercentile(values, [TAIL_PERCENT, 100 - TAIL_PERCENT])
+    room = margin * (high - low) + 1e-6
+    return low - room, high + room
+
+
+def component_densities(noise: LearnedNoise, dimension: int, x: Floats) -> Floats:
+    """Return each component's weighted density along one dimension, (k, len(x))."""
+    variance = noise.covariances[:, dimension, dimension, None]
+    squares = (x - noise.means[:, dimension, None]) ** 2 / variance
+    return noise.weights[:, None] * np.exp(-squares / 2) / np.sqrt(2 * np.pi * variance)
+
+
 def draw_mixtures(figure: Figure, columns: list[list[Panel]]) -> None:
     """Draw each panel's histogram and mixture, on a log scale that shows the tails."""
-    grid = figure.add_gridspec(max(map(len, columns)), len(columns))
-    for column, panels in enumerate(columns):
-        for row, panel in enumerate(panels):
-            axes = figure.add_subplot(grid[row, column])
+    for column, placed in enumerate(panel_grid(figure, columns)):
+        for axes, panel in placed:
             _draw_panel(axes, panel)
             axes.set_ylabel("" if column else "Density")
         axes.set_xlabel(f"Residual ({panel.unit})")
@@ -106,9 +127,7 @@ def draw_sky(figure: Figure, residuals: SignalResiduals, fixes: FixTable) -> Non
 
 
 def _draw_panel(axes: Axes, panel: Panel) -> None:
-    low, high = np.percentile(panel.values, [TAIL_PERCENT, 100 - TAIL_PERCENT])
-    margin = 0.1 * (high - low) + 1e-6
-    counts, edges = np.histogram(panel.values, BINS, (low - margin, high + margin))
+    counts, edges = np.histogram(panel.values, BINS, value_range(panel.values, margin=0.1))
     one = 1 / (len(panel.values) * (edges[1] - edges[0]))  # the density of one residual in a bin
     axes.stairs(counts * one, edges, fill=True, color="#cbd2d9")
     if panel.noise:
@@ -122,10 +141,7 @@ def _draw_panel(axes: Axes, panel: Panel) -> None:
 
 
 def _draw_mixture(axes: Axes, noise: LearnedNoise, dimension: int, x: Floats) -> None:
-    mean = noise.means[:, dimension, None]
-    sd = np.sqrt(noise.covariances[:, dimension, dimension, None])
-    parts = noise.weights[:, None] * np.exp(-0.5 * ((x - mean) / sd) ** 2)
-    parts /= sd * math.sqrt(2 * math.pi)
+    parts = component_densities(noise, dimension, x)
     for component, density in enumerate(parts):
         axes.plot(x, density, color=colour(component))
     axes.plot(x, parts.sum(axis=0), color=INK, linewidth=0.9, linestyle="--")

@@ -11,7 +11,7 @@ from bce_ros.arrays import Bools, Floats, Ints
 from bce_ros.errors import InputError
 from bce_ros.formats.fix_table import error_ellipse
 from bce_ros.formats.track import Track
-from bce_ros.gnss.constants import EARTH_FLATTENING, EARTH_RADIUS_M
+from bce_ros.gnss.constants import EARTH_ECCENTRICITY2, EARTH_RADIUS_M
 from bce_ros.gnss.frames import ecef_to_geodetic
 from bce_ros.gnss.time import SECONDS_PER_WEEK, to_week_tow
 
@@ -198,10 +198,9 @@ def _east_north(track: Track, reference: Track) -> Floats:
     known = ecef_to_geodetic(reference.position_m)[:, :2]
     true = known[before] + share[:, None] * _wrapped(known[after] - known[before])
     north_rad, east_rad = _wrapped(ecef_to_geodetic(track.position_m)[:, :2] - true).T
-    e2 = EARTH_FLATTENING * (2 - EARTH_FLATTENING)
-    w2 = 1 - e2 * np.sin(true[:, 0]) ** 2
+    w2 = 1 - EARTH_ECCENTRICITY2 * np.sin(true[:, 0]) ** 2
     prime_vertical_m = EARTH_RADIUS_M / np.sqrt(w2)
-    meridian_m = prime_vertical_m * (1 - e2) / w2
+    meridian_m = prime_vertical_m * (1 - EARTH_ECCENTRICITY2) / w2
     return np.column_stack(
         [east_rad * prime_vertical_m * np.cos(true[:, 0]), north_rad * meridian_m]
     )

@@ -10,6 +10,7 @@ from bce_ros.gnss.ephemeris import BroadcastRecord
 from bce_ros.gnss.observations import Epoch
 
 _MAGIC = {b"\x89MCAP0\r\n": ".mcap", b"SQLite format 3\0": ".db3"}
+BAG_SUFFIXES = tuple(_MAGIC.values())
 _METADATA_KEY = b"rosbag2_bagfile_information"
 _HEAD_BYTES = 4096
 

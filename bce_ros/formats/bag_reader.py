@@ -16,15 +16,23 @@ from bce_ros.formats import bag_types, messages
 from bce_ros.formats.bag_paths import plain_link
 from bce_ros.formats.escaping import printable
 from bce_ros.formats.notes import Notes
-from bce_ros.formats.ublox_messages import Decoded, UbloxDecoder
+from bce_ros.formats.ublox_messages import (
+    BYTES_TYPE,
+    DGNSS_RAWX,
+    DGNSS_SFRBX,
+    KUMAR_RAWX,
+    KUMAR_SFRBX,
+    Decoded,
+    UbloxDecoder,
+)
 from bce_ros.formats.ubx import check_receiver_output, is_ubx
 from bce_ros.gnss.ephemeris import BroadcastRecord
 from bce_ros.gnss.observations import Epoch
 
-_RAWX_TYPES = (bag_types.DGNSS_RAWX, bag_types.KUMAR_RAWX)
-_SFRBX_TYPES = (bag_types.DGNSS_SFRBX, bag_types.KUMAR_SFRBX)
+_RAWX_TYPES = (DGNSS_RAWX, KUMAR_RAWX)
+_SFRBX_TYPES = (DGNSS_SFRBX, KUMAR_SFRBX)
 # A bag often holds one receiver's data in several forms. We take the first of these.
-_EPOCH_TYPES = (messages.OBSERVATIONS_TYPE, *_RAWX_TYPES, bag_types.BYTES_TYPE)
+_EPOCH_TYPES = (messages.OBSERVATIONS_TYPE, *_RAWX_TYPES, BYTES_TYPE)
 _SNIFFED_MESSAGES = 1000  # of a topic of bytes, to see whether they are UBX
 _SNIFFED_BYTES = 1 << 16
 _MAX_CAUSE_LENGTH = 200
@@ -87,7 +95,7 @@ def _namespace(connection: Connection) -> str:
 
 def _is_gnss(reader: Reader, connection: Connection) -> bool:
     """Bytes may be any device's, so look into them."""
-    if connection.msgtype != bag_types.BYTES_TYPE:
+    if connection.msgtype != BYTES_TYPE:
         return True
     types, head = bag_types.recorded_types([connection]), b""
     for _, _, data in islice(reader.messages([connection]), _SNIFFED_MESSAGES):

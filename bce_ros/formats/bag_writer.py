@@ -35,7 +35,7 @@ _METADATA_VERSION: Final = 8  # Humble cannot read the quality of service of ver
 _NODE = "/bce"
 # Topics travel separately, so ephemerides get a head start: the first one for discovery too.
 _FIRST_LEAD_NS, _LEAD_NS = NS_PER_S, NS_PER_S // 50
-_LAST_STAMP_S = 2**31 - 1 - messages.GPS_EPOCH_UNIX_S  # a stamp's seconds end in 2038
+_LAST_STAMP_S = messages.MAX_STAMP_NS // NS_PER_S - messages.GPS_EPOCH_UNIX_S
 _MAX_PATH_POSES = 10_000
 
 

@@ -33,6 +33,7 @@ EPHEMERIDES_TOPIC, EPHEMERIDES_TYPE = "gnss/ephemerides", "bce_ros/msg/Ephemerid
 
 NS_PER_S = 10**9
 GPS_EPOCH_UNIX_S = 315_964_800  # 1980-01-06
+MAX_STAMP_NS = 2**31 * NS_PER_S - 1  # builtin_interfaces/Time ends in 2038
 MAX_WEEK = 2**16 - 1
 KLOBUCHAR, NEQUICK_G = 0, 1  # Ionosphere.msg
 

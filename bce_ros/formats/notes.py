@@ -37,3 +37,10 @@ class Notes:
             self.warn(f"{name}, line {line}: {what}")
         else:
             self.warn(f"{name}: further damaged records are only counted")
+
+    def facts(self) -> list[tuple[str, str]]:
+        """Return what was skipped and the warnings, as headings and their text."""
+        return [
+            *(("Skipped", f"{reason}: {count}") for reason, count in self.skipped.most_common()),
+            *(("Warning", warning) for warning in self.warnings),
+        ]

@@ -20,7 +20,7 @@ from bce_ros.formats.messages import (
     unix_ns,
 )
 from bce_ros.gnss.fix import Fix, LearnedNoise
-from bce_ros.gnss.frames import ecef_to_geodetic, enu_rotation, geodetic_to_ecef
+from bce_ros.gnss.frames import degrees_to_ecef, ecef_to_geodetic, enu_rotation
 from bce_ros.gnss.satellites import SATELLITES_PER_SYSTEM, System
 
 # By topic name under the node's own namespace.
@@ -71,7 +71,7 @@ class Datum:
     @classmethod
     def from_degrees(cls, lat_deg: float, lon_deg: float, height_m: float) -> Datum:
         """Return the datum at a latitude, longitude and ellipsoidal height."""
-        return cls(_ecef(lat_deg, lon_deg, height_m))
+        return cls(degrees_to_ecef([lat_deg, lon_deg, height_m]))
 
     def enu(self, position_m: Floats) -> Floats:
         """Return ECEF positions (..., 3) in the map frame."""
@@ -162,16 +162,12 @@ def fix_from_messages(fix: Any, time_reference: Any, velocity: Any) -> Fix:
     linear = velocity.twist.twist.linear
     return Fix(
         time_s=gps_time_s(stamp_ns(time_reference.time_ref)),
-        position_m=_ecef(fix.latitude, fix.longitude, fix.altitude),
+        position_m=degrees_to_ecef([fix.latitude, fix.longitude, fix.altitude]),
         covariance_m2=np.reshape(fix.position_covariance, (3, 3)),
         velocity_mps=np.array([linear.x, linear.y, linear.z]),
         velocity_covariance_m2ps2=np.reshape(velocity.twist.covariance, (6, 6))[:3, :3],
         satellites=(),
     )
-
-
-def _ecef(lat_deg: float, lon_deg: float, height_m: float) -> Floats:
-    return geodetic_to_ecef(np.array([math.radians(lat_deg), math.radians(lon_deg), height_m]))
 
 
 def _nav_sat_fix(

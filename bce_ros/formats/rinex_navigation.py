@@ -22,7 +22,7 @@ from bce_ros.gnss.ephemeris import (
     NeQuick,
 )
 from bce_ros.gnss.satellites import SATELLITES_PER_SYSTEM, SYSTEM_LETTERS, System
-from bce_ros.gnss.time import BEIDOU_OFFSET_S, SECONDS_PER_WEEK, utc_to_gps
+from bce_ros.gnss.time import BEIDOU_OFFSET_S, SECONDS_PER_WEEK, nearest, utc_to_gps
 
 FIELD_WIDTH = 19
 FIELDS_PER_LINE = 4
@@ -162,8 +162,7 @@ def kepler_ephemeris(satellite: int, toc_s: float, values: Sequence[float]) -> K
     """Return the ephemeris of a record's time, in its system's own scale, and its fields."""
     system = satellite // SATELLITES_PER_SYSTEM
     # Writers disagree on the week field, but the two reference times are never days apart.
-    half_week = SECONDS_PER_WEEK / 2
-    toe_s = toc_s + (values[TOE] - toc_s + half_week) % SECONDS_PER_WEEK - half_week
+    toe_s = nearest(values[TOE] % SECONDS_PER_WEEK, SECONDS_PER_WEEK, toc_s)
     offset_s = BEIDOU_OFFSET_S if system == System.BEIDOU else 0
     has_two_delays = system in (System.GALILEO, System.BEIDOU)
     return KeplerEphemeris(

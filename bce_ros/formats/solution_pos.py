@@ -41,13 +41,7 @@ def pos_text(tables: Iterable[FixTable], sources: Sequence[str]) -> Iterator[str
         )
 
 
-def covariance_terms(axes: Sequence[int]) -> tuple[list[int], list[int]]:
-    """Return the rows and columns of RTKLIB's six terms: aa, bb, cc, ab, bc, ca."""
-    a, b, c = axes
-    return [a, b, c, a, b, c], [a, b, c, b, c, a]
-
-
 def _signed_roots(covariance: Floats) -> Floats:
-    rows, columns = covariance_terms((NORTH, EAST, UP))
-    terms = covariance[:, rows, columns]
+    """Return RTKLIB's six terms: nn, ee, uu, ne, eu and un."""
+    terms = covariance[:, [NORTH, EAST, UP, NORTH, EAST, UP], [NORTH, EAST, UP, EAST, UP, NORTH]]
     return np.sign(terms) * np.sqrt(np.abs(terms))

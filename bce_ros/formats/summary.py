@@ -14,10 +14,10 @@ from bce_ros.gnss.ephemeris import GlonassEphemeris, Ionosphere, KeplerEphemeris
 from bce_ros.gnss.navigation import Navigation, NavigationRecord
 from bce_ros.gnss.observations import Epoch
 from bce_ros.gnss.products import PreciseClocks, PreciseOrbits
-from bce_ros.gnss.satellites import SATELLITES_PER_SYSTEM, System
 from bce_ros.gnss.time import to_calendar
+from bce_ros.gnss.validity import SATELLITE_IDS
 
-SATELLITE_IDS = len(System) * SATELLITES_PER_SYSTEM
+SYSTEM_NAMES = ("GPS", "GLONASS", "Galileo", "BeiDou", "QZSS")  # in the order of `System`
 COVERAGE_STEP_S = 60  # coverage is judged once a minute, so that a long file needs little memory
 MEASUREMENTS = {
     "code": "code_m",

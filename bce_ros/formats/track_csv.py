@@ -12,10 +12,10 @@ from bce_ros.formats.track_rows import (
     Row,
     check_geodetic,
     collect,
-    degrees_to_ecef,
     gps_time,
     number,
 )
+from bce_ros.gnss.frames import degrees_to_ecef
 
 REQUIRED = ("gps_tow", "lat_deg", "lon_deg")
 DEVIATIONS = ("sd_east_m", "sd_north_m", "sd_up_m")

@@ -8,8 +8,6 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from datetime import datetime
 
-import numpy as np
-
 from bce_ros.formats.track import Track
 from bce_ros.formats.track_rows import (
     UNKNOWN_COVARIANCE,
@@ -17,11 +15,10 @@ from bce_ros.formats.track_rows import (
     check_ecef,
     check_geodetic,
     collect,
-    degrees_to_ecef,
     gps_time,
     number,
 )
-from bce_ros.gnss.frames import ecef_to_geodetic, enu_rotation
+from bce_ros.gnss.frames import degrees_to_ecef, ecef_to_geodetic, enu_rotation
 from bce_ros.gnss.time import gps_seconds, utc_to_gps
 
 COLUMN_HEADER = re.compile(r"%\s*(GPST|UTC|JST)\b.*?(latitude\(deg|latitude\(d'|x-ecef|e-baseline)")
@@ -60,7 +57,7 @@ def read_pos(lines: Iterable[str]) -> Track:
             track, covariance_m2=rotation @ track.covariance_m2 @ rotation.swapaxes(1, 2)
         )
     if layout.coordinates == BASELINE and layout.base:
-        base_m = degrees_to_ecef(np.array([layout.base]))[0]
+        base_m = degrees_to_ecef(layout.base)
         offsets_m = track.position_m @ enu_rotation(ecef_to_geodetic(base_m))
         return replace(track, position_m=base_m + offsets_m)
     east_first = [1, 0, 2]

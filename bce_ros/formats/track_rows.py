@@ -10,7 +10,6 @@ import numpy as np
 
 from bce_ros.arrays import Floats
 from bce_ros.formats.track import Track
-from bce_ros.gnss.frames import geodetic_to_ecef
 from bce_ros.gnss.time import SECONDS_PER_WEEK
 
 LAST_WEEK = 9999
@@ -55,11 +54,6 @@ def check_ecef(x_m: float, y_m: float, z_m: float) -> None:
     """Refuse what cannot be a position near the Earth."""
     if not EARTH_CENTRE_RANGE_M[0] <= math.hypot(x_m, y_m, z_m) <= EARTH_CENTRE_RANGE_M[1]:
         raise ValueError(f"{x_m:g}, {y_m:g}, {z_m:g} is not an ECEF position in metres")
-
-
-def degrees_to_ecef(geodetic: Floats) -> Floats:
-    """Return the ECEF positions of (n, 3) latitudes and longitudes in degrees, and heights."""
-    return geodetic_to_ecef(np.column_stack([np.radians(geodetic[:, :2]), geodetic[:, 2]]))
 
 
 def collect(rows: Iterable[Row]) -> Track:

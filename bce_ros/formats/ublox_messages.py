@@ -21,6 +21,11 @@ from bce_ros.gnss.time import SECONDS_PER_WEEK, from_week_tow, leap_seconds
 
 Decoded = list[Epoch | BroadcastRecord]
 
+# The message types of ublox_dgnss, of KumarRobotics' ublox_gps, and of the bare bytes.
+DGNSS_RAWX, DGNSS_SFRBX = "ublox_ubx_msgs/msg/UBXRxmRawx", "ublox_ubx_msgs/msg/UBXRxmSfrbx"
+KUMAR_RAWX, KUMAR_SFRBX = "ublox_msgs/msg/RxmRAWX", "ublox_msgs/msg/RxmSFRBX"
+BYTES_TYPE = "std_msgs/msg/UInt8MultiArray"
+
 _RAWX, _SFRBX = b"\x02\x15", b"\x02\x13"
 _RAWX_HEADER = struct.Struct("<dHbBBB2x")  # rcvTow, week, leapS, numMeas, recStat, version
 _SFRBX_HEADER = struct.Struct("<5B3x")  # gnssId, svId, sigId, freqId, numWords

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bce_ros.arrays import Floats
-from bce_ros.gnss.constants import EARTH_FLATTENING, EARTH_RADIUS_M
+from bce_ros.gnss.constants import EARTH_ECCENTRICITY2, EARTH_FLATTENING, EARTH_RADIUS_M
 
-_E2 = EARTH_FLATTENING * (2 - EARTH_FLATTENING)  # squared eccentricity
+_E2 = EARTH_ECCENTRICITY2
 _AXIS_RATIO = 1 - EARTH_FLATTENING
 _BOWRING_STEPS = 2  # exact to rounding from below the ground to beyond the satellites
 
@@ -43,6 +43,11 @@ def geodetic_to_ecef(llh: ArrayLike) -> Floats:
     from_axis = (normal_m + height_m) * np.cos(latitude)
     z = (normal_m * (1 - _E2) + height_m) * sin
     return np.stack([from_axis * np.cos(longitude), from_axis * np.sin(longitude), z], axis=-1)
+
+
+def degrees_to_ecef(llh: ArrayLike) -> Floats:
+    """Return the ECEF position of a latitude and longitude in degrees, and a height."""
+    return geodetic_to_ecef(np.asarray(llh, dtype=float) * (np.pi / 180, np.pi / 180, 1.0))
 
 
 def enu_rotation(llh: ArrayLike) -> Floats:

@@ -43,6 +43,11 @@ def from_week_tow(week: int, tow: float) -> float:
     return int(week) * SECONDS_PER_WEEK + float(tow)
 
 
+def nearest(time_s: float, period_s: float, reference_s: float) -> float:
+    """Return the time plus the whole number of periods that brings it closest to the reference."""
+    return time_s + period_s * round((reference_s - time_s) / period_s)
+
+
 _LEAPS_UTC_S = [gps_seconds(year, month, 1) for year, month in _LEAP_MONTHS]
 _LEAPS_GPS_S = [utc_s + count for count, utc_s in enumerate(_LEAPS_UTC_S, start=1)]
 

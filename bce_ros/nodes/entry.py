@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import signal
-import sys
 import threading
 from collections.abc import Callable
 
-from bce_ros.cli.main import limit_threads
+from bce_ros.cli.console import say
+from bce_ros.cli.main import FAILED, limit_threads
 from bce_ros.errors import BceError
-from bce_ros.formats.escaping import printable
 
 
 def run(name: str, work: Callable[[threading.Event], None], args: list[str] | None) -> int:
@@ -30,8 +29,8 @@ def run(name: str, work: Callable[[threading.Event], None], args: list[str] | No
     try:
         work(stop)
     except (BceError, OSError) as error:
-        print(f"{name}: {printable(str(error))}", file=sys.stderr)
-        return 1
+        say(f"{name}: {error}")
+        return FAILED
     finally:
         rclpy.shutdown()
     return 0

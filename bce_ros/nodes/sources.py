@@ -13,7 +13,14 @@ from rclpy.serialization import deserialize_message
 from bce_ros.errors import SettingsError
 from bce_ros.formats import messages
 from bce_ros.formats.notes import Notes
-from bce_ros.formats.ublox_messages import UbloxDecoder
+from bce_ros.formats.ublox_messages import (
+    BYTES_TYPE,
+    DGNSS_RAWX,
+    DGNSS_SFRBX,
+    KUMAR_RAWX,
+    KUMAR_SFRBX,
+    UbloxDecoder,
+)
 from bce_ros.gnss.ephemeris import BroadcastRecord
 from bce_ros.gnss.observations import Epoch
 from bce_ros.nodes.inbox import Inbox, WaitingEpoch, WaitingRecords
@@ -27,14 +34,14 @@ TOPICS = {
         ("observations", messages.OBSERVATIONS_TOPIC, messages.OBSERVATIONS_TYPE),
     ),
     "ublox_dgnss": (
-        ("sfrbx", "ubx_rxm_sfrbx", "ublox_ubx_msgs/msg/UBXRxmSfrbx"),
-        ("rawx", "ubx_rxm_rawx", "ublox_ubx_msgs/msg/UBXRxmRawx"),
+        ("sfrbx", "ubx_rxm_sfrbx", DGNSS_SFRBX),
+        ("rawx", "ubx_rxm_rawx", DGNSS_RAWX),
     ),
     "ublox_gps": (
-        ("sfrbx", "rxmsfrb", "ublox_msgs/msg/RxmSFRBX"),
-        ("rawx", "rxmraw", "ublox_msgs/msg/RxmRAWX"),
+        ("sfrbx", "rxmsfrb", KUMAR_SFRBX),
+        ("rawx", "rxmraw", KUMAR_RAWX),
     ),
-    "ubx": (("bytes", "raw_data_stream", "std_msgs/msg/UInt8MultiArray"),),
+    "ubx": (("bytes", "raw_data_stream", BYTES_TYPE),),
 }
 
 

@@ -23,7 +23,7 @@ from bce_ros.gnss.navigation import Navigation
 from bce_ros.gnss.observations import Epoch
 from bce_ros.gnss.products import Product
 from bce_ros.gnss.satellites import SATELLITES_PER_SYSTEM, SYSTEM_LETTERS, System
-from bce_ros.gnss.time import SECONDS_PER_WEEK, gps_seconds, to_calendar
+from bce_ros.gnss.time import SECONDS_PER_WEEK, gps_seconds, nearest, to_calendar
 from bce_ros.gnss.validity import Ephemeris, expiry_s
 from bce_ros.simulation.buildings import line_with_walls
 from bce_ros.simulation.constellations import first_use_s, synthetic_ephemerides
@@ -152,7 +152,7 @@ class Drive:
             room_s = (self.scenario.duration_s or DEFAULT_DURATION_S) / 2 if self._real else 0
             return float(round(middle_s - room_s))
         if start_s < SECONDS_PER_WEEK:
-            return start_s + SECONDS_PER_WEEK * round((middle_s - start_s) / SECONDS_PER_WEEK)
+            return nearest(start_s, SECONDS_PER_WEEK, middle_s)
         return start_s
 
     def _duration_s(self) -> float:

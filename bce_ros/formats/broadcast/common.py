@@ -8,7 +8,7 @@ from typing import Any, Protocol
 
 from bce_ros.formats.broadcast.bits import Bits, signed
 from bce_ros.gnss.ephemeris import BroadcastRecord, KeplerEphemeris, Klobuchar
-from bce_ros.gnss.time import SECONDS_PER_WEEK
+from bce_ros.gnss.time import SECONDS_PER_WEEK, nearest
 
 SEMICIRCLE_RAD = 3.1415926535898  # the value of pi that IS-GPS-200 20.3.3.4.3.2 prescribes
 ANGLE_RAD = 2**-31 * SEMICIRCLE_RAD  # the last bit of an angle, in every system
@@ -41,11 +41,6 @@ class Assembler(Protocol):
 
         Raises ParityError if the words are damaged.
         """
-
-
-def nearest(value: float, period: float, reference: float) -> float:
-    """Return `value` plus the whole number of periods that brings it closest to `reference`."""
-    return value + period * round((reference - value) / period)
 
 
 def kepler_ephemeris(

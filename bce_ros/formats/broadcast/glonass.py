@@ -12,10 +12,10 @@ from bce_ros.formats.broadcast.bits import (
     unsigned,
     unused,
 )
-from bce_ros.formats.broadcast.common import ReceiverTime, nearest
+from bce_ros.formats.broadcast.common import ReceiverTime
 from bce_ros.gnss.ephemeris import BroadcastRecord, GlonassEphemeris
 from bce_ros.gnss.satellites import SATELLITES_PER_SYSTEM
-from bce_ros.gnss.time import SECONDS_PER_DAY
+from bce_ros.gnss.time import SECONDS_PER_DAY, nearest
 
 _WORDS = 4
 _STRING_BITS = 85

@@ -12,11 +12,10 @@ from bce_ros.formats.broadcast.common import (
     ReceiverTime,
     kepler_ephemeris,
     klobuchar,
-    nearest,
 )
 from bce_ros.gnss.ephemeris import BroadcastRecord
 from bce_ros.gnss.satellites import SATELLITES_PER_SYSTEM
-from bce_ros.gnss.time import SECONDS_PER_WEEK
+from bce_ros.gnss.time import SECONDS_PER_WEEK, nearest
 
 _WORDS = 10
 _PREAMBLE = 0x8B
