@@ -5,8 +5,7 @@ from typing import Any
 import gtsam
 import numpy as np
 
-from bce_ros.noise.kernels import Dcs
-from bce_ros.noise.plugin import adapt_graph
+from bce_ros import Dcs, adapt_graph
 
 FALSE_CLOSURES = 30
 # The graph's own residuals scatter by about 0.05 m, 0.05 m and 0.02 rad.
