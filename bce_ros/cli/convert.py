@@ -27,7 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Write the bag and say what is in it."""
-    from bce_ros.formats.bag_writer import write_input_bag
+    from bce_ros.formats.bags.writer import write_input_bag
 
     check_output(args.output, args.files)
     recording = read_recording(args.files)

@@ -13,7 +13,7 @@ from bce_ros.cli.progress import progress
 from bce_ros.cli.runs import BatchRun, LiveRun, Run
 from bce_ros.errors import BceError, InputError
 from bce_ros.formats.atomic import check_output, same_file
-from bce_ros.formats.bag import BAG_SUFFIXES
+from bce_ros.formats.bags.detect import BAG_SUFFIXES
 from bce_ros.formats.recording import Recording, read_recording
 from bce_ros.formats.solution import (
     STANDARD_OUTPUT,
@@ -111,7 +111,7 @@ def _solve(args: argparse.Namespace, recording: Recording, settings: Settings) -
     bar = progress("Solving", lambda: recording.progress) if args.live else progress("Writing")
     with nullcontext() if rows_on_screen else bar:
         if args.output.suffix.lower() in BAG_SUFFIXES:
-            from bce_ros.formats.bag_writer import write_solution_bag
+            from bce_ros.formats.bags.writer import write_solution_bag
 
             write_solution_bag(args.output, solver.fixes(), solver.noise, settings.method)
         else:

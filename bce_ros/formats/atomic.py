@@ -11,7 +11,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from bce_ros.errors import BceError
-from bce_ros.formats.bag import is_bag
+from bce_ros.formats.bags.detect import is_bag
 
 NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)  # these come without a file name
 

@@ -13,20 +13,20 @@ from pathlib import Path
 from typing import Any
 
 from bce_ros.errors import InputError
-from bce_ros.formats.antex import is_antex, read_antennas
-from bce_ros.formats.bag import is_bag, read_bag
-from bce_ros.formats.clock import read_clocks
+from bce_ros.formats.bags.detect import is_bag, read_bag
 from bce_ros.formats.compression import as_file
-from bce_ros.formats.datasets import dataset_epochs, dataset_records, is_dataset
-from bce_ros.formats.dcb import is_dcb, read_biases
 from bce_ros.formats.escaping import printable
 from bce_ros.formats.hatanaka import is_hatanaka
 from bce_ros.formats.notes import Notes
-from bce_ros.formats.rinex_header import version_and_type
-from bce_ros.formats.rinex_navigation import read_broadcast
-from bce_ros.formats.rinex_observations import read_observations
+from bce_ros.formats.products.antex import is_antex, read_antennas
+from bce_ros.formats.products.clock import read_clocks
+from bce_ros.formats.products.dcb import is_dcb, read_biases
+from bce_ros.formats.products.sp3 import is_sp3, read_sp3
+from bce_ros.formats.rinex.datasets import dataset_epochs, dataset_records, is_dataset
+from bce_ros.formats.rinex.header import version_and_type
+from bce_ros.formats.rinex.navigation import read_broadcast
+from bce_ros.formats.rinex.observations import read_observations
 from bce_ros.formats.source import Source, archive_members
-from bce_ros.formats.sp3 import is_sp3, read_sp3
 from bce_ros.formats.text import Text, normalise
 from bce_ros.gnss.navigation import NavigationRecord
 from bce_ros.gnss.observations import Epoch
@@ -184,7 +184,7 @@ def _read_text(source: Source, kind: Kind, notes: Notes) -> Items:
 
 
 def _read_ubx(source: Source, notes: Notes) -> Items:
-    from bce_ros.formats.ubx import read_ubx
+    from bce_ros.formats.ublox.log import read_ubx
 
     with closing(source.chunks(notes)) as chunks:
         yield from read_ubx(as_file(chunks), source.name, notes)
@@ -209,7 +209,9 @@ def _identify(source: Source, head: bytes, text: bytes) -> Kind:
         if is_kind(text.lstrip(b"\n")):
             return kind
 
-    from bce_ros.formats.ubx import is_ubx  # with its decoders, which RINEX users do not wait for
+    from bce_ros.formats.ublox.log import (
+        is_ubx,  # with its decoders, which RINEX users do not wait for
+    )
 
     if head.startswith((b"\x89MCAP", b"SQLite format")):
         cause = "a compressed bag; unpack it first"

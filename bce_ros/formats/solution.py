@@ -10,11 +10,11 @@ from bce_ros.errors import BceError
 from bce_ros.formats.atomic import is_stream, replace_atomically
 from bce_ros.formats.escaping import printable
 from bce_ros.formats.fix_table import FixTable, fix_tables
-from bce_ros.formats.solution_csv import csv_text
-from bce_ros.formats.solution_maps import geojson_text, kml_text
-from bce_ros.formats.solution_nmea import nmea_text
-from bce_ros.formats.solution_pos import pos_text
-from bce_ros.formats.solution_tum import tum_text
+from bce_ros.formats.solutions.csv_writer import csv_text
+from bce_ros.formats.solutions.map_writers import geojson_text, kml_text
+from bce_ros.formats.solutions.nmea_writer import nmea_text
+from bce_ros.formats.solutions.pos_writer import pos_text
+from bce_ros.formats.solutions.tum_writer import tum_text
 from bce_ros.formats.track_reader import read_track
 from bce_ros.gnss.fix import Fix
 

@@ -15,11 +15,9 @@ import numpy as np
 from bce_ros.arrays import Floats
 from bce_ros.errors import InputError
 from bce_ros.formats.notes import Notes
-from bce_ros.formats.source import Source
-from bce_ros.formats.track import Track
-from bce_ros.formats.track_csv import is_csv_header, read_csv
-from bce_ros.formats.track_pos import fields_of, is_pos_line, read_pos
-from bce_ros.formats.track_rows import (
+from bce_ros.formats.solutions.csv_reader import is_csv_header, read_csv
+from bce_ros.formats.solutions.pos_reader import fields_of, is_pos_line, read_pos
+from bce_ros.formats.solutions.rows import (
     UNKNOWN_COVARIANCE,
     Row,
     check_ecef,
@@ -27,6 +25,8 @@ from bce_ros.formats.track_rows import (
     gps_time,
     number,
 )
+from bce_ros.formats.source import Source
+from bce_ros.formats.track import Track
 
 LINES_TO_RECOGNISE = 2000  # RTKLIB's header has a line for each of its input files
 COMMENT_MARKS = ("#", "%")

@@ -13,7 +13,7 @@ from rclpy.serialization import deserialize_message
 from bce_ros.errors import SettingsError
 from bce_ros.formats import messages
 from bce_ros.formats.notes import Notes
-from bce_ros.formats.ublox_messages import (
+from bce_ros.formats.ublox.decoder import (
     BYTES_TYPE,
     DGNSS_RAWX,
     DGNSS_SFRBX,

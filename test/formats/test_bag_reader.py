@@ -10,11 +10,11 @@ from rosbags.rosbag2 import CompressionFormat, CompressionMode, StoragePlugin, W
 from ubx_samples import MULTI_BAND, RAWX, assert_same_items, first_epochs, rawx, signal
 
 from bce_ros.errors import InputError
-from bce_ros.formats.bag import is_bag, read_bag
-from bce_ros.formats.bag_types import known_types
+from bce_ros.formats.bags.detect import is_bag, read_bag
+from bce_ros.formats.bags.typestore import known_types
 from bce_ros.formats.messages import header_message
 from bce_ros.formats.notes import Notes
-from bce_ros.formats.ublox_messages import UbloxDecoder
+from bce_ros.formats.ublox.decoder import UbloxDecoder
 
 TYPES = known_types()
 SIGNAL_FIELDS = (

@@ -8,8 +8,8 @@ from ubx_samples import COLD_START, ROVER, assert_same_items, first_epochs
 
 from bce_ros.cli.main import main
 from bce_ros.errors import BceError, InputError
-from bce_ros.formats import bag_writer
-from bce_ros.formats.bag_writer import write_solution_bag
+from bce_ros.formats.bags import writer as bag_writer
+from bce_ros.formats.bags.writer import write_solution_bag
 from bce_ros.formats.recording import read_recording
 from bce_ros.gnss.fix import Fix, LearnedNoise
 

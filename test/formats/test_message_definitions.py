@@ -1,6 +1,6 @@
 """Our message types are pinned: a changed field breaks every bag that was recorded with it."""
 
-from bce_ros.formats.bag_types import known_types
+from bce_ros.formats.bags.typestore import known_types
 
 # The start of each type's RIHS01 hash, which comments and constants do not change. A new type gets
 # a new line; an old line stays as it is.

@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bce_ros.formats import messages
-from bce_ros.formats.bag_types import known_types
+from bce_ros.formats.bags.typestore import known_types
 from bce_ros.gnss.ephemeris import GlonassEphemeris, KeplerEphemeris, Klobuchar
 from bce_ros.gnss.observations import Epoch, Observations
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from bce_ros.formats import output_messages as build
-from bce_ros.formats.bag_types import known_types
+from bce_ros.formats.bags.typestore import known_types
 from bce_ros.formats.messages import stamp_ns
 from bce_ros.gnss.fix import Condition, Fix, LearnedNoise
 

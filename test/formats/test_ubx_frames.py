@@ -21,9 +21,9 @@ from ubx_samples import (
 
 from bce_ros.errors import InputError
 from bce_ros.formats.notes import Notes
-from bce_ros.formats.ublox_messages import UbloxDecoder
-from bce_ros.formats.ubx import is_ubx
-from bce_ros.formats.ubx_frames import MAX_PAYLOAD_BYTES, Framer
+from bce_ros.formats.ublox.decoder import UbloxDecoder
+from bce_ros.formats.ublox.frames import MAX_PAYLOAD_BYTES, Framer
+from bce_ros.formats.ublox.log import is_ubx
 
 NMEA = b"$GNGGA,123519,4807.038,N,01131.000,E,1,08,0.9,545.4,M,46.9,M,,*59\r\n"
 EPOCHS = [rawx(100.0 + second, signal(), signal(sv=9)) for second in range(8)]

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 from bce_ros.formats.notes import Notes
-from bce_ros.formats.ubx import read_ubx
+from bce_ros.formats.ublox.log import read_ubx
 from bce_ros.gnss.observations import Epoch
 
 COLD_START = "16dBatt_no_interference_coldstart.ubx.gz"  # GPS and Galileo

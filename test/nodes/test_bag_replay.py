@@ -14,7 +14,7 @@ from rosbags.rosbag2 import Reader
 
 from bce_ros.cli.main import main
 from bce_ros.formats import messages
-from bce_ros.formats.bag_types import known_types
+from bce_ros.formats.bags.typestore import known_types
 from bce_ros.formats.output_messages import OUTPUT_TYPES, fix_from_messages
 from bce_ros.formats.recording import read_recording
 from bce_ros.formats.rinex_writer import write_observations

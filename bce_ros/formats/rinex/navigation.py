@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator, Sequence
 
-from bce_ros.formats.rinex_header import (
+from bce_ros.formats.rinex.header import (
     UNUSED_SYSTEMS,
     Header,
     calendar_seconds,

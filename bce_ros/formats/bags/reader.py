@@ -12,11 +12,12 @@ from rosbags.interfaces import Connection
 from rosbags.rosbag2 import Reader
 
 from bce_ros.errors import InputError
-from bce_ros.formats import bag_types, messages
-from bce_ros.formats.bag_paths import plain_link
+from bce_ros.formats import messages
+from bce_ros.formats.bags import typestore
+from bce_ros.formats.bags.paths import plain_link
 from bce_ros.formats.escaping import printable
 from bce_ros.formats.notes import Notes
-from bce_ros.formats.ublox_messages import (
+from bce_ros.formats.ublox.decoder import (
     BYTES_TYPE,
     DGNSS_RAWX,
     DGNSS_SFRBX,
@@ -25,7 +26,7 @@ from bce_ros.formats.ublox_messages import (
     Decoded,
     UbloxDecoder,
 )
-from bce_ros.formats.ubx import check_receiver_output, is_ubx
+from bce_ros.formats.ublox.log import check_receiver_output, is_ubx
 from bce_ros.gnss.ephemeris import BroadcastRecord
 from bce_ros.gnss.observations import Epoch
 
@@ -97,7 +98,7 @@ def _is_gnss(reader: Reader, connection: Connection) -> bool:
     """Bytes may be any device's, so look into them."""
     if connection.msgtype != BYTES_TYPE:
         return True
-    types, head = bag_types.recorded_types([connection]), b""
+    types, head = typestore.recorded_types([connection]), b""
     for _, _, data in islice(reader.messages([connection]), _SNIFFED_MESSAGES):
         message: Any = types.deserialize_cdr(data, connection.msgtype)
         head += bytes(message.data)
@@ -111,7 +112,7 @@ class _Decoder:
 
     def __init__(self, connections: list[Connection], name: str, notes: Notes) -> None:
         self._name, self._notes = name, notes
-        self._types = bag_types.recorded_types(connections)
+        self._types = typestore.recorded_types(connections)
         self._ublox = UbloxDecoder(notes)
         self._from_ublox = any(c.msgtype in _EPOCH_TYPES[1:] for c in connections)
         self._has_read = False

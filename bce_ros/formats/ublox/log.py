@@ -7,8 +7,8 @@ from typing import BinaryIO
 
 from bce_ros.errors import InputError
 from bce_ros.formats.notes import Notes
-from bce_ros.formats.ublox_messages import UbloxDecoder
-from bce_ros.formats.ubx_frames import Framer
+from bce_ros.formats.ublox.decoder import UbloxDecoder
+from bce_ros.formats.ublox.frames import Framer
 from bce_ros.gnss.ephemeris import BroadcastRecord
 from bce_ros.gnss.observations import Epoch
 

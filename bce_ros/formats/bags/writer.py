@@ -18,8 +18,8 @@ from bce_ros.arrays import Floats
 from bce_ros.errors import BceError
 from bce_ros.formats import messages, output_messages
 from bce_ros.formats.atomic import replace_atomically
-from bce_ros.formats.bag_paths import plain_link
-from bce_ros.formats.bag_types import known_types
+from bce_ros.formats.bags.paths import plain_link
+from bce_ros.formats.bags.typestore import known_types
 from bce_ros.formats.messages import NS_PER_S, unix_ns
 from bce_ros.formats.output_messages import LATCHED_TOPICS, Datum, Frames
 from bce_ros.formats.playback import playback

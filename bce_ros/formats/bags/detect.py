@@ -30,7 +30,7 @@ def read_bag(
 
     `report` hears how much of the bag has been read, from 0 to 1.
     """
-    from bce_ros.formats.bag_reader import read_receiver
+    from bce_ros.formats.bags.reader import read_receiver
 
     return read_receiver(Path(path), _storage_suffix(Path(path)), notes, report)
 

@@ -12,7 +12,7 @@ from bce_ros.formats.broadcast.common import Assembler, ReceiverTime
 from bce_ros.formats.broadcast.galileo import GalileoAssembler
 from bce_ros.formats.broadcast.glonass import GlonassAssembler
 from bce_ros.formats.broadcast.gps import LnavAssembler
-from bce_ros.formats.ubx_signals import CHANNEL_OFFSET, MAX_FREQ_ID, MAX_SV_ID, SYSTEMS
+from bce_ros.formats.ublox.signals import CHANNEL_OFFSET, MAX_FREQ_ID, MAX_SV_ID, SYSTEMS
 from bce_ros.gnss.ephemeris import BroadcastRecord
 from bce_ros.gnss.kepler import is_beidou_geostationary
 from bce_ros.gnss.satellites import System, satellite_id

@@ -11,7 +11,7 @@ from rosbags.interfaces import Connection, MessageDefinitionFormat
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from rosbags.typesys.store import Typestore
 
-from bce_ros.formats.ublox_messages import DGNSS_RAWX, DGNSS_SFRBX, KUMAR_RAWX, KUMAR_SFRBX
+from bce_ros.formats.ublox.decoder import DGNSS_RAWX, DGNSS_SFRBX, KUMAR_RAWX, KUMAR_SFRBX
 
 _TIME = "float64 rcv_tow, uint16 week, int8 leap_s, uint8 num_meas"
 _RANGES = "float64 pr_mes, float64 cp_mes, float32 do_mes, uint8 gnss_id, uint8 sv_id"
@@ -67,5 +67,5 @@ def _parsed(definitions: Iterable[tuple[str, str]]) -> dict[str, Any]:
 
 def _msg_files() -> list[Path]:
     """An installed package carries the definitions; in a checkout they lie beside it."""
-    package = Path(__file__).parents[1]
+    package = Path(__file__).parents[2]
     return sorted(package.glob("msg/*.msg")) or sorted(package.parent.glob("msg/*.msg"))

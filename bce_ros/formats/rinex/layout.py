@@ -10,7 +10,7 @@ import numpy as np
 
 from bce_ros.arrays import Bools, Ints
 from bce_ros.formats import limits
-from bce_ros.formats.rinex_header import (
+from bce_ros.formats.rinex.header import (
     TO_GPS_TIME,
     Header,
     HeaderLine,

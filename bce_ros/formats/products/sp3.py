@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bce_ros.formats.rinex_header import TO_GPS_TIME, calendar_seconds, parse_satellite
+from bce_ros.formats.rinex.header import TO_GPS_TIME, calendar_seconds, parse_satellite
 from bce_ros.formats.text import Text, number
 from bce_ros.gnss.products import PreciseOrbits
 

@@ -10,10 +10,10 @@ import numpy as np
 from bce_ros.arrays import Floats
 from bce_ros.errors import InputError
 from bce_ros.formats.notes import Notes
-from bce_ros.formats.rinex_fields import split_epochs, tabulate
-from bce_ros.formats.rinex_header import TO_GPS_TIME, parse_satellite
-from bce_ros.formats.rinex_layout import find_signals
-from bce_ros.formats.rinex_navigation import (
+from bce_ros.formats.rinex.fields import split_epochs, tabulate
+from bce_ros.formats.rinex.header import TO_GPS_TIME, parse_satellite
+from bce_ros.formats.rinex.layout import find_signals
+from bce_ros.formats.rinex.navigation import (
     DATA_SOURCES,
     KLOBUCHAR_LABELS,
     NEQUICK_LABEL,

@@ -8,13 +8,20 @@ from typing import Any
 
 import numpy as np
 
-from bce_ros.formats import ubx_signals
 from bce_ros.formats.broadcast.bits import ParityError
 from bce_ros.formats.broadcast.common import ReceiverTime
 from bce_ros.formats.notes import Notes
-from bce_ros.formats.ubx_frames import Frame, Framer
-from bce_ros.formats.ubx_signals import SIGNAL, Signals, SignalTracker
-from bce_ros.formats.ubx_words import Source, WordRouter
+from bce_ros.formats.ublox.frames import Frame, Framer
+from bce_ros.formats.ublox.signals import (
+    CODE_VALID,
+    HALF_CYCLE_RESOLVED,
+    HALF_CYCLE_SUBTRACTED,
+    PHASE_VALID,
+    SIGNAL,
+    Signals,
+    SignalTracker,
+)
+from bce_ros.formats.ublox.words import Source, WordRouter
 from bce_ros.gnss.ephemeris import BroadcastRecord
 from bce_ros.gnss.observations import Epoch
 from bce_ros.gnss.time import SECONDS_PER_WEEK, from_week_tow, leap_seconds
@@ -144,10 +151,10 @@ class UbloxDecoder:
 def _dgnss_signal(signal: Any) -> tuple[float, ...]:
     flags = signal.trk_stat
     status = (
-        flags.pr_valid * ubx_signals.CODE_VALID
-        + flags.cp_valid * ubx_signals.PHASE_VALID
-        + flags.half_cyc * ubx_signals.HALF_CYCLE_RESOLVED
-        + flags.sub_half_cyc * ubx_signals.HALF_CYCLE_SUBTRACTED
+        flags.pr_valid * CODE_VALID
+        + flags.cp_valid * PHASE_VALID
+        + flags.half_cyc * HALF_CYCLE_RESOLVED
+        + flags.sub_half_cyc * HALF_CYCLE_SUBTRACTED
     )
     return _signal_row(signal, signal.sig_id, signal.c_no, status)
 

@@ -1,0 +1,1 @@
+"""Readers of precise orbits, clocks, code biases and antenna offsets."""

@@ -1,0 +1,1 @@
+"""RINEX observation and navigation files, and the datasets that georinex makes of them."""

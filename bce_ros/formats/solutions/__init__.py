@@ -1,0 +1,1 @@
+"""The formats of solution files. `solution` writes them and `track_reader` reads them."""
