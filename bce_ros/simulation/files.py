@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from bce_ros.errors import SettingsError
+from bce_ros.errors import InputError, SettingsError
 from bce_ros.formats.atomic import check_output
 from bce_ros.formats.rinex_writer import write_navigation, write_observations
 from bce_ros.formats.solution import write_solution
@@ -26,8 +26,14 @@ def write_drive(drive: Drive, folder: str | Path) -> tuple[list[Path], Path]:
     observations.parent.mkdir(parents=True, exist_ok=True)
     for path in (observations, navigation, truth):
         check_output(path, [scenario.route, *scenario.navigation])
+    epochs = list(drive.epochs())
+    if not any(len(epoch.observations) for epoch in epochs):
+        raise InputError(
+            f"{scenario.route}: no observations; the orbits may be those seen from another "
+            "continent, or an outage may cover the whole drive"
+        )
     comment = f"SIMULATED: {scenario.receiver}-grade receiver, seed {scenario.seed}"
-    write_observations(observations, drive.epochs(), comment)
+    write_observations(observations, epochs, comment)
     orbits = "Real orbits for a SIMULATED drive" if scenario.navigation else "SIMULATED orbits"
     write_navigation(navigation, drive.records(), orbits)
     write_solution(truth, drive.true_fixes())
