@@ -7,9 +7,10 @@ import math
 import numpy as np
 
 from bce_ros.arrays import Floats
+from bce_ros.estimation.readout import horizontal_sd_m
 from bce_ros.estimation.results import Outcome
 from bce_ros.estimation.single_point import misfits_m, single_points
-from bce_ros.estimation.smoother import Frame
+from bce_ros.estimation.smoother import Latest
 from bce_ros.gnss.ranges import Ranges
 from bce_ros.gnss.time import SECONDS_PER_WEEK
 
@@ -48,7 +49,7 @@ class Gate:
         self.lost = len(self._late) >= PATIENCE and latest_s - time_s >= REORDERING_S
         return False
 
-    def admit(self, time_s: float, ranges: Ranges, latest: Frame | None) -> Floats | Outcome:
+    def admit(self, time_s: float, ranges: Ranges, latest: Latest | None) -> Floats | Outcome:
         """Return a position near the epoch's, or why the epoch must be left out."""
         if latest is None:
             # Consumers anchor their maps on the first fix, so a spare satellite must confirm it.
@@ -59,7 +60,8 @@ class Gate:
                 Outcome.TOO_FEW_SATELLITES if math.isnan(disagreement_m) else Outcome.INCONSISTENT
             )
 
-        predicted_m, fresh = latest.predicted_m(time_s), time_s - latest.time_s <= FRESH_S
+        predicted_m = latest.frame.predicted_m(time_s)
+        fresh = time_s - latest.frame.time_s <= FRESH_S and horizontal_sd_m(latest.fix) < SUSPECT_M
         misfits = misfits_m(ranges, predicted_m)
         misfit_m = misfits[(len(misfits) - 1) // 2] if len(misfits) > AXES else 0.0
         contradictions, self._contradictions = self._contradictions, 0

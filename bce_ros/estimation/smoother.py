@@ -55,6 +55,7 @@ class Latest:
     frame: Frame
     ranges: Ranges
     information: Floats  # of its state, given everything so far
+    fix: Fix
 
 
 class Smoother:
@@ -77,8 +78,8 @@ class Smoother:
         self.settings = settings
         self.models: Mapping[str, NoiseModel] = methods.noise_models(settings)
 
-    def add(self, time_s: float, ranges: Ranges, near_m: Floats) -> Latest:
-        """Take in an epoch whose position is roughly known."""
+    def add(self, time_s: float, ranges: Ranges, near_m: Floats) -> Fix:
+        """Take in an epoch whose position is roughly known, and return its fix."""
         self._first_s = min(self._first_s, time_s)
         self._follow_strength(time_s, strong_cn0_dbhz(ranges))
         last = (self.latest.ranges, self.latest.frame.signals) if self.latest else None
@@ -95,14 +96,12 @@ class Smoother:
         if self._keep(frame) and self._refit_is_due(time_s):
             information = self._refit()
             frame = self.frames[-1]
-        self.latest = Latest(frame, ranges, information)
-        return self.latest
-
-    def fix(self, latest: Latest) -> Fix:
-        """Return the newest epoch's fix."""
-        frame, covariance = latest.frame, np.linalg.inv(latest.information)
-        time_s, span_s = np.array([frame.time_s]), frame.time_s - self._first_s
-        return readout.fixes(time_s, frame.state[None], covariance[None], frame.signals, span_s)[0]
+        covariance, span_s = np.linalg.inv(information), time_s - self._first_s
+        (fix,) = readout.fixes(
+            np.array([time_s]), frame.state[None], covariance[None], signals, span_s
+        )
+        self.latest = Latest(frame, ranges, information, fix)
+        return fix
 
     def _follow_strength(self, time_s: float, strong_dbhz: float) -> None:
         share = 1.0

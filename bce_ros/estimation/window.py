@@ -102,8 +102,7 @@ class SlidingWindow:
         return None
 
     def _solve(self, time_s: float, ranges: Ranges) -> Fix | Outcome:
-        latest = self._smoother.latest
-        near_m = self._gate.admit(time_s, ranges, latest.frame if latest else None)
+        near_m = self._gate.admit(time_s, ranges, self._smoother.latest)
         if self._gate.lost:
             self.reset()
             near_m = self._gate.admit(time_s, ranges, None)
@@ -118,7 +117,7 @@ class SlidingWindow:
 
         refit = smoother.refit
         try:
-            latest = smoother.add(time_s, ranges, near_m)
+            fix = smoother.add(time_s, ranges, near_m)
         except SingularGraphError:
             self.reset()
             return Outcome.UNCERTAIN
@@ -130,4 +129,4 @@ class SlidingWindow:
                 reflected_share=readout.reflected_share(smoother.refit[1]),
             )
             self.navigation.forget_before(time_s - EPHEMERIS_MEMORY_S)
-        return smoother.fix(latest)
+        return fix

@@ -118,10 +118,12 @@ def test_the_window_holds_a_bounded_number_of_frames_at_any_rate(simulated):
     assert 8 <= len(window.path()) <= 11
 
 
-def test_the_covariance_is_wider_in_a_canyon(simulated, drive, live):
-    canyon = simulated(route="city", surroundings="canyon", duration_s=40)
-    open_m, canyon_m = (np.median([*map(horizontal_sd_m, d.solve(live))]) for d in (drive, canyon))
-    assert canyon_m > 1.15 * open_m
+def test_the_covariance_is_wider_in_a_canyon(simulated, live):
+    def sd_m(surroundings):
+        drive = simulated(route="city", surroundings=surroundings, duration_s=40, systems="GE")
+        return np.median([horizontal_sd_m(fix) for fix in drive.solve(live)])
+
+    assert sd_m("canyon") > 1.2 * sd_m("open")
 
 
 def test_the_covariance_grows_without_satellites_until_there_is_no_fix(drive):

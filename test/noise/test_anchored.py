@@ -59,9 +59,9 @@ def test_the_doubt_about_the_solution_is_not_taken_for_noise():
     noise = drawn(0)
     held_out = noise + np.random.default_rng(1).normal(0, 2, len(noise))
     group = residuals(noise / 2, held_out=held_out[:, None], doubt=np.full((len(noise), 1), 4.0))
-    assert np.sqrt(fitted(group).mixture(group).covariances[0, 0, 0]) == pytest.approx(
-        1.5, rel=0.15
-    )
+    mixture = fitted(group).mixture(group)
+    square = mixture.covariances.ravel() + mixture.means.ravel() ** 2
+    assert np.sqrt(mixture.weights[:2] @ square[:2]) == pytest.approx(1.5, rel=0.15)
 
 
 def test_a_blunder_of_any_size_has_next_to_no_pull():
