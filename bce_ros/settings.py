@@ -39,7 +39,7 @@ class Settings:
         "first-band code and phase with one ambiguity per arc. auto: paper for bce-paper only.",
     )
     platform: str = _choice(("ground", "aerial", "static"), "How the antenna can move.")
-    window_s: float = _number(120.0, 2.0, 3600.0, "Length of the sliding window, in seconds.")
+    window_s: float = _number(90.0, 2.0, 3600.0, "Length of the sliding window, in seconds.")
     refit_period_s: float = _number(
         5.0, 0.1, 3600.0, "Time between BCE runs over the window, in seconds."
     )

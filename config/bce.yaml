@@ -38,7 +38,7 @@
     platform: ground
 
     # Length of the sliding window, in seconds. From 2 to 3600.
-    window_s: 120.0
+    window_s: 90.0
 
     # Time between BCE runs over the window, in seconds. From 0.1 to 3600.
     refit_period_s: 5.0

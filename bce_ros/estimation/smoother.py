@@ -26,7 +26,7 @@ from bce_ros.settings import Settings
 JITTER_S = 0.05  # of time tags, forgiven when work is scheduled
 FRAME_SPACING_S = 1.0  # the window keeps no more epochs than this, so its cost ignores the rate
 UPDATE_ROUNDS = 3
-REFIT_ROUNDS = 2  # the next refit continues from this one
+REFIT_ROUNDS = 1  # the next refit continues from this one
 YOUNG_FRAMES = 10  # until then every frame starts afresh, so that no early error is locked in
 START_ROUNDS = 6
 RELINEARISE_M = 100.0

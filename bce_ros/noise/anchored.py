@@ -16,7 +16,7 @@ from bce_ros.noise.interface import Mixture, Noise, Residuals
 
 PRIOR_COUNT = 150.0  # residuals that the prior shape is worth: more is steadier and learns less
 PRIOR_REACH = 2.0  # first residuals that are more times wider or narrower rescale the prior
-MOST_FITTED = 3000  # residuals, evenly spaced; the fit's time grows with it
+MOST_FITTED = 2000  # residuals, evenly spaced; the fit's time grows with it
 STEPS = 2  # of EM in one fit; the rounds of the BCE loop continue it
 LONGEST_STEP = 0.7  # in any logarithm, which keeps Newton's method from overshooting
 WIDENING = 1.5  # each component is at least so much wider than the one before

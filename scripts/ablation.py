@@ -1,0 +1,88 @@
+"""Usage: scripts/env python scripts/ablation.py DRIVES_FOLDER
+
+Prints the urban score of the default method with each of its mechanisms taken out.
+The mechanisms are not settings, so this replaces parts of the estimator.
+"""
+
+import math
+import statistics
+import sys
+from contextlib import ExitStack
+from multiprocessing import get_context
+from pathlib import Path
+from unittest.mock import patch
+
+import numpy as np
+
+from bce_ros import Settings, SlidingWindow, read_recording, solve_batch
+from bce_ros.cli.main import limit_threads
+from bce_ros.estimation.signals import usable
+from bce_ros.evaluation.statistics import horizontal_errors, summarise
+from bce_ros.evaluation.tables import markdown_table
+from bce_ros.formats.track import Track
+from bce_ros.formats.track_reader import read_times, read_track
+from bce_ros.noise.starting import AnnealedCauchy
+
+CITIES = ("berlin-", "hk-")
+WHITE = (1e-3, 1e-3)
+
+
+def first_band(ranges, receiver_m, mask_deg, _):
+    return usable(ranges, receiver_m, mask_deg, first_band_only=True)
+
+
+WITHOUT = {
+    "Nothing": {},
+    "Learning (the prior mixture stays)": {"noise.anchored.STEPS": 0},
+    "Conditions": {"estimation.observables._conditions": lambda rows, _: np.zeros((len(rows), 4))},
+    "Held-out residuals": {"estimation.methods.problem": lambda graph, _: graph},
+    "The one-sided start": {"estimation.methods.LowerEnvelope": AnnealedCauchy},
+    "Correlated code": {"estimation.observables.CODE_MEMORY": WHITE},
+    "Correlated Doppler": {
+        "estimation.observables.DOPPLER_MEMORY": WHITE,
+        "estimation.motion.DOPPLER_PERSISTENCE_S": 0,
+    },
+    "Phase differences": {"estimation.observables.on_same_arc": lambda *_: False},
+    "Further bands": {
+        "estimation.batch.usable": first_band,
+        "estimation.window.usable": first_band,
+    },
+    "GLONASS channel biases": {"estimation.slow_states.CHANNEL_BIAS_SD_M": 1e-3},
+    "Clock jumps": {"estimation.clock_steps.SIGNIFICANT": math.inf},
+    "The standstill pull": {"estimation.motion.STANDSTILL_PULL": 0},
+    "The prior on climbing": {"estimation.motion.CLIMB_SD_MPS": 1e3},
+    "The marginal prior": {"estimation.graph.Trajectory.marginalised": lambda *_: None},
+}
+
+
+def score_m(drive, live, without):
+    epochs, navigation = read_recording([drive / "input"]).load()
+    reference, times = read_track(drive / "truth.csv"), read_times(drive / "epochs.txt")
+    with ExitStack() as stack:
+        for name, value in WITHOUT[without].items():
+            stack.enter_context(patch(f"bce_ros.{name}", value))
+        if live:
+            scored = [epoch for epoch in epochs if epoch.time_s < reference.time_s[-1] + 1]
+            fixes = [*filter(None, map(SlidingWindow(Settings(), navigation).update, scored))]
+        else:
+            fixes = solve_batch(epochs, navigation).fixes
+    return summarise(horizontal_errors(Track.from_fixes(fixes), reference, times)).score
+
+
+def main():
+    drives = sorted(path for path in Path(sys.argv[1]).iterdir() if path.name.startswith(CITIES))
+    rows = []
+    limit_threads()
+    with get_context("spawn").Pool() as pool:
+        for without in WITHOUT:
+            row = [without]
+            for live in False, True:
+                scores = pool.starmap(score_m, [(drive, live, without) for drive in drives], 1)
+                row += [f"{statistics.geometric_mean(scores):.2f}", f"{max(scores):.1f}"]
+            print(*row, file=sys.stderr)
+            rows.append(row)
+    print(markdown_table(["Without", "Batch", "Worst drive", "Live", "Worst drive"], rows))
+
+
+if __name__ == "__main__":
+    main()
