@@ -14,7 +14,7 @@ from bce_ros.estimation import state as x
 from bce_ros.estimation.arcs import join_arcs
 from bce_ros.estimation.graph import Graph, Trajectory
 from bce_ros.estimation.grouped import fill_gaps
-from bce_ros.estimation.integrity import SHORTEST_STEP_S, is_dated
+from bce_ros.estimation.integrity import SHORTEST_STEP_S, is_dated, without_ephemeris
 from bce_ros.estimation.results import Outcome, SignalResiduals, Solution
 from bce_ros.estimation.signals import Signals, linearise, strong_cn0_dbhz, usable
 from bce_ros.estimation.single_point import single_points
@@ -84,8 +84,8 @@ def _prepared(
     ranges = prepare(epochs, navigation)
     kept, epoch = np.unique(ranges.epoch, return_inverse=True)
     for index in np.setdiff1d(np.arange(len(epochs)), kept):
-        seen = len(epochs[index].observations)
-        outcomes[Outcome.NO_EPHEMERIS if seen else Outcome.NO_OBSERVATIONS] += 1
+        missing = without_ephemeris(epochs[index], navigation)
+        outcomes[Outcome.NO_EPHEMERIS if missing else Outcome.NO_OBSERVATIONS] += 1
     return np.array([epochs[index].time_s for index in kept]), replace(ranges, epoch=epoch)
 
 

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from bce_ros.arrays import Floats, Ints
+from bce_ros.arrays import Bools, Floats, Ints
+from bce_ros.gnss.validity import SATELLITE_IDS
 
 
 def medians(values: Floats, group: Ints, groups: int) -> Floats:
@@ -46,3 +47,8 @@ class Padding:
     def unpad(self, padded: Floats) -> Floats:
         """Return the rows of a padded array."""
         return padded.reshape(-1, *padded.shape[2:])[self._place]
+
+
+def new_satellite(epoch: Ints, satellite: Ints) -> Bools:
+    """Return which rows are the first of their satellite at their epoch, among sorted rows."""
+    return np.diff(epoch * SATELLITE_IDS + satellite, prepend=-1) != 0

@@ -11,6 +11,8 @@ from bce_ros.estimation.readout import horizontal_sd_m
 from bce_ros.estimation.results import Outcome
 from bce_ros.estimation.single_point import misfits_m, single_points
 from bce_ros.estimation.smoother import Latest
+from bce_ros.gnss.navigation import Navigation
+from bce_ros.gnss.observations import Epoch
 from bce_ros.gnss.ranges import Ranges
 from bce_ros.gnss.time import SECONDS_PER_WEEK
 
@@ -30,6 +32,12 @@ CLEARLY_BETTER = 5.0
 def is_dated(time_s: float) -> bool:
     """Return whether a time can be real. Receivers report week 0 until they know better."""
     return SECONDS_PER_WEEK <= time_s < math.inf
+
+
+def without_ephemeris(epoch: Epoch, navigation: Navigation) -> tuple[int, ...]:
+    """Return the epoch's satellites that have no healthy and current ephemeris."""
+    seen = np.unique(epoch.observations.satellite)
+    return tuple(seen[~navigation.covers(seen, np.full(len(seen), epoch.time_s))].tolist())
 
 
 class Gate:

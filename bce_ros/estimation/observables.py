@@ -8,6 +8,7 @@ import numpy as np
 
 from bce_ros.arrays import Floats, Ints
 from bce_ros.estimation import state as x
+from bce_ros.estimation.grouped import new_satellite
 from bce_ros.estimation.rows import Rows
 from bce_ros.estimation.signals import Signals, earlier_rows, has_carrier, on_same_arc
 
@@ -72,7 +73,7 @@ def differenced_groups(
     conditions, scale = _conditions(signals, speed_mps), signals.thermal_scale[:, None]
     earlier = earlier_rows(signals.track)
     # A satellite's bands take the same path, and count as one.
-    sighting = np.cumsum(np.diff(signals.epoch * 1000 + signals.satellite, prepend=-1) != 0)
+    sighting = np.cumsum(new_satellite(signals.epoch, signals.satellite))
     bands = np.bincount(sighting)[sighting]
 
     def group(name: str, observed: Floats, share: Floats, *parts: tuple[Ints, Floats]) -> Group:

@@ -11,6 +11,7 @@ from bce_ros.gnss.model import sight
 from bce_ros.gnss.navigation import Navigation
 from bce_ros.gnss.ranges import Ranges
 from bce_ros.gnss.satellites import SATELLITES_PER_SYSTEM, System
+from bce_ros.gnss.signals import LOWEST_CHANNEL
 
 TROPOSPHERE_SCALE_HEIGHT_M = 7500.0
 EARTH_RADIUS_MM, SHELL_RADIUS_MM = 6.371, 6.721  # Klobuchar's shell, in megametres
@@ -106,7 +107,7 @@ def linearise(
         track=ranges.satellite * 10 + ranges.band,
         kind=(2 * system + generation) * 10 + ranges.band,
         channel_bias=np.where(
-            system == System.GLONASS, FIRST_CHANNEL_BIAS + 7 + ranges.channel, NO_BIAS
+            system == System.GLONASS, FIRST_CHANNEL_BIAS + ranges.channel - LOWEST_CHANNEL, NO_BIAS
         ),
         direction=direction,
         ionosphere=pierce * seen.ionosphere_mapping[:, None],

@@ -8,13 +8,12 @@ from __future__ import annotations
 import numpy as np
 
 from bce_ros.arrays import Floats
-from bce_ros.estimation.grouped import Padding, medians
-from bce_ros.gnss.constants import EARTH_ROTATION_RAD_PER_S, SPEED_OF_LIGHT_MPS
+from bce_ros.estimation.grouped import Padding, medians, new_satellite
+from bce_ros.gnss.constants import EARTH_RADIUS_M, EARTH_ROTATION_RAD_PER_S, SPEED_OF_LIGHT_MPS
 from bce_ros.gnss.ranges import Ranges
 from bce_ros.gnss.satellites import SATELLITES_PER_SYSTEM, System
 
 MIN_SATELLITES = 4
-MEAN_RADIUS_M = 6.371e6
 HIGHEST_M = 1e5  # a solution further from the surface is the equations' other root
 INLIER_M = 30.0
 WIDEST_SPREAD_M = 1000.0  # a median residual above this means that the ranges do not meet
@@ -24,7 +23,7 @@ ITERATIONS = 8
 
 def one_per_satellite(ranges: Ranges) -> Ranges:
     """Return each satellite's lowest-numbered band."""
-    return ranges.take(np.diff(ranges.epoch * 1000 + ranges.satellite, prepend=-1) != 0)
+    return ranges.take(new_satellite(ranges.epoch, ranges.satellite))
 
 
 def _sight(ranges: Ranges, receiver_m: Floats) -> tuple[Floats, Floats]:
@@ -45,7 +44,7 @@ def single_points(ranges: Ranges, epochs: int) -> Floats:
     tie = np.diag([1e-9] * 4 + [SYSTEM_TIE] * len(System))
     below = padding.pad(ranges.position_m).sum(axis=1)
     state = np.zeros((epochs, len(tie)))  # position, clock, and each system's bias
-    state[:, :3] = below * MEAN_RADIUS_M / (np.linalg.norm(below, axis=1, keepdims=True) + 1)
+    state[:, :3] = below * EARTH_RADIUS_M / (np.linalg.norm(below, axis=1, keepdims=True) + 1)
     for iteration in range(ITERATIONS):
         away, residual = _sight(ranges, state[epoch, :3])
         residual -= (system * state[epoch, 4:]).sum(axis=1)
@@ -58,7 +57,7 @@ def single_points(ranges: Ranges, epochs: int) -> Floats:
         normal = padded.transpose(0, 2, 1) @ padded
         state += np.linalg.solve(normal[:, :-1, :-1] + tie, normal[:, :-1, -1:])[:, :, 0]
 
-    altitude_m = np.linalg.norm(state[:, :3], axis=1) - MEAN_RADIUS_M
+    altitude_m = np.linalg.norm(state[:, :3], axis=1) - EARTH_RADIUS_M
     enough = np.bincount(epoch, minlength=epochs) >= MIN_SATELLITES
     found = enough & (np.abs(altitude_m) < HIGHEST_M) & (spread < WIDEST_SPREAD_M)
     return np.where(found[:, None], state[:, :3], np.nan)

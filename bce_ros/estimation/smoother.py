@@ -19,7 +19,7 @@ from bce_ros.gnss.fix import Fix
 from bce_ros.gnss.navigation import Navigation
 from bce_ros.gnss.ranges import Ranges
 from bce_ros.noise.interface import Noise, NoiseModel
-from bce_ros.noise.loop import Estimate, Solved, StopRule, estimate
+from bce_ros.noise.loop import Estimate, Solved, StopRule, assign, estimate
 from bce_ros.noise.starting import AnnealedCauchy
 from bce_ros.settings import Settings
 
@@ -128,10 +128,10 @@ class Smoother:
         noise: dict[str, Noise] = {}
         if problem is graph and self.settings.method != "l2":
             solved = graph.solve(
-                _assign(dict.fromkeys(graph.groups, AnnealedCauchy(1.0)), solved, {}), solved
+                assign(dict.fromkeys(graph.groups, AnnealedCauchy(1.0)), solved, {}), solved
             )
         for remaining in reversed(range(UPDATE_ROUNDS)):
-            noise = _assign(self.models, solved, noise)
+            noise = assign(self.models, solved, noise)
             solved = (problem if remaining else graph).solve(noise, solved)
         return solved.state
 
@@ -161,7 +161,7 @@ class Smoother:
         problem, start = methods.problem(graph, self.settings), graph.start
         if self._frames_seen <= YOUNG_FRAMES:
             start, self.models = self._start(graph), methods.noise_models(self.settings)
-        start = problem.solve(_assign(self.models, start, {}), start)
+        start = problem.solve(assign(self.models, start, {}), start)
         result = estimate(problem, start, self.models, StopRule(REFIT_ROUNDS))
         trajectory = result.solved.state
         self.refit, self.models = (graph, result), result.models
@@ -184,12 +184,3 @@ class Smoother:
         time_s = np.array([frame.time_s for frame in frames])
         start = Trajectory(states, settled)
         return Graph(time_s, start, signals, self._layout, self.settings, prior)
-
-
-def _assign(
-    models: Mapping[str, NoiseModel], solved: Solved[Trajectory], previous: Mapping[str, Noise]
-) -> dict[str, Noise]:
-    return {
-        name: models[name].assign(group, previous.get(name))
-        for name, group in solved.residuals.items()
-    }

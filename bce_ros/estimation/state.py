@@ -1,4 +1,7 @@
-"""What is estimated at each epoch, and where it stands in the state vector."""
+"""What is estimated at each epoch, and where it stands in the state vector x.
+
+Other modules import this one as `x`, so that a column reads `states[:, x.CLOCK]`.
+"""
 
 from __future__ import annotations
 

@@ -9,7 +9,7 @@ import numpy as np
 from bce_ros.arrays import Floats
 from bce_ros.errors import SingularGraphError
 from bce_ros.estimation import readout
-from bce_ros.estimation.integrity import Gate, is_dated
+from bce_ros.estimation.integrity import Gate, is_dated, without_ephemeris
 from bce_ros.estimation.methods import uses_paper_model
 from bce_ros.estimation.results import Outcome, SignalResiduals, Status
 from bce_ros.estimation.signals import usable
@@ -69,14 +69,15 @@ class SlidingWindow:
 
     def update(self, epoch: Epoch) -> Fix | None:
         """Take in an epoch and return its fix. With None, `status` says why there is none."""
-        seen = np.unique(epoch.observations.satellite)
-        missing, result = seen[:0], self._check_time(epoch.time_s)
+        seen = len(set(epoch.observations.satellite.tolist()))
+        missing: tuple[int, ...] = ()
+        result: Fix | Outcome | None = self._check_time(epoch.time_s)
         if result is None:
             ranges = prepare([epoch], self.navigation)
-            if len(set(ranges.satellite.tolist())) < len(seen):
-                missing = seen[~self.navigation.covers(seen, np.full(len(seen), epoch.time_s))]
+            if len(set(ranges.satellite.tolist())) < seen:
+                missing = without_ephemeris(epoch, self.navigation)
             result = self._solve(epoch.time_s, ranges) if len(ranges) else Outcome.NO_OBSERVATIONS
-        if len(missing) and result in (Outcome.NO_OBSERVATIONS, Outcome.TOO_FEW_SATELLITES):
+        if missing and result in (Outcome.NO_OBSERVATIONS, Outcome.TOO_FEW_SATELLITES):
             result = Outcome.NO_EPHEMERIS
 
         fix = result if isinstance(result, Fix) else None
@@ -84,13 +85,13 @@ class SlidingWindow:
         self.status = replace(
             self.status,
             outcome=outcome,
-            satellites_seen=len(seen),
+            satellites_seen=seen,
             satellites_used=len(fix.satellites) if fix else 0,
-            without_ephemeris=tuple(missing.tolist()),
+            without_ephemeris=missing,
         )
         return fix if outcome is Outcome.FIX else None
 
-    def _check_time(self, time_s: float) -> Fix | Outcome | None:
+    def _check_time(self, time_s: float) -> Outcome | None:
         if not is_dated(time_s):
             return Outcome.BAD_TIME
         latest = self._smoother.latest

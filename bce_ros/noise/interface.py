@@ -9,6 +9,8 @@ import numpy as np
 
 from bce_ros.arrays import Bools, Floats, Ints
 
+SD_PER_MAD = 1.4826  # a Gaussian's standard deviation over its median absolute deviation
+
 
 @dataclass(frozen=True)
 class Residuals:

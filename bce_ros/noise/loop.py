@@ -49,6 +49,14 @@ class Estimate(Generic[State]):
     converged: bool
 
 
+def assign(
+    models: Mapping[str, NoiseModel], solved: Solved[State], previous: Mapping[str, Noise]
+) -> dict[str, Noise]:
+    """Return the noise of every group's observations, given the noise that led to `solved`."""
+    groups = solved.residuals.items()
+    return {name: models[name].assign(group, previous.get(name)) for name, group in groups}
+
+
 def estimate(
     problem: Problem[State],
     solved: Solved[State],
@@ -59,9 +67,9 @@ def estimate(
     """Alternate between learning the noise from the residuals and solving the graph with it."""
     result = Estimate(solved, models, {}, converged=False)
     for _ in range(stop.max_rounds):
-        previous, groups = result.solved, result.solved.residuals.items()
-        models = {name: models[name].fit(group) for name, group in groups}
-        noise = {name: models[name].assign(group, result.noise.get(name)) for name, group in groups}
+        previous = result.solved
+        models = {name: models[name].fit(group) for name, group in previous.residuals.items()}
+        noise = assign(models, previous, result.noise)
         solved = problem.solve(noise, start=previous)
         result = Estimate(solved, models, noise, stop.converged(previous, solved))
         if on_round:

@@ -6,9 +6,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bce_ros.noise.interface import Noise, Residuals
+from bce_ros.noise.interface import SD_PER_MAD, Noise, Residuals
 
-SD_PER_MEDIAN = 1.4826  # a Gaussian's standard deviation over its median size
 LATE_WEIGHT = 0.25  # of a positive residual against a negative one: the fit lies below 80 % of them
 CORNER = 4.0  # the cost is rounded within this many of the narrowest scale
 BLUNDER_SCALES = 5.0  # from here on a residual's pull fades
@@ -25,7 +24,7 @@ class AnnealedCauchy:
         if not len(residuals.values):
             return self
         median = float(np.median(np.abs(residuals.whitened)))
-        return replace(self, scale=max(SD_PER_MEDIAN * median, self.narrowest))
+        return replace(self, scale=max(SD_PER_MAD * median, self.narrowest))
 
     def assign(self, residuals: Residuals, previous: Noise | None = None) -> Noise:
         width = (self.scale * residuals.sigma) ** 2

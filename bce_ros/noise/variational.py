@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from bce_ros.arrays import Floats, Ints
-from bce_ros.noise.interface import Mixture, Noise, Residuals
+from bce_ros.noise.interface import SD_PER_MAD, Mixture, Noise, Residuals
 
 if TYPE_CHECKING:
     from sklearn.mixture import BayesianGaussianMixture
@@ -28,7 +28,6 @@ STALE_NATS = 0.2  # search again when the mean log-likelihood has moved by so mu
 # singular. By default no standard deviation falls below this share of the assumed one.
 NARROWEST = 0.003
 FARTHEST_SPREADS = 3e4  # beyond it, rounding breaks the covariance of a residual's component
-SD_PER_MAD = 1.4826  # of a Gaussian
 
 
 @dataclass(frozen=True)
