@@ -10,19 +10,19 @@ from pathlib import Path
 
 from bce_ros.cli.console import say
 from bce_ros.errors import SettingsError
-from bce_ros.evaluation import benchmark_drives, benchmark_load
-from bce_ros.evaluation.benchmark_results import Section, markdown
-from bce_ros.evaluation.benchmark_runs import Bench, find_drives
+from bce_ros.evaluation.benchmark import drives, load
+from bce_ros.evaluation.benchmark.results import Section, markdown
+from bce_ros.evaluation.benchmark.runs import Bench, find_drives
 
 SECTIONS: dict[str, Callable[[Bench], Section]] = {
-    "accuracy": benchmark_drives.accuracy,
-    "kernels": benchmark_drives.kernels,
-    "time": benchmark_drives.timing,
-    "real-time": benchmark_load.real_time,
-    "memory": benchmark_load.memory,
-    "scaling": benchmark_load.scaling,
-    "reading": benchmark_load.reading,
-    "methods": benchmark_drives.methods,
+    "accuracy": drives.accuracy,
+    "kernels": drives.kernels,
+    "time": drives.timing,
+    "real-time": load.real_time,
+    "memory": load.memory,
+    "scaling": load.scaling,
+    "reading": load.reading,
+    "methods": drives.methods,
 }
 
 
@@ -64,9 +64,9 @@ def run(args: argparse.Namespace) -> int:
         raise SettingsError(f"--jobs must be at least 1, not {args.jobs}")
     if not 0 < args.length <= 100:
         raise SettingsError(f"--length must be above 0 and at most 100, not {args.length}")
-    drives, sections = find_drives(args.drives), []
+    found, sections = find_drives(args.drives), []
     with tempfile.TemporaryDirectory(prefix="bce-benchmark-") as scratch:
-        bench = Bench(drives, Path(scratch), args.jobs, args.length, say)
+        bench = Bench(found, Path(scratch), args.jobs, args.length, say)
         for name in filter(args.sections.__contains__, SECTIONS):
             try:
                 sections.append(SECTIONS[name](bench))

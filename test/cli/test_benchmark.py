@@ -8,9 +8,9 @@ import pytest
 
 from bce_ros.cli.main import main
 from bce_ros.errors import BceError
-from bce_ros.evaluation.benchmark_process import measure
-from bce_ros.evaluation.benchmark_results import Target
-from bce_ros.evaluation.benchmark_runs import RTKLIB, Bench
+from bce_ros.evaluation.benchmark.process import measure
+from bce_ros.evaluation.benchmark.results import Target
+from bce_ros.evaluation.benchmark.runs import RTKLIB, Bench
 from bce_ros.simulation.drive import Drive
 from bce_ros.simulation.files import write_drive
 from bce_ros.simulation.scenario import Scenario

@@ -8,8 +8,8 @@ from dataclasses import astuple
 
 import numpy as np
 
-from bce_ros.evaluation.benchmark_results import Section, Target
-from bce_ros.evaluation.benchmark_runs import BATCH, LIVE, RTKLIB, Bench, Solver
+from bce_ros.evaluation.benchmark.results import Section, Target
+from bce_ros.evaluation.benchmark.runs import BATCH, LIVE, RTKLIB, Bench, Solver
 from bce_ros.evaluation.statistics import HEADINGS, Summary
 from bce_ros.evaluation.tables import Cell
 from bce_ros.settings import METHODS

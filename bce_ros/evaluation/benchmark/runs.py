@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from bce_ros.errors import BceError, InputError
-from bce_ros.evaluation.benchmark_process import Command, Cost, measure, solve_command
+from bce_ros.evaluation.benchmark.process import Command, Cost, measure, solve_command
 from bce_ros.evaluation.statistics import HEADINGS, Summary, horizontal_errors, summarise
 from bce_ros.formats.inputs import Kind, find_inputs
 from bce_ros.formats.notes import Notes

@@ -12,9 +12,9 @@ from pathlib import Path
 import numpy as np
 
 from bce_ros.arrays import Floats
-from bce_ros.evaluation.benchmark_process import Cost, in_fresh_process, measure, solve_command
-from bce_ros.evaluation.benchmark_results import Section, Target
-from bce_ros.evaluation.benchmark_runs import Bench
+from bce_ros.evaluation.benchmark.process import Cost, in_fresh_process, measure, solve_command
+from bce_ros.evaluation.benchmark.results import Section, Target
+from bce_ros.evaluation.benchmark.runs import Bench
 from bce_ros.evaluation.tables import Cell
 from bce_ros.formats.inputs import Kind, find_inputs
 from bce_ros.formats.notes import Notes

@@ -1,0 +1,1 @@
+"""The sections of `bce benchmark`, and what they share."""
