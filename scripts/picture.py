@@ -12,8 +12,8 @@ from bce_ros.evaluation.plots import BLUE, INK, ORANGE, drawing, save
 from bce_ros.evaluation.statistics import horizontal_errors, summarise
 from bce_ros.evaluation.track_plots import ground_plan
 from bce_ros.formats.recording import read_recording
-from bce_ros.formats.solution import read_track
 from bce_ros.formats.track import Track
+from bce_ros.formats.track_reader import read_track
 from bce_ros.settings import Settings
 from bce_ros.simulation.demo import write_demo_drive
 

@@ -10,8 +10,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bce_ros.errors import InputError
-from bce_ros.formats.solution import read_track, write_solution
-from bce_ros.formats.track_reader import read_times
+from bce_ros.formats.solution import write_solution
+from bce_ros.formats.track_reader import read_times, read_track
 from bce_ros.gnss.fix import Fix
 from bce_ros.gnss.frames import geodetic_to_ecef
 

@@ -7,7 +7,7 @@ import pytest
 from ubx_samples import COLD_START, MULTI_BAND, NO_WORDS, ROVER, WEEK_S, payloads
 
 from bce_ros.cli.main import main
-from bce_ros.formats.solution import read_track
+from bce_ros.formats.track_reader import read_track
 from bce_ros.gnss.frames import ecef_to_geodetic, enu_rotation, geodetic_to_ecef
 
 NAV_PVT, NAV_SOL, FIX_3D = b"\x01\x07", b"\x01\x06", 3
