@@ -13,10 +13,9 @@ from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from bce_ros.cli.console import say, say_facts
 from bce_ros.cli.main import FAILED, MISUSED, SIGNALLED, limit_threads
 from bce_ros.errors import BceError
-from bce_ros.formats.atomic import check_output
-from bce_ros.formats.escaping import printable
 
 if TYPE_CHECKING:
     from bce_ros.gnss.fix import Fix
@@ -40,7 +39,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except ReplayFailed:  # it has said why
         return FAILED
     except (BceError, OSError) as error:
-        print(f"demo: {printable(str(error))}", file=sys.stderr)
+        say(f"demo: {error}")
         return FAILED
     return 0
 
@@ -82,6 +81,7 @@ def _unwind(number: int, _: object) -> None:
 
 def _play(files: list[Path], args: argparse.Namespace, scratch: Path, keep: bool) -> list[Fix]:
     """Replay the files and sum up. Return the fixes only if asked, as they may be many."""
+    from bce_ros.formats.atomic import check_output
     from bce_ros.formats.recording import read_recording
     from bce_ros.formats.solution import write_solution
     from bce_ros.nodes.demo_session import Session
@@ -95,8 +95,7 @@ def _play(files: list[Path], args: argparse.Namespace, scratch: Path, keep: bool
         if args.output:
             write_solution(args.output, kept or arriving, inputs)
         deque(arriving, maxlen=0)
-    for heading, text in session.facts + [("Wrote", str(args.output))] * bool(args.output):
-        print(f"{heading + ':':14}{printable(text)}", file=sys.stderr)
+    say_facts(session.facts + [("Wrote", str(args.output))] * bool(args.output))
     return kept
 
 
@@ -105,12 +104,12 @@ def _play_simulated(args: argparse.Namespace, scratch: Path) -> None:
     from bce_ros.cli.runs import LiveRun
     from bce_ros.evaluation.statistics import horizontal_errors, summarise
     from bce_ros.formats.recording import read_recording
-    from bce_ros.formats.solution import read_track
     from bce_ros.formats.track import Track
+    from bce_ros.formats.track_reader import read_track
     from bce_ros.settings import Settings
     from bce_ros.simulation.demo import write_demo_drive
 
-    print("Simulating a city drive, and writing it as RINEX.", file=sys.stderr)
+    say("Simulating a city drive, and writing it as RINEX.")
     files, route = write_demo_drive(scratch)
     received = _play(files, args, scratch, keep=True)
     recording = read_recording(files)

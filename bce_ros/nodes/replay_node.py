@@ -44,7 +44,6 @@ ACKNOWLEDGED_S = 4.0  # DDS asks subscribers what they have at least this often
 BURST = STREAM.depth // 2  # epochs that the publisher can surely send again
 MAX_NAMES_LENGTH = 200
 REPORTS = 10  # lines of progress in a log
-MAX_STAMP_NS = 2**31 * messages.NS_PER_S - 1  # builtin_interfaces/Time ends in 2038
 
 
 class Interrupted(Exception):
@@ -150,7 +149,7 @@ class ReplayNode(Node):
 
     def _tick(self, time_s: float) -> None:
         assert self._ticks
-        self._stamp_ns = min(max(messages.unix_ns(time_s), 0), MAX_STAMP_NS)
+        self._stamp_ns = min(max(messages.unix_ns(time_s), 0), messages.MAX_STAMP_NS)
         stamp = messages.stamp_message(make, self._stamp_ns)
         self._ticks.publish(make("rosgraph_msgs/msg/Clock", clock=stamp))
 
