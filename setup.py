@@ -20,6 +20,6 @@ setup(
     # Bags are read and written from the message definitions, so the wheel carries them.
     packages=[*find_packages(include=["bce_ros", "bce_ros.*"]), "bce_ros.msg"],
     package_dir={"bce_ros.msg": "msg"},
-    package_data={"": ["*.msg", "*.html", "*.css"]},
+    package_data={"": ["*.msg", "*.html", "py.typed"]},
     entry_points={"console_scripts": ["bce = bce_ros.cli.main:main"]},
 )

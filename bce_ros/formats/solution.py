@@ -1,4 +1,4 @@
-"""Solution files: written by their extension, read by their content."""
+"""Solution files, written in the format of their extension."""
 
 from __future__ import annotations
 
@@ -15,10 +15,7 @@ from bce_ros.formats.solutions.map_writers import geojson_text, kml_text
 from bce_ros.formats.solutions.nmea_writer import nmea_text
 from bce_ros.formats.solutions.pos_writer import pos_text
 from bce_ros.formats.solutions.tum_writer import tum_text
-from bce_ros.formats.track_reader import read_track
 from bce_ros.gnss.fix import Fix
-
-__all__ = ["STANDARD_OUTPUT", "WRITERS", "is_stream_name", "read_track", "write_solution"]
 
 # Takes the fixes and the printable names of their sources; yields the file's text in pieces.
 Writer = Callable[[Iterable[FixTable], Sequence[str]], Iterator[str]]

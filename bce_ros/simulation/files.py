@@ -6,7 +6,7 @@ from pathlib import Path
 
 from bce_ros.errors import InputError, SettingsError
 from bce_ros.formats.atomic import check_output
-from bce_ros.formats.rinex_writer import write_navigation, write_observations
+from bce_ros.formats.rinex.writer import write_navigation, write_observations
 from bce_ros.formats.solution import write_solution
 from bce_ros.simulation.drive import Drive
 

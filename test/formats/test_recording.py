@@ -17,7 +17,7 @@ from rinex_samples import (
 from bce_ros.errors import InputError
 from bce_ros.formats.bags.writer import write_input_bag
 from bce_ros.formats.recording import read_navigation, read_recording
-from bce_ros.formats.rinex_writer import write_observations
+from bce_ros.formats.rinex.writer import write_observations
 from bce_ros.gnss.observations import Epoch
 
 

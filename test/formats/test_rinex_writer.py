@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from rinex_samples import START_S, read
 
 from bce_ros.formats.recording import read_recording
-from bce_ros.formats.rinex_writer import write_navigation, write_observations
+from bce_ros.formats.rinex.writer import write_navigation, write_observations
 from bce_ros.gnss.observations import UNKNOWN_CHANNEL, Epoch, Observations
 
 VALUES = st.integers(-(10**12) + 1, 10**13 - 1).map(lambda n: n / 1000 if n else np.nan)

@@ -17,7 +17,7 @@ from bce_ros.formats import messages
 from bce_ros.formats.bags.typestore import known_types
 from bce_ros.formats.output_messages import OUTPUT_TYPES, fix_from_messages
 from bce_ros.formats.recording import read_recording
-from bce_ros.formats.rinex_writer import write_observations
+from bce_ros.formats.rinex.writer import write_observations
 from bce_ros.formats.track_reader import read_track
 from bce_ros.nodes.message_factory import message_class
 

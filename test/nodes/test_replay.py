@@ -16,10 +16,9 @@ from bce_ros.evaluation.statistics import horizontal_errors, summarise
 from bce_ros.formats.messages import gps_time_s, stamp_ns
 from bce_ros.formats.playback import playback
 from bce_ros.formats.recording import read_recording
-from bce_ros.formats.rinex_writer import write_observations
-from bce_ros.formats.solution import read_track
+from bce_ros.formats.rinex.writer import write_observations
 from bce_ros.formats.track import Track
-from bce_ros.formats.track_reader import read_times
+from bce_ros.formats.track_reader import read_times, read_track
 from bce_ros.gnss.observations import Epoch
 from bce_ros.msg import Ephemerides, Observations
 from bce_ros.nodes.qos import LATCHED
