@@ -1,0 +1,108 @@
+"""What each layer may import and do, read from the source, inside functions too."""
+
+import ast
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+PACKAGE = Path(__file__).resolve().parents[1] / "bce_ros"
+SHARED = {"arrays", "errors", "settings"}
+ROS = {"rclpy", "ament_index_python", "rcl_interfaces", "diagnostic_msgs", "std_srvs"}
+EVERY_LAYER = {"noise", "gnss", "formats", "estimation", "simulation", "evaluation", "cli"}
+# Besides itself, the shared modules, numpy and the standard library.
+MAY_IMPORT = {
+    **{name: set() for name in SHARED},
+    "noise": {"gtsam", "sklearn"},
+    "gnss": set(),
+    "formats": {"gnss", "rosbags"},
+    "estimation": {"noise", "gnss", "gtsam"},
+    "simulation": {"gnss", "formats", "scipy"},
+    "evaluation": EVERY_LAYER - {"cli"} | {"matplotlib", "sklearn", "georinex"},
+    "cli": EVERY_LAYER - {"noise"} | {"yaml"},
+    "nodes": EVERY_LAYER - {"noise"} | ROS,
+}
+# These layers know neither files nor the wall clock: the same input gives the same fixes.
+PURE = SHARED | {"noise", "gnss", "estimation"}
+PURE_LIBRARY = {
+    *("__future__", "abc", "bisect", "collections", "copy", "dataclasses", "datetime", "enum"),
+    *("functools", "hashlib", "heapq", "itertools", "math", "operator", "re", "typing", "warnings"),
+}
+IMPURE_CALLS = {
+    *("open", "print", "load", "loadtxt", "genfromtxt", "fromfile", "save", "savez", "savetxt"),
+    *("tofile", "now", "utcnow", "today"),
+}
+
+
+def calls(tree):
+    """Yield the last part of each called name, with the call."""
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Call):
+            yield getattr(node.func, "attr", getattr(node.func, "id", "")), node
+
+
+def imports(tree):
+    """Yield each imported module's full name."""
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield from (f"{'.' * node.level}{node.module}.{alias.name}" for alias in node.names)
+    for name, call in calls(tree):
+        if name in ("import_module", "__import__") and isinstance(call.args[0], ast.Constant):
+            yield call.args[0].value
+
+
+def violations(layer, source):
+    tree = ast.parse(source)
+    library = PURE_LIBRARY if layer in PURE else sys.stdlib_module_names
+    allowed = {layer, "numpy", *SHARED, *MAY_IMPORT[layer], *library}
+    found = [
+        name for name in imports(tree) if name.removeprefix("bce_ros.").split(".")[0] not in allowed
+    ]
+    return found + [name for name, _ in calls(tree) if layer in PURE and name in IMPURE_CALLS]
+
+
+def test_every_module_keeps_to_its_layer():
+    modules = set(PACKAGE.rglob("*.py")) - {PACKAGE / "__init__.py"}
+    layers = {path: path.relative_to(PACKAGE).parts[0].removesuffix(".py") for path in modules}
+    assert set(layers.values()) == set(MAY_IMPORT)
+    found = {str(path): violations(layers[path], path.read_bytes()) for path in modules}
+    assert {path: names for path, names in found.items() if names} == {}
+
+
+@pytest.mark.parametrize(
+    ("layer", "source"),
+    [
+        ("noise", "from bce_ros.gnss.time import gps_seconds"),
+        ("noise", "from ..gnss import time"),
+        ("gnss", "def late():\n    import gtsam"),
+        ("gnss", "text = open('file').read()"),
+        ("formats", "from bce_ros import estimation"),
+        ("formats", "from bce_ros import solve_batch"),
+        ("estimation", "from pathlib import Path"),
+        ("estimation", "import time"),
+        ("evaluation", "importlib.import_module('rclpy.node')"),
+        ("cli", "from bce_ros.nodes import entry"),
+        ("nodes", "import scipy.linalg"),
+    ],
+)
+def test_a_violation_is_found(layer, source):
+    assert len(violations(layer, source)) == 1
+
+
+def loaded_by(*modules):
+    code = f"import sys, {', '.join(modules)}; print(*sys.modules)"
+    return set(subprocess.check_output([sys.executable, "-c", code], text=True).split())
+
+
+def test_entry_points_can_limit_the_threads_before_numpy_loads():
+    entries = ["cli.main", "nodes.estimator", "nodes.replay", "nodes.demo"]
+    assert "numpy" not in loaded_by(*(f"bce_ros.{name}" for name in entries))
+
+
+def test_solving_rinex_waits_for_no_slow_library():
+    modules = ["cli.solve", "estimation.batch", "estimation.window"]
+    slow = {"scipy", "sklearn", "georinex", "xarray", "matplotlib", "rosbags", "yaml", "rclpy"}
+    assert not slow & loaded_by(*(f"bce_ros.{name}" for name in modules))
