@@ -20,6 +20,7 @@ PATIENCE = 3  # epochs in a row that must contradict the estimate before it is g
 SHORTEST_STEP_S = 0.005  # an epoch closer to the last one is its duplicate
 REORDERING_S = 2.0  # epochs no further back than this are late, not a new beginning
 FRESH_S = 5.0  # an older estimate says too little of where the antenna is now
+ASTRAY_M, FASTEST_MPS = 1000.0, 100.0  # an uncertain estimate further off is no help
 AXES = 3  # a position can make this many residuals vanish
 
 # Of the code residuals, without the atmosphere. Reflections reach the first two in a canyon.
@@ -69,7 +70,8 @@ class Gate:
             )
 
         predicted_m = latest.frame.predicted_m(time_s)
-        fresh = time_s - latest.frame.time_s <= FRESH_S and horizontal_sd_m(latest.fix) < SUSPECT_M
+        gap_s = time_s - latest.frame.time_s
+        fresh = gap_s <= FRESH_S and horizontal_sd_m(latest.fix) < SUSPECT_M
         misfits = misfits_m(ranges, predicted_m)
         misfit_m = misfits[(len(misfits) - 1) // 2] if len(misfits) > AXES else 0.0
         contradictions, self._contradictions = self._contradictions, 0
@@ -77,6 +79,7 @@ class Gate:
             return predicted_m
         alone_m, disagreement_m = _on_its_own(ranges)
         if not fresh and disagreement_m < AGREED_M:
+            self.lost = bool(np.linalg.norm(alone_m - predicted_m) > ASTRAY_M + FASTEST_MPS * gap_s)
             return alone_m
         if disagreement_m < min(misfit_m / CLEARLY_BETTER, AGREED_M):
             self._contradictions = contradictions + 1
