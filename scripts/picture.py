@@ -56,7 +56,8 @@ def _draw(figure: Figure, truth: Track, tracks: dict[str, Track]) -> None:
     whole.set(title="Simulated city drive", xlabel="East (m)", ylabel="North (m)")
     close.set(title="Close-up", xlabel="East (m)", aspect="equal")
     close.set(xlim=(west_m, east_m), ylim=(south_m, north_m))
-    history.set(title="Horizontal error, live (m)", xlabel="Time (s)", ylim=(0, None))
+    history.set(title="Horizontal error, live (m)", xlabel="Time (s)")
+    history.set_ylim(0, 1.3 * history.get_ylim()[1])  # room for the legend
     history.legend(loc="upper right")
 
 
