@@ -45,11 +45,10 @@ def solve_batch(
         return Solution([], dict(+outcomes), (), [], SignalResiduals.none())
 
     problem = methods.problem(graph, settings)
-    first = estimate(problem, graph.start, methods.starting_models(settings), StopRule(1))
     history: list[tuple[LearnedNoise, ...]] = []
     result = estimate(
         problem,
-        first.solved,
+        estimate(problem, graph.start, methods.starting_models(settings), StopRule(1)).solved,
         methods.noise_models(settings),
         STOP.get(settings.method, KERNEL_STOP),
         on_round=lambda step: history.append(readout.learned_noise(graph, step)),
