@@ -50,6 +50,7 @@ WITHOUT = {
     "GLONASS channel biases": {"estimation.slow_states.CHANNEL_BIAS_SD_M": 1e-3},
     "Clock jumps": {"estimation.clock_steps.SIGNIFICANT": math.inf},
     "The standstill pull": {"estimation.motion.STANDSTILL_PULL": 0},
+    "The Doppler's check on that pull": {"estimation.motion.CONSENT_POWER": 0},
     "The prior on climbing": {"estimation.motion.CLIMB_SD_MPS": 1e3},
     "The marginal prior": {"estimation.graph.Trajectory.marginalised": lambda *_: None},
 }

@@ -30,6 +30,9 @@ LARGEST_VELOCITY_DOUBT_MPS = np.array([1.0, 1.0, 0.1, 0.5])  # east, north, up, 
 # Ground vehicles often stand. This pulls a speed that the observations leave open to zero.
 STANDSTILL_PULL = 1.0
 STANDSTILL_MPS, MOVING_MPS = 0.1, 1.0
+# A speed once pulled to zero makes the Doppler that disagrees look reflected, and so would stay
+# there. The pull therefore also needs the Doppler's consent, judged without the estimated speed.
+STILL_DOPPLER_SDS, STILL_DOPPLER_FLOOR_MPS, CONSENT_POWER = 2.0, 0.2, 4
 
 # The rows of one factor. Travel and acceleration are east, north and up.
 _TRAVEL, _ACCELERATION = slice(0, 3), slice(3, 6)
@@ -64,7 +67,9 @@ class Motion:
         self._platform = platform
         # Without a carrier nothing could overcome the pull when the vehicle sets off.
         watched_s = np.minimum(step_s, 1) * has_carrier(signals, len(time_s))[1:]
-        self._standstill_pull = STANDSTILL_PULL * watched_s[:, None]
+        self._standstill_pull = (
+            STANDSTILL_PULL * (watched_s * _consent(signals, states)[1:])[:, None]
+        )
         self._columns = np.concatenate([np.arange(_CORE), size + np.arange(_CORE)])
         to_enu = enu_rotation(ecef_to_geodetic(states[1:, x.POSITION]))
         speed_mps = np.sqrt((states[1:, x.VELOCITY] ** 2).sum(axis=1))
@@ -146,3 +151,12 @@ def _doubt(signals: Signals, to_enu: Floats) -> Floats:
     normal = padded.transpose(0, 2, 1) @ padded + np.diag(LARGEST_VELOCITY_DOUBT_MPS**-2)
     seen = np.bincount(step, minlength=len(to_enu)) > 0
     return np.where(seen[:, None, None], np.linalg.inv(normal)[:, :3, :3], 0.0)
+
+
+def _consent(signals: Signals, states: Floats) -> Floats:
+    """Return how well each epoch's Doppler agrees with standing still, from 0 to 1."""
+    sd_mps = np.hypot(ASSUMED_SD["doppler"] * signals.thermal_scale, STILL_DOPPLER_FLOOR_MPS)
+    off = (signals.rate_mps - states[signals.epoch, x.DRIFT]) / (STILL_DOPPLER_SDS * sd_mps)
+    agreement = 1 / (1 + np.where(np.isnan(off), 0.0, off) ** 2)
+    count = np.maximum(np.bincount(signals.epoch, minlength=len(states)), 1)
+    return (np.bincount(signals.epoch, agreement, len(states)) / count) ** CONSENT_POWER

@@ -1,6 +1,7 @@
 """Accuracy and calibration on real drives, against their reference trajectories."""
 
 import statistics
+from dataclasses import replace
 
 import pytest
 
@@ -14,9 +15,10 @@ LONG_URBAN = ["hk-mongkok-2021-m8t", "hk-mongkok-2021-novatel", "hk-tst-2019-m8t
 RTKLIB_OPEN_SKY_M = {"kamakura-2021-mosaic": 2.02, "nagoya-static-mosaic": 2.56}
 
 
-def scored(data, name, live, **settings):
+def scored(data, name, live, change=lambda epoch: epoch, **settings):
     folder = data / "drives" / name
     epochs, navigation = read_recording([folder / "input"]).load()
+    epochs = [change(epoch) for epoch in epochs]
     if live:
         fixes = [*filter(None, map(SlidingWindow(Settings(**settings), navigation).update, epochs))]
     else:
@@ -53,3 +55,13 @@ def test_the_default_method_hardly_depends_on_the_prior(data, prior_scale):
         return statistics.geometric_mean(drive.score for drive in drives)
 
     assert score_m(prior_scale) == pytest.approx(score_m(1), rel=0.1)
+
+
+def test_a_vehicle_with_few_weak_signals_is_not_held_at_a_standstill(data):
+    def without_every_fourth_satellite(epoch):
+        seen = epoch.observations
+        return replace(epoch, observations=seen.take(seen.satellite % 4 != 1))
+
+    drive = scored(data, "hk-tst-2021-mi8", True, without_every_fourth_satellite)
+    assert drive.score < 50
+    assert drive.inside >= 85
