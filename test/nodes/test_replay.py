@@ -135,12 +135,13 @@ def test_it_goes_on_with_an_estimator_that_restarts(graph, short_drive):
     player = graph.start("replay_node", input=short_drive, rate=5)
     consumer.fixes(1)
     first.interrupt()
-    graph.start("bce_node")
+    second = graph.start("bce_node")
     graph.spin_until(lambda: not player.alive)
     assert player.wait() == 0, player.output
     assert "has restarted" in player.output
-    last_s = solved_live(short_drive)[-1].time_s
-    graph.spin_until(lambda: abs(consumer.fixes(1)[-1].time_s - last_s) < 0.01)
+    assert "replayed 20 epochs" in player.output
+    # The new node may solve the rest before it has discovered this test's subscriptions.
+    graph.spin_until(lambda: "fix from" in second.output)
 
 
 def test_the_clock_follows_the_recording_between_its_epochs(graph, short_drive):
