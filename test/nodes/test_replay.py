@@ -1,6 +1,7 @@
 """The installed replay and estimator nodes as two processes, with the test as their consumer."""
 
 import gzip
+import signal
 from contextlib import ExitStack
 from itertools import islice
 from types import SimpleNamespace
@@ -135,13 +136,20 @@ def test_it_goes_on_with_an_estimator_that_restarts(graph, short_drive):
     player = graph.start("replay_node", input=short_drive, rate=5)
     consumer.fixes(1)
     first.interrupt()
-    second = graph.start("bce_node")
+    # Unheld, the replay may end before the new node has discovered this test's subscriptions.
+    player.process.send_signal(signal.SIGSTOP)
+    try:
+        consumer.progress.clear()
+        graph.start("bce_node")
+        graph.spin_until(lambda: any(not each.fixes_published for each in consumer.progress))
+    finally:
+        player.process.send_signal(signal.SIGCONT)
     graph.spin_until(lambda: not player.alive)
     assert player.wait() == 0, player.output
     assert "has restarted" in player.output
     assert "replayed 20 epochs" in player.output
-    # The new node may solve the rest before it has discovered this test's subscriptions.
-    graph.spin_until(lambda: "fix from" in second.output)
+    last_s = solved_live(short_drive)[-1].time_s
+    graph.spin_until(lambda: abs(consumer.fixes(1)[-1].time_s - last_s) < 0.01)
 
 
 def test_the_clock_follows_the_recording_between_its_epochs(graph, short_drive):
