@@ -48,6 +48,7 @@ def solve_batch(
     history: list[tuple[LearnedNoise, ...]] = []
     result = estimate(
         problem,
+        # A name would keep this first solution, a quarter of the memory, through every round.
         estimate(problem, graph.start, methods.starting_models(settings), StopRule(1)).solved,
         methods.noise_models(settings),
         STOP.get(settings.method, KERNEL_STOP),
