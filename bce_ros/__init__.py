@@ -12,8 +12,8 @@ if TYPE_CHECKING:
     from bce_ros.estimation.batch import solve_batch
     from bce_ros.estimation.results import Outcome, Solution, Status
     from bce_ros.estimation.window import SlidingWindow
-    from bce_ros.formats.recording import Recording, read_navigation, read_recording
-    from bce_ros.formats.solution import write_solution
+    from bce_ros.formats.recording.reader import Recording, read_navigation, read_recording
+    from bce_ros.formats.solutions.writer import write_solution
     from bce_ros.gnss.fix import Fix, LearnedNoise
     from bce_ros.gnss.frames import ecef_to_geodetic
     from bce_ros.gnss.make_epoch import make_epoch
@@ -44,8 +44,8 @@ _MODULES = {
     "estimation.batch": ("solve_batch",),
     "estimation.results": ("Outcome", "Solution", "Status"),
     "estimation.window": ("SlidingWindow",),
-    "formats.recording": ("Recording", "read_navigation", "read_recording"),
-    "formats.solution": ("write_solution",),
+    "formats.recording.reader": ("Recording", "read_navigation", "read_recording"),
+    "formats.solutions.writer": ("write_solution",),
     "gnss.fix": ("Fix", "LearnedNoise"),
     "gnss.frames": ("ecef_to_geodetic",),
     "gnss.make_epoch": ("make_epoch",),

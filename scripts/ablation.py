@@ -23,8 +23,8 @@ from bce_ros.cli.main import limit_threads
 from bce_ros.estimation.signals import usable
 from bce_ros.evaluation.statistics import horizontal_errors, summarise
 from bce_ros.evaluation.tables import markdown_table
-from bce_ros.formats.track import Track
-from bce_ros.formats.track_reader import read_times, read_track
+from bce_ros.formats.solutions.reader import read_times, read_track
+from bce_ros.formats.solutions.track import Track
 from bce_ros.noise.starting import AnnealedCauchy
 
 CITIES = ("berlin-", "hk-")

@@ -19,10 +19,10 @@ from bce_ros.evaluation.compare import (
     write_trials,
 )
 from bce_ros.evaluation.plots import require_plotting
-from bce_ros.formats.atomic import check_output, replace_atomically
-from bce_ros.formats.recording import read_recording
-from bce_ros.formats.solution import write_solution
-from bce_ros.formats.track_reader import read_times, read_track
+from bce_ros.formats.files.atomic import check_output, replace_atomically
+from bce_ros.formats.recording.reader import read_recording
+from bce_ros.formats.solutions.reader import read_times, read_track
+from bce_ros.formats.solutions.writer import write_solution
 from bce_ros.settings import METHODS, Settings
 
 PRIOR_SCALES = "0.01,0.1,1,10,100"

@@ -5,7 +5,7 @@ from __future__ import annotations
 import sys
 from collections.abc import Iterable
 
-from bce_ros.formats.escaping import printable
+from bce_ros.formats.files.escaping import printable
 
 
 def say(text: str) -> None:

@@ -8,8 +8,8 @@ from pathlib import Path
 from bce_ros.cli.console import say
 from bce_ros.cli.options import add_files
 from bce_ros.cli.progress import progress
-from bce_ros.formats.atomic import check_output
-from bce_ros.formats.recording import read_recording
+from bce_ros.formats.files.atomic import check_output
+from bce_ros.formats.recording.reader import read_recording
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -27,7 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Write the bag and say what is in it."""
-    from bce_ros.formats.bags.writer import write_input_bag
+    from bce_ros.formats.ros.bags.writer import write_input_bag
 
     check_output(args.output, args.files)
     recording = read_recording(args.files)

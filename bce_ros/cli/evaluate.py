@@ -9,8 +9,8 @@ from pathlib import Path
 from bce_ros.errors import InputError
 from bce_ros.evaluation.statistics import HEADINGS, Errors, horizontal_errors, summarise
 from bce_ros.evaluation.tables import Cell, markdown_table
-from bce_ros.formats.atomic import check_output
-from bce_ros.formats.track_reader import read_times, read_track
+from bce_ros.formats.files.atomic import check_output
+from bce_ros.formats.solutions.reader import read_times, read_track
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -11,9 +11,9 @@ import numpy as np
 
 from bce_ros.cli.console import say
 from bce_ros.errors import InputError
-from bce_ros.formats.inputs import Input, Kind, find_inputs
 from bce_ros.formats.notes import Notes
-from bce_ros.formats.summary import MEASUREMENTS, SYSTEM_NAMES, Summary, record_span
+from bce_ros.formats.recording.file_kinds import Input, Kind, find_inputs
+from bce_ros.formats.recording.summary import MEASUREMENTS, SYSTEM_NAMES, Summary, record_span
 from bce_ros.gnss.ephemeris import Ionosphere
 from bce_ros.gnss.navigation import Navigation
 from bce_ros.gnss.satellites import SATELLITES_PER_SYSTEM, System, satellite_name

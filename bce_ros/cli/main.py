@@ -16,7 +16,7 @@ from typing import NoReturn
 
 from bce_ros.cli.console import say
 from bce_ros.errors import BceError
-from bce_ros.formats.escaping import printable
+from bce_ros.formats.files.escaping import printable
 
 # Each is a module of this package with `add_arguments(parser)` and `run(args) -> int`.
 COMMANDS = {

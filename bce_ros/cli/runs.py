@@ -12,7 +12,7 @@ from bce_ros.cli.progress import progress
 from bce_ros.cli.summary import Tally
 from bce_ros.errors import InputError
 from bce_ros.estimation.results import Outcome, SignalResiduals, Solution
-from bce_ros.formats.recording import Recording
+from bce_ros.formats.recording.reader import Recording
 from bce_ros.gnss.fix import Fix, LearnedNoise
 from bce_ros.gnss.navigation import Navigation
 from bce_ros.gnss.observations import Epoch

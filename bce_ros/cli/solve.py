@@ -12,17 +12,17 @@ from bce_ros.cli.options import add_files, add_settings, settings_from
 from bce_ros.cli.progress import progress
 from bce_ros.cli.runs import BatchRun, LiveRun, Run
 from bce_ros.errors import BceError, InputError
-from bce_ros.formats.atomic import check_output, same_file
-from bce_ros.formats.bags.detect import BAG_SUFFIXES
-from bce_ros.formats.recording import Recording, read_recording
-from bce_ros.formats.solution import (
+from bce_ros.formats.files.atomic import check_output, same_file
+from bce_ros.formats.recording.reader import Recording, read_recording
+from bce_ros.formats.ros.bags.detect import BAG_SUFFIXES
+from bce_ros.formats.solutions.reader import read_track
+from bce_ros.formats.solutions.track import Track
+from bce_ros.formats.solutions.writer import (
     STANDARD_OUTPUT,
     WRITERS,
     is_stream_name,
     write_solution,
 )
-from bce_ros.formats.track import Track
-from bce_ros.formats.track_reader import read_track
 from bce_ros.settings import Settings
 
 REPORT_SUFFIXES = (".html", ".htm")
@@ -111,7 +111,7 @@ def _solve(args: argparse.Namespace, recording: Recording, settings: Settings) -
     bar = progress("Solving", lambda: recording.progress) if args.live else progress("Writing")
     with nullcontext() if rows_on_screen else bar:
         if args.output.suffix.lower() in BAG_SUFFIXES:
-            from bce_ros.formats.bags.writer import write_solution_bag
+            from bce_ros.formats.ros.bags.writer import write_solution_bag
 
             write_solution_bag(args.output, solver.fixes(), solver.noise, settings.method)
         else:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 
 from bce_ros.estimation.results import Outcome
 from bce_ros.formats.notes import Notes
-from bce_ros.formats.summary import SYSTEM_NAMES
+from bce_ros.formats.recording.summary import SYSTEM_NAMES
 from bce_ros.gnss.fix import Fix
 from bce_ros.gnss.satellites import SATELLITES_PER_SYSTEM, satellite_name
 

@@ -17,7 +17,7 @@ from bce_ros.estimation.methods import uses_paper_model
 from bce_ros.estimation.results import Solution
 from bce_ros.evaluation.statistics import HEADINGS, Errors, Summary, horizontal_errors, summarise
 from bce_ros.evaluation.tables import Cell, markdown_table
-from bce_ros.formats.track import Track
+from bce_ros.formats.solutions.track import Track
 from bce_ros.gnss.navigation import Navigation
 from bce_ros.gnss.observations import Epoch
 from bce_ros.settings import Settings

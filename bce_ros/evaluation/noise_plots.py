@@ -12,7 +12,7 @@ import numpy as np
 from bce_ros.arrays import Bools, Floats, Ints
 from bce_ros.estimation.results import SignalResiduals
 from bce_ros.evaluation.plots import INK, colour, literal
-from bce_ros.formats.fix_table import FixTable
+from bce_ros.formats.solutions.fix_table import FixTable
 from bce_ros.gnss.fix import Condition, LearnedNoise
 from bce_ros.gnss.satellites import satellite_name
 

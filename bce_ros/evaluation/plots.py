@@ -14,9 +14,9 @@ import numpy as np
 from bce_ros.arrays import Floats, Ints
 from bce_ros.errors import BceError
 from bce_ros.evaluation.statistics import CHI2_95_2D, GAP_STEPS
-from bce_ros.formats.atomic import replace_atomically
-from bce_ros.formats.escaping import printable
-from bce_ros.formats.fix_table import error_ellipse
+from bce_ros.formats.files.atomic import replace_atomically
+from bce_ros.formats.files.escaping import printable
+from bce_ros.formats.solutions.fix_table import error_ellipse
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -18,9 +18,9 @@ from bce_ros.estimation.results import Outcome, Solution
 from bce_ros.evaluation import noise_plots, track_plots
 from bce_ros.evaluation.plots import drawing
 from bce_ros.evaluation.statistics import Errors, describe, summarise
-from bce_ros.formats.atomic import replace_atomically
-from bce_ros.formats.escaping import printable
-from bce_ros.formats.fix_table import FixTable
+from bce_ros.formats.files.atomic import replace_atomically
+from bce_ros.formats.files.escaping import printable
+from bce_ros.formats.solutions.fix_table import FixTable
 from bce_ros.settings import Settings
 
 WIDTH_IN = 10.0

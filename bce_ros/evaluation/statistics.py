@@ -9,8 +9,8 @@ import numpy as np
 
 from bce_ros.arrays import Bools, Floats, Ints
 from bce_ros.errors import InputError
-from bce_ros.formats.fix_table import error_ellipse
-from bce_ros.formats.track import Track
+from bce_ros.formats.solutions.fix_table import error_ellipse
+from bce_ros.formats.solutions.track import Track
 from bce_ros.gnss.constants import EARTH_ECCENTRICITY2, EARTH_RADIUS_M
 from bce_ros.gnss.frames import ecef_to_geodetic
 from bce_ros.gnss.time import SECONDS_PER_WEEK, to_week_tow

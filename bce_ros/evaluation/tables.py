@@ -6,7 +6,7 @@ import math
 import re
 from collections.abc import Iterable, Sequence
 
-from bce_ros.formats.escaping import printable
+from bce_ros.formats.files.escaping import printable
 
 MISSING = "-"
 # Underscores stay: inside a word, as in most file names, Markdown leaves them alone.

@@ -10,7 +10,7 @@ import numpy as np
 from bce_ros.arrays import Floats, Ints
 from bce_ros.evaluation.plots import BLUE, GREY, INK, RED, broken_at_gaps, draw_ellipses
 from bce_ros.evaluation.statistics import CHI2_95_2D, Errors
-from bce_ros.formats.fix_table import FixTable, error_ellipse
+from bce_ros.formats.solutions.fix_table import FixTable, error_ellipse
 from bce_ros.gnss.frames import ecef_to_geodetic, enu_rotation, geodetic_to_ecef
 
 if TYPE_CHECKING:

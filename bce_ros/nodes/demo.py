@@ -81,9 +81,9 @@ def _unwind(number: int, _: object) -> None:
 
 def _play(files: list[Path], args: argparse.Namespace, scratch: Path, keep: bool) -> list[Fix]:
     """Replay the files and sum up. Return the fixes only if asked, as they may be many."""
-    from bce_ros.formats.atomic import check_output
-    from bce_ros.formats.recording import read_recording
-    from bce_ros.formats.solution import write_solution
+    from bce_ros.formats.files.atomic import check_output
+    from bce_ros.formats.recording.reader import read_recording
+    from bce_ros.formats.solutions.writer import write_solution
     from bce_ros.nodes.demo_session import Session
 
     inputs = read_recording(files).files  # refuse bad input before anything is started
@@ -103,9 +103,9 @@ def _play_simulated(args: argparse.Namespace, scratch: Path) -> None:
     from bce_ros.cli.progress import progress
     from bce_ros.cli.runs import LiveRun
     from bce_ros.evaluation.statistics import horizontal_errors, summarise
-    from bce_ros.formats.recording import read_recording
-    from bce_ros.formats.track import Track
-    from bce_ros.formats.track_reader import read_track
+    from bce_ros.formats.recording.reader import read_recording
+    from bce_ros.formats.solutions.reader import read_track
+    from bce_ros.formats.solutions.track import Track
     from bce_ros.settings import Settings
     from bce_ros.simulation.demo import write_demo_drive
 

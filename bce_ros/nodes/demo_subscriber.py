@@ -10,8 +10,8 @@ from rclpy.context import Context
 from rclpy.node import Node
 from rclpy.qos import HistoryPolicy, QoSProfile
 
-from bce_ros.formats.messages import stamp_ns
-from bce_ros.formats.output_messages import OUTPUT_TYPES, fix_from_messages
+from bce_ros.formats.ros.input_messages import stamp_ns
+from bce_ros.formats.ros.output_messages import OUTPUT_TYPES, fix_from_messages
 from bce_ros.gnss.fix import Fix
 from bce_ros.nodes.message_factory import message_class
 from bce_ros.nodes.qos import LATCHED

@@ -20,10 +20,10 @@ from bce_ros.errors import BceError
 from bce_ros.estimation.readout import horizontal_sd_m
 from bce_ros.estimation.results import Outcome
 from bce_ros.estimation.window import SlidingWindow
-from bce_ros.formats.escaping import printable
+from bce_ros.formats.files.escaping import printable
 from bce_ros.formats.notes import Notes
-from bce_ros.formats.output_messages import Datum
-from bce_ros.formats.recording import read_navigation
+from bce_ros.formats.recording.reader import read_navigation
+from bce_ros.formats.ros.output_messages import Datum
 from bce_ros.gnss.navigation import NavigationRecord
 from bce_ros.gnss.observations import Epoch
 from bce_ros.nodes.diagnostics import Diagnostics, Tally

@@ -10,8 +10,8 @@ from rclpy.node import Node
 
 from bce_ros.arrays import Floats
 from bce_ros.estimation.readout import horizontal_sd_m
-from bce_ros.formats import output_messages as build
-from bce_ros.formats.output_messages import LATCHED_TOPICS, OUTPUT_TYPES, Datum, Frames
+from bce_ros.formats.ros import output_messages as build
+from bce_ros.formats.ros.output_messages import LATCHED_TOPICS, OUTPUT_TYPES, Datum, Frames
 from bce_ros.gnss.fix import Fix, LearnedNoise
 from bce_ros.nodes.message_factory import make, message_class
 from bce_ros.nodes.qos import LATCHED, STREAM

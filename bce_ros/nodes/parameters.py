@@ -12,7 +12,7 @@ from rclpy.exceptions import InvalidParameterValueException
 from rclpy.node import Node
 
 from bce_ros.errors import SettingsError
-from bce_ros.formats.output_messages import Frames
+from bce_ros.formats.ros.output_messages import Frames
 from bce_ros.nodes.sources import TOPICS
 from bce_ros.settings import RULES, Rule, Settings
 

@@ -16,7 +16,7 @@ from rclpy.node import Node
 from rclpy.parameter import Parameter
 
 from bce_ros.errors import SettingsError
-from bce_ros.formats.recording import Recording
+from bce_ros.formats.recording.reader import Recording
 from bce_ros.nodes.message_factory import message_class
 from bce_ros.nodes.parameters import ALL_RULES, path_list
 from bce_ros.nodes.qos import LATCHED

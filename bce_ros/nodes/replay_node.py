@@ -17,10 +17,10 @@ from rclpy.node import Node
 
 from bce_ros.cli.progress import progress
 from bce_ros.errors import SettingsError
-from bce_ros.formats import messages
-from bce_ros.formats.escaping import printable
-from bce_ros.formats.playback import playback
-from bce_ros.formats.recording import read_recording
+from bce_ros.formats.files.escaping import printable
+from bce_ros.formats.recording.playback import playback
+from bce_ros.formats.recording.reader import read_recording
+from bce_ros.formats.ros import input_messages
 from bce_ros.gnss.ephemeris import BroadcastRecord
 from bce_ros.gnss.observations import Epoch
 from bce_ros.nodes.message_factory import make, message_class
@@ -64,10 +64,10 @@ class ReplayNode(Node):
         self._spinner.add_node(self)
 
         self._ephemerides = self._publisher(
-            messages.EPHEMERIDES_TYPE, messages.EPHEMERIDES_TOPIC, LATCHED
+            input_messages.EPHEMERIDES_TYPE, input_messages.EPHEMERIDES_TOPIC, LATCHED
         )
         self._observations = self._publisher(
-            messages.OBSERVATIONS_TYPE, messages.OBSERVATIONS_TOPIC, STREAM
+            input_messages.OBSERVATIONS_TYPE, input_messages.OBSERVATIONS_TOPIC, STREAM
         )
         self._ticks = None
         if values["clock"]:
@@ -110,7 +110,7 @@ class ReplayNode(Node):
 
     def _publish_records(self, records: list[BroadcastRecord]) -> None:
         stamp_ns = self._stamp_ns if self._ticks else time.time_ns()
-        message = messages.ephemerides_message(make, records, stamp_ns)
+        message = input_messages.ephemerides_message(make, records, stamp_ns)
         if self._link:
             self._link.send_records(lambda: self._ephemerides.publish(message), len(records))
         else:
@@ -128,7 +128,7 @@ class ReplayNode(Node):
             self._tick(epoch.time_s)
         else:  # consumers pair a fix's messages by their stamp, so no two may share one
             self._stamp_ns = max(time.time_ns(), self._stamp_ns + 1)
-        self._observations.publish(messages.observations_message(make, epoch, self._stamp_ns))
+        self._observations.publish(input_messages.observations_message(make, epoch, self._stamp_ns))
         self._epochs += 1
         reports = int(self._recording.progress * REPORTS)
         if self._reports < reports < REPORTS and not sys.stderr.isatty():
@@ -149,8 +149,8 @@ class ReplayNode(Node):
 
     def _tick(self, time_s: float) -> None:
         assert self._ticks
-        self._stamp_ns = min(max(messages.unix_ns(time_s), 0), messages.MAX_STAMP_NS)
-        stamp = messages.stamp_message(make, self._stamp_ns)
+        self._stamp_ns = min(max(input_messages.unix_ns(time_s), 0), input_messages.MAX_STAMP_NS)
+        stamp = input_messages.stamp_message(make, self._stamp_ns)
         self._ticks.publish(make("rosgraph_msgs/msg/Clock", clock=stamp))
 
     def _wait(self, ready: Callable[[], object], what: str) -> None:

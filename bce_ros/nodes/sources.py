@@ -11,8 +11,8 @@ from rclpy.node import Node
 from rclpy.serialization import deserialize_message
 
 from bce_ros.errors import SettingsError
-from bce_ros.formats import messages
 from bce_ros.formats.notes import Notes
+from bce_ros.formats.ros import input_messages
 from bce_ros.formats.ublox.decoder import (
     BYTES_TYPE,
     DGNSS_RAWX,
@@ -30,8 +30,8 @@ from bce_ros.nodes.message_factory import message_class
 # By source: what a topic carries, its name and its type. The topic of the epochs comes last.
 TOPICS = {
     "observations": (
-        ("ephemerides", messages.EPHEMERIDES_TOPIC, messages.EPHEMERIDES_TYPE),
-        ("observations", messages.OBSERVATIONS_TOPIC, messages.OBSERVATIONS_TYPE),
+        ("ephemerides", input_messages.EPHEMERIDES_TOPIC, input_messages.EPHEMERIDES_TYPE),
+        ("observations", input_messages.OBSERVATIONS_TOPIC, input_messages.OBSERVATIONS_TYPE),
     ),
     "ublox_dgnss": (
         ("sfrbx", "ubx_rxm_sfrbx", DGNSS_SFRBX),
@@ -95,14 +95,14 @@ class Source:
 
         def read() -> tuple[Epoch, int]:
             message = load()
-            return messages.epoch_from_message(message), _stamp_ns(message)
+            return input_messages.epoch_from_message(message), _stamp_ns(message)
 
         self._inbox.put(WaitingEpoch(read, self._clock.now().nanoseconds))
 
     def _on_ephemerides(self, load: Callable[[], Any]) -> None:
         message = load()
         count = len(message.kepler) + len(message.state) + len(message.ionosphere)
-        self._inbox.put(WaitingRecords(messages.records_from_message(message), count))
+        self._inbox.put(WaitingRecords(input_messages.records_from_message(message), count))
 
     def _on_rawx(self, load: Callable[[], Any]) -> None:
         self.record_listener.drain()
@@ -129,7 +129,7 @@ def _decoded(epoch: Epoch, stamp_ns: int, arrival_ns: int) -> WaitingEpoch:
 
 
 def _stamp_ns(message: Any) -> int:
-    return messages.stamp_ns(message.header.stamp) if hasattr(message, "header") else 0
+    return input_messages.stamp_ns(message.header.stamp) if hasattr(message, "header") else 0
 
 
 def _installed_class(source: str, type_name: str) -> Any:

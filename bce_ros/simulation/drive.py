@@ -12,9 +12,9 @@ import numpy as np
 
 from bce_ros.arrays import Floats
 from bce_ros.errors import InputError
-from bce_ros.formats.recording import read_navigation
-from bce_ros.formats.track import Track
-from bce_ros.formats.track_reader import read_track
+from bce_ros.formats.recording.reader import read_navigation
+from bce_ros.formats.solutions.reader import read_track
+from bce_ros.formats.solutions.track import Track
 from bce_ros.gnss.constants import SPEED_OF_LIGHT_MPS
 from bce_ros.gnss.ephemeris import BroadcastRecord, Ionosphere
 from bce_ros.gnss.fix import Fix

@@ -5,9 +5,9 @@ from __future__ import annotations
 from pathlib import Path
 
 from bce_ros.errors import InputError, SettingsError
-from bce_ros.formats.atomic import check_output
+from bce_ros.formats.files.atomic import check_output
 from bce_ros.formats.rinex.writer import write_navigation, write_observations
-from bce_ros.formats.solution import write_solution
+from bce_ros.formats.solutions.writer import write_solution
 from bce_ros.simulation.drive import Drive
 
 MOST_EPOCHS = 400_000  # a RINEX header lists every signal, so the writer holds all the epochs

@@ -15,7 +15,7 @@ import pytest
 
 from bce_ros.cli.main import COMMANDS, THREAD_VARIABLES, main
 from bce_ros.estimation.window import SlidingWindow
-from bce_ros.formats.track_reader import read_track
+from bce_ros.formats.solutions.reader import read_track
 from bce_ros.simulation.drive import Drive
 from bce_ros.simulation.files import write_drive
 from bce_ros.simulation.scenario import Scenario

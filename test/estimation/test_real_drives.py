@@ -7,8 +7,8 @@ import pytest
 
 from bce_ros import Settings, SlidingWindow, read_recording, solve_batch
 from bce_ros.evaluation.statistics import horizontal_errors, summarise
-from bce_ros.formats.track import Track
-from bce_ros.formats.track_reader import read_times, read_track
+from bce_ros.formats.solutions.reader import read_times, read_track
+from bce_ros.formats.solutions.track import Track
 
 SHORT_URBAN = ["berlin-potsdamer-m8t", "hk-tst-2021-f9p", "hk-tst-2021-mi8"]
 LONG_URBAN = ["hk-mongkok-2021-m8t", "hk-mongkok-2021-novatel", "hk-tst-2019-m8t"]

@@ -9,7 +9,7 @@ import pytest
 from bce_ros.errors import InputError
 from bce_ros.evaluation.statistics import horizontal_errors, summarise
 from bce_ros.evaluation.tables import markdown_table
-from bce_ros.formats.track import Track
+from bce_ros.formats.solutions.track import Track
 
 EQUATOR_M = 6378137.0
 WEEK_S = 2000 * 604800.0

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from bce_ros.formats.inputs import find_inputs
 from bce_ros.formats.notes import Notes
+from bce_ros.formats.recording.file_kinds import find_inputs
 from bce_ros.gnss.observations import Epoch
 
 START_S = 2158 * 604800 + 86400  # Monday 2021-05-17 00:00:00, in GPS week 2158

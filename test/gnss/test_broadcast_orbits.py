@@ -3,7 +3,7 @@ import pytest
 import rtklib_oracle as oracle
 from gnss_samples import CODE_M, C, clock_m, drift_mps, everything
 
-from bce_ros.formats.recording import read_navigation
+from bce_ros.formats.recording.reader import read_navigation
 from bce_ros.gnss.navigation import Navigation
 from bce_ros.gnss.satellites import SYSTEM_LETTERS
 from bce_ros.gnss.time import gps_seconds

@@ -7,7 +7,7 @@ from gnss_samples import CODE_M, C, clock_m, delay_m, epoch_of, everything
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bce_ros.formats.recording import read_navigation, read_recording
+from bce_ros.formats.recording.reader import read_navigation, read_recording
 from bce_ros.gnss.attitude import sun_direction
 from bce_ros.gnss.ephemeris import Klobuchar
 from bce_ros.gnss.frames import enu_rotation, geodetic_to_ecef

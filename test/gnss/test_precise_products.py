@@ -5,7 +5,7 @@ import pytest
 import rtklib_oracle as oracle
 from gnss_samples import CODE_M, C, clock_m, delay_m, drift_mps, epoch_of, everything
 
-from bce_ros.formats.recording import read_navigation
+from bce_ros.formats.recording.reader import read_navigation
 from bce_ros.gnss.model import prepare
 from bce_ros.gnss.navigation import Navigation
 from bce_ros.gnss.products import CodeBiases, PreciseClocks, PreciseOrbits

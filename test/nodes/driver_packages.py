@@ -5,7 +5,7 @@ import os
 import subprocess
 import sys
 
-from bce_ros.formats.bags.typestore import known_types
+from bce_ros.formats.ros.bags.typestore import known_types
 
 PACKAGES = ("ublox_msgs", "ublox_ubx_msgs")
 MANIFEST = """<package format="3">

@@ -12,8 +12,8 @@ from rclpy.parameter import Parameter
 from std_srvs.srv import Trigger
 
 from bce_ros.estimation.window import SlidingWindow
-from bce_ros.formats import messages
-from bce_ros.formats.output_messages import LATCHED_TOPICS, OUTPUT_TYPES, fix_from_messages
+from bce_ros.formats.ros import input_messages
+from bce_ros.formats.ros.output_messages import LATCHED_TOPICS, OUTPUT_TYPES, fix_from_messages
 from bce_ros.gnss.observations import Epoch
 from bce_ros.nodes.message_factory import make, message_class
 from bce_ros.nodes.qos import LATCHED, STREAM
@@ -81,10 +81,10 @@ class Rig:
     def __init__(self, graph, observations_qos=STREAM, ephemerides_qos=LATCHED):
         self.graph, self.process = graph, None
         self.observations = self._publisher(
-            messages.OBSERVATIONS_TYPE, messages.OBSERVATIONS_TOPIC, observations_qos
+            input_messages.OBSERVATIONS_TYPE, input_messages.OBSERVATIONS_TOPIC, observations_qos
         )
         self.ephemerides = self._publisher(
-            messages.EPHEMERIDES_TYPE, messages.EPHEMERIDES_TOPIC, ephemerides_qos
+            input_messages.EPHEMERIDES_TYPE, input_messages.EPHEMERIDES_TOPIC, ephemerides_qos
         )
         self.heard, self._since_ns = {topic: [] for topic in OUTPUT_TYPES}, 0
         for topic, kind in OUTPUT_TYPES.items():
@@ -99,7 +99,9 @@ class Rig:
         self._sent = self._fixes_before = 0
 
     def _hear(self, topic, message):
-        if messages.stamp_ns(message.header.stamp) >= self._since_ns:  # else it is a straggler
+        if (
+            input_messages.stamp_ns(message.header.stamp) >= self._since_ns
+        ):  # else it is a straggler
             self.heard[topic].append(message)
 
     def _publisher(self, kind, topic, qos):
@@ -150,7 +152,7 @@ class Rig:
         return self._diagnostics[-1].header.stamp
 
     def publish_records(self, records):
-        self.ephemerides.publish(messages.ephemerides_message(make, records, 0))
+        self.ephemerides.publish(input_messages.ephemerides_message(make, records, 0))
 
     def publish(self, message):
         self.observations.publish(message)
@@ -164,7 +166,7 @@ class Rig:
 
     def message(self, epoch):
         """Return an epoch's message, with a stamp of its own."""
-        return messages.observations_message(make, epoch, next(self._stamps_ns))
+        return input_messages.observations_message(make, epoch, next(self._stamps_ns))
 
     def send(self, epochs):
         """Send epochs so that none is dropped, and return the fixes that they give."""

@@ -13,12 +13,12 @@ from rig import Rig
 from rosbags.rosbag2 import Reader
 
 from bce_ros.cli.main import main
-from bce_ros.formats import messages
-from bce_ros.formats.bags.typestore import known_types
-from bce_ros.formats.output_messages import OUTPUT_TYPES, fix_from_messages
-from bce_ros.formats.recording import read_recording
+from bce_ros.formats.recording.reader import read_recording
 from bce_ros.formats.rinex.writer import write_observations
-from bce_ros.formats.track_reader import read_track
+from bce_ros.formats.ros import input_messages
+from bce_ros.formats.ros.bags.typestore import known_types
+from bce_ros.formats.ros.output_messages import OUTPUT_TYPES, fix_from_messages
+from bce_ros.formats.solutions.reader import read_track
 from bce_ros.nodes.message_factory import message_class
 
 EPOCHS = 30
@@ -94,12 +94,12 @@ def test_rclpy_deserialises_the_input_bag(drive):
         deserialised(drive / "drive.mcap"),
         read_recording([drive / "drive.mcap"]).load(),
     )
-    assert set(messages.records_from_message(bag["/gnss/ephemerides"][0])) == set(
+    assert set(input_messages.records_from_message(bag["/gnss/ephemerides"][0])) == set(
         navigation.records()
     )
     assert len(epochs) == EPOCHS
     for message, epoch in zip(bag["/gnss/observations"], epochs, strict=True):
-        found = messages.epoch_from_message(message)
+        found = input_messages.epoch_from_message(message)
         assert found.time_s == epoch.time_s
         np.testing.assert_equal(vars(found.observations), vars(epoch.observations))
 
@@ -117,7 +117,7 @@ def test_rclpy_deserialises_the_solution_bag(drive):
 def test_type_hashes_are_those_that_rosidl_generates():
     types = known_types()
     ours = [name for name in types.types if name.startswith("bce_ros/")]
-    assert messages.OBSERVATIONS_TYPE in ours
+    assert input_messages.OBSERVATIONS_TYPE in ours
     for name in [*ours, *OUTPUT_TYPES.values()]:
         package, _, rest = name.partition("/")
         description = Path(get_package_share_directory(package), f"{rest}.json")

@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 from consumer import solved_live
 
-from bce_ros.formats.solution import write_solution
+from bce_ros.formats.solutions.writer import write_solution
 
 DEMO = [sys.executable, "-m", "bce_ros.nodes.demo"]
 

@@ -7,8 +7,8 @@ import pytest
 from rclpy.qos import QoSProfile, qos_profile_sensor_data
 from rig import Rig, SimulatedDrive, assert_same_fixes, live_fixes, shared_rig
 
-from bce_ros.formats.messages import stamp_ns
 from bce_ros.formats.rinex.writer import write_navigation
+from bce_ros.formats.ros.input_messages import stamp_ns
 
 PLACE = [39.63, -79.955, 250.0]  # where the simulated route starts
 

@@ -12,7 +12,7 @@ from rclpy.serialization import serialize_message
 from rig import Rig, SimulatedDrive, shared_rig
 from rosgraph_msgs.msg import Clock
 
-from bce_ros.formats.messages import stamp_message, stamp_ns, unix_ns
+from bce_ros.formats.ros.input_messages import stamp_message, stamp_ns, unix_ns
 from bce_ros.gnss.ephemeris import KeplerEphemeris, Klobuchar
 from bce_ros.gnss.observations import Observations
 from bce_ros.nodes.message_factory import make

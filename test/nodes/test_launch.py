@@ -9,7 +9,7 @@ from consumer import Consumer, solved_live
 from rcl_interfaces.srv import GetParameters
 from rig import assert_same_fixes
 
-from bce_ros.formats.messages import gps_time_s, stamp_ns
+from bce_ros.formats.ros.input_messages import gps_time_s, stamp_ns
 
 pytest.importorskip("launch_ros", reason="needs launch_ros, which only an installed ROS 2 has")
 

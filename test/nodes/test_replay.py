@@ -14,12 +14,12 @@ from rig import assert_same_fixes
 from rosgraph_msgs.msg import Clock
 
 from bce_ros.evaluation.statistics import horizontal_errors, summarise
-from bce_ros.formats.messages import gps_time_s, stamp_ns
-from bce_ros.formats.playback import playback
-from bce_ros.formats.recording import read_recording
+from bce_ros.formats.recording.playback import playback
+from bce_ros.formats.recording.reader import read_recording
 from bce_ros.formats.rinex.writer import write_observations
-from bce_ros.formats.track import Track
-from bce_ros.formats.track_reader import read_times, read_track
+from bce_ros.formats.ros.input_messages import gps_time_s, stamp_ns
+from bce_ros.formats.solutions.reader import read_times, read_track
+from bce_ros.formats.solutions.track import Track
 from bce_ros.gnss.observations import Epoch
 from bce_ros.msg import Ephemerides, Observations
 from bce_ros.nodes.qos import LATCHED

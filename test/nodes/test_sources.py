@@ -11,7 +11,7 @@ import driver_publisher
 import pytest
 from rig import Rig, assert_same_fixes, live_fixes
 
-from bce_ros.formats.recording import read_recording
+from bce_ros.formats.recording.reader import read_recording
 from bce_ros.nodes.message_factory import make, message_class
 from bce_ros.nodes.qos import STREAM
 

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from bce_ros.cli.main import main
-from bce_ros.formats.recording import read_recording
-from bce_ros.formats.track_reader import read_track
+from bce_ros.formats.recording.reader import read_recording
+from bce_ros.formats.solutions.reader import read_track
 from bce_ros.gnss.frames import ecef_to_geodetic
 from bce_ros.gnss.model import prepare, sight
 from bce_ros.gnss.navigation import Navigation

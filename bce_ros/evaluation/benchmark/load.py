@@ -16,8 +16,8 @@ from bce_ros.evaluation.benchmark.process import Cost, in_fresh_process, measure
 from bce_ros.evaluation.benchmark.results import Section, Target
 from bce_ros.evaluation.benchmark.runs import Bench
 from bce_ros.evaluation.tables import Cell
-from bce_ros.formats.inputs import Kind, find_inputs
 from bce_ros.formats.notes import Notes
+from bce_ros.formats.recording.file_kinds import Kind, find_inputs
 from bce_ros.gnss.observations import Epoch
 from bce_ros.settings import Settings
 from bce_ros.simulation.scenario import Scenario

@@ -15,9 +15,9 @@ from typing import NamedTuple
 from bce_ros.errors import BceError, InputError
 from bce_ros.evaluation.benchmark.process import Command, Cost, measure, solve_command
 from bce_ros.evaluation.statistics import HEADINGS, Summary, horizontal_errors, summarise
-from bce_ros.formats.inputs import Kind, find_inputs
 from bce_ros.formats.notes import Notes
-from bce_ros.formats.track_reader import read_times, read_track
+from bce_ros.formats.recording.file_kinds import Kind, find_inputs
+from bce_ros.formats.solutions.reader import read_times, read_track
 
 URBAN_PREFIXES = ("berlin-", "hk-", "urban-")  # any other drive counts as open sky
 RTKLIB_PROGRAM = "rnx2rtkp"

@@ -8,8 +8,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from bce_ros.formats.files.text import Text, number
 from bce_ros.formats.rinex.header import calendar_seconds, parse_satellite
-from bce_ros.formats.text import Text, number
 from bce_ros.gnss.products import AntennaOffsets
 
 MAX_LABELLED_LINES = 200  # of one antenna

@@ -8,8 +8,8 @@ from functools import lru_cache
 
 import numpy as np
 
+from bce_ros.formats.files.text import Text, number
 from bce_ros.formats.rinex.header import TO_GPS_TIME, calendar_seconds, parse_satellite, read_header
-from bce_ros.formats.text import Text, number
 from bce_ros.gnss.products import PreciseClocks
 
 _OTHER_RECORDS = (b"AR", b"CR", b"DR", b"MS", b" ", b"-")  # receivers, and continuation lines

@@ -8,8 +8,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from bce_ros.formats.files.text import Text
 from bce_ros.formats.rinex.header import parse_satellite
-from bce_ros.formats.text import Text
 from bce_ros.gnss.products import CodeBiases
 
 KINDS = (b"P1-C1", b"P1-P2")

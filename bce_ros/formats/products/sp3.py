@@ -9,8 +9,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from bce_ros.formats.files.text import Text, number
 from bce_ros.formats.rinex.header import TO_GPS_TIME, calendar_seconds, parse_satellite
-from bce_ros.formats.text import Text, number
 from bce_ros.gnss.products import PreciseOrbits
 
 FIELD_STARTS = (4, 18, 32, 46)  # x, y, z in kilometres and the clock in microseconds, as F14.6

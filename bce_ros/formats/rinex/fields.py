@@ -8,10 +8,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from bce_ros.arrays import Bools, Floats, Ints
+from bce_ros.formats.files.text import Text, number
 from bce_ros.formats.notes import Notes
 from bce_ros.formats.rinex.header import UNUSED_SYSTEMS
 from bce_ros.formats.rinex.layout import ABSENT, Layout, Signals
-from bce_ros.formats.text import Text, number
 from bce_ros.gnss.observations import Epoch, Observations
 from bce_ros.gnss.satellites import SYSTEM_LETTERS, satellite_id
 

@@ -9,7 +9,7 @@ from datetime import date
 from functools import lru_cache
 
 from bce_ros.formats import limits
-from bce_ros.formats.text import Text, number
+from bce_ros.formats.files.text import Text, number
 from bce_ros.gnss.satellites import SYSTEM_LETTERS, satellite_id
 from bce_ros.gnss.time import BEIDOU_OFFSET_S, gps_seconds, utc_to_gps
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from bce_ros.arrays import Bools, Ints
 from bce_ros.formats import limits
+from bce_ros.formats.files.text import Text
 from bce_ros.formats.rinex.header import (
     TO_GPS_TIME,
     Header,
@@ -17,7 +18,6 @@ from bce_ros.formats.rinex.header import (
     calendar_seconds,
     parse_satellite,
 )
-from bce_ros.formats.text import Text
 from bce_ros.gnss.observations import UNKNOWN_CHANNEL
 from bce_ros.gnss.satellites import SATELLITES_PER_SYSTEM, SYSTEM_LETTERS
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator, Sequence
 
+from bce_ros.formats.files.text import Text, number
 from bce_ros.formats.rinex.header import (
     UNUSED_SYSTEMS,
     Header,
@@ -12,7 +13,6 @@ from bce_ros.formats.rinex.header import (
     parse_satellite,
     read_header,
 )
-from bce_ros.formats.text import Text, number
 from bce_ros.gnss.ephemeris import (
     BroadcastRecord,
     GlonassEphemeris,

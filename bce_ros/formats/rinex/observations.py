@@ -10,10 +10,10 @@ from itertools import chain
 from typing import NamedTuple
 
 from bce_ros.formats import limits
+from bce_ros.formats.files.text import Text
 from bce_ros.formats.rinex.fields import FIELD_WIDTH, NAME_WIDTH, POINT_COLUMN, Batch, parse_batch
 from bce_ros.formats.rinex.header import calendar_seconds, header_line, read_header
 from bce_ros.formats.rinex.layout import Layout
-from bce_ros.formats.text import Text
 from bce_ros.gnss.observations import Epoch
 
 POWER_FAILURE, CYCLE_SLIP_RECORDS = 1, 6  # epoch flags; those between them are events

@@ -10,8 +10,8 @@ from pathlib import Path
 import numpy as np
 
 from bce_ros.errors import InputError
-from bce_ros.formats.atomic import replace_atomically
-from bce_ros.formats.escaping import printable
+from bce_ros.formats.files.atomic import replace_atomically
+from bce_ros.formats.files.escaping import printable
 from bce_ros.formats.rinex import navigation as nav
 from bce_ros.formats.rinex.fields import FIELD_WIDTH, HALF_CYCLE, LOST_LOCK, VALUE_WIDTH
 from bce_ros.formats.rinex.layout import KINDS

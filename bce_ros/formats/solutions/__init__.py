@@ -1,1 +1,1 @@
-"""The formats of solution files. `solution` writes them and `track_reader` reads them."""
+"""Solution files. `writer` chooses a format by the extension, and `reader` by the content."""

@@ -7,14 +7,14 @@ import math
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
-from bce_ros.formats.solutions.rows import (
+from bce_ros.formats.solutions.track import Track
+from bce_ros.formats.solutions.track_rows import (
     Row,
     check_geodetic,
     collect,
     gps_time,
     number,
 )
-from bce_ros.formats.track import Track
 from bce_ros.gnss.frames import degrees_to_ecef
 
 REQUIRED = ("gps_tow", "lat_deg", "lon_deg")

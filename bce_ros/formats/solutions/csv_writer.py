@@ -4,7 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
 
-from bce_ros.formats.fix_table import EAST, NORTH, UP, FixTable, format_rows, standard_deviations
+from bce_ros.formats.solutions.fix_table import (
+    EAST,
+    NORTH,
+    UP,
+    FixTable,
+    format_rows,
+    standard_deviations,
+)
 
 # Nine decimals of a degree are 0.1 mm. Uncertainties keep their significant digits instead, so
 # that a tight covariance is still positive definite when it is read back.

@@ -12,7 +12,7 @@ import tempfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import chain
 
-from bce_ros.formats.fix_table import FixTable, format_rows, standard_deviations
+from bce_ros.formats.solutions.fix_table import FixTable, format_rows, standard_deviations
 
 GEOJSON_POINT = (
     ',\n{{"type":"Feature","geometry":{{"type":"Point","coordinates":[{lon},{lat},{height}]}},'

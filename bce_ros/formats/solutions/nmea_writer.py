@@ -7,7 +7,7 @@ import operator
 from collections.abc import Iterable, Iterator, Sequence
 from functools import reduce
 
-from bce_ros.formats.fix_table import FixTable, error_ellipse, standard_deviations
+from bce_ros.formats.solutions.fix_table import FixTable, error_ellipse, standard_deviations
 
 KNOTS_PER_MPS = 3600 / 1852
 MINUTE_DECIMALS = 7  # 0.2 mm

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from bce_ros.arrays import Floats
-from bce_ros.formats.fix_table import EAST, NORTH, UP, FixTable, format_rows
+from bce_ros.formats.solutions.fix_table import EAST, NORTH, UP, FixTable, format_rows
 
 QUALITY_SINGLE = 5  # a position without corrections from a base station
 # RTKLIB's readers find the time system, the coordinates and the separator in these two lines.

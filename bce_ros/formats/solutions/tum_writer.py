@@ -7,7 +7,7 @@ from datetime import timezone
 
 import numpy as np
 
-from bce_ros.formats.fix_table import FixTable, format_rows
+from bce_ros.formats.solutions.fix_table import FixTable, format_rows
 from bce_ros.gnss.frames import ecef_to_geodetic, enu_rotation
 
 ROW = "%.6f %.4f %.4f %.4f 0 0 0 1\n"  # GNSS gives no orientation

@@ -1,0 +1,1 @@
+"""Opening and replacing files of any format: archives, compression and text encodings."""

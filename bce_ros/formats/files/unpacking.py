@@ -1,0 +1,132 @@
+"""A file, or a member of an archive, as decompressed bytes or as lines of text."""
+
+from __future__ import annotations
+
+import contextlib
+import io
+from collections.abc import Generator, Iterator
+from pathlib import Path
+
+from bce_ros.errors import InputError
+from bce_ros.formats import limits
+from bce_ros.formats.files import hatanaka
+from bce_ros.formats.files.compression import (
+    ZIP_MAGIC,
+    BrokenStream,
+    Chunks,
+    find_decompressor,
+    peek,
+    read_chunks,
+    zip_member,
+)
+from bce_ros.formats.files.escaping import printable
+from bce_ros.formats.files.text import Text, normalise
+from bce_ros.formats.notes import Notes
+
+HEAD_BYTES = 1 << 16  # enough to find a UBX frame after the chatter that starts a serial log
+
+
+class Source:
+    """Something to read, any number of times. It is open only while it is being read."""
+
+    def __init__(self, path: Path, member: str | None = None) -> None:
+        self.path = path
+        self.member = member
+        self.name = printable(f"{path}/{member}" if member else str(path))
+        self.layers: list[str] = []  # the compressions that were found, outermost first
+        self.size = 0  # of the file on disk, once it has been opened
+        self.bytes_read = 0  # of those
+
+    def head(self) -> bytes:
+        """Return the first decompressed bytes."""
+        with self._open() as file:
+            head, chunks = peek(self._decompressed(file), HEAD_BYTES)
+            try:
+                return head or b"".join(chunks)
+            except BrokenStream as error:
+                raise InputError(f"{self.name}: {error}") from error
+
+    def chunks(self, notes: Notes) -> Chunks:
+        """Yield the decompressed bytes, as far as they can be recovered."""
+        with self._open() as file, self._salvaging(notes):
+            yield from self._limited(self._decompressed(file), file)
+
+    def text(self, notes: Notes) -> Text:
+        """Return the decompressed text, whatever its encoding and line ends."""
+        return Text(self._text_chunks(notes), self.name, notes)
+
+    def _text_chunks(self, notes: Notes) -> Chunks:
+        with self._open() as file, self._salvaging(notes):
+            head, chunks = peek(normalise(self._limited(self._decompressed(file), file)), 80)
+            if hatanaka.is_hatanaka(head):
+                self.layers.append("Hatanaka")
+                chunks = self._limited(hatanaka.expand(chunks, self.name), file)
+            yield from chunks
+
+    @contextlib.contextmanager
+    def _open(self) -> Generator[io.BufferedReader, None, None]:
+        try:
+            self.size = self.path.stat().st_size
+            if self.size > limits.MAX_FILE_BYTES:
+                raise self._too_large()
+            with self.path.open("rb") as file:
+                yield file
+        except OSError as error:
+            raise InputError(f"{self.name}: {(error.strerror or str(error)).lower()}") from error
+
+    @contextlib.contextmanager
+    def _salvaging(self, notes: Notes) -> Generator[None, None, None]:
+        try:
+            yield
+        except BrokenStream as error:
+            notes.warn(f"{self.name}: {error}; using what could be read")
+
+    def _decompressed(self, file: io.BufferedReader) -> Chunks:
+        self.layers = ["zip"] if self.member else []
+        chunks = zip_member(file, self.member) if self.member else read_chunks(file)
+        while True:
+            head, chunks = peek(chunks, 8)
+            if not (found := find_decompressor(head)):
+                return chunks
+            if len(self.layers) == limits.MAX_COMPRESSION_LAYERS:
+                raise InputError(f"{self.name}: compressed more than {len(self.layers)} times over")
+            layer, decompress = found
+            self.layers.append(layer)
+            chunks = decompress(self._limited(chunks, file))
+
+    def _limited(self, chunks: Iterator[bytes], file: io.BufferedReader) -> Chunks:
+        total = 0
+        for chunk in chunks:
+            total += len(chunk)
+            self.bytes_read = file.tell()
+            if total > limits.MAX_FILE_BYTES:
+                raise self._too_large()
+            plausible = limits.MAX_COMPRESSION_RATIO * self.bytes_read
+            if total > max(plausible, limits.RATIO_CHECKED_FROM_BYTES):
+                raise InputError(
+                    f"{self.name}: expands more than the limit of {limits.MAX_COMPRESSION_RATIO} "
+                    "times, which no GNSS file does"
+                )
+            yield chunk
+
+    def _too_large(self) -> InputError:
+        return InputError(f"{self.name}: over the limit of {limits.MAX_FILE_BYTES // 10**9} GB")
+
+
+def archive_members(path: Path) -> list[Source]:
+    """Return the files in a zip archive; none if it is not one, or has lost its directory."""
+    with contextlib.suppress(OSError), path.open("rb") as file:
+        if file.read(len(ZIP_MAGIC)) == ZIP_MAGIC:
+            import zipfile
+
+            with contextlib.suppress(zipfile.BadZipFile, ValueError, NotImplementedError):
+                names = sorted(set(zipfile.ZipFile(file).namelist()))
+                if len(names) > limits.MAX_ARCHIVE_MEMBERS:
+                    limit = limits.MAX_ARCHIVE_MEMBERS
+                    raise InputError(f"{printable(str(path))}: over the limit of {limit} members")
+                return [Source(path, name) for name in names if _is_content(name)]
+    return []
+
+
+def _is_content(member: str) -> bool:
+    return bool(member) and not member.endswith("/") and not member.startswith("__MACOSX/")

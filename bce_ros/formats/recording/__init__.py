@@ -1,0 +1,1 @@
+"""Any mix of input files, recognised by content and merged into one stream."""

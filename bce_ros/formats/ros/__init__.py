@@ -1,0 +1,1 @@
+"""Our ROS messages, and bags of them. Nothing here needs rclpy."""

@@ -1,0 +1,243 @@
+"""Fixes, paths and noise models as ROS messages. `make` is as in `input_messages`."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bce_ros.arrays import Floats
+from bce_ros.formats.ros.input_messages import (
+    Make,
+    gps_time_message,
+    gps_time_s,
+    header_message,
+    stamp_message,
+    stamp_ns,
+    unix_ns,
+)
+from bce_ros.gnss.fix import Fix, LearnedNoise
+from bce_ros.gnss.frames import degrees_to_ecef, ecef_to_geodetic, enu_rotation
+from bce_ros.gnss.satellites import SATELLITES_PER_SYSTEM, System
+
+# By topic name under the node's own namespace.
+OUTPUT_TYPES = {
+    "fix": "sensor_msgs/msg/NavSatFix",
+    "pose": "geometry_msgs/msg/PoseWithCovarianceStamped",
+    "odometry": "nav_msgs/msg/Odometry",
+    "velocity": "geometry_msgs/msg/TwistWithCovarianceStamped",
+    "time_reference": "sensor_msgs/msg/TimeReference",
+    "path": "nav_msgs/msg/Path",
+    "datum": "sensor_msgs/msg/NavSatFix",
+    "noise_model": "bce_ros/msg/NoiseModel",
+}
+LATCHED_TOPICS = ("path", "datum", "noise_model")
+
+UNKNOWN_VARIANCE = 1e6  # of angles and their rates; finite, so that a filter can invert it
+
+# sensor_msgs/NavSatStatus and NavSatFix. QZSS has no service bit and counts as GPS.
+_STATUS_NO_FIX, _STATUS_FIX = -1, 0
+_COVARIANCE_UNKNOWN, _COVARIANCE_KNOWN = 0, 3
+_SERVICE_BITS = {
+    System.GPS: 1,
+    System.QZSS: 1,
+    System.GLONASS: 2,
+    System.BEIDOU: 4,
+    System.GALILEO: 8,
+}
+# On messages without a fix, for consumers that read the covariance and not the status.
+_NO_FIX_VARIANCE_M2 = 1e14
+
+
+@dataclass(frozen=True)
+class Frames:
+    """The names of the coordinate frames."""
+
+    antenna: str = "gps"
+    map: str = "map"
+
+
+class Datum:
+    """The origin of the map frame, whose axes point east, north and up there."""
+
+    def __init__(self, position_m: Floats) -> None:
+        self.position_m = position_m
+        self.geodetic = ecef_to_geodetic(position_m)
+        self.rotation = enu_rotation(self.geodetic)
+
+    @classmethod
+    def from_degrees(cls, lat_deg: float, lon_deg: float, height_m: float) -> Datum:
+        """Return the datum at a latitude, longitude and ellipsoidal height."""
+        return cls(degrees_to_ecef([lat_deg, lon_deg, height_m]))
+
+    def enu(self, position_m: Floats) -> Floats:
+        """Return ECEF positions (..., 3) in the map frame."""
+        return (position_m - self.position_m) @ self.rotation.T
+
+
+def fix_messages(
+    make: Make, fix: Fix, datum: Datum | None, time_ns: int, frames: Frames
+) -> dict[str, Any]:
+    """Return a fix's messages by topic. Without a datum there is no pose and no odometry."""
+    geodetic = ecef_to_geodetic(fix.position_m)
+    at_antenna = header_message(make, time_ns, frames.antenna)
+    in_map = header_message(make, time_ns, frames.map)
+    # The map's axes turn away from the local ones by a degree in 111 km.
+    turn = np.eye(3) if datum is None else datum.rotation @ enu_rotation(geodetic).T
+    twist = _twist(make, turn @ fix.velocity_mps, turn @ fix.velocity_covariance_m2ps2 @ turn.T)
+    systems = {System(satellite // SATELLITES_PER_SYSTEM) for satellite in fix.satellites}
+    service = sum({_SERVICE_BITS[system] for system in systems})
+    messages = {
+        "time_reference": make(
+            OUTPUT_TYPES["time_reference"],
+            header=at_antenna,
+            time_ref=stamp_message(make, unix_ns(fix.time_s)),
+            source="gps",
+        ),
+        "velocity": make(OUTPUT_TYPES["velocity"], header=in_map, twist=twist),
+        "fix": _nav_sat_fix(make, at_antenna, geodetic, fix.covariance_m2, _STATUS_FIX, service),
+    }
+    if datum is not None:
+        pose = make(
+            "geometry_msgs/msg/PoseWithCovariance",
+            pose=_pose(make, datum.enu(fix.position_m).tolist()),
+            covariance=_without_orientation(turn @ fix.covariance_m2 @ turn.T),
+        )
+        messages["pose"] = make(OUTPUT_TYPES["pose"], header=in_map, pose=pose)
+        messages["odometry"] = make(
+            OUTPUT_TYPES["odometry"],
+            header=in_map,
+            child_frame_id=frames.antenna,
+            pose=pose,
+            twist=twist,
+        )
+    return messages
+
+
+def no_fix_message(make: Make, last: Fix | None, time_ns: int, frames: Frames) -> Any:
+    """Return a `NavSatFix` that says no fix. It repeats the last position rather than hold NaN."""
+    geodetic = np.zeros(3) if last is None else ecef_to_geodetic(last.position_m)
+    header = header_message(make, time_ns, frames.antenna)
+    return _nav_sat_fix(make, header, geodetic, _NO_FIX_VARIANCE_M2 * np.eye(3), _STATUS_NO_FIX, 0)
+
+
+def datum_message(make: Make, datum: Datum, time_ns: int, frames: Frames) -> Any:
+    """Return the map frame's origin as a `NavSatFix`."""
+    header = header_message(make, time_ns, frames.map)
+    return _nav_sat_fix(make, header, datum.geodetic, np.zeros((3, 3)), _STATUS_FIX, 0)
+
+
+def path_message(make: Make, path: Floats, datum: Datum, time_ns: int, frames: Frames) -> Any:
+    """Return rows of GPS time and ECEF position as a `Path` whose last pose is at `time_ns`."""
+    ages_ns = ((path[-1:, 0] - path[:, 0]) * 1e9).round().astype(np.int64)
+    poses = [
+        make(
+            "geometry_msgs/msg/PoseStamped",
+            header=header_message(make, max(time_ns - age_ns, 0), frames.map),
+            pose=_pose(make, position),
+        )
+        for age_ns, position in zip(ages_ns.tolist(), datum.enu(path[:, 1:]).tolist(), strict=True)
+    ]
+    return make(OUTPUT_TYPES["path"], header=header_message(make, time_ns, frames.map), poses=poses)
+
+
+def noise_message(
+    make: Make, noise: Iterable[LearnedNoise], method: str, time_s: float, time_ns: int
+) -> Any:
+    """Return the mixtures learned at the GPS time `time_s` as a `NoiseModel`."""
+    return make(
+        OUTPUT_TYPES["noise_model"],
+        header=header_message(make, time_ns),
+        time=gps_time_message(make, time_s),
+        method=method,
+        mixtures=[_mixture(make, mixture) for mixture in noise],
+    )
+
+
+def fix_from_messages(fix: Any, time_reference: Any, velocity: Any) -> Fix:
+    """Return what a subscriber knows from three messages of one stamp: all but the satellites."""
+    linear = velocity.twist.twist.linear
+    return Fix(
+        time_s=gps_time_s(stamp_ns(time_reference.time_ref)),
+        position_m=degrees_to_ecef([fix.latitude, fix.longitude, fix.altitude]),
+        covariance_m2=np.reshape(fix.position_covariance, (3, 3)),
+        velocity_mps=np.array([linear.x, linear.y, linear.z]),
+        velocity_covariance_m2ps2=np.reshape(velocity.twist.covariance, (6, 6))[:3, :3],
+        satellites=(),
+    )
+
+
+def _nav_sat_fix(
+    make: Make, header: Any, geodetic: Floats, covariance_m2: Floats, status: int, service: int
+) -> Any:
+    known = status == _STATUS_FIX and covariance_m2.any()
+    return make(
+        OUTPUT_TYPES["fix"],
+        header=header,
+        status=make("sensor_msgs/msg/NavSatStatus", status=status, service=service),
+        latitude=math.degrees(geodetic[0]),
+        longitude=math.degrees(geodetic[1]),
+        altitude=float(geodetic[2]),
+        position_covariance=covariance_m2.ravel(),
+        position_covariance_type=_COVARIANCE_KNOWN if known else _COVARIANCE_UNKNOWN,
+    )
+
+
+def _without_orientation(covariance: Floats) -> Floats:
+    """Return a 3 x 3 covariance as the 36 values of a pose or twist whose angles are unknown."""
+    whole = UNKNOWN_VARIANCE * np.eye(6)
+    whole[:3, :3] = covariance
+    return whole.ravel()
+
+
+def _pose(make: Make, position_m: list[float]) -> Any:
+    x, y, z = position_m
+    return make(
+        "geometry_msgs/msg/Pose",
+        position=make("geometry_msgs/msg/Point", x=x, y=y, z=z),
+        orientation=make("geometry_msgs/msg/Quaternion", x=0.0, y=0.0, z=0.0, w=1.0),
+    )
+
+
+def _twist(make: Make, velocity_mps: Floats, covariance_m2ps2: Floats) -> Any:
+    x, y, z = velocity_mps.tolist()
+    twist = make(
+        "geometry_msgs/msg/Twist",
+        linear=make("geometry_msgs/msg/Vector3", x=x, y=y, z=z),
+        angular=make("geometry_msgs/msg/Vector3", x=0.0, y=0.0, z=0.0),
+    )
+    covariance = _without_orientation(covariance_m2ps2)
+    return make("geometry_msgs/msg/TwistWithCovariance", twist=twist, covariance=covariance)
+
+
+def _mixture(make: Make, noise: LearnedNoise) -> Any:
+    return make(
+        "bce_ros/msg/NoiseMixture",
+        observables=list(noise.observables),
+        units=list(noise.units),
+        conditions=[
+            make(
+                "bce_ros/msg/NoiseCondition",
+                quantity=condition.quantity,
+                unit=condition.unit,
+                low=float(condition.low),
+                high=float(condition.high),
+            )
+            for condition in noise.conditions
+        ],
+        components=[
+            make(
+                "bce_ros/msg/NoiseComponent",
+                weight=float(weight),
+                mean=mean,
+                covariance=covariance.ravel(),
+            )
+            for weight, mean, covariance in zip(
+                noise.weights, noise.means, noise.covariances, strict=True
+            )
+        ],
+        count=int(noise.count),
+    )

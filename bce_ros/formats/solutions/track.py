@@ -1,0 +1,26 @@
+"""A trajectory, whatever file it came from."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from bce_ros.arrays import Floats, Table
+from bce_ros.formats.solutions.fix_table import FixTable
+from bce_ros.gnss.fix import Fix
+
+
+@dataclass(frozen=True)
+class Track(Table):
+    """Positions in time order. Times within week 0 mean that the file gave no week."""
+
+    time_s: Floats  # GPS seconds since 1980-01-06
+    position_m: Floats  # (n, 3) ECEF
+    covariance_m2: Floats  # (n, 3, 3) ENU; NaN where unknown
+
+    @staticmethod
+    def from_fixes(fixes: Sequence[Fix]) -> Track:
+        """Return the track of an estimator's fixes."""
+        table = FixTable.from_fixes(fixes)
+        track = Track(table.time_s, table.position_m, table.covariance_m2)
+        return track.take(track.time_s.argsort(kind="stable"))
