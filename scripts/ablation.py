@@ -19,13 +19,13 @@ from unittest.mock import patch
 import numpy as np
 
 from bce_ros import Settings, SlidingWindow, read_recording, solve_batch
-from bce_ros.cli.main import limit_threads
 from bce_ros.estimation.signals import usable
 from bce_ros.evaluation.statistics import horizontal_errors, summarise
 from bce_ros.evaluation.tables import markdown_table
 from bce_ros.formats.solutions.reader import read_times, read_track
 from bce_ros.formats.solutions.track import Track
 from bce_ros.noise.starting import AnnealedCauchy
+from bce_ros.programs.process import limit_threads
 
 CITIES = ("berlin-", "hk-")
 WHITE = (1e-3, 1e-3)

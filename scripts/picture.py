@@ -7,13 +7,13 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from bce_ros.cli.runs import LiveRun
 from bce_ros.evaluation.plots import BLUE, INK, ORANGE, drawing, save
 from bce_ros.evaluation.statistics import horizontal_errors, summarise
 from bce_ros.evaluation.track_plots import ground_plan
 from bce_ros.formats.recording.reader import read_recording
 from bce_ros.formats.solutions.reader import read_track
 from bce_ros.formats.solutions.track import Track
+from bce_ros.programs.runs import LiveRun
 from bce_ros.settings import Settings
 from bce_ros.simulation.demo import write_demo_drive
 

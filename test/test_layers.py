@@ -10,7 +10,7 @@ import pytest
 PACKAGE = Path(__file__).resolve().parents[1] / "bce_ros"
 SHARED = {"arrays", "errors", "settings"}
 ROS = {"rclpy", "ament_index_python", "rcl_interfaces", "diagnostic_msgs", "std_srvs"}
-EVERY_LAYER = {"noise", "gnss", "formats", "estimation", "simulation", "evaluation", "cli"}
+LIBRARY = {"noise", "gnss", "formats", "estimation", "simulation", "evaluation"}
 # Besides itself, the shared modules, numpy and the standard library.
 MAY_IMPORT = {
     **{name: set() for name in SHARED},
@@ -19,9 +19,10 @@ MAY_IMPORT = {
     "formats": {"gnss", "rosbags"},
     "estimation": {"noise", "gnss", "gtsam"},
     "simulation": {"gnss", "formats", "scipy"},
-    "evaluation": EVERY_LAYER - {"cli"} | {"matplotlib", "sklearn", "georinex"},
-    "cli": EVERY_LAYER - {"noise"} | {"yaml"},
-    "nodes": EVERY_LAYER - {"noise"} | ROS,
+    "evaluation": LIBRARY | {"matplotlib", "sklearn", "georinex"},
+    "programs": {"gnss", "formats", "estimation"},
+    "cli": LIBRARY - {"noise"} | {"programs", "yaml"},
+    "nodes": LIBRARY - {"noise"} | {"programs"} | ROS,
 }
 # These layers know neither files nor the wall clock: the same input gives the same fixes.
 PURE = SHARED | {"noise", "gnss", "estimation"}
@@ -85,6 +86,8 @@ def test_every_module_keeps_to_its_layer():
         ("estimation", "import time"),
         ("evaluation", "importlib.import_module('rclpy.node')"),
         ("cli", "from bce_ros.nodes import entry"),
+        ("programs", "from bce_ros.cli.options import add_files"),
+        ("nodes", "from bce_ros.cli.main import main"),
         ("nodes", "import scipy.linalg"),
     ],
 )

@@ -8,11 +8,11 @@ import tempfile
 from collections.abc import Callable
 from pathlib import Path
 
-from bce_ros.cli.console import say
 from bce_ros.errors import SettingsError
 from bce_ros.evaluation.benchmark import drives, load
 from bce_ros.evaluation.benchmark.results import Section, markdown
 from bce_ros.evaluation.benchmark.runs import Bench, find_drives
+from bce_ros.programs.console import say
 
 SECTIONS: dict[str, Callable[[Bench], Section]] = {
     "accuracy": drives.accuracy,

@@ -6,9 +6,7 @@ import argparse
 from dataclasses import replace
 from pathlib import Path
 
-from bce_ros.cli.console import say
 from bce_ros.cli.options import add_files, add_settings, settings_from
-from bce_ros.cli.progress import progress
 from bce_ros.errors import BceError, InputError
 from bce_ros.evaluation import compare_plots as plots
 from bce_ros.evaluation.compare import (
@@ -23,6 +21,8 @@ from bce_ros.formats.files.atomic import check_output, replace_atomically
 from bce_ros.formats.recording.reader import read_recording
 from bce_ros.formats.solutions.reader import read_times, read_track
 from bce_ros.formats.solutions.writer import write_solution
+from bce_ros.programs.console import say
+from bce_ros.programs.progress import progress
 from bce_ros.settings import METHODS, Settings
 
 PRIOR_SCALES = "0.01,0.1,1,10,100"

@@ -5,11 +5,11 @@ from __future__ import annotations
 import argparse
 from pathlib import Path
 
-from bce_ros.cli.console import say
 from bce_ros.cli.options import add_files
-from bce_ros.cli.progress import progress
 from bce_ros.formats.files.atomic import check_output
 from bce_ros.formats.recording.reader import read_recording
+from bce_ros.programs.console import say
+from bce_ros.programs.progress import progress
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

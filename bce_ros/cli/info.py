@@ -9,7 +9,6 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from bce_ros.cli.console import say
 from bce_ros.errors import InputError
 from bce_ros.formats.notes import Notes
 from bce_ros.formats.recording.file_kinds import Input, Kind, find_inputs
@@ -17,6 +16,7 @@ from bce_ros.formats.recording.summary import MEASUREMENTS, SYSTEM_NAMES, Summar
 from bce_ros.gnss.ephemeris import Ionosphere
 from bce_ros.gnss.navigation import Navigation
 from bce_ros.gnss.satellites import SATELLITES_PER_SYSTEM, System, satellite_name
+from bce_ros.programs.console import say
 
 ROW_NAMES = {
     Kind.ORBITS: "positions",

@@ -14,9 +14,10 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import NoReturn
 
-from bce_ros.cli.console import say
 from bce_ros.errors import BceError
 from bce_ros.formats.files.escaping import printable
+from bce_ros.programs.console import say
+from bce_ros.programs.process import FAILED, MISUSED, SIGNALLED, limit_threads
 
 # Each is a module of this package with `add_arguments(parser)` and `run(args) -> int`.
 COMMANDS = {
@@ -28,14 +29,6 @@ COMMANDS = {
     "compare": "Run several methods on one input, and write tables and figures.",
     "benchmark": "Measure accuracy, speed and memory against the project's targets.",
 }
-THREAD_VARIABLES = (
-    "OMP_NUM_THREADS",
-    "OPENBLAS_NUM_THREADS",
-    "MKL_NUM_THREADS",
-    "VECLIB_MAXIMUM_THREADS",
-)
-FAILED, MISUSED = 1, 2
-SIGNALLED = 128  # shells report this plus the number of the signal
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -58,15 +51,6 @@ def main(argv: Sequence[str] | None = None) -> int:
     except (BceError, OSError, MemoryError) as error:
         say(f"bce: {_describe(error)}")
         return FAILED
-
-
-def limit_threads() -> None:
-    """Keep BLAS to one thread unless the user chose a number. Call before numpy is imported.
-
-    Our matrices are small, so a pool of threads costs more to start and wake than it saves.
-    """
-    if not any(name in os.environ for name in THREAD_VARIABLES):
-        os.environ.update(dict.fromkeys(THREAD_VARIABLES, "1"))
 
 
 class _Parser(argparse.ArgumentParser):

@@ -5,8 +5,8 @@ from __future__ import annotations
 import argparse
 from pathlib import Path
 
-from bce_ros.cli.console import say
-from bce_ros.cli.progress import progress
+from bce_ros.programs.console import say
+from bce_ros.programs.progress import progress
 from bce_ros.simulation.scenario import (
     DEFAULT_DURATION_S,
     RECEIVERS,

@@ -7,10 +7,7 @@ import sys
 from contextlib import nullcontext
 from pathlib import Path
 
-from bce_ros.cli.console import say_facts
 from bce_ros.cli.options import add_files, add_settings, settings_from
-from bce_ros.cli.progress import progress
-from bce_ros.cli.runs import BatchRun, LiveRun, Run
 from bce_ros.errors import BceError, InputError
 from bce_ros.formats.files.atomic import check_output, same_file
 from bce_ros.formats.recording.reader import Recording, read_recording
@@ -23,6 +20,9 @@ from bce_ros.formats.solutions.writer import (
     is_stream_name,
     write_solution,
 )
+from bce_ros.programs.console import say_facts
+from bce_ros.programs.progress import progress
+from bce_ros.programs.runs import BatchRun, LiveRun, Run
 from bce_ros.settings import Settings
 
 REPORT_SUFFIXES = (".html", ".htm")

@@ -1,1 +1,1 @@
-"""ROS 2 nodes: the only layer that imports rclpy."""
+"""ROS 2 programs, a folder each, and what they share. The only layer that imports rclpy."""

@@ -6,9 +6,9 @@ import signal
 import threading
 from collections.abc import Callable
 
-from bce_ros.cli.console import say
-from bce_ros.cli.main import FAILED, limit_threads
 from bce_ros.errors import BceError
+from bce_ros.programs.console import say
+from bce_ros.programs.process import FAILED, limit_threads
 
 
 def run(name: str, work: Callable[[threading.Event], None], args: list[str] | None) -> int:

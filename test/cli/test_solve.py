@@ -13,9 +13,10 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 
-from bce_ros.cli.main import COMMANDS, THREAD_VARIABLES, main
+from bce_ros.cli.main import COMMANDS, main
 from bce_ros.estimation.window import SlidingWindow
 from bce_ros.formats.solutions.reader import read_track
+from bce_ros.programs.process import THREAD_VARIABLES
 from bce_ros.simulation.drive import Drive
 from bce_ros.simulation.files import write_drive
 from bce_ros.simulation.scenario import Scenario

@@ -9,7 +9,7 @@ try:
     import rclpy
     from rclpy.executors import SingleThreadedExecutor
 
-    from bce_ros.nodes import processes
+    from bce_ros.nodes.demo import processes
     from bce_ros.nodes.qos import STREAM
 except ModuleNotFoundError as error:
     if error.name != "rclpy":

@@ -2,11 +2,11 @@
 
 from rclpy.qos import HistoryPolicy, QoSProfile
 
-from bce_ros.cli.runs import LiveRun
 from bce_ros.formats.recording.reader import read_recording
 from bce_ros.formats.ros.output_messages import OUTPUT_TYPES, fix_from_messages
 from bce_ros.nodes.message_factory import message_class
 from bce_ros.nodes.qos import LATCHED
+from bce_ros.programs.runs import LiveRun
 from bce_ros.settings import Settings
 
 KEEP_ALL = QoSProfile(history=HistoryPolicy.KEEP_ALL)

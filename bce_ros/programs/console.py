@@ -1,4 +1,4 @@
-"""What commands tell the user. It goes to standard error, which leaves standard output to data."""
+"""What programs tell the user. It goes to standard error, which leaves standard output to data."""
 
 from __future__ import annotations
 

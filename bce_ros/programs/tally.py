@@ -1,4 +1,4 @@
-"""What `bce solve` says when it ends: what was solved, with what, and what was left out."""
+"""The summary of a run: what was solved, with what, and what was left out."""
 
 from __future__ import annotations
 

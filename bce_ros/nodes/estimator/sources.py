@@ -23,8 +23,8 @@ from bce_ros.formats.ublox.decoder import (
 )
 from bce_ros.gnss.ephemeris import BroadcastRecord
 from bce_ros.gnss.observations import Epoch
-from bce_ros.nodes.inbox import Inbox, WaitingEpoch, WaitingRecords
-from bce_ros.nodes.listener import Listener
+from bce_ros.nodes.estimator.inbox import Inbox, WaitingEpoch, WaitingRecords
+from bce_ros.nodes.estimator.listener import Listener
 from bce_ros.nodes.message_factory import message_class
 
 # By source: what a topic carries, its name and its type. The topic of the epochs comes last.

@@ -1,4 +1,4 @@
-"""The entry point of `bce_node`."""
+"""`bce_node`, which turns observations into fixes. This is its entry point; `node` is the node."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ def main(args: list[str] | None = None) -> int:
 def _spin(stop: threading.Event) -> None:
     from rclpy.executors import SingleThreadedExecutor
 
-    from bce_ros.nodes.estimator_node import EstimatorNode
+    from bce_ros.nodes.estimator.node import EstimatorNode
 
     node, executor = EstimatorNode(), SingleThreadedExecutor()
     executor.add_node(node)

@@ -1,4 +1,4 @@
-"""The entry point of `replay_node`."""
+"""`replay_node`, which publishes a recording. This is its entry point; `node` is the node."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ def main(args: list[str] | None = None) -> int:
 
 
 def _replay(stop: threading.Event) -> None:
-    from bce_ros.nodes.replay_node import Interrupted, ReplayNode
+    from bce_ros.nodes.replay.node import Interrupted, ReplayNode
 
     with suppress(Interrupted):
         ReplayNode(stop).run()

@@ -17,8 +17,8 @@ from rclpy.parameter import Parameter
 
 from bce_ros.errors import SettingsError
 from bce_ros.formats.recording.reader import Recording
+from bce_ros.nodes.estimator.parameters import ALL_RULES, path_list
 from bce_ros.nodes.message_factory import message_class
-from bce_ros.nodes.parameters import ALL_RULES, path_list
 from bce_ros.nodes.qos import LATCHED
 
 Wait = Callable[[Callable[[], object], str], None]  # spins until true; the text says for what

@@ -1,4 +1,4 @@
-from bce_ros.nodes.inbox import Inbox, WaitingEpoch, WaitingRecords
+from bce_ros.nodes.estimator.inbox import Inbox, WaitingEpoch, WaitingRecords
 
 
 def test_a_full_inbox_drops_the_oldest_epoch_and_keeps_every_record_in_order():

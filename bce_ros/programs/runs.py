@@ -8,14 +8,14 @@ from typing import Protocol
 
 import numpy as np
 
-from bce_ros.cli.progress import progress
-from bce_ros.cli.summary import Tally
 from bce_ros.errors import InputError
 from bce_ros.estimation.results import Outcome, SignalResiduals, Solution
 from bce_ros.formats.recording.reader import Recording
 from bce_ros.gnss.fix import Fix, LearnedNoise
 from bce_ros.gnss.navigation import Navigation
 from bce_ros.gnss.observations import Epoch
+from bce_ros.programs.progress import progress
+from bce_ros.programs.tally import Tally
 from bce_ros.settings import Settings
 
 

@@ -1,6 +1,6 @@
 import pytest
 
-from bce_ros.nodes.replay_schedule import Schedule
+from bce_ros.nodes.replay.schedule import Schedule
 
 
 def waits(rate, times_s, work_s=0.0):

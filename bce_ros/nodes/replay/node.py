@@ -15,7 +15,6 @@ from rclpy.duration import Duration
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 
-from bce_ros.cli.progress import progress
 from bce_ros.errors import SettingsError
 from bce_ros.formats.files.escaping import printable
 from bce_ros.formats.recording.playback import playback
@@ -23,11 +22,12 @@ from bce_ros.formats.recording.reader import read_recording
 from bce_ros.formats.ros import input_messages
 from bce_ros.gnss.ephemeris import BroadcastRecord
 from bce_ros.gnss.observations import Epoch
+from bce_ros.nodes.estimator.parameters import path_list
 from bce_ros.nodes.message_factory import make, message_class
-from bce_ros.nodes.parameters import path_list
 from bce_ros.nodes.qos import LATCHED, STREAM
-from bce_ros.nodes.replay_link import EstimatorLink
-from bce_ros.nodes.replay_schedule import Schedule
+from bce_ros.nodes.replay.link import EstimatorLink
+from bce_ros.nodes.replay.schedule import Schedule
+from bce_ros.programs.progress import progress
 
 PARAMETERS = {
     "input": ("", "Files, folders or bags to replay: a list, or separated by commas."),

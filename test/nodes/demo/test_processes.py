@@ -3,11 +3,11 @@ import signal
 import sys
 from pathlib import Path
 
-from bce_ros.nodes.processes import private_domain
+from bce_ros.nodes.demo.processes import private_domain
 
 PARENT = """
 import time
-from bce_ros.nodes.processes import running
+from bce_ros.nodes.demo.processes import running
 with running(["sleep", "600"]) as child:
     print(child.pid, flush=True)
     time.sleep(600)

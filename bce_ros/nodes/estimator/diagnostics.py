@@ -12,9 +12,9 @@ from rclpy.node import Node
 from bce_ros.estimation.results import Outcome, Status
 from bce_ros.estimation.single_point import MIN_SATELLITES
 from bce_ros.gnss.satellites import satellite_name
-from bce_ros.nodes.inbox import Inbox
+from bce_ros.nodes.estimator.inbox import Inbox
+from bce_ros.nodes.estimator.sources import Source
 from bce_ros.nodes.qos import STREAM
-from bce_ros.nodes.sources import Source
 
 OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
 

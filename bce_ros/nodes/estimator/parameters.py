@@ -13,7 +13,7 @@ from rclpy.node import Node
 
 from bce_ros.errors import SettingsError
 from bce_ros.formats.ros.output_messages import Frames
-from bce_ros.nodes.sources import TOPICS
+from bce_ros.nodes.estimator.sources import TOPICS
 from bce_ros.settings import RULES, Rule, Settings
 
 AUTOMATIC_DATUM = "auto"

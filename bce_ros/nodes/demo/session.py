@@ -17,8 +17,8 @@ from rclpy.executors import SingleThreadedExecutor
 
 from bce_ros.errors import BceError
 from bce_ros.gnss.fix import Fix
-from bce_ros.nodes.demo_subscriber import Subscriber
-from bce_ros.nodes.processes import node_command, private_domain, running
+from bce_ros.nodes.demo.processes import node_command, private_domain, running
+from bce_ros.nodes.demo.subscriber import Subscriber
 
 TURN_S = 0.05  # between two looks at the processes
 TIMEOUT_S = 120.0  # for discovery and for the last messages, which take a second at most

@@ -26,13 +26,13 @@ from bce_ros.formats.recording.reader import read_navigation
 from bce_ros.formats.ros.output_messages import Datum
 from bce_ros.gnss.navigation import NavigationRecord
 from bce_ros.gnss.observations import Epoch
-from bce_ros.nodes.diagnostics import Diagnostics, Tally
-from bce_ros.nodes.inbox import Inbox, WaitingEpoch
+from bce_ros.nodes.estimator.diagnostics import Diagnostics, Tally
+from bce_ros.nodes.estimator.inbox import Inbox, WaitingEpoch
+from bce_ros.nodes.estimator.outputs import Outputs
+from bce_ros.nodes.estimator.parameters import Parameters, declare
+from bce_ros.nodes.estimator.sources import Source
 from bce_ros.nodes.message_factory import message_class
-from bce_ros.nodes.outputs import Outputs
-from bce_ros.nodes.parameters import Parameters, declare
 from bce_ros.nodes.qos import LATCHED
-from bce_ros.nodes.sources import Source
 
 REPORT_PERIOD_S = 1.0
 MATCH_PERIOD_S = 0.2  # the longest that a new best-effort publisher goes unheard

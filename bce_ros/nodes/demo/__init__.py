@@ -13,9 +13,9 @@ from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from bce_ros.cli.console import say, say_facts
-from bce_ros.cli.main import FAILED, MISUSED, SIGNALLED, limit_threads
 from bce_ros.errors import BceError
+from bce_ros.programs.console import say, say_facts
+from bce_ros.programs.process import FAILED, MISUSED, SIGNALLED, limit_threads
 
 if TYPE_CHECKING:
     from bce_ros.gnss.fix import Fix
@@ -28,7 +28,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, _unwind)
 
-    from bce_ros.nodes.demo_session import ReplayFailed
+    from bce_ros.nodes.demo.session import ReplayFailed
 
     try:
         with tempfile.TemporaryDirectory(prefix="bce-demo-") as scratch:
@@ -84,7 +84,7 @@ def _play(files: list[Path], args: argparse.Namespace, scratch: Path, keep: bool
     from bce_ros.formats.files.atomic import check_output
     from bce_ros.formats.recording.reader import read_recording
     from bce_ros.formats.solutions.writer import write_solution
-    from bce_ros.nodes.demo_session import Session
+    from bce_ros.nodes.demo.session import Session
 
     inputs = read_recording(files).files  # refuse bad input before anything is started
     if args.output:
@@ -100,12 +100,12 @@ def _play(files: list[Path], args: argparse.Namespace, scratch: Path, keep: bool
 
 
 def _play_simulated(args: argparse.Namespace, scratch: Path) -> None:
-    from bce_ros.cli.progress import progress
-    from bce_ros.cli.runs import LiveRun
     from bce_ros.evaluation.statistics import horizontal_errors, summarise
     from bce_ros.formats.recording.reader import read_recording
     from bce_ros.formats.solutions.reader import read_track
     from bce_ros.formats.solutions.track import Track
+    from bce_ros.programs.progress import progress
+    from bce_ros.programs.runs import LiveRun
     from bce_ros.settings import Settings
     from bce_ros.simulation.demo import write_demo_drive
 
@@ -121,7 +121,3 @@ def _play_simulated(args: argparse.Namespace, scratch: Path) -> None:
     for name, fixes in (("least squares", plain), ("BCE", received)):
         errors = summarise(horizontal_errors(Track.from_fixes(fixes), read_track(route)))
         print(f"{name:16}{errors.median:8.2f} m{errors.p95:8.2f} m{errors.maximum:8.2f} m")
-
-
-if __name__ == "__main__":
-    sys.exit(main())

@@ -11,10 +11,10 @@ from rclpy.parameter import parameter_value_to_python
 from rclpy.qos import DurabilityPolicy, ReliabilityPolicy
 from rig import Rig
 
-from bce_ros.nodes.replay_node import PARAMETERS as REPLAY_PARAMETERS
-from bce_ros.nodes.sources import TOPICS
+from bce_ros.nodes.estimator.sources import TOPICS
+from bce_ros.nodes.replay.node import PARAMETERS as REPLAY_PARAMETERS
 
-ROOT = Path(__file__).resolve().parents[2]
+ROOT = Path(__file__).resolve().parents[3]
 OF_EVERY_NODE = {"use_sim_time", "start_type_description_service", "/rosout", "/parameter_events"}
 
 
