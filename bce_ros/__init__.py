@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from bce_ros.errors import BceError, InputError, SettingsError
     from bce_ros.estimation.batch import solve_batch
+    from bce_ros.estimation.live.window import SlidingWindow
     from bce_ros.estimation.results import Outcome, Solution, Status
-    from bce_ros.estimation.window import SlidingWindow
     from bce_ros.formats.recording.reader import Recording, read_navigation, read_recording
     from bce_ros.formats.solutions.writer import write_solution
     from bce_ros.gnss.fix import Fix, LearnedNoise
@@ -43,7 +43,7 @@ _MODULES = {
     "errors": ("BceError", "InputError", "SettingsError"),
     "estimation.batch": ("solve_batch",),
     "estimation.results": ("Outcome", "Solution", "Status"),
-    "estimation.window": ("SlidingWindow",),
+    "estimation.live.window": ("SlidingWindow",),
     "formats.recording.reader": ("Recording", "read_navigation", "read_recording"),
     "formats.solutions.writer": ("write_solution",),
     "gnss.fix": ("Fix", "LearnedNoise"),

@@ -28,9 +28,5 @@ class Table:
     @classmethod
     def concatenate(cls: type[T], tables: Sequence[T]) -> T:
         """Return the rows of one or more tables, in order."""
-        return cls(
-            **{
-                name: np.concatenate([getattr(table, name) for table in tables])
-                for name in vars(tables[0])
-            }
-        )
+        columns = zip(*(vars(table).values() for table in tables), strict=True)
+        return cls(**dict(zip(vars(tables[0]), map(np.concatenate, columns), strict=True)))

@@ -1,7 +1,6 @@
 """Usage: scripts/env python scripts/ablation.py DRIVES_FOLDER [--thinned]
 
 Prints the urban score of the default method with each of its mechanisms taken out.
-The mechanisms are not settings, so this replaces parts of the estimator.
 With --thinned, prints each drive's live score with every fourth satellite taken out instead.
 """
 
@@ -9,55 +8,38 @@ import argparse
 import math
 import statistics
 import sys
-from contextlib import ExitStack
 from dataclasses import replace
 from itertools import product
 from multiprocessing import get_context
 from pathlib import Path
-from unittest.mock import patch
-
-import numpy as np
 
 from bce_ros import Settings, SlidingWindow, read_recording, solve_batch
-from bce_ros.estimation.signals import usable
+from bce_ros.estimation.tuning import Tuning
 from bce_ros.evaluation.statistics import horizontal_errors, summarise
 from bce_ros.evaluation.tables import markdown_table
 from bce_ros.formats.solutions.reader import read_times, read_track
 from bce_ros.formats.solutions.track import Track
-from bce_ros.noise.starting import AnnealedCauchy
 from bce_ros.programs.process import limit_threads
 
 CITIES = ("berlin-", "hk-")
 WHITE = (1e-3, 1e-3)
 DOPPLER_CHECK = "The Doppler's check on that pull"
-
-
-def first_band(ranges, receiver_m, mask_deg, _):
-    return usable(ranges, receiver_m, mask_deg, first_band_only=True)
-
-
 WITHOUT = {
-    "Nothing": {},
-    "Learning (the prior mixture stays)": {"noise.anchored.STEPS": 0},
-    "Conditions": {"estimation.observables._conditions": lambda rows, _: np.zeros((len(rows), 4))},
-    "Held-out residuals": {"estimation.methods.problem": lambda graph, _: graph},
-    "The one-sided start": {"estimation.methods.LowerEnvelope": AnnealedCauchy},
-    "Correlated code": {"estimation.observables.CODE_MEMORY": WHITE},
-    "Correlated Doppler": {
-        "estimation.observables.DOPPLER_MEMORY": WHITE,
-        "estimation.motion.DOPPLER_PERSISTENCE_S": 0,
-    },
-    "Phase differences": {"estimation.observables.on_same_arc": lambda *_: False},
-    "Further bands": {
-        "estimation.batch.usable": first_band,
-        "estimation.window.usable": first_band,
-    },
-    "GLONASS channel biases": {"estimation.slow_states.CHANNEL_BIAS_SD_M": 1e-3},
-    "Clock jumps": {"estimation.clock_steps.SIGNIFICANT": math.inf},
-    "The standstill pull": {"estimation.motion.STANDSTILL_PULL": 0},
-    DOPPLER_CHECK: {"estimation.motion.CONSENT_POWER": 0},
-    "The prior on climbing": {"estimation.motion.CLIMB_SD_MPS": 1e3},
-    "The marginal prior": {"estimation.graph.Trajectory.marginalised": lambda *_: None},
+    "Nothing": Tuning(),
+    "Learning (the prior mixture stays)": Tuning(em_steps=0),
+    "Conditions": Tuning(conditions=False),
+    "Held-out residuals": Tuning(held_out=False),
+    "The one-sided start": Tuning(one_sided_start=False),
+    "Correlated code": Tuning(code_memory=WHITE),
+    "Correlated Doppler": Tuning(doppler_memory=WHITE, doppler_persistence_s=0),
+    "Phase differences": Tuning(left_out=("phase_change",)),
+    "Further bands": Tuning(further_bands=False),
+    "GLONASS channel biases": Tuning(channel_bias_sd_m=1e-3),
+    "Clock jumps": Tuning(clock_jump_sds=math.inf),
+    "The standstill pull": Tuning(standstill_pull=0),
+    DOPPLER_CHECK: Tuning(still_power=0),
+    "The prior on climbing": Tuning(climb_sd_mps=1e3),
+    "The marginal prior": Tuning(marginal_prior=False),
 }
 
 
@@ -71,14 +53,12 @@ def summary(drive, live, without, quarter=None):
     if quarter is not None:
         epochs = [thinned(epoch, quarter) for epoch in epochs]
     reference, times = read_track(drive / "truth.csv"), read_times(drive / "epochs.txt")
-    with ExitStack() as stack:
-        for name, value in WITHOUT[without].items():
-            stack.enter_context(patch(f"bce_ros.{name}", value))
-        if live:
-            scored = [epoch for epoch in epochs if epoch.time_s < reference.time_s[-1] + 1]
-            fixes = [*filter(None, map(SlidingWindow(Settings(), navigation).update, scored))]
-        else:
-            fixes = solve_batch(epochs, navigation).fixes
+    if live:
+        window = SlidingWindow(Settings(), navigation, tuning=WITHOUT[without])
+        scored = [epoch for epoch in epochs if epoch.time_s < reference.time_s[-1] + 1]
+        fixes = [*filter(None, map(window.update, scored))]
+    else:
+        fixes = solve_batch(epochs, navigation, tuning=WITHOUT[without]).fixes
     return summarise(horizontal_errors(Track.from_fixes(fixes), reference, times))
 
 

@@ -106,6 +106,6 @@ def test_entry_points_can_limit_the_threads_before_numpy_loads():
 
 
 def test_solving_rinex_waits_for_no_slow_library():
-    modules = ["cli.solve", "estimation.batch", "estimation.window"]
+    modules = ["cli.solve", "estimation.batch", "estimation.live.window"]
     slow = {"scipy", "sklearn", "georinex", "xarray", "matplotlib", "rosbags", "yaml", "rclpy"}
     assert not slow & loaded_by(*(f"bce_ros.{name}" for name in modules))

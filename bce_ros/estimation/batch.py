@@ -9,16 +9,19 @@ from dataclasses import replace
 import numpy as np
 
 from bce_ros.arrays import Floats
-from bce_ros.estimation import methods, readout
-from bce_ros.estimation import state as x
-from bce_ros.estimation.arcs import join_arcs
-from bce_ros.estimation.graph import Graph, Trajectory
+from bce_ros.estimation import readout
+from bce_ros.estimation.frontend.arcs import join_arcs
+from bce_ros.estimation.frontend.epochs import SHORTEST_STEP_S, is_dated, without_ephemeris
+from bce_ros.estimation.frontend.signals import linearise, strong_cn0_dbhz, usable
+from bce_ros.estimation.frontend.single_point import single_points
+from bce_ros.estimation.graph.graph import Graph
+from bce_ros.estimation.graph.measurement import extended, started
+from bce_ros.estimation.graph.span import Span
+from bce_ros.estimation.graph.states import Layout
 from bce_ros.estimation.grouped import fill_gaps
-from bce_ros.estimation.integrity import SHORTEST_STEP_S, is_dated, without_ephemeris
+from bce_ros.estimation.methods import Method
 from bce_ros.estimation.results import Outcome, SignalResiduals, Solution
-from bce_ros.estimation.signals import Signals, linearise, strong_cn0_dbhz, usable
-from bce_ros.estimation.single_point import single_points
-from bce_ros.estimation.start import starting_states
+from bce_ros.estimation.tuning import Tuning
 from bce_ros.gnss.fix import LearnedNoise
 from bce_ros.gnss.model import prepare
 from bce_ros.gnss.navigation import Navigation
@@ -27,43 +30,40 @@ from bce_ros.gnss.ranges import Ranges
 from bce_ros.noise.loop import StopRule, estimate
 from bce_ros.settings import Settings
 
-START = StopRule(max_rounds=3)
-# The default method gains next to nothing from further rounds, and time grows with them.
-STOP = {"bce": StopRule(max_rounds=6), "bce-paper": StopRule(max_rounds=100)}
-KERNEL_STOP = StopRule(max_rounds=20)
-
 
 def solve_batch(
-    epochs: Iterable[Epoch], navigation: Navigation, settings: Settings | None = None
+    epochs: Iterable[Epoch],
+    navigation: Navigation,
+    settings: Settings | None = None,
+    *,
+    tuning: Tuning | None = None,
 ) -> Solution:
     """Return the fixes of a recording, each from all of its observations."""
-    settings, outcomes = settings or Settings(), Counter[Outcome]()
+    method, outcomes = Method(settings or Settings(), tuning or Tuning()), Counter[Outcome]()
     time_s, ranges = _prepared(_in_order(epochs, outcomes), navigation, outcomes)
-    graph = _started_graph(time_s, ranges, navigation, settings) if len(ranges) else None
+    graph = _started_graph(time_s, ranges, navigation, method) if len(ranges) else None
     if graph is None:
         outcomes[Outcome.TOO_FEW_SATELLITES] += len(time_s)
         return Solution([], dict(+outcomes), (), [], SignalResiduals.none())
 
-    problem = methods.problem(graph, settings)
+    problem = method.problem(graph)
     history: list[tuple[LearnedNoise, ...]] = []
     result = estimate(
         problem,
         # A name would keep this first solution, a quarter of the memory, through every round.
-        estimate(problem, graph.start, methods.starting_models(settings), StopRule(1)).solved,
-        methods.noise_models(settings),
-        STOP.get(settings.method, KERNEL_STOP),
-        on_round=lambda step: history.append(readout.learned_noise(graph, step)),
+        estimate(problem, graph.start, method.starting_models(), StopRule(1)).solved,
+        method.noise_models(),
+        method.batch_stop,
+        on_round=lambda step: history.append(readout.learned_noise(method, graph, step)),
     )
 
     trajectory = result.solved.state
-    covariances = trajectory.posterior.covariance(graph.layout.size + np.arange(x.CLOCK))
-    fixes = readout.fixes(
-        time_s, trajectory.states, covariances, graph.signals, time_s[-1] - time_s[0]
-    )
-    judged = [readout.outcome(fix, settings) for fix in fixes]
+    covariances, age_s = trajectory.posterior.marginals, time_s[-1] - time_s[0]
+    fixes = readout.fixes(graph.span, graph.layout, trajectory.states, covariances, age_s)
+    judged = [readout.outcome(fix, method.settings) for fix in fixes]
     outcomes.update(judged)
     fixes = [fix for fix, outcome in zip(fixes, judged, strict=True) if outcome is Outcome.FIX]
-    residuals = readout.signal_residuals(graph, result)
+    residuals = readout.signal_residuals(method, graph, result)
     return Solution(fixes, dict(+outcomes), history[-1], history, residuals)
 
 
@@ -90,27 +90,27 @@ def _prepared(
 
 
 def _started_graph(
-    time_s: Floats, ranges: Ranges, navigation: Navigation, settings: Settings
+    time_s: Floats, ranges: Ranges, navigation: Navigation, method: Method
 ) -> Graph | None:
     """Return the graph linearised about a first solution, or None if no epoch gives a position."""
-    rough_m, paper = single_points(ranges, len(time_s)), methods.uses_paper_model(settings)
+    settings, tuning, kinds = method.settings, method.tuning, method.kinds
+    rough_m = single_points(ranges, len(time_s), tuning)
     if np.isnan(rough_m).all():
         return None
     rough_m = np.column_stack([fill_gaps(axis, time_s) for axis in rough_m.T])
-    ranges = usable(ranges, rough_m, settings.elevation_mask_deg, paper)
+    ranges = usable(ranges, rough_m, settings.elevation_mask_deg, method.first_band_only)
     if not len(ranges):
         return None
 
-    def signals_near(position_m: Floats) -> Signals:
-        linear = linearise(ranges, position_m, navigation, strong_cn0_dbhz(ranges))
-        return join_arcs(ranges, linear, None, paper)
+    def span_near(position_m: Floats) -> Span:
+        signals = linearise(ranges, position_m, navigation, strong_cn0_dbhz(ranges, tuning))
+        return Span(
+            time_s, join_arcs(ranges, signals, None, method.paper, tuning), settings, tuning
+        )
 
-    signals = signals_near(rough_m)
-    layout = x.Layout(paper).extended(signals)
-    guess = Trajectory(starting_states(time_s, rough_m, signals, layout), settled=False)
-    graph = Graph(time_s, guess, signals, layout, settings)
-    states = estimate(
-        graph, graph.start, methods.starting_models(settings), START
-    ).solved.state.states
-    signals = signals_near(states[:, x.POSITION])
-    return Graph(time_s, Trajectory(states, settled=True), signals, layout, settings)
+    span = span_near(rough_m)
+    layout = extended(kinds, span, Layout())
+    graph = Graph(kinds, span, layout, started(kinds, span, layout, rough_m), settled=False)
+    stop = StopRule(tuning.batch_start_rounds)
+    states = estimate(graph, graph.start, method.starting_models(), stop).solved.state.states
+    return Graph(kinds, span_near(states[:, layout["position"]]), layout, states, settled=True)

@@ -35,20 +35,27 @@ class Padding:
     def __init__(self, epoch: Ints, epochs: int) -> None:
         counts = np.bincount(epoch, minlength=epochs)
         self._shape = (epochs, int(counts.max(initial=0)))
-        rank = np.arange(len(epoch)) - (np.cumsum(counts) - counts)[epoch]
-        self._place = epoch * self._shape[1] + rank
+        self._place: Ints | None = None  # stays None where every epoch is full
+        if len(epoch) < epochs * self._shape[1]:
+            rank = np.arange(len(epoch)) - (np.cumsum(counts) - counts)[epoch]
+            self._place = epoch * self._shape[1] + rank
 
     def pad(self, rows: Floats) -> Floats:
         """Return the rows in their places, with zeros in the others."""
-        padded = np.zeros((self._shape[0] * self._shape[1], *rows.shape[1:]))
-        padded[self._place] = rows
+        padded = rows
+        if self._place is not None:
+            padded = np.zeros((self._shape[0] * self._shape[1], *rows.shape[1:]))
+            padded[self._place] = rows
         return padded.reshape(*self._shape, *rows.shape[1:])
 
     def unpad(self, padded: Floats) -> Floats:
         """Return the rows of a padded array."""
-        return padded.reshape(-1, *padded.shape[2:])[self._place]
+        rows = padded.reshape(self._shape[0] * self._shape[1], *padded.shape[2:])
+        return rows if self._place is None else rows[self._place]
 
 
 def new_satellite(epoch: Ints, satellite: Ints) -> Bools:
     """Return which rows are the first of their satellite at their epoch, among sorted rows."""
-    return np.diff(epoch * SATELLITE_IDS + satellite, prepend=-1) != 0
+    key, first = epoch * SATELLITE_IDS + satellite, np.ones(len(epoch), dtype=bool)
+    first[1:] = key[1:] != key[:-1]
+    return first

@@ -8,11 +8,12 @@ from itertools import pairwise
 import numpy as np
 
 from bce_ros.arrays import Floats, Ints
-from bce_ros.estimation import state as x
-from bce_ros.estimation.graph import Graph, Trajectory
-from bce_ros.estimation.observables import OBSERVABLES
+from bce_ros.estimation.graph.graph import Graph, Trajectory
+from bce_ros.estimation.graph.group import NO_SIGNAL
+from bce_ros.estimation.graph.span import Span
+from bce_ros.estimation.graph.states import Layout
+from bce_ros.estimation.methods import Method
 from bce_ros.estimation.results import Outcome, SignalResiduals
-from bce_ros.estimation.signals import Signals
 from bce_ros.gnss.constants import SPEED_OF_LIGHT_MPS
 from bce_ros.gnss.fix import Condition, Fix, LearnedNoise
 from bce_ros.gnss.frames import ecef_to_geodetic, enu_rotation
@@ -25,36 +26,30 @@ CN0_BANDS = [
     for low, high in pairwise([0.0, 30.0, 35.0, 40.0, 45.0, math.inf])
 ]
 SAMPLE = 500  # residuals that a published mixture is averaged over
-UNITS = {"code": "m", "phase": "m", "phase_change": "m", "doppler": "m/s"}
-
-# The graph takes each observation's weight as certain, and knows no error that lasts all drive.
-# Both make it overconfident. These put 95 % of the real drives' errors inside the 95 % ellipse.
-OVERCONFIDENCE = 4.0
-LASTING_SD_M = np.array([1.1, 1.1, 2.5])  # east, north, up: what orbits and atmosphere leave
-# A young estimate rests on few sightlines and a noise model that has seen little.
-YOUNG_OVERCONFIDENCE, YOUTH_S = 12.0, 60.0
-HUMBLE_M2 = 25.0  # a variance above this already admits as much
 
 
 def fixes(
-    time_s: Floats, states: Floats, covariances: Floats, signals: Signals, span_s: float
+    span: Span, layout: Layout, states: Floats, covariances: Floats, age_s: float
 ) -> list[Fix]:
-    """Return each epoch's fix from its state and marginal covariance, after `span_s` of data."""
-    variance_m2 = np.einsum("eii->e", covariances[:, :3, :3])
-    young = YOUNG_OVERCONFIDENCE * math.exp(-span_s / YOUTH_S) / (1 + variance_m2 / HUMBLE_M2)
-    covariances = covariances * (OVERCONFIDENCE + young)[:, None, None]
-    to_enu = enu_rotation(ecef_to_geodetic(states[:, x.POSITION]))
+    """Return each epoch's fix from its state and marginal covariance, after `age_s` of data."""
+    tuning, signals = span.tuning, span.signals
+    place, motion = layout["position"], layout["velocity"]
+    position_m, position = states[:, place], covariances[:, place[:, None], place]
+    young = tuning.young_overconfidence * math.exp(-age_s / tuning.youth_s)
+    humility = 1 + np.einsum("eii->e", position) / tuning.humble_m2
+    factor = (tuning.overconfidence + young / humility)[:, None, None]
+    to_enu = enu_rotation(ecef_to_geodetic(position_m))
     back = to_enu.transpose(0, 2, 1)
-    position = to_enu @ covariances[:, :3, :3] @ back + np.diag(LASTING_SD_M**2)
-    velocity_covariance = to_enu @ covariances[:, 3:6, 3:6] @ back
-    velocity = (to_enu @ states[:, x.VELOCITY, None])[:, :, 0]
-    true_time_s = (time_s - states[:, x.CLOCK] / SPEED_OF_LIGHT_MPS).tolist()
+    position = factor * to_enu @ position @ back + np.diag(np.square(tuning.lasting_sd_m))
+    velocity_covariance = factor * to_enu @ covariances[:, motion[:, None], motion] @ back
+    velocity = (to_enu @ states[:, motion, None])[:, :, 0]
+    true_time_s = (span.time_s - states[:, layout["clock"][0]] / SPEED_OF_LIGHT_MPS).tolist()
     edges = np.searchsorted(signals.epoch, np.arange(len(states) + 1)).tolist()
     satellites = signals.satellite.tolist()
     return [
         Fix(
             true_time_s[k],
-            states[k, :3].copy(),
+            position_m[k].copy(),
             position[k],
             velocity[k],
             velocity_covariance[k],
@@ -76,22 +71,28 @@ def outcome(fix: Fix, settings: Settings) -> Outcome:
     return Outcome.FIX if horizontal_sd_m(fix) <= settings.max_sd_m else Outcome.UNCERTAIN
 
 
-def reflected_share(result: Estimate[Trajectory]) -> float:
+def reflected_share(method: Method, result: Estimate[Trajectory]) -> float:
     """Return the share of the codes that are not in their most trusted component."""
-    codes = [noise.component for name, noise in result.noise.items() if "code" in OBSERVABLES[name]]
+    codes = [
+        noise.component
+        for name, noise in result.noise.items()
+        if method.groups[name][0].name == "code"
+    ]
     components = np.concatenate(codes)
     return float(np.count_nonzero(components) / max(len(components), 1))
 
 
-def learned_noise(graph: Graph, result: Estimate[Trajectory]) -> tuple[LearnedNoise, ...]:
+def learned_noise(
+    method: Method, graph: Graph, result: Estimate[Trajectory]
+) -> tuple[LearnedNoise, ...]:
     """Return each group's mixture; by signal strength where the noise depends on it."""
     learned = []
-    for name, group in graph.groups.items():
-        observables, model = OBSERVABLES[name], result.models[name]
-        units = tuple(UNITS[observable] for observable in observables)
-        parts: list[tuple[tuple[Condition, ...], Ints]] = [((), np.arange(len(group.signal)))]
-        if isinstance(model, AnchoredMixture):
-            cn0_dbhz = graph.signals.cn0_dbhz[group.signal]
+    for name, group in result.solved.state.groups.items():
+        axes, model = method.groups[name], result.models[name]
+        observables, units = tuple(a.name for a in axes), tuple(a.unit for a in axes)
+        parts: list[tuple[tuple[Condition, ...], Ints]] = [((), np.arange(len(group)))]
+        if isinstance(model, AnchoredMixture) and (group.signal != NO_SIGNAL).all():
+            cn0_dbhz = graph.span.signals.cn0_dbhz[group.signal]
             parts = [
                 ((band,), np.flatnonzero((band.low <= cn0_dbhz) & (cn0_dbhz < band.high)))
                 for band in CN0_BANDS
@@ -104,19 +105,20 @@ def learned_noise(graph: Graph, result: Estimate[Trajectory]) -> tuple[LearnedNo
     return tuple(learned)
 
 
-def signal_residuals(graph: Graph, result: Estimate[Trajectory]) -> SignalResiduals:
+def signal_residuals(method: Method, graph: Graph, result: Estimate[Trajectory]) -> SignalResiduals:
     """Return the residuals of every signal that the graph counts."""
-    signals = graph.signals
+    signals = graph.span.signals
     code, doppler, phase = np.full((3, len(signals)), np.nan)
     column = {"code": code, "doppler": doppler, "phase": phase, "phase_change": phase}
     component = np.zeros(len(signals), dtype=np.int64)
-    for name, group in graph.groups.items():
-        for observable, values in zip(
-            OBSERVABLES[name], result.solved.residuals[name].values.T, strict=True
-        ):
-            column[observable][group.signal] = values
-            if observable == "code":
-                component[group.signal] = result.noise[name].component
+    for name, group in result.solved.state.groups.items():
+        own = group.signal != NO_SIGNAL
+        values = result.solved.residuals[name].values[own].T
+        for axis, each in zip(method.groups[name], values, strict=True):
+            if axis.name in column:
+                column[axis.name][group.signal[own]] = each
+            if axis.name == "code":
+                component[group.signal[own]] = result.noise[name].component[own]
     return SignalResiduals(
         signals.time_s,
         signals.satellite,

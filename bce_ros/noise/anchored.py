@@ -7,6 +7,7 @@ standard deviation are linear in the observation's conditions.
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,25 +15,31 @@ import numpy as np
 from bce_ros.arrays import Floats
 from bce_ros.noise.interface import Mixture, Noise, Residuals
 
-PRIOR_COUNT = 150.0  # residuals that the prior shape is worth: more is steadier and learns less
-PRIOR_REACH = 2.0  # first residuals that are more times wider or narrower rescale the prior
-MOST_FITTED = 2000  # residuals, evenly spaced; the fit's time grows with it
-STEPS = 2  # of EM in one fit; the rounds of the BCE loop continue it
 LONGEST_STEP = 0.7  # in any logarithm, which keeps Newton's method from overshooting
-WIDENING = 1.5  # each component is at least so much wider than the one before
-LARGEST_SHIFT = 1.5  # of a mean, in standard deviations: keeps a component from hiding an offset
-TAIL_DOF = 3.0
-TAIL_PEAK = 0.9213  # that distribution's density at zero, over a Gaussian's
 SD_PER_QUARTILE = 3.138  # a Gaussian's standard deviation over the lower quartile of its size
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Shape:
     """The k components, as coefficients of f features: a one, and then the conditions."""
 
     odds: Floats  # (k, f) of the log weight, up to a constant
     spread: Floats  # (k, f) of the log standard deviation, over the assumed one
     shift: Floats  # (k,) mean over standard deviation. One that starts at zero stays there.
+
+
+@dataclass(frozen=True)
+class Learning:
+    """How a shape is learned."""
+
+    narrowest: float  # the least standard deviation, over the assumed one
+    prior_count: float  # residuals that the prior shape is worth
+    prior_reach: float  # first residuals that are more times wider or narrower rescale the prior
+    most_fitted: int  # residuals, evenly spaced
+    steps: int  # of EM in one fit; the rounds of the BCE loop continue it
+    widening: float  # each component is at least so much wider than the one before
+    largest_shift: float  # of a mean, in its component's standard deviations
+    tail_dof: float  # of the last component
 
 
 @dataclass(frozen=True)
@@ -56,19 +63,21 @@ class AnchoredMixture:
     """
 
     prior: Shape
-    narrowest: float  # the least standard deviation, over the assumed one
+    learning: Learning
     learned: Shape | None = None
 
     def fit(self, residuals: Residuals) -> AnchoredMixture:
         count = len(residuals.values)
         if not count:
             return self
-        if count > MOST_FITTED:
-            residuals = residuals.take(np.linspace(0, count - 1, MOST_FITTED).astype(np.int64))
+        if count > self.learning.most_fitted:
+            residuals = residuals.take(
+                np.linspace(0, count - 1, self.learning.most_fitted).astype(np.int64)
+            )
         share = np.ones(len(residuals.values)) if residuals.share is None else residuals.share
         model = self if self.learned else self._rescaled(residuals)
         features = _features(residuals)
-        for _ in range(STEPS):
+        for _ in range(self.learning.steps):
             model = model._maximise(residuals, features, share * count / share.sum())
         return model
 
@@ -96,18 +105,18 @@ class AnchoredMixture:
     def _rescaled(self, residuals: Residuals) -> AnchoredMixture:
         """Return the model with its prior moved to within reach of these residuals."""
         scale = SD_PER_QUARTILE * np.quantile(np.abs(residuals.whitened), 0.25)
-        off = np.log(max(scale, self.narrowest)) - self.prior.spread[0, 0]
+        off = np.log(max(scale, self.learning.narrowest)) - self.prior.spread[0, 0]
         spread = self.prior.spread.copy()
-        spread[:, 0] += np.sign(off) * max(abs(off) - np.log(PRIOR_REACH), 0)
+        spread[:, 0] += np.sign(off) * max(abs(off) - np.log(self.learning.prior_reach), 0)
         return replace(self, prior=replace(self.prior, spread=spread))
 
     def _components(self, features: Floats, sigma: Floats) -> tuple[Floats, Floats]:
         """Return each component's weight and standard deviation for each observation, (k, n)."""
         weight = np.exp(self._shape.odds @ features)
         sd = np.exp(self._shape.spread @ features)
-        np.maximum(sd[0], self.narrowest, out=sd[0])
+        np.maximum(sd[0], self.learning.narrowest, out=sd[0])
         for k in range(1, len(sd)):
-            np.maximum(sd[k], WIDENING * sd[k - 1], out=sd[k])
+            np.maximum(sd[k], self.learning.widening * sd[k - 1], out=sd[k])
         return weight / weight.sum(axis=0), sd * sigma
 
     def _expect(self, residuals: Residuals, features: Floats) -> _Expectation:
@@ -117,27 +126,33 @@ class AnchoredMixture:
         total_sd = sd if residuals.doubt is None else np.sqrt(sd * sd + residuals.doubt[:, 0])
         z = (values[:, 0] - self._shape.shift[:, None] * sd) / total_sd
         # The tail never underflows, so the densities need no logarithms.
-        tail = 1 / (1 + z[-1] ** 2 / TAIL_DOF)
+        dof = self.learning.tail_dof
+        peak = (
+            math.gamma((dof + 1) / 2) / math.gamma(dof / 2) * (2 / dof) ** 0.5
+        )  # over a Gaussian's
+        tail = 1 / (1 + z[-1] ** 2 / dof)
         density = np.exp(-0.5 * np.minimum(z * z, 400))
-        density[-1] = TAIL_PEAK * tail ** ((TAIL_DOF + 1) / 2)
+        density[-1] = round(peak, 4) * tail ** ((dof + 1) / 2)
         responsibility = weight * density / total_sd
         responsibility /= responsibility.sum(axis=0)
         trust = responsibility.copy()
-        trust[-1] *= tail * (TAIL_DOF + 1) / TAIL_DOF
+        trust[-1] *= tail * (dof + 1) / dof
         return _Expectation(weight, sd, total_sd, z, responsibility, trust)
 
     def _maximise(self, residuals: Residuals, features: Floats, count: Floats) -> AnchoredMixture:
         """The M-step: one Newton step on the log posterior. Each residual stands for `count`."""
         shape, prior, seen = self._shape, self.prior, self._expect(residuals, features)
+        worth = self.learning.prior_count
         own, shift = seen.sd / seen.total_sd, shape.shift[:, None]
-        pull = (seen.trust * seen.z * own) @ count + PRIOR_COUNT * (prior.shift - shape.shift)
-        moved = shape.shift + pull / ((seen.trust * own**2) @ count + PRIOR_COUNT)
+        pull = (seen.trust * seen.z * own) @ count + worth * (prior.shift - shape.shift)
+        moved = shape.shift + pull / ((seen.trust * own**2) @ count + worth)
 
         odds = _newton_step(
             features,
             (seen.responsibility - seen.weight) * count,
             seen.weight * count,
             prior.odds - shape.odds,
+            worth,
         )
         stretch = seen.trust * seen.z * (seen.z * own + shift) - own * seen.responsibility
         spread = _newton_step(
@@ -145,15 +160,18 @@ class AnchoredMixture:
             own * stretch * count,
             seen.responsibility * own**2 * (2 + shift**2) * count,
             prior.spread - shape.spread,
+            worth,
         )
-        moved = np.clip(moved, 0, LARGEST_SHIFT * (prior.shift > 0))
+        moved = np.clip(moved, 0, self.learning.largest_shift * (prior.shift > 0))
         return replace(self, learned=Shape(shape.odds + odds, shape.spread + spread, moved))
 
 
-def _newton_step(features: Floats, score: Floats, curvature: Floats, to_prior: Floats) -> Floats:
+def _newton_step(
+    features: Floats, score: Floats, curvature: Floats, to_prior: Floats, worth: float
+) -> Floats:
     """Return the step of each component's coefficients (k, f), from derivatives (k, n)."""
-    hessian = (curvature[:, None, :] * features) @ features.T + PRIOR_COUNT * np.eye(len(features))
-    gradient = score @ features.T + PRIOR_COUNT * to_prior
+    hessian = (curvature[:, None, :] * features) @ features.T + worth * np.eye(len(features))
+    gradient = score @ features.T + worth * to_prior
     step = np.linalg.solve(hessian, gradient[:, :, None])[:, :, 0]
     return step / np.maximum(1, np.abs(step).max(axis=1, keepdims=True) / LONGEST_STEP)
 

@@ -8,10 +8,6 @@ import numpy as np
 
 from bce_ros.noise.interface import SD_PER_MAD, Noise, Residuals
 
-LATE_WEIGHT = 0.25  # of a positive residual against a negative one: the fit lies below 80 % of them
-CORNER = 4.0  # the cost is rounded within this many of the narrowest scale
-BLUNDER_SCALES = 5.0  # from here on a residual's pull fades
-
 
 @dataclass(frozen=True)
 class AnnealedCauchy:
@@ -37,14 +33,19 @@ class AnnealedCauchy:
         return None
 
 
+@dataclass(frozen=True, kw_only=True)
 class LowerEnvelope(AnnealedCauchy):
     """Quantile regression, for errors that are mostly positive, as a reflected range's are.
 
     Short of the blunders its cost is convex, so a majority of such errors cannot trap it.
     """
 
+    late_weight: float  # of a positive residual against a negative one
+    corner: float  # the cost is rounded within this many of the narrowest scale
+    blunder_scales: float  # from here on a residual's pull fades
+
     def assign(self, residuals: Residuals, previous: Noise | None = None) -> Noise:
         z = residuals.whitened[:, 0]
-        size, corner = np.abs(z), CORNER * self.narrowest
-        weight = np.where(z > 0, LATE_WEIGHT, 1) / (corner * np.maximum(size, corner))
-        return Noise.reweighted(residuals, weight / (1 + size / (BLUNDER_SCALES * self.scale)))
+        size, corner = np.abs(z), self.corner * self.narrowest
+        weight = np.where(z > 0, self.late_weight, 1) / (corner * np.maximum(size, corner))
+        return Noise.reweighted(residuals, weight / (1 + size / (self.blunder_scales * self.scale)))

@@ -65,7 +65,7 @@ class LiveRun:
     """Feeds the node's sliding window one epoch at a time. Only `remember` makes memory grow."""
 
     def __init__(self, recording: Recording, settings: Settings, remember: bool = False) -> None:
-        from bce_ros.estimation.window import SlidingWindow
+        from bce_ros.estimation.live.window import SlidingWindow
 
         self.tally = Tally()
         self._recording, self._remember = recording, remember

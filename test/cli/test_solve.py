@@ -14,7 +14,7 @@ import numpy as np
 import pytest
 
 from bce_ros.cli.main import COMMANDS, main
-from bce_ros.estimation.window import SlidingWindow
+from bce_ros.estimation.live.window import SlidingWindow
 from bce_ros.formats.solutions.reader import read_track
 from bce_ros.programs.process import THREAD_VARIABLES
 from bce_ros.simulation.drive import Drive

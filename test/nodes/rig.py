@@ -11,7 +11,7 @@ from rcl_interfaces.srv import SetParameters
 from rclpy.parameter import Parameter
 from std_srvs.srv import Trigger
 
-from bce_ros.estimation.window import SlidingWindow
+from bce_ros.estimation.live.window import SlidingWindow
 from bce_ros.formats.ros import input_messages
 from bce_ros.formats.ros.output_messages import LATCHED_TOPICS, OUTPUT_TYPES, fix_from_messages
 from bce_ros.gnss.observations import Epoch

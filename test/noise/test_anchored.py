@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from bce_ros.noise.anchored import AnchoredMixture, Shape
+from bce_ros.noise.anchored import AnchoredMixture, Learning, Shape
 from bce_ros.noise.independent import Independent
 from bce_ros.noise.interface import Residuals
 from bce_ros.noise.starting import AnnealedCauchy, LowerEnvelope
@@ -12,6 +12,16 @@ PRIOR = Shape(
     odds=np.array([[0.0, 0], [-1, 0], [-4, 0]]),
     spread=np.array([[0.0, 0], [1, 0], [4, 0]]),
     shift=np.array([0.0, 0.5, 0.5]),
+)
+LEARNING = Learning(
+    narrowest=0.001,
+    prior_count=150,
+    prior_reach=2,
+    most_fitted=2000,
+    steps=2,
+    widening=1.5,
+    largest_shift=1.5,
+    tail_dof=3,
 )
 
 
@@ -22,7 +32,7 @@ def residuals(values, condition=0.0, sigma=1.0, **held_out):
 
 
 def fitted(group, rounds=40):
-    model = AnchoredMixture(PRIOR, narrowest=0.001)
+    model = AnchoredMixture(PRIOR, LEARNING)
     for _ in range(rounds):
         model = model.fit(group)
     return model
@@ -95,4 +105,5 @@ def test_only_the_lower_envelope_finds_the_direct_signals_among_a_majority_of_re
             estimate = np.average(observed, weights=weights)
         return estimate
 
-    assert abs(location(LowerEnvelope(0.25))) < 1 < 20 < location(AnnealedCauchy(0.25))
+    envelope = LowerEnvelope(0.25, late_weight=0.25, corner=4, blunder_scales=5)
+    assert abs(location(envelope)) < 1 < 20 < location(AnnealedCauchy(0.25))

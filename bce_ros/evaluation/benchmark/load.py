@@ -139,7 +139,7 @@ def _simulate(duration_s: float, folder: str) -> list[Path]:
 
 def _time_updates(duration_s: float) -> tuple[Floats, float]:
     """Return each update's time in milliseconds, and the mean number of satellites used."""
-    from bce_ros.estimation.window import SlidingWindow
+    from bce_ros.estimation.live.window import SlidingWindow
     from bce_ros.simulation.drive import Drive
 
     # Low buildings reflect, yet leave enough satellites in view.

@@ -9,8 +9,8 @@ from dataclasses import dataclass, field
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
 
+from bce_ros.estimation.frontend.single_point import MIN_SATELLITES
 from bce_ros.estimation.results import Outcome, Status
-from bce_ros.estimation.single_point import MIN_SATELLITES
 from bce_ros.gnss.satellites import satellite_name
 from bce_ros.nodes.estimator.inbox import Inbox
 from bce_ros.nodes.estimator.sources import Source

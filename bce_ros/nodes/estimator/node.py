@@ -17,9 +17,9 @@ from rclpy.node import Node
 from std_srvs.srv import Trigger
 
 from bce_ros.errors import BceError
+from bce_ros.estimation.live.window import SlidingWindow
 from bce_ros.estimation.readout import horizontal_sd_m
 from bce_ros.estimation.results import Outcome
-from bce_ros.estimation.window import SlidingWindow
 from bce_ros.formats.files.escaping import printable
 from bce_ros.formats.notes import Notes
 from bce_ros.formats.recording.reader import read_navigation

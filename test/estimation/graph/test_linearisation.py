@@ -7,30 +7,40 @@ import pytest
 
 from bce_ros import Settings
 from bce_ros.errors import SingularGraphError
-from bce_ros.estimation import state as x
-from bce_ros.estimation.arcs import join_arcs
-from bce_ros.estimation.chain import Chain
-from bce_ros.estimation.graph import Graph, Trajectory
-from bce_ros.estimation.held_out import HeldOut
-from bce_ros.estimation.signals import linearise, usable
-from bce_ros.estimation.start import starting_states
+from bce_ros.estimation.frontend.arcs import join_arcs
+from bce_ros.estimation.frontend.signals import linearise, usable
+from bce_ros.estimation.graph.chain import Chain
+from bce_ros.estimation.graph.graph import Graph
+from bce_ros.estimation.graph.held_out import HeldOut
+from bce_ros.estimation.graph.measurement import Measurement, extended, started
+from bce_ros.estimation.graph.rows import Learned, Rows
+from bce_ros.estimation.graph.span import Span
+from bce_ros.estimation.graph.states import Layout
+from bce_ros.estimation.methods import Method
+from bce_ros.estimation.tuning import Tuning
 from bce_ros.gnss.model import prepare
 from bce_ros.noise.interface import Noise
 from bce_ros.noise.kernels import L2
 
 
-def graph_of(drive, paper, shift_m=0.0, states=None):
+def kinds_of(span):
+    return Method(span.settings, span.tuning).kinds
+
+
+def graph_of(drive, paper, shift_m=0.0, states=None, more=()):
     """The graph of five epochs, linearised about the true route moved by `shift_m`."""
     epochs = drive.epochs[20:25]
     time_s = np.array([epoch.time_s for epoch in epochs])
     true_m = drive.drive.truth(time_s).position_m
     ranges = usable(prepare(epochs, drive.navigation), true_m, 15, paper)
     signals = linearise(ranges, true_m + shift_m, drive.navigation, 45.0)
-    signals = join_arcs(ranges, signals, None, paper)
-    layout = x.Layout(paper).extended(signals)
+    settings = Settings(model="paper" if paper else "differenced")
+    span = Span(time_s, join_arcs(ranges, signals, None, paper, Tuning()), settings, Tuning())
+    kinds = [*kinds_of(span), *more]
+    layout = extended(kinds, span, Layout())
     if states is None:
-        states = starting_states(time_s, true_m, signals, layout)
-    return Graph(time_s, Trajectory(states, False), signals, layout, Settings())
+        states = started(kinds, span, layout, true_m)
+    return Graph(kinds, span, layout, states, settled=False)
 
 
 def assumed(graph):
@@ -57,7 +67,7 @@ def test_residuals_follow_the_nonlinear_model_when_the_position_moves(drive, pap
     shift_m = np.random.default_rng(0).normal(0, 10, (5, 3))
     linear = graph_of(drive, paper)
     states = linear.start.state.states.copy()
-    states[:, x.POSITION] += shift_m
+    states[:, linear.layout["position"]] += shift_m
     predicted = graph_of(drive, paper, states=states).start.residuals
     exact = graph_of(drive, paper, shift_m, states).start.residuals
     for name, group in exact.items():
@@ -77,9 +87,10 @@ def test_normal_equations_equal_those_of_numerical_derivatives(drive, paper):
     states, noise = graph.start.state.states, assumed(graph)
 
     def whitened(at):
-        start = Trajectory(at, False)
-        moved = Graph(graph.time_s, start, graph.signals, graph.layout, Settings()).start.residuals
-        parts = [g.whitened * np.sqrt(graph.groups[n].share)[:, None] for n, g in moved.items()]
+        moved = Graph(kinds_of(graph.span), graph.span, graph.layout, at, False).start.residuals
+        parts = [
+            g.whitened * np.sqrt(graph.start.residuals[n].share)[:, None] for n, g in moved.items()
+        ]
         return np.concatenate([part.ravel() for part in parts])
 
     steps = np.eye(states.size).reshape(-1, *states.shape)
@@ -114,15 +125,11 @@ def test_an_undetermined_chain_is_an_error_of_ours():
 def test_the_marginal_prior_stands_for_the_epochs_that_left(drive):
     whole = graph_of(drive, paper=True)
     solved = whole.solve(assumed(whole), whole.start).state
-    signals = whole.signals.take(whole.signals.epoch >= 2)
-    rest = Graph(
-        whole.time_s[2:],
-        Trajectory(whole.start.state.states[2:], False),
-        replace(signals, epoch=signals.epoch - 2),
-        whole.layout,
-        Settings(),
-        solved.marginalised(2),
-    )
+    signals = whole.span.signals.take(whole.span.signals.epoch >= 2)
+    signals = replace(signals, epoch=signals.epoch - 2)
+    span = replace(whole.span, time_s=whole.span.time_s[2:], signals=signals, continued=True)
+    start = whole.start.state.states[2:]
+    rest = Graph(kinds_of(span), span, whole.layout, start, False, solved.marginalised(2))
     states = rest.solve(assumed(rest), rest.start).state.states
     np.testing.assert_allclose(states, solved.states[2:], atol=1e-4, rtol=0)
 
@@ -135,3 +142,39 @@ def test_a_held_out_residual_is_that_of_a_solve_without_its_observation(drive):
         others = Noise.reweighted(group, 1.0 * (np.arange(len(group.values)) != 7))
         without = graph.solve({**noise, name: others}, graph.start).residuals[name]
         assert held_out[name].held_out[7] == pytest.approx(without.values[7], abs=1e-5)
+
+
+class Beacon(Measurement):
+    """An exact distance to a place nearby, which is far from linear, in the code's noise group."""
+
+    linear = False
+
+    def __init__(self, place_m, distance_m):
+        self.place_m, self.distance_m = place_m, distance_m
+
+    def rows(self, span, layout, states):
+        line_m = states[:, layout["position"]] - self.place_m
+        away = line_m / np.linalg.norm(line_m, axis=1, keepdims=True)
+        noise = Learned("code", np.full((len(span), 1), 1e-3), np.zeros((len(span), 4)))
+        observed_m = self.distance_m + away @ self.place_m
+        yield Rows(np.arange(len(span)), observed_m, [(layout.own("position"), away)], noise)
+
+
+def test_rows_are_linearised_again_and_share_their_group_with_another_kind(drive):
+    plain = graph_of(drive, paper=False)
+    true_m = plain.start.state.states[:, :3]
+    place_m = true_m[0] + [5, -5, 5]
+    distance_m = np.linalg.norm(true_m - place_m, axis=1)
+    states = plain.start.state.states.copy()
+    states[:, :3] += [3, 3, 0]
+    graph = graph_of(drive, False, states=states, more=[Beacon(place_m, distance_m)])
+    assert (
+        len(graph.start.residuals["code"].values) == len(plain.start.residuals["code"].values) + 5
+    )
+
+    solved, misses_m = graph.start, []
+    for _ in range(6):
+        solved = graph.solve(assumed(graph), solved)
+        reached_m = np.linalg.norm(solved.state.states[:, :3] - place_m, axis=1)
+        misses_m.append(np.abs(reached_m - distance_m).max())
+    assert misses_m[-1] < 0.005 < 0.1 < misses_m[0]

@@ -7,12 +7,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from bce_ros.estimation.graph import Graph, Trajectory
+from bce_ros.estimation.graph.graph import Graph, Trajectory
 from bce_ros.noise.interface import Noise
 from bce_ros.noise.loop import Solved
 
 LEAST_REDUNDANCY = 1e-3  # keeps a held-out residual finite where nothing else checks it
-DOUBT_LIFE = 3  # solves. The doubt changes slowly, and costs as much as a solve.
 
 
 class HeldOut:
@@ -25,16 +24,16 @@ class HeldOut:
         """Return the graph's optimum. A group without noise is left out of it."""
         solved = self._graph.solve(noise, start)
         residuals = dict(solved.residuals)
-        for name, group in self._graph.groups.items():
-            if not len(group.signal):
+        for name, group in solved.state.groups.items():
+            if not len(group):
                 continue
             values, doubt = residuals[name].values, start.residuals[name].doubt
             mean = information = np.zeros_like(values)
             if name in noise:
                 mean = noise[name].mean
                 information = np.einsum("nii->ni", noise[name].information) * group.share[:, None]
-            if doubt is None or self._solves % DOUBT_LIFE == 0:
-                variance = group.rows.variances(solved.state.posterior)
+            if doubt is None or self._solves % self._graph.span.tuning.doubt_life == 0:
+                variance = group.variances(solved.state.posterior)
                 doubt = variance / np.maximum(1 - variance * information, LEAST_REDUNDANCY)
             held_out = mean + (values - mean) * (1 + doubt * information)
             residuals[name] = replace(residuals[name], held_out=held_out, doubt=doubt)

@@ -9,14 +9,13 @@ import numpy as np
 
 from bce_ros.arrays import Floats
 from bce_ros.estimation.grouped import Padding, medians, new_satellite
+from bce_ros.estimation.tuning import Tuning
 from bce_ros.gnss.constants import EARTH_RADIUS_M, EARTH_ROTATION_RAD_PER_S, SPEED_OF_LIGHT_MPS
 from bce_ros.gnss.ranges import Ranges
 from bce_ros.gnss.satellites import SATELLITES_PER_SYSTEM, System
 
 MIN_SATELLITES = 4
 HIGHEST_M = 1e5  # a solution further from the surface is the equations' other root
-INLIER_M = 30.0
-WIDEST_SPREAD_M = 1000.0  # a median residual above this means that the ranges do not meet
 SYSTEM_TIE = 1e-4  # weight that keeps the systems' clocks together where nothing else does
 ITERATIONS = 8
 
@@ -36,7 +35,7 @@ def _sight(ranges: Ranges, receiver_m: Floats) -> tuple[Floats, Floats]:
     return line / distance_m[:, None], ranges.code_m - distance_m - sagnac_m
 
 
-def single_points(ranges: Ranges, epochs: int) -> Floats:
+def single_points(ranges: Ranges, epochs: int, tuning: Tuning) -> Floats:
     """Return each epoch's ECEF position (epochs, 3), or NaN where its code gives none."""
     ranges = one_per_satellite(ranges)
     epoch, padding = ranges.epoch, Padding(ranges.epoch, epochs)
@@ -50,7 +49,7 @@ def single_points(ranges: Ranges, epochs: int) -> Floats:
         residual -= (system * state[epoch, 4:]).sum(axis=1)
         residual -= medians(residual, epoch, epochs)[epoch]
         spread = medians(np.abs(residual), epoch, epochs)
-        root_weight = (1 + (residual / (INLIER_M + 2 * spread[epoch])) ** 2) ** -0.5
+        root_weight = (1 + (residual / (tuning.rough_inlier_m + 2 * spread[epoch])) ** 2) ** -0.5
         near = iteration >= ITERATIONS // 2  # before that, biases would only absorb the curvature
         rows = np.column_stack([away, np.ones(len(epoch)), system * near, residual])
         padded = padding.pad(rows * root_weight[:, None])
@@ -59,7 +58,7 @@ def single_points(ranges: Ranges, epochs: int) -> Floats:
 
     altitude_m = np.linalg.norm(state[:, :3], axis=1) - EARTH_RADIUS_M
     enough = np.bincount(epoch, minlength=epochs) >= MIN_SATELLITES
-    found = enough & (np.abs(altitude_m) < HIGHEST_M) & (spread < WIDEST_SPREAD_M)
+    found = enough & (np.abs(altitude_m) < HIGHEST_M) & (spread < tuning.rough_spread_m)
     return np.where(found[:, None], state[:, :3], np.nan)
 
 

@@ -13,6 +13,7 @@ from bce_ros.errors import SingularGraphError
 
 # Levenberg-Marquardt: the model is linear, so the step is damped only if it cannot be computed.
 DAMPINGS = (0.0, 2e-7, 1e-5, 1e-3)
+_BLOCK = np.array([-2, 1, 0])  # of two states, of which none, one or both are of the later epoch
 
 
 @dataclass(frozen=True)
@@ -80,24 +81,25 @@ class Posterior:
     last_information: Floats  # (D, D) inverse of the last epoch's marginal covariance
     net: gtsam.GaussianBayesNet  # each earlier epoch given the next, with its state reversed
 
-    def covariance(self, columns: Ints) -> Floats:
-        """Return the covariance of these ascending columns of (previous state, state), by epoch."""
-        own, cross = self._covariances
-        size = own.shape[1]
-        past, now = columns[columns < size], columns[columns >= size] - size
-        if not len(past):
-            return own[:, now[:, None], now]
-        split = len(past)
-        joint = np.zeros((len(own), len(columns), len(columns)))
-        joint[1:, :split, :split] = own[:-1, past[:, None], past]
-        joint[:, :split, split:] = cross[:, past[:, None], now]
-        joint[:, split:, :split] = cross[:, past, now[:, None]]
-        joint[:, split:, split:] = own[:, now[:, None], now]
-        return joint
+    @property
+    def marginals(self) -> Floats:
+        """Each epoch's covariance, (epochs, D, D)."""
+        return self._covariances[:, 0, ::-1, ::-1]
+
+    def covariance(self, columns: Ints, epochs: slice = slice(None)) -> Floats:
+        """Return the covariance of these columns of (previous state, state), for these epochs."""
+        blocks = self._covariances
+        size = blocks.shape[2]
+        is_now, at = np.divmod(columns, size)
+        at = size - 1 - at
+        # Where each entry lies in `blocks`, counted from its epoch's own block.
+        place = np.where(is_now[:, None] > is_now, at * size + at[:, None], at[:, None] * size + at)
+        place += _BLOCK[is_now[:, None] + is_now] * size**2
+        return blocks.take(2 * size**2 * np.arange(len(blocks))[epochs, None, None] + place)
 
     @cached_property
-    def _covariances(self) -> tuple[Floats, Floats]:
-        """Each epoch's marginal covariance, and that of the epoch before with it."""
+    def _covariances(self) -> Floats:
+        """Each epoch's covariance and that of the epoch before with it, reversed: (e, 2, D, D)."""
         epochs, size = self.step.shape
         root, link = np.empty((2, epochs - 1, size, size))
         for k in range(epochs - 1):
@@ -105,12 +107,13 @@ class Posterior:
             root[k], link[k] = conditional.R(), conditional.S()
         inverse = _invert_upper(root)
         gain = -inverse @ link
-        own, cross = np.zeros((2, epochs, size, size))
+        blocks = np.zeros((epochs, 2, size, size))
+        own, cross = blocks[:, 0], blocks[:, 1]
         own[:-1] = inverse @ inverse.transpose(0, 2, 1)
         own[-1] = np.linalg.inv(self.last_information)[::-1, ::-1]
         for k in range(epochs - 1, 0, -1):
             own[k - 1] += np.dot(gain[k - 1], own[k], out=cross[k]).dot(gain[k - 1].T)
-        return own[:, ::-1, ::-1], cross[:, ::-1, ::-1]
+        return blocks
 
 
 def _invert_upper(matrices: Floats) -> Floats:

@@ -6,20 +6,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bce_ros.arrays import Bools, Floats, Ints, Table
+from bce_ros.arrays import Floats, Ints, Table
+from bce_ros.estimation.tuning import Tuning
 from bce_ros.gnss.model import sight
 from bce_ros.gnss.navigation import Navigation
 from bce_ros.gnss.ranges import Ranges
 from bce_ros.gnss.satellites import SATELLITES_PER_SYSTEM, System
-from bce_ros.gnss.signals import LOWEST_CHANNEL
 
 TROPOSPHERE_SCALE_HEIGHT_M = 7500.0
 EARTH_RADIUS_MM, SHELL_RADIUS_MM = 6.371, 6.721  # Klobuchar's shell, in megametres
 TYPICAL_CN0_DBHZ = 40.0  # stands in where the receiver reports none
-STRONG_QUANTILE = 0.9
 
-NO_BIAS = 0
-FIRST_CHANNEL_BIAS = 1000  # labels from here on are GLONASS channels, and those below are kinds
+NO_CHANNEL = -128
 FIRST_BEIDOU_3 = 19  # receivers delay these satellites' signals by metres against BeiDou-2's
 
 
@@ -39,7 +37,7 @@ class Signals(Table):
     satellite: Ints
     track: Ints  # the same for one satellite's signal at every epoch
     kind: Ints  # labels the receiver's bias for this system and band
-    channel_bias: Ints  # labels its further bias for this GLONASS channel, or is NO_BIAS
+    channel: Ints  # of a GLONASS satellite, which has a further bias; else NO_CHANNEL
     direction: Floats  # (n, 3) ECEF
     ionosphere: Floats  # (n, 3) delay per metre at the zenith, and per east and north gradient
     wet_mapping: Floats
@@ -54,7 +52,7 @@ class Signals(Table):
     arc_start_s: Floats  # when the phase's present arc began; NaN without phase
     shift_m: Floats  # code minus phase at that time
     slot: Ints  # which ambiguity state holds that arc in the paper's model, or -1
-    clock_jump_m: Floats  # (n, 2) of the row's epoch: see `clock_jumps_m`
+    clock_jumped_m: Floats  # (n, 2) the sizes of all `clock_jumps_m` up to this epoch, summed
 
     @property
     def thermal_scale(self) -> Floats:
@@ -71,9 +69,9 @@ def usable(ranges: Ranges, receiver_m: Floats, mask_deg: float, first_band_only:
     return ranges.take(above & ranges.first_band if first_band_only else above)
 
 
-def strong_cn0_dbhz(ranges: Ranges) -> float:
+def strong_cn0_dbhz(ranges: Ranges, tuning: Tuning) -> float:
     """Return the C/N0 of the strong signals. Antennas differ in it by 15 dB."""
-    return float(np.sort(_cn0_dbhz(ranges))[int(STRONG_QUANTILE * len(ranges))])
+    return float(np.sort(_cn0_dbhz(ranges))[int(tuning.strong_quantile * len(ranges))])
 
 
 def _cn0_dbhz(ranges: Ranges) -> Floats:
@@ -106,9 +104,7 @@ def linearise(
         satellite=ranges.satellite,
         track=ranges.satellite * 10 + ranges.band,
         kind=(2 * system + generation) * 10 + ranges.band,
-        channel_bias=np.where(
-            system == System.GLONASS, FIRST_CHANNEL_BIAS + ranges.channel - LOWEST_CHANNEL, NO_BIAS
-        ),
+        channel=np.where(system == System.GLONASS, ranges.channel, NO_CHANNEL),
         direction=direction,
         ionosphere=pierce * seen.ionosphere_mapping[:, None],
         wet_mapping=seen.wet_mapping,
@@ -123,7 +119,7 @@ def linearise(
         arc_start_s=np.where(np.isnan(ranges.phase_m), np.nan, ranges.time_s),
         shift_m=np.zeros(len(ranges)),
         slot=np.full(len(ranges), -1),
-        clock_jump_m=np.zeros((len(ranges), 2)),
+        clock_jumped_m=np.zeros((len(ranges), 2)),
     )
 
 
@@ -133,15 +129,3 @@ def earlier_rows(track: Ints) -> Ints:
     earlier = np.full(len(track), -1)
     earlier[order[1:]] = np.where(track[order[1:]] == track[order[:-1]], order[:-1], -1)
     return earlier
-
-
-def on_same_arc(signals: Signals, earlier: Ints) -> Bools:
-    """Return which rows' phase continues that of their earlier row, one epoch before."""
-    adjacent = (earlier >= 0) & (signals.epoch[earlier] == signals.epoch - 1)
-    return adjacent & (signals.arc_start_s[earlier] == signals.arc_start_s)
-
-
-def has_carrier(signals: Signals, epochs: int) -> Bools:
-    """Return at which epochs most signals have a Doppler or a phase that shows the motion."""
-    carrier = np.isfinite(signals.rate_mps) | (signals.arc_start_s < signals.time_s)
-    return np.bincount(signals.epoch, carrier - 0.5, epochs) > 0

@@ -4,16 +4,16 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-import numpy as np
-
 from bce_ros.arrays import Floats
 from bce_ros.errors import SingularGraphError
 from bce_ros.estimation import readout
-from bce_ros.estimation.integrity import Gate, is_dated, without_ephemeris
-from bce_ros.estimation.methods import uses_paper_model
+from bce_ros.estimation.frontend.epochs import is_dated, without_ephemeris
+from bce_ros.estimation.frontend.signals import usable
+from bce_ros.estimation.live.guards import Gate
+from bce_ros.estimation.live.history import History
+from bce_ros.estimation.methods import Method
 from bce_ros.estimation.results import Outcome, SignalResiduals, Status
-from bce_ros.estimation.signals import usable
-from bce_ros.estimation.smoother import Smoother
+from bce_ros.estimation.tuning import Tuning
 from bce_ros.gnss.fix import Fix, LearnedNoise
 from bce_ros.gnss.model import prepare
 from bce_ros.gnss.navigation import Navigation
@@ -31,41 +31,50 @@ class SlidingWindow:
     """
 
     def __init__(
-        self, settings: Settings | None = None, navigation: Navigation | None = None
+        self,
+        settings: Settings | None = None,
+        navigation: Navigation | None = None,
+        *,
+        tuning: Tuning | None = None,
     ) -> None:
         self.navigation = Navigation() if navigation is None else navigation
         self.status = Status()
         self.noise: tuple[LearnedNoise, ...] = ()
-        self._smoother = Smoother(settings or Settings(), self.navigation)
-        self._gate = Gate()
+        self._method = Method(settings or Settings(), tuning or Tuning())
+        self._history, self._gate = (
+            History(self._method, self.navigation),
+            Gate(self._method.tuning),
+        )
 
     @property
     def settings(self) -> Settings:
         """The settings in force."""
-        return self._smoother.settings
+        return self._method.settings
 
     def configure(self, settings: Settings) -> None:
         """Change the settings. The estimate goes on, unless the observation model changes."""
-        other_model = uses_paper_model(settings) != uses_paper_model(self.settings)
-        self._smoother.configure(settings)
-        if other_model:
+        before, self._method = self._method, Method(settings, self._method.tuning)
+        self._history.configure(self._method)
+        if self._method.paper != before.paper:
             self.reset()
 
     def reset(self) -> None:
         """Forget everything but the navigation data."""
-        self._smoother, self._gate = Smoother(self.settings, self.navigation), Gate()
+        self._history, self._gate = (
+            History(self._method, self.navigation),
+            Gate(self._method.tuning),
+        )
         self.noise = ()
         self.status = Status(refits=self.status.refits + 1, restarts=self.status.restarts + 1)
 
     def path(self) -> Floats:
         """Return the smoothed window, (n, 4): GPS time and ECEF position."""
-        rows = [[frame.time_s, *frame.state[:3]] for frame in self._smoother.frames]
-        return np.array(rows).reshape(-1, 4)
+        return self._history.path()
 
     def residuals(self) -> SignalResiduals:
         """Return the residuals of the window at its last refit."""
-        refit = self._smoother.refit
-        return readout.signal_residuals(*refit) if refit else SignalResiduals.none()
+        refit = self._history.refit
+        return readout.signal_residuals(self._method, *refit) if refit else SignalResiduals.none()
 
     def update(self, epoch: Epoch) -> Fix | None:
         """Take in an epoch and return its fix. With None, `status` says why there is none."""
@@ -94,8 +103,8 @@ class SlidingWindow:
     def _check_time(self, time_s: float) -> Outcome | None:
         if not is_dated(time_s):
             return Outcome.BAD_TIME
-        latest = self._smoother.latest
-        if self._gate.in_order(time_s, latest.frame.time_s if latest else None):
+        latest = self._history.latest
+        if self._gate.in_order(time_s, latest.time_s if latest else None):
             return None
         if not self._gate.lost:
             return Outcome.OUT_OF_ORDER
@@ -103,31 +112,30 @@ class SlidingWindow:
         return None
 
     def _solve(self, time_s: float, ranges: Ranges) -> Fix | Outcome:
-        near_m = self._gate.admit(time_s, ranges, self._smoother.latest)
+        near_m = self._gate.admit(time_s, ranges, self._history.latest)
         if self._gate.lost:
             self.reset()
             near_m = self._gate.admit(time_s, ranges, None)
         if isinstance(near_m, Outcome):
             return near_m
-        smoother, settings = self._smoother, self.settings
-        ranges = usable(
-            ranges, near_m[None], settings.elevation_mask_deg, uses_paper_model(settings)
-        )
+        history, method = self._history, self._method
+        mask_deg = method.settings.elevation_mask_deg
+        ranges = usable(ranges, near_m[None], mask_deg, method.first_band_only)
         if not len(ranges):
             return Outcome.TOO_FEW_SATELLITES
 
-        refit = smoother.refit
+        refit = history.refit
         try:
-            fix = smoother.add(time_s, ranges, near_m)
+            fix = history.add(time_s, ranges, near_m)
         except SingularGraphError:
             self.reset()
             return Outcome.UNCERTAIN
-        if smoother.refit and smoother.refit is not refit:
-            self.noise = readout.learned_noise(*smoother.refit)
+        if history.refit and history.refit is not refit:
+            self.noise = readout.learned_noise(method, *history.refit)
             self.status = replace(
                 self.status,
                 refits=self.status.refits + 1,
-                reflected_share=readout.reflected_share(smoother.refit[1]),
+                reflected_share=readout.reflected_share(method, history.refit[1]),
             )
             self.navigation.forget_before(time_s - EPHEMERIS_MEMORY_S)
         return fix

@@ -8,20 +8,19 @@ from dataclasses import replace
 import numpy as np
 
 from bce_ros.arrays import Bools, Floats, Ints
-from bce_ros.estimation.clock_steps import clock_jumps_m
+from bce_ros.estimation.frontend.clock_steps import clock_jumps_m
+from bce_ros.estimation.frontend.signals import Signals, earlier_rows
 from bce_ros.estimation.grouped import medians
-from bce_ros.estimation.signals import Signals, earlier_rows
+from bce_ros.estimation.tuning import Tuning
 from bce_ros.gnss.ranges import Ranges
-
-# Slips above these break an arc. Smaller ones are left to the noise model.
-DOPPLER_SLIP_MPS = 1.0  # integrated Doppler is this wrong in a jolt
-LEAST_SLIP_M = 0.3
-CODE_SLIP_M = 20.0  # the code can change this much by a reflection
-LONGEST_STEP_S = 60.0  # over a longer gap, nothing could tell a slip from the ionosphere
 
 
 def join_arcs(
-    ranges: Ranges, signals: Signals, last: tuple[Ranges, Signals] | None, paper: bool
+    ranges: Ranges,
+    signals: Signals,
+    last: tuple[Ranges, Signals] | None,
+    paper: bool,
+    tuning: Tuning,
 ) -> Signals:
     """Return the signals with their arcs and clock jumps, going on from the `last` epoch before."""
     known = len(last[0]) if last else 0
@@ -34,12 +33,14 @@ def join_arcs(
     step_s = ranges.time_s - before.time_s
     # The wind-up is only known to a whole turn, so the arc ends where it wraps.
     wrapped = np.abs(signals.windup_m - signals.windup_m[earlier]) > ranges.wavelength_m / 2
-    held = adjacent & (step_s <= LONGEST_STEP_S) & ~wrapped & _kept_lock(ranges, before)
+    held = adjacent & (step_s <= tuning.longest_arc_gap_s) & ~wrapped & _kept_lock(ranges, before)
 
     code_m = np.where(adjacent, ranges.code_m - before.code_m, np.nan)
     phase_m = np.where(held, ranges.phase_m - before.phase_m, np.nan)
     doppler_m = step_s * (ranges.rate_mps + before.rate_mps) / 2
-    phase_m[_slipped(ranges.epoch, step_s, phase_m - code_m, phase_m - doppler_m, paper)] = np.nan
+    slipped = _slipped(ranges.epoch, step_s, phase_m - code_m, phase_m - doppler_m, paper, tuning)
+    phase_m[slipped] = np.nan
+    jumps_m = np.abs(clock_jumps_m(ranges.epoch, code_m, phase_m, doppler_m, tuning))
 
     order = np.argsort(signals.track, kind="stable")
     starts = np.where(np.isnan(phase_m[order]), np.arange(len(order)), 0)
@@ -49,9 +50,10 @@ def join_arcs(
     return replace(
         signals,
         arc_start_s=signals.arc_start_s[first],
+        epoch=ranges.epoch - bool(last),
         shift_m=shift_m[first],
         slot=_slots(ranges.epoch, first, shift_m, signals.slot) if paper else signals.slot,
-        clock_jump_m=clock_jumps_m(ranges.epoch, code_m, phase_m, doppler_m),
+        clock_jumped_m=signals.clock_jumped_m[0] + np.cumsum(jumps_m, axis=0)[ranges.epoch],
     ).take(slice(known, None))
 
 
@@ -67,7 +69,12 @@ def _kept_lock(ranges: Ranges, before: Ranges) -> Bools:
 
 
 def _slipped(
-    epoch: Ints, step_s: Floats, from_code_m: Floats, from_doppler_m: Floats, one_clock: bool
+    epoch: Ints,
+    step_s: Floats,
+    from_code_m: Floats,
+    from_doppler_m: Floats,
+    one_clock: bool,
+    tuning: Tuning,
 ) -> Bools:
     """Return which phases left the Doppler or the code since the last epoch.
 
@@ -78,8 +85,8 @@ def _slipped(
     if not one_clock:
         from_code_m = from_code_m - medians(from_code_m, epoch, epochs)[epoch]
         from_code_m[np.isfinite(from_doppler_m)] = 0
-    allowed_m = np.maximum(DOPPLER_SLIP_MPS * step_s, LEAST_SLIP_M)
-    return (np.abs(from_doppler_m) > allowed_m) | (np.abs(from_code_m) > CODE_SLIP_M)
+    allowed_m = np.maximum(tuning.doppler_slip_mps * step_s, tuning.least_slip_m)
+    return (np.abs(from_doppler_m) > allowed_m) | (np.abs(from_code_m) > tuning.code_slip_m)
 
 
 def _slots(epoch: Ints, first: Ints, shift_m: Floats, slot: Ints) -> Ints:

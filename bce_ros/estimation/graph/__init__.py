@@ -1,0 +1,1 @@
+"""How the measurements are solved: named states, rows, and the chain that GTSAM eliminates."""

@@ -1,0 +1,67 @@
+"""The consecutive epochs that one graph covers, with all that was observed at them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from bce_ros.arrays import Bools, Floats, Ints
+from bce_ros.estimation.frontend.signals import Signals, earlier_rows
+from bce_ros.estimation.grouped import new_satellite
+from bce_ros.estimation.tuning import Tuning
+from bce_ros.settings import Settings
+
+
+@dataclass(frozen=True)
+class Span:
+    """What a measurement makes its rows from: two epochs, a window or a whole recording.
+
+    In a `continued` span the first epoch is the one that a prior describes. What was observed at it
+    is in that prior already, and serves only as the start of differences.
+    """
+
+    time_s: Floats  # (epochs,) by the receiver's clock
+    signals: Signals
+    settings: Settings
+    tuning: Tuning
+    continued: bool = False
+
+    def __len__(self) -> int:
+        return len(self.time_s)
+
+    @cached_property
+    def step_s(self) -> Floats:
+        """The time from each epoch to the next, (epochs - 1,)."""
+        return self.time_s[1:] - self.time_s[:-1]
+
+    @cached_property
+    def counted(self) -> Bools:
+        """Which signals may give rows, as the prior does not hold them yet."""
+        return self.signals.epoch >= self.continued
+
+    @cached_property
+    def earlier(self) -> Ints:
+        """For each signal, its latest row at an earlier epoch, or -1."""
+        return earlier_rows(self.signals.track)
+
+    @cached_property
+    def on_arc(self) -> Bools:
+        """Which signals' phase goes on without a slip from the epoch just before."""
+        signals, earlier = self.signals, self.earlier
+        adjacent = (earlier >= 0) & (signals.epoch[earlier] == signals.epoch - 1)
+        return adjacent & (signals.arc_start_s[earlier] == signals.arc_start_s)
+
+    @cached_property
+    def bands(self) -> Ints:
+        """For each signal, how many its satellite has at that epoch."""
+        sighting = np.cumsum(new_satellite(self.signals.epoch, self.signals.satellite))
+        return np.bincount(sighting)[sighting]
+
+    @cached_property
+    def has_carrier(self) -> Bools:
+        """At which epochs most signals have a Doppler or a phase that shows the motion."""
+        signals = self.signals
+        carrier = np.isfinite(signals.rate_mps) | (signals.arc_start_s < signals.time_s)
+        return np.bincount(signals.epoch, carrier - 0.5, len(self)) > 0

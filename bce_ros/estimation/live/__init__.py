@@ -1,0 +1,1 @@
+"""The live estimator: the sliding window, what it remembers, and its guards."""

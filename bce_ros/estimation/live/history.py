@@ -1,0 +1,176 @@
+"""What the window has estimated since it last started: its keyframes and its newest epoch."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bce_ros.arrays import Floats
+from bce_ros.estimation import readout
+from bce_ros.estimation.frontend.arcs import join_arcs
+from bce_ros.estimation.frontend.signals import Signals, linearise, strong_cn0_dbhz
+from bce_ros.estimation.graph.graph import Graph, Trajectory
+from bce_ros.estimation.graph.measurement import advanced, extended, started
+from bce_ros.estimation.graph.span import Span
+from bce_ros.estimation.graph.states import Layout, Prior
+from bce_ros.estimation.live import solves
+from bce_ros.estimation.methods import Method
+from bce_ros.gnss.fix import Fix
+from bce_ros.gnss.navigation import Navigation
+from bce_ros.gnss.ranges import Ranges
+from bce_ros.noise.interface import NoiseModel
+from bce_ros.noise.loop import Estimate
+
+JITTER_S = 0.05  # of time tags, forgiven when work is scheduled
+RELINEARISE_M = 100.0  # within this of the position that they were made at, signals are exact
+
+
+@dataclass(frozen=True)
+class Keyframe:
+    """One epoch with its estimate."""
+
+    time_s: float
+    signals: Signals
+    state: Floats
+
+
+@dataclass(frozen=True)
+class Latest(Keyframe):
+    """The newest epoch, with all that the next one needs of it."""
+
+    ranges: Ranges
+    information: Floats  # of its state, given everything so far
+    velocity_mps: Floats  # ECEF
+    fix: Fix
+
+
+class History:
+    """A fixed-lag smoother: a quick update at every epoch, and BCE over the keyframes now and then.
+
+    It is given only epochs that move forward in time.
+    """
+
+    def __init__(self, method: Method, navigation: Navigation) -> None:
+        self._navigation = navigation
+        self._layout = Layout()
+        self.configure(method)
+        self.keyframes: list[Keyframe] = []
+        self.latest: Latest | None = None
+        self.refit: tuple[Graph, Estimate[Trajectory]] | None = None
+        self._prior: Prior | None = None  # what the keyframes that left say of the first one
+        self._first_s, self._keyframes_seen = np.inf, 0
+        self._strong_dbhz = 0.0
+        self._skipped: Floats = np.zeros(0)  # the `per_step` states, summed since the last keyframe
+
+    def configure(self, method: Method) -> None:
+        """Go on under another method with the same observation model, learning the noise anew."""
+        self.method = method
+        self.models: Mapping[str, NoiseModel] = method.noise_models()
+
+    def path(self) -> Floats:
+        """Return the keyframes' GPS times and ECEF positions, (n, 4)."""
+        rows = [[each.time_s, *each.state[self._layout["position"]]] for each in self.keyframes]
+        return np.array(rows).reshape(-1, 4)
+
+    def add(self, time_s: float, ranges: Ranges, near_m: Floats) -> Fix:
+        """Take in an epoch whose position is roughly known, and return its fix."""
+        tuning = self.method.tuning
+        self._first_s = min(self._first_s, time_s)
+        self._follow_strength(time_s, strong_cn0_dbhz(ranges, tuning))
+        last = (self.latest.ranges, self.latest.signals) if self.latest else None
+        for _ in range(3):
+            signals = linearise(ranges, near_m[None], self._navigation, self._strong_dbhz)
+            signals = join_arcs(ranges, signals, last, self.method.paper, tuning)
+            trajectory = self._update(time_s, signals, near_m)
+            position_m = trajectory.states[-1, self._layout["position"]]
+            moved_m, near_m = np.linalg.norm(position_m - near_m), position_m
+            if moved_m < RELINEARISE_M:
+                break
+        if self._keep(time_s, signals, trajectory.states[-1]) and self._refit_is_due(time_s):
+            trajectory = self._refit()
+        state, information = trajectory.states[-1], trajectory.posterior.last_information
+        span = Span(np.array([time_s]), signals, self.method.settings, tuning)
+        covariance, age_s = np.linalg.inv(information), time_s - self._first_s
+        (fix,) = readout.fixes(span, self._layout, state[None], covariance[None], age_s)
+        velocity_mps = state[self._layout["velocity"]]
+        self.latest = Latest(time_s, signals, state, ranges, information, velocity_mps, fix)
+        return fix
+
+    def _follow_strength(self, time_s: float, strong_dbhz: float) -> None:
+        share, tuning = 1.0, self.method.tuning
+        if self.latest:
+            rate = tuning.strong_rise if strong_dbhz > self._strong_dbhz else tuning.strong_fall
+            share = rate * min(time_s - self.latest.time_s, 1)
+        self._strong_dbhz += share * (strong_dbhz - self._strong_dbhz)
+
+    def _update(self, time_s: float, signals: Signals, near_m: Floats) -> Trajectory:
+        """Solve for the new epoch, with all that came before as a prior."""
+        kinds, last = self.method.kinds, self.latest
+        if last is None:
+            span = self._span([time_s], [signals], continued=False)
+            self._layout = layout = extended(kinds, span, self._layout)
+            graph = Graph(kinds, span, layout, started(kinds, span, layout, near_m), False)
+            return solves.start(graph, self.method).state
+        span = self._span([last.time_s, time_s], [last.signals, signals], continued=True)
+        self._layout = layout = extended(kinds, span, self._layout)
+        states = advanced(kinds, span, layout, last.state, near_m)
+        graph = Graph(kinds, span, layout, states, False, Prior(last.state, last.information))
+        return solves.update(graph, self.method, self.models)
+
+    def _keep(self, time_s: float, signals: Signals, state: Floats) -> bool:
+        """Make the epoch a keyframe, unless the last one is too recent."""
+        per_step, state = self._layout.per_step, state.copy()
+        state[per_step[: len(self._skipped)]] += self._skipped
+        spacing_s = self.method.tuning.keyframe_spacing_s - JITTER_S
+        if self.keyframes and time_s - self.keyframes[-1].time_s < spacing_s:
+            self._skipped = state[per_step]
+            return False
+        self._skipped = np.zeros(0)
+        self.keyframes.append(Keyframe(time_s, signals, state))
+        self._keyframes_seen += 1
+        return True
+
+    @property
+    def _is_young(self) -> bool:
+        return self._keyframes_seen <= self.method.tuning.young_keyframes
+
+    def _refit_is_due(self, time_s: float) -> bool:
+        if self.refit is None or self._is_young:
+            return True
+        since_s = time_s - self.refit[0].span.time_s[-1]
+        return since_s >= self.method.settings.refit_period_s - JITTER_S
+
+    def _refit(self) -> Trajectory:
+        """Run BCE over the keyframes, and let the oldest go."""
+        method, keyframes = self.method, self.keyframes
+        states = np.tile(keyframes[-1].state, (len(keyframes), 1))  # for states that are new since
+        for state, each in zip(states, keyframes, strict=True):
+            state[: len(each.state)] = each.state
+        span = self._span(
+            [each.time_s for each in keyframes],
+            [each.signals for each in keyframes],
+            continued=self._prior is not None,
+        )
+        graph = Graph(method.kinds, span, self._layout, states, True, self._prior)
+        solved = graph.start
+        if self._is_young:
+            solved, self.models = solves.start(graph, method), method.noise_models()
+        result = solves.refit(graph, method, self.models, solved)
+        trajectory = result.solved.state
+        self.refit, self.models = (graph, result), {**self.models, **result.models}
+        self.keyframes = [
+            Keyframe(each.time_s, each.signals, state)
+            for each, state in zip(keyframes, trajectory.states, strict=True)
+        ]
+        leaving = int(np.searchsorted(span.time_s, span.time_s[-1] - method.settings.window_s))
+        if leaving:
+            self._prior = trajectory.marginalised(leaving) if method.tuning.marginal_prior else None
+            del self.keyframes[:leaving]
+        return trajectory
+
+    def _span(self, time_s: Sequence[float], signals: Sequence[Signals], continued: bool) -> Span:
+        epoch = np.repeat(np.arange(len(signals)), [len(each) for each in signals])
+        joined = replace(Signals.concatenate(signals), epoch=epoch)
+        return Span(np.array(time_s), joined, self.method.settings, self.method.tuning, continued)

@@ -1,0 +1,43 @@
+"""The live estimator's three ways to solve a graph: start, update and refit."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+from bce_ros.estimation.graph.graph import Graph, Trajectory
+from bce_ros.estimation.graph.held_out import HeldOut
+from bce_ros.estimation.methods import Method
+from bce_ros.noise.interface import Noise, NoiseModel
+from bce_ros.noise.loop import Estimate, Solved, StopRule, assign, estimate
+from bce_ros.noise.starting import AnnealedCauchy
+
+
+def start(graph: Graph, method: Method) -> Solved[Trajectory]:
+    """Solve with no noise model to rely on."""
+    stop = StopRule(method.tuning.live_start_rounds)
+    return estimate(graph, graph.start, method.starting_models(), stop).solved
+
+
+def update(graph: Graph, method: Method, models: Mapping[str, NoiseModel]) -> Trajectory:
+    """Solve for a new epoch under the present noise models, with all before it as a prior."""
+    # The first round must know how far off the prediction may be, or it would take a manoeuvre
+    # for outliers. A fixed kernel cannot use that, so another stands in for it.
+    solved = HeldOut(graph).solve({}, graph.start)
+    problem = method.problem(graph)
+    if problem is graph and method.settings.method != "l2":
+        kernels = dict.fromkeys(solved.residuals, AnnealedCauchy(1.0))
+        solved = graph.solve(assign(kernels, solved, {}), solved)
+    noise: dict[str, Noise] = {}
+    for remaining in reversed(range(method.tuning.update_rounds)):
+        noise = assign(models, solved, noise)
+        solved = (problem if remaining else graph).solve(noise, solved)
+    return solved.state
+
+
+def refit(
+    graph: Graph, method: Method, models: Mapping[str, NoiseModel], solved: Solved[Trajectory]
+) -> Estimate[Trajectory]:
+    """Run BCE over the window, going on from these models and this solution."""
+    problem = method.problem(graph)
+    solved = problem.solve(assign(models, solved, {}), solved)
+    return estimate(problem, solved, models, StopRule(method.tuning.refit_rounds))

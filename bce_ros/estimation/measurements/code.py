@@ -1,0 +1,51 @@
+"""The code, or pseudorange: the distance to a satellite plus the receiver's clock error."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from bce_ros.arrays import Floats
+from bce_ros.estimation.graph.measurement import Measurement, Observable
+from bce_ros.estimation.graph.rows import Rows
+from bce_ros.estimation.graph.span import Span
+from bce_ros.estimation.graph.states import Layout, State
+from bce_ros.estimation.measurements._signal_noise import novelty, signal_noise, speeds_mps
+from bce_ros.estimation.measurements.clock import bias_terms
+from bce_ros.estimation.tuning import Tuning
+
+
+def code_observable(tuning: Tuning) -> Observable:
+    """Return how the code's noise is described."""
+    return Observable("code", "m", tuning.code_shape, finest=0.05, one_sided=True)
+
+
+class Code(Measurement):
+    """The code of every signal, with the ionosphere that the broadcast model leaves."""
+
+    models = ("differenced",)
+
+    def groups(self, tuning: Tuning) -> dict[str, tuple[Observable, ...]]:
+        return {"code": (code_observable(tuning),)}
+
+    def states(self, span: Span, layout: Layout) -> Iterator[State]:
+        if "ionosphere" not in layout:  # its delay at the zenith, and its slope east and north
+            for axis, sd_m in enumerate(span.tuning.ionosphere_sd_m):
+                yield State("ionosphere", axis, sd_m, life_s=span.tuning.atmosphere_life_s)
+
+    def rows(self, span: Span, layout: Layout, states: Floats) -> Iterator[Rows]:
+        signals, tuning, speed_mps = span.signals, span.tuning, speeds_mps(layout, states)
+        use = np.flatnonzero(span.counted & np.isfinite(signals.code_m))
+        share = np.maximum(
+            novelty(span, speed_mps, tuning.code_memory),
+            tuning.code_alone_share * ~span.has_carrier[signals.epoch],
+        )
+        terms = [
+            (layout.own("position"), -signals.direction[use]),
+            (layout.own("clock"), np.ones((len(use), 1))),
+            (layout.own("ionosphere"), signals.ionosphere[use]),
+            *bias_terms(signals, use, layout),
+        ]
+        noise = signal_noise("code", span, use, tuning.code_sd_m, speed_mps, share)
+        yield Rows(signals.epoch[use], signals.code_m[use], terms, noise)

@@ -1,0 +1,130 @@
+"""How the antenna moves between epochs. Position and velocity are in ECEF."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from bce_ros.arrays import Floats
+from bce_ros.estimation.graph.measurement import Measurement
+from bce_ros.estimation.graph.rows import Fixed, Rows, student
+from bce_ros.estimation.graph.span import Span
+from bce_ros.estimation.graph.states import Layout, State
+from bce_ros.estimation.grouped import Padding
+from bce_ros.estimation.measurements._signal_noise import speeds_mps
+from bce_ros.gnss.frames import ecef_to_geodetic, enu_rotation
+
+LEAST_TRAVEL_SD_M = 1e-3  # keeps the equations well conditioned at high rates
+
+# The rows of one step, each expected to be zero. Those in threes are east, north and up.
+_TRAVEL = slice(0, 3)  # the displacement, less what the mean velocity gives
+_ACCELERATION = slice(3, 6)
+_CLIMB = 6
+_STILL = slice(7, 10)  # the velocity
+_ROWS = 10
+
+
+def _template() -> tuple[Floats, Floats]:
+    """Return A and B of the Jacobian A + step * B: (rows, previous and own, p and v, axes)."""
+    fixed, timed = np.zeros((2, _ROWS, 2, 2, 3))
+    for axis in range(3):
+        fixed[axis, :, 0, axis] = fixed[3 + axis, :, 1, axis] = -1, 1
+        timed[axis, :, 1, axis] = -0.5
+    fixed[_CLIMB, 1, 1, 2] = 1
+    fixed[_STILL, 1, 1] = np.eye(3)
+    return fixed.reshape(-1, 3), timed.reshape(-1, 3)
+
+
+_FIXED, _TIMED = _template()
+
+
+class Motion(Measurement):
+    """Nearly constant velocity, with what the `platform` adds to that."""
+
+    def states(self, span: Span, layout: Layout) -> Iterator[State]:
+        if "position" not in layout:
+            yield from (State("position", axis) for axis in range(3))
+            yield from (
+                State("velocity", axis, span.tuning.first_speed_sd_mps) for axis in range(3)
+            )
+
+    def rows(self, span: Span, layout: Layout, states: Floats) -> Iterator[Rows]:
+        step_s, tuning, platform = span.step_s, span.tuning, span.settings.platform
+        to_enu = enu_rotation(ecef_to_geodetic(states[1:, layout["position"]]))
+        jacobian = ((_FIXED + step_s[:, None, None] * _TIMED) @ to_enu).reshape(-1, _ROWS, 12)
+        variance = _variances(span, speeds_mps(layout, states[1:]))
+        if platform != "static":
+            astray = tuning.doppler_persistence_s * step_s[:, None, None] * _doubt(span, to_enu)
+            root = np.linalg.cholesky(astray + variance[:, _TRAVEL, None] * np.eye(3))
+            jacobian[:, _TRAVEL] = np.linalg.inv(root) @ jacobian[:, _TRAVEL]
+            variance[:, _TRAVEL] = 1
+        precision = 1 / variance
+        pull = (
+            _standstill_pull(span, states[:, layout["drift"][0]]) if platform == "ground" else None
+        )
+
+        def robust(errors: Floats) -> Floats:
+            weights = student(precision, errors, tuning.jolt_dof)
+            if pull is None:
+                weights[:, _STILL] = precision[:, _STILL]
+            else:
+                square = (errors[:, _STILL] ** 2).sum(axis=1, keepdims=True)
+                fading = (tuning.standstill_mps**2 + square) * (1 + square / tuning.moving_mps**2)
+                weights[:, _STILL] = pull[:, None] / fading
+            return weights
+
+        own = np.concatenate([layout["position"], layout["velocity"]])
+        terms = [(np.concatenate([own, layout.size + own]), jacobian)]
+        yield Rows(
+            np.arange(1, len(span)), np.zeros(variance.shape), terms, Fixed(precision, robust)
+        )
+
+
+def _variances(span: Span, speed_mps: Floats) -> Floats:
+    """Return the variance of each step's rows, (steps, rows): infinite where one is unused."""
+    step_s, tuning, platform = span.step_s, span.tuning, span.settings.platform
+    variance = np.full((len(step_s), _ROWS), np.inf)
+    if platform == "static":
+        variance[:, _TRAVEL] = LEAST_TRAVEL_SD_M**2
+        variance[:, _ACCELERATION] = tuning.static_walk_mps**2 * step_s[:, None]
+        variance[:, _STILL] = tuning.static_walk_mps**2
+        return variance
+    walk = np.array(tuning.ground_walk_mps if platform == "ground" else tuning.aerial_walk_mps)
+    variance[:, _TRAVEL] = walk**2 * (step_s**3 / 12)[:, None] + LEAST_TRAVEL_SD_M**2
+    variance[:, _ACCELERATION] = walk**2 * step_s[:, None]
+    if platform == "ground":
+        climb_mps = tuning.climb_sd_mps + tuning.slope_sd * speed_mps
+        variance[:, _CLIMB] = climb_mps**2 / np.minimum(step_s, 1)
+    return variance
+
+
+def _doubt(span: Span, to_enu: Floats) -> Floats:
+    """Return the covariance of the velocity that each step's Doppler gives, or zero without."""
+    signals, tuning = span.signals, span.tuning
+    has = np.isfinite(signals.rate_mps) & (signals.epoch > 0)
+    step = signals.epoch[has] - 1
+    rows = np.ones((len(step), 4))
+    rows[:, :3] = (to_enu[step] @ signals.direction[has, :, None])[:, :, 0]
+    rows /= tuning.doppler_sd_mps * signals.thermal_scale[has, None]
+    padded = Padding(step, len(to_enu)).pad(rows)
+    normal = padded.transpose(0, 2, 1) @ padded
+    normal += np.diag(np.array(tuning.largest_velocity_doubt_mps) ** -2)
+    seen = np.bincount(step, minlength=len(to_enu)) > 0
+    return np.where(seen[:, None, None], np.linalg.inv(normal)[:, :3, :3], 0.0)
+
+
+def _standstill_pull(span: Span, drift_mps: Floats) -> Floats:
+    """Return how hard each step's velocity is pulled to zero.
+
+    Once the speed is zero, a Doppler that shows motion looks reflected, and the speed would stay
+    zero. So the pull grows with the share of Dopplers that fit a standing antenna, whatever the
+    estimated speed is. Without Doppler or phase, nothing could overcome it, and it is left out.
+    """
+    signals, tuning = span.signals, span.tuning
+    sd_mps = np.hypot(tuning.doppler_sd_mps * signals.thermal_scale, tuning.still_doppler_floor_mps)
+    off = (signals.rate_mps - drift_mps[signals.epoch]) / (tuning.still_doppler_sds * sd_mps)
+    fits = 1 / (1 + np.where(np.isnan(off), 0.0, off) ** 2)
+    count = np.maximum(np.bincount(signals.epoch, minlength=len(span)), 1)
+    agreement = (np.bincount(signals.epoch, fits, len(span)) / count) ** tuning.still_power
+    return tuning.standstill_pull * np.minimum(span.step_s, 1) * (span.has_carrier * agreement)[1:]

@@ -1,0 +1,164 @@
+"""Every tuned number of the estimator, with what it trades.
+
+These are not settings: users never see them. The ablation and the tests vary one with
+`dataclasses.replace`. Physical constants and numerical safeguards stay beside their code.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bce_ros.noise.anchored import Shape
+
+Triple = tuple[float, float, float]
+
+# Rows: direct, reflected, blunder. Columns: one, strength, elevation, lost lock, speed. A
+# reflection only lengthens the code; it moves Doppler and phase either way, and more at speed.
+_CODE_SHAPE = Shape(
+    odds=np.array([[0, 0, 0, 0, 0], [-1, -2, -0.5, 1, 0], [-3, -2, -0.5, 1, 0]]),
+    spread=np.array([[-0.4, 0, 0, 0, 0], [1.1, 0.5, 0, 0, 0], [2.3, 1, 0, 0, 0]]),
+    shift=np.array([0.0, 1.0, 1.0]),
+)
+_CARRIER_SHAPE = Shape(
+    odds=np.array([[0.0, 0, 0, 0, 0], [-1, -1, 0, 1, 0], [-3, -1, 0, 1, 0]]),
+    spread=np.array([[-0.7, 0, 0, 0.5, 0.2], [0.7, 0.5, 0, 0.5, 0.5], [1.8, 1, 0, 0.5, 0.7]]),
+    shift=np.zeros(3),
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Tuning:
+    """The defaults were chosen on real drives. Random walks are per root second."""
+
+    # --- Whole mechanisms, which only the ablation turns off
+    left_out: tuple[str, ...] = ()  # noise groups whose rows stay out of the graph
+    further_bands: bool = True  # more signals, against a bias to estimate for each band
+    conditions: bool = True  # noise by signal strength and so on, against more to learn
+    held_out: bool = True  # fair residuals with few satellites, against a third more time
+    one_sided_start: bool = True  # a start under the reflected codes, against a bias in open sky
+    marginal_prior: bool = True  # what left the window still counts, and so do its errors
+
+    # --- The front end
+    strong_quantile: float = 0.9  # of C/N0, that counts as strong. Higher rests on fewer signals.
+    # Live, how fast that level follows the signals, per second. It falls slowly, so that a street
+    # which weakens every signal is not taken for a receiver with a weaker antenna.
+    strong_rise: float = 0.05
+    strong_fall: float = 0.005
+    # A phase that leaves its Doppler or code by more has slipped. Less cuts good arcs in a jolt or
+    # at a reflection; more leaves slips to the noise model.
+    doppler_slip_mps: float = 1.0
+    least_slip_m: float = 0.3
+    code_slip_m: float = 20.0
+    longest_arc_gap_s: float = 60.0  # over a longer one, the ionosphere can hide a slip
+    clock_jump_sds: float = 3.0  # fewer standard errors take more reflections for clock jumps
+    # One signal's least error in phase - Doppler, code - Doppler and code - phase. As above.
+    clock_jump_floor_m: Triple = (0.3, 2.0, 2.0)
+    rough_inlier_m: float = 30.0  # kernel of an epoch's own position. Narrower converges later.
+    rough_spread_m: float = 1000.0  # a wider median residual gives no such position
+
+    # --- The signals' assumed noise, at 40 dB-Hz. It scales the prior mixtures and the kernels.
+    code_sd_m: float = 2.0
+    doppler_sd_mps: float = 0.1
+    phase_change_sd_m: float = 0.02
+    paper_sd_m: tuple[float, float] = (2.5, 0.025)  # code and phase (Watson et al. 2019)
+    # An error's correlation falls to 1/e over so many metres travelled, or seconds. Longer ones
+    # trust the observation less against the motion, and give a wider covariance.
+    code_memory: tuple[float, float] = (15.0, 15.0)
+    doppler_memory: tuple[float, float] = (5.0, 1.0)
+    # A code's least share where no Doppler or phase shows the motion. Less lags behind turns.
+    code_alone_share: float = 0.5
+
+    # --- Learning the noise
+    # Where the mixtures start, and what they fall back on in conditions not yet seen.
+    code_shape: Shape = _CODE_SHAPE
+    carrier_shape: Shape = _CARRIER_SHAPE
+    narrowest: float = 0.22  # of the assumed noise. Less lets a component collapse on few rows.
+    prior_count: float = 150.0  # residuals that the prior is worth: more is steadier, learns less
+    prior_reach: float = 2.0  # first residuals more times wider or narrower rescale the prior
+    most_fitted: int = 2000  # residuals in one fit, against its time
+    em_steps: int = 2  # in one fit, against its time. With none, nothing is learned.
+    widening: float = 1.5  # least ratio of neighbouring components. Less lets them swap roles.
+    largest_shift: float = 1.5  # of a mean, in its own sd. More lets a component hide an offset.
+    tail_dof: float = 3.0  # of the blunders' Student's t. More gives a blunder more pull.
+    doubt_life: int = 3  # solves between two computations of the doubt, which costs a solve
+    # The first solve's kernel on the code. A late code weighs this much against an early one: less
+    # lies lower under the reflections, and lower under clean noise too.
+    late_weight: float = 0.25
+    start_corner: float = 4.0  # its cost is rounded within so many `narrowest`: less is slower
+    start_blunder_scales: float = 5.0  # a residual's pull fades from here: less risks a wrong basin
+
+    # --- Motion. Smaller walks smooth more, and follow a manoeuvre later.
+    ground_walk_mps: Triple = (1.0, 1.0, 0.2)  # east, north, up
+    aerial_walk_mps: Triple = (1.5, 1.5, 1.0)
+    static_walk_mps: float = 1e-3
+    first_speed_sd_mps: float = 30.0  # less pulls the first velocity towards rest
+    # The ground's climb rate, and its slope. Steeper roads pass as outliers to this.
+    climb_sd_mps: float = 0.05
+    slope_sd: float = 0.02
+    jolt_dof: float = 4.0  # of Student's t on motion and clocks. Fewer let more jolts through.
+    # Doppler errors last, so a doubtful velocity leads further astray than white noise would.
+    # Longer leans more on the code. The doubt is at most this for east, north, up and drift.
+    doppler_persistence_s: float = 10.0
+    largest_velocity_doubt_mps: tuple[float, float, float, float] = (1.0, 1.0, 0.1, 0.5)
+    # Ground vehicles often stand, so a speed that the observations leave open is pulled to zero.
+    standstill_pull: float = 1.0  # more holds stiller, and sets off later
+    standstill_mps: float = 0.1  # the pull is strongest below this speed
+    moving_mps: float = 1.0  # and fades above this one
+    # The pull also needs Dopplers that agree with standing: within so many sds, which are at least
+    # the floor. A higher power asks for more of them, and so pulls less often.
+    still_doppler_sds: float = 2.0
+    still_doppler_floor_mps: float = 0.2
+    still_power: float = 4.0
+
+    # --- Clocks and biases. Smaller walks let a clock stand in for a satellite for longer.
+    drift_walk_mps: float = 0.08  # a temperature-compensated crystal
+    phase_clock_walk_m: float = 0.05
+    code_clock_walk_m: float = 0.1  # against the phase's clock
+    skew_walk_mps: float = 0.003
+    skew_sd_mps: float = 30.0  # phones reach this. Less would move the position instead.
+    clock_leap_m: float = 150.0  # all codes further off restart the clock. Less takes reflections.
+    bias_walk_m: float = 0.01
+    bias_sd_m: float = 15.0  # between systems and bands. Less helps with few satellites.
+    unusual_bias_m: float = 100.0  # a first guess above this is believed: some phones reach km
+    channel_bias_sd_m: float = 3.0  # between GLONASS channels. More absorbs reflections.
+    ambiguity_sd_m: float = 100.0  # from the code at the start of an arc. Less trusts that code.
+
+    # --- What the broadcast models leave. Wider values let one band trade it against the position.
+    ionosphere_sd_m: Triple = (1.5, 0.7, 0.7)  # at the zenith, and per 1000 km east and north
+    troposphere_sd_m: float = 0.3
+    atmosphere_life_s: float = 3600.0
+
+    # --- Rounds of solving, each against its time
+    batch_start_rounds: int = 3
+    batch_rounds: int = 6  # of the default method, which gains next to nothing from more
+    kernel_rounds: int = 20
+    paper_rounds: int = 100
+    live_start_rounds: int = 6
+    update_rounds: int = 3  # at each live epoch
+    refit_rounds: int = 1  # the next refit continues from this one
+
+    # --- The sliding window
+    keyframe_spacing_s: float = 1.0  # closer keyframes make a refit's cost grow with the rate
+    young_keyframes: int = 10  # until then each refit starts afresh, so no early error stays
+    longest_coast_s: float = 10.0  # of a new epoch's first guess. Longer overshoots after a gap.
+
+    # --- The window's guards. Tighter ones restart sooner, also on a mere reflection.
+    patience: int = 3  # epochs in a row that must contradict the estimate
+    reordering_s: float = 2.0  # epochs no further back are late, and not a new beginning
+    fresh_s: float = 5.0  # an older estimate says too little of where the antenna is
+    astray_m: float = 1000.0  # an uncertain estimate further off is dropped,
+    fastest_mps: float = 100.0  # allowing for this speed during a gap
+    suspect_m: float = 30.0  # median code residual from which an epoch is solved on its own too
+    agreed_m: float = 100.0  # below which an epoch's ranges agree among themselves
+    absurd_m: float = 300.0  # above which the epoch is left out
+    clearly_better: float = 5.0  # how many times better its own position must fit
+
+    # --- The covariance. The graph takes each weight as certain, and knows no error that lasts all
+    # drive. Larger values put more errors inside the ellipse, and make filters trust us less.
+    overconfidence: float = 4.0
+    lasting_sd_m: Triple = (1.1, 1.1, 2.5)  # east, north, up: what orbits and atmosphere leave
+    young_overconfidence: float = 12.0  # a young estimate rests on few lines of sight,
+    youth_s: float = 60.0  # for about this long,
+    humble_m2: float = 25.0  # unless its variance is already above this
