@@ -1,16 +1,17 @@
 """Formats for map viewers: GeoJSON (RFC 7946) and KML 2.2.
 
-Each holds the route as a line, then every fix as a point. The points wait in a temporary file
-while the line is written, so that memory stays flat.
+Each holds the route as a line, then every fix as a point. What cannot be written yet waits
+in a temporary file, so that memory stays flat.
 """
 
 from __future__ import annotations
 
 import html
 import json
+import math
 import tempfile
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from itertools import chain
+from collections.abc import Iterable, Iterator, Sequence
+from typing import IO
 
 from bce_ros.formats.solutions.fix_table import FixTable, format_rows, standard_deviations
 
@@ -19,7 +20,7 @@ GEOJSON_POINT = (
     '"properties":{{"time":"{time}","sd_east_m":{east},"sd_north_m":{north},"sd_up_m":{up},'
     '"satellites":{satellites}}}}}'
 )
-# KML heights are above the geoid, which we do not model: everything is drawn on the ground.
+# Drawn on the ground, since an error of metres in height would hide the route beneath it.
 KML_START = """<?xml version="1.0" encoding="UTF-8"?>
 <kml xmlns="http://www.opengis.net/kml/2.2"><Document>
 <name>bce_ros solution</name>
@@ -29,8 +30,7 @@ KML_START = """<?xml version="1.0" encoding="UTF-8"?>
 <Placemark><name>Route</name><styleUrl>#route</styleUrl>
 <LineString><tessellate>1</tessellate><coordinates>
 """
-KML_MIDDLE = """
-</coordinates></LineString></Placemark>
+KML_MIDDLE = """</coordinates></LineString></Placemark>
 <Folder><name>Fixes</name><visibility>0</visibility>
 """
 KML_POINT = (
@@ -43,37 +43,84 @@ KML_POINT = (
 
 def geojson_text(tables: Iterable[FixTable], sources: Sequence[str]) -> Iterator[str]:
     """Yield the text of a GeoJSON feature collection."""
-    yield (
-        '{"type":"FeatureCollection","features":[\n'
-        f'{{"type":"Feature","properties":{{"sources":{json.dumps(", ".join(sources))}}},'
-        '"geometry":{"type":"LineString","coordinates":[\n'
-    )
-    yield from _line_then_points(tables, "[%.9f,%.9f]", ",\n", "\n]}}", GEOJSON_POINT.format)
+    with _waiting_text() as line, _waiting_text() as points:
+        # The route's type precedes its vertices, and is known only after the last of them.
+        route = _Route(line)
+        for table in tables:
+            for lat_deg, lon_deg, _ in table.geodetic.tolist():
+                route.extend(lon_deg, lat_deg)
+            points.writelines(GEOJSON_POINT.format(**fields) for fields in _point_fields(table))
+        route.finish()
+        kind, depth = ("MultiLineString", 2) if route.is_cut else ("LineString", 1)
+        yield (
+            '{"type":"FeatureCollection","features":[\n'
+            f'{{"type":"Feature","properties":{{"sources":{json.dumps(", ".join(sources))}}},'
+            f'"geometry":{{"type":"{kind}","coordinates":{"[" * depth}\n'
+        )
+        yield from _from_start(line)
+        yield "\n" + "]" * depth + "}}"
+        yield from _from_start(points)
     yield "\n]}\n"
+
+
+class _Route:
+    """Writes GeoJSON vertices, and starts a new line at the date line (RFC 7946 3.1.9).
+
+    A map would otherwise draw the step from 180 degrees east to 180 west right round the world.
+    """
+
+    def __init__(self, text: IO[str]) -> None:
+        self.is_cut = False
+        self._text = text
+        self._last = (math.nan, math.nan)
+        self._count = 0
+
+    def extend(self, lon_deg: float, lat_deg: float) -> None:
+        last_lon, last_lat = self._last
+        if abs(lon_deg - last_lon) > 180:
+            edge = math.copysign(180, last_lon)
+            before, after = abs(edge - last_lon), abs(edge + lon_deg)
+            crossing_lat = last_lat + (lat_deg - last_lat) * before / (before + after or 1)
+            self._write(",\n", edge, crossing_lat)
+            self._write("\n],[\n", -edge, crossing_lat)
+            self.is_cut = True
+        self._write(",\n" if self._count else "", lon_deg, lat_deg)
+
+    def finish(self) -> None:
+        if self._count == 1:  # a line needs two vertices
+            self._write(",\n", *self._last)
+
+    def _write(self, separator: str, lon_deg: float, lat_deg: float) -> None:
+        self._text.write(f"{separator}[{lon_deg:.9f},{lat_deg:.9f}]")
+        self._last = lon_deg, lat_deg
+        self._count += 1
 
 
 def kml_text(tables: Iterable[FixTable], sources: Sequence[str]) -> Iterator[str]:
     """Yield the text of a KML document."""
     # Viewers show a description as HTML once its XML is decoded, so it is escaped twice.
     yield KML_START.format(sources=html.escape(html.escape(", ".join(sources))))
-    yield from _line_then_points(tables, "%.9f,%.9f", "\n", KML_MIDDLE, KML_POINT.format)
+    vertices, count = "", 0
+    with _waiting_text() as points:
+        for table in tables:
+            vertices = format_rows("%.9f,%.9f\n", table.geodetic[:, [1, 0]])
+            yield vertices
+            count += len(table)
+            points.writelines(KML_POINT.format(**fields) for fields in _point_fields(table))
+        if count == 1:  # a line needs two vertices
+            yield vertices
+        yield KML_MIDDLE
+        yield from _from_start(points)
     yield "</Folder></Document></kml>\n"
 
 
-def _line_then_points(
-    tables: Iterable[FixTable], vertex: str, separator: str, middle: str, point: Callable[..., str]
-) -> Iterator[str]:
-    vertices, count = "", 0
-    with tempfile.TemporaryFile("w+", encoding="utf-8") as points:
-        for table in tables:
-            vertices = format_rows(separator + vertex, table.geodetic[:, [1, 0]])
-            yield vertices if count else vertices.removeprefix(separator)
-            count += len(table)
-            points.writelines(point(**fields) for fields in _point_fields(table))
-        if count == 1:  # both formats want two vertices in a line
-            yield vertices
-        points.seek(0)
-        yield from chain([middle], points)
+def _waiting_text() -> IO[str]:
+    return tempfile.TemporaryFile("w+", encoding="utf-8")
+
+
+def _from_start(text: IO[str]) -> IO[str]:
+    text.seek(0)
+    return text
 
 
 def _point_fields(table: FixTable) -> Iterator[dict[str, str]]:
