@@ -33,6 +33,8 @@
   <exec_depend>python3-scipy</exec_depend>
   <exec_depend>python3-sklearn</exec_depend>
   <exec_depend>python3-yaml</exec_depend>
+  <!-- For its geoid grid, which gives heights above sea level. -->
+  <exec_depend>proj</exec_depend>
 
   <test_depend>ament_cmake_test</test_depend>
   <test_depend>python3-pytest</test_depend>

@@ -10,6 +10,7 @@ from pathlib import Path
 from bce_ros.cli.options import add_files, add_settings, settings_from
 from bce_ros.errors import BceError, InputError
 from bce_ros.formats.files.atomic import check_output, same_file
+from bce_ros.formats.products.geoid import NO_GRID, has_geoid
 from bce_ros.formats.recording.reader import Recording, read_recording
 from bce_ros.formats.ros.bags.detect import BAG_SUFFIXES
 from bce_ros.formats.solutions.reader import read_track
@@ -65,6 +66,8 @@ def run(args: argparse.Namespace) -> int:
     reference = read_track(args.reference) if args.reference else None
     recording = read_recording(args.files)
     _check_outputs(args, recording.files)  # now those inside folders are known
+    if args.output.suffix.lower() == ".nmea" and not has_geoid():
+        recording.notes.warn(f"GGA holds ellipsoidal heights, as {NO_GRID}")
     try:
         solver = _solve(args, recording, settings)
     except BceError:

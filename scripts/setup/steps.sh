@@ -10,6 +10,8 @@ check_machine() {
         fail "python3 is $(python3 --version), but Python 3.10 to 3.13 is needed"
     [[ $distro || $(uname -sm) == "Linux x86_64" ]] ||
         fail "ROS 2 wheels exist only for x86-64 Linux: install ROS 2 and source it first"
+    [[ -f /usr/share/proj/egm96_15.gtx || ${PROJ_DATA:-} ]] ||
+        echo "scripts/env: for heights above sea level, apt install proj-data" >&2
     [[ $root != *[:\;]* ]] || fail "$root: search paths cannot hold a folder with ':' or ';'"
 }
 

@@ -34,6 +34,7 @@ COLUMNS = {
     "sd_vel_east_mps": "%.6g",
     "sd_vel_north_mps": "%.6g",
     "sd_vel_up_mps": "%.6g",
+    "height_msl_m": "%.4f",
 }
 
 
@@ -52,4 +53,5 @@ def csv_text(tables: Iterable[FixTable], _sources: Sequence[str]) -> Iterator[st
             table.satellites,
             table.covariance_m2[:, [EAST, NORTH], UP],
             standard_deviations(table.velocity_covariance_m2ps2),
+            table.geodetic[:, 2] - table.geoid_m(),
         )

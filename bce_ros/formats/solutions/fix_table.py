@@ -10,6 +10,7 @@ from itertools import islice
 import numpy as np
 
 from bce_ros.arrays import Floats, Ints, Table
+from bce_ros.formats.products.geoid import geoid_height_m
 from bce_ros.gnss.fix import Fix
 from bce_ros.gnss.frames import ecef_to_geodetic
 from bce_ros.gnss.time import SECONDS_PER_WEEK, gps_to_utc, to_calendar
@@ -44,6 +45,10 @@ class FixTable(Table):
             np.reshape([fix.velocity_covariance_m2ps2 for fix in fixes], (-1, 3, 3)),
             np.array([len(fix.satellites) for fix in fixes], dtype=int),
         )
+
+    def geoid_m(self) -> Floats:
+        """Return the height of sea level above the ellipsoid at each fix; NaN if unknown."""
+        return geoid_height_m(self.geodetic[:, 0], self.geodetic[:, 1])
 
     def week_and_tow(self, decimals: int) -> Floats:
         """Return (n, 2) weeks and times of week, rounded first so that none prints as 604800."""

@@ -1,4 +1,4 @@
-"""NMEA 0183 sentences, as a receiver would send them: RMC, GGA and GST for each fix."""
+"""NMEA 0183 sentences, as a receiver would send them: RMC, GST and GGA for each fix."""
 
 from __future__ import annotations
 
@@ -7,33 +7,41 @@ import operator
 from collections.abc import Iterable, Iterator, Sequence
 from functools import reduce
 
+import numpy as np
+
 from bce_ros.formats.solutions.fix_table import FixTable, error_ellipse, standard_deviations
 
 KNOTS_PER_MPS = 3600 / 1852
 MINUTE_DECIMALS = 7  # 0.2 mm
+# ROS's nmea_navsat_driver multiplies GST's deviations by GGA's dilution of precision, though ours
+# hold the satellites' geometry already. With 1 it publishes our horizontal variances.
+HDOP = 1
 
 
 def nmea_text(tables: Iterable[FixTable], _sources: Sequence[str]) -> Iterator[str]:
     """Yield the sentences.
 
-    We carry no geoid model, so GGA holds the ellipsoidal height and a geoid separation of zero.
-    A reader that adds the two, as the standard says, gets the right ellipsoidal height.
+    GGA holds the height above sea level and that of sea level above the ellipsoid, which is zero
+    where no geoid is installed. Either way their sum is the ellipsoidal height.
     """
     for table in tables:
         sd_m = standard_deviations(table.covariance_m2)
         major_m, minor_m, bearing_rad = error_ellipse(table.covariance_m2)
+        geoid_m = np.nan_to_num(table.geoid_m()).round(2)
         for row, utc in enumerate(table.utc(decimals=2)):
             time = f"{utc:%H%M%S}.{round(utc.microsecond / 1e4):02d}"
             lat_deg, lon_deg, height_m = table.geodetic[row].tolist()
             place = f"{_angle(lat_deg, 2, 'NS')},{_angle(lon_deg, 3, 'EW')}"
             motion = _speed_and_course(*table.velocity_mps[row, :2])
             yield _sentence(f"GNRMC,{time},A,{place},{motion},{utc:%d%m%y},,,A")
-            yield _sentence(
-                f"GNGGA,{time},{place},1,{table.satellites[row]:02d},,{height_m:.3f},M,0.0,M,,"
-            )
             east, north, up = sd_m[row]
             ellipse = f"{major_m[row]:.3f},{minor_m[row]:.3f},{math.degrees(bearing_rad[row]):.1f}"
             yield _sentence(f"GNGST,{time},,{ellipse},{north:.3f},{east:.3f},{up:.3f}")
+            # Last, because that driver publishes at GGA, with the deviations that it has by then.
+            heights = f"{height_m - geoid_m[row]:.3f},M,{geoid_m[row]:.2f},M"
+            yield _sentence(
+                f"GNGGA,{time},{place},1,{table.satellites[row]:02d},{HDOP},{heights},,"
+            )
 
 
 def _angle(degrees: float, digits: int, hemispheres: str) -> str:

@@ -4,8 +4,10 @@ import csv
 import json
 import shutil
 import subprocess
+import tracemalloc
 from dataclasses import replace
 from datetime import date, datetime, time, timezone
+from unittest.mock import ANY
 from xml.etree import ElementTree
 
 import numpy as np
@@ -13,6 +15,7 @@ import pynmeagps
 import pytest
 
 from bce_ros.errors import BceError
+from bce_ros.formats.products import geoid
 from bce_ros.formats.solutions.writer import WRITERS, write_solution
 from bce_ros.gnss.fix import Fix
 from bce_ros.gnss.frames import geodetic_to_ecef
@@ -25,11 +28,12 @@ COUNT = 150  # several of the writers' blocks
 HOSTILE_NAME = 'a<b>&"]]>\n2176 0.0 1 2 3 5 5\x1b\udcff.obs'
 KML = "{http://www.opengis.net/kml/2.2}"
 needs_rtklib = pytest.mark.skipif(not shutil.which("pos2kml"), reason="RTKLIB is not installed")
+needs_geoid = pytest.mark.skipif(not geoid.has_geoid(), reason=geoid.NO_GRID)
 
 
-def fix_at(second, lat_deg=LAT):
+def fix_at(second, lat_deg=LAT, lon_deg=LON):
     """A fix that has climbed a metre each second."""
-    position_m = geodetic_to_ecef([np.radians(lat_deg), np.radians(LON), HEIGHT + second])
+    position_m = geodetic_to_ecef([np.radians(lat_deg), np.radians(lon_deg), HEIGHT + second])
     velocity = np.array([-3.0, 4.0, 1.0])
     return Fix(
         WEEK * 604800 + TOW + second,
@@ -56,6 +60,11 @@ def csv_rows(path):
     return [{name: float(value) for name, value in row.items()} for row in rows]
 
 
+def sentences(path):
+    lines = path.read_bytes().splitlines(keepends=True)
+    return [pynmeagps.NMEAReader.parse(line, validate=1) for line in lines]
+
+
 def kml_points(path):
     points = ElementTree.parse(path).iterfind(".//{*}Point/{*}coordinates")
     return np.array([point.text.split(",") for point in points], dtype=float)
@@ -70,6 +79,7 @@ def test_csv_starts_with_the_promised_columns_and_resolves_a_millimetre(written)
         ("cov_east_north_m2", -2.25), ("vel_east_mps", -3), ("vel_north_mps", 4),
         ("vel_up_mps", 1), ("satellites", 3), ("cov_east_up_m2", 0.25), ("cov_north_up_m2", 1),
         ("sd_vel_east_mps", 0.3), ("sd_vel_north_mps", 0.2), ("sd_vel_up_mps", 0.5),
+        ("height_msl_m", ANY),
     ]  # fmt: skip
 
 
@@ -122,7 +132,7 @@ def test_evo_reads_tum(written, tmp_path, monkeypatch):
 
 def test_nmea_passes_an_independent_parser(written):
     lines = written(".nmea", [fix_at(0)]).read_bytes().splitlines(keepends=True)
-    rmc, gga, gst = (pynmeagps.NMEAReader.parse(line, validate=1) for line in lines)
+    rmc, gst, gga = (pynmeagps.NMEAReader.parse(line, validate=1) for line in lines)
     assert all(line.endswith(b"\r\n") and len(line) <= 82 for line in lines)
     assert (rmc.date, rmc.time) == (date(2021, 9, 22), time(6, 29, 42))
     assert (rmc.spd, rmc.cog) == pytest.approx((9.719, 323.13))
@@ -131,6 +141,65 @@ def test_nmea_passes_an_independent_parser(written):
     assert (gst.stdMinor, gst.stdMajor) == pytest.approx(np.sqrt(variances), abs=1e-3)
     assert gst.orient == pytest.approx(np.degrees(np.arctan2(*axes[:, 1])) % 180, abs=0.1)
     assert (gst.stdLat, gst.stdLong, gst.stdAlt) == (2, 3, 5)
+
+
+def test_the_ros_driver_gets_each_fix_with_its_own_horizontal_variances(written):
+    """nmea_navsat_driver publishes at GGA: the last GST's deviations times HDOP, squared."""
+    fixes = [fix_at(0), replace(fix_at(1), covariance_m2=4 * COVARIANCE)]
+    gst, published = None, []
+    for sentence in sentences(written(".nmea", fixes)):
+        if sentence.msgID == "GST":
+            gst = sentence
+        elif sentence.msgID == "GGA":
+            published.append([(sentence.HDOP * sd) ** 2 for sd in (gst.stdLong, gst.stdLat)])
+    assert published == [[9, 4], [36, 16]]
+
+
+@needs_geoid
+@pytest.mark.parametrize(
+    ("lat_deg", "lon_deg", "geoid_m"),
+    [  # NGA's test points for EGM96, which it interpolates by splines
+        (38.628155, 269.779155, -31.628),
+        (-14.621217, 305.021114, -2.969),
+        (46.874319, 102.448729, -43.575),
+        (-23.617446, 133.874712, 15.871),
+        (38.625473, 359.9995, 50.066),
+        (-0.466744, 0.0023, 17.329),
+    ],
+)
+def test_gga_and_the_csv_give_the_height_above_the_geoid(written, lat_deg, lon_deg, geoid_m):
+    fixes = [fix_at(0, lat_deg, lon_deg)]
+    gga, (row,) = sentences(written(".nmea", fixes))[-1], csv_rows(written(".csv", fixes))
+    assert (gga.alt, row["height_msl_m"]) == pytest.approx([HEIGHT - geoid_m] * 2, abs=0.06)
+    assert gga.alt + gga.sep == pytest.approx(HEIGHT, abs=1e-3)
+
+
+@needs_geoid
+def test_the_geoid_is_continuous_across_the_date_line_and_at_the_poles():
+    lon_deg = np.array([179.9999, 180, -180, -179.9999])
+    assert np.ptp(geoid.geoid_height_m(np.full(4, -16.8), lon_deg)) < 0.002
+    for pole_deg in (-90.0, 90.0):
+        assert np.ptp(geoid.geoid_height_m(np.full(3, pole_deg), np.array([-70, 0, 99]))) < 0.002
+
+
+def test_gga_keeps_to_82_characters_high_above_the_lowest_geoid(written):
+    lines = written(".nmea", [fix_at(8000, 4.7, 78.8)]).read_bytes().splitlines(keepends=True)
+    assert max(map(len, lines)) <= 82
+
+
+@pytest.mark.parametrize(
+    "content",
+    [None, b"", b"<html>" * 700_000, geoid._HEADER + bytes(99)],
+    ids=["absent", "empty", "other", "cut"],
+)
+def test_without_a_sound_grid_no_height_is_made_up(written, tmp_path, monkeypatch, content):
+    monkeypatch.setattr(geoid, "SYSTEM_FOLDERS", ())
+    monkeypatch.setenv("PROJ_DATA", str(tmp_path))
+    if content is not None:
+        (tmp_path / "egm96_15.gtx").write_bytes(content)
+    gga = sentences(written(".nmea"))[2]
+    assert (gga.alt, gga.sep) == pytest.approx((HEIGHT, 0), abs=1e-3)
+    assert np.isnan(csv_rows(written(".csv"))[0]["height_msl_m"])
 
 
 def test_nmea_minutes_never_round_to_sixty(written):
@@ -142,10 +211,38 @@ def test_geojson_holds_a_line_and_a_point_per_fix(written, count):
     line, *points = json.loads(written(".geojson", map(fix_at, range(count))).read_text())[
         "features"
     ]
+    assert line["geometry"]["type"] == "LineString"
     assert line["geometry"]["coordinates"] == [[LON, LAT]] * max(count, 2)
     assert len(points) == count
     assert points[0]["geometry"]["coordinates"] == pytest.approx([LON, LAT, HEIGHT], abs=1e-3)
     assert points[0]["properties"]["time"] == "2021-09-22T06:29:42.000Z"
+
+
+@pytest.mark.parametrize("lead", [1, 64])  # 64 puts the crossing between two blocks
+def test_geojson_cuts_the_route_at_the_date_line(written, lead):
+    """The first crossing is the example of RFC 7946 3.1.9."""
+    places = [(45, 170)] * lead + [(45, -170), (42, 175)]
+    path = written(".geojson", [fix_at(0, *place) for place in places])
+    route, *points = json.loads(path.read_text())["features"]
+    assert route["geometry"] == {
+        "type": "MultiLineString",
+        "coordinates": [
+            [[170, 45]] * lead + [[180, 45]],
+            [[-180, 45], [-170, 45], [-180, 43]],
+            [[180, 43], [175, 42]],
+        ],
+    }
+    assert len(points) == len(places)
+
+
+def test_geojson_waits_on_the_disk_and_not_in_memory(written):
+    tracemalloc.start()
+    try:
+        path = written(".geojson", (fix_at(0) for _ in range(4000)))
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert peak < path.stat().st_size / 3
 
 
 def test_kml_is_well_formed_and_shows_a_file_name_as_text(written):
@@ -160,7 +257,8 @@ def test_kml_is_well_formed_and_shows_a_file_name_as_text(written):
 def test_text_reaches_the_disk_while_fixes_still_come(tmp_path, suffix):
     def fixes():
         yield from map(fix_at, range(1000))
-        assert sum(path.stat().st_size for path in tmp_path.rglob(f"out{suffix}")) > 10_000
+        if suffix != ".geojson":  # whose first lines depend on the last fix; see the test above
+            assert sum(path.stat().st_size for path in tmp_path.rglob(f"out{suffix}")) > 10_000
         raise BceError("the input ends badly")
 
     with pytest.raises(BceError, match="ends badly"):
