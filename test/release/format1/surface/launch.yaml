@@ -1,0 +1,10 @@
+# Written by test/release/record.py. Do not edit.
+bce.launch.py:
+  defaults: {input: '', rate: '1.0', source: '', navigation_files: '', params_file: bce.yaml, namespace: '',
+    use_sim_time: 'false'}
+  required: []
+  includes: []
+navigation.launch.py:
+  defaults: {params_file: navigation.yaml, use_sim_time: 'false', nav2: 'false'}
+  required: []
+  includes: [bce.launch.py]
