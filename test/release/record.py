@@ -114,7 +114,7 @@ def write_surface(release, scratch):
         "commands": surface.commands(CHECKOUT),
         "launch": surface.launch_files(CHECKOUT),
         "messages": surface.messages(CHECKOUT),
-        "files": surface.written_files(release, scratch),
+        "files": surface.written_files(scratch),
         "nodes": nodes,
     }
     for name, part in parts.items():

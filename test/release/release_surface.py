@@ -243,12 +243,12 @@ def messages(root):
     }
 
 
-def written_files(release, scratch):
+def written_files(scratch):
     """Write each kind of file, and describe its columns or its topics."""
+    bce("simulate", "--duration-s", 8, "--systems", "G", "-o", scratch / "drive")
     for suffix in SOLUTION_SUFFIXES:
-        bce("solve", release / "input.mcap", "-o", scratch / f"solution{suffix}")
-    bce("convert", release / "input.mcap", "-o", scratch / "input.db3")
-    bce("simulate", "--duration-s", 2, "--systems", "G", "-o", scratch / "drive")
+        bce("solve", scratch / "drive/input", "-o", scratch / f"solution{suffix}")
+    bce("convert", scratch / "drive/input", "-o", scratch / "input.db3")
     pos_header = re.search(r"^% +GPST.*", (scratch / "solution.pos").read_text("utf-8"), re.M)[0]
     return {
         "solution formats": sorted(p.suffix for p in scratch.glob("solution.*") if p.read_bytes()),

@@ -35,7 +35,7 @@ def test_messages_keep_their_fields_and_constants(release):
 
 @each_release
 def test_written_files_keep_their_columns_and_topics(release, tmp_path):
-    assert_kept(release, "files", surface.written_files(release, tmp_path))
+    assert_kept(release, "files", surface.written_files(tmp_path))
 
 
 @each_release
