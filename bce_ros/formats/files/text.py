@@ -5,7 +5,7 @@ from __future__ import annotations
 import codecs
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from bce_ros.errors import InputError
 from bce_ros.formats import limits
@@ -56,6 +56,7 @@ class Text:
         self.notes = notes
         self.line_number = 0  # of the last line handed out
         self.ends_mid_line = False  # known by the time that the last line is handed out
+        self.respell: Callable[[bytes, Text], bytes] | None = None  # is given whole lines
         self._chunks = chunks
         self._blocks = self._split()
         self._pending: list[bytes] = []  # in reverse
@@ -121,15 +122,19 @@ class Text:
         for chunk in self._chunks:
             data += chunk
             if len(data) >= size:
-                lines = self._checked(bytes(data).split(b"\n"))
+                end = data.rfind(b"\n") + 1
+                lines = self._checked(self._respelt(data[:end]) + data[end:])
                 data, size = bytearray(lines.pop()), min(4 * size, BLOCK_BYTES)
                 yield lines
-        lines = self._checked(bytes(data).split(b"\n"))
+        lines = self._checked(self._respelt(data))
         self.ends_mid_line = bool(lines[-1])
         yield lines if self.ends_mid_line else lines[:-1]
 
-    def _checked(self, lines: list[bytes]) -> list[bytes]:
-        limit = limits.MAX_LINE_LENGTH
+    def _respelt(self, data: bytearray) -> bytes:
+        return self.respell(bytes(data), self) if self.respell else bytes(data)
+
+    def _checked(self, data: bytes) -> list[bytes]:
+        lines, limit = data.split(b"\n"), limits.MAX_LINE_LENGTH
         if max(map(len, lines)) > limit:
             index = next(i for i, line in enumerate(lines) if len(line) > limit)
             raise self.error(f"over the limit of {limit} characters", self.line_number + index + 1)

@@ -51,7 +51,7 @@ def read_sp3(text: Text) -> Iterator[PreciseOrbits]:
             elif line.startswith(b"%c") and not to_gps_time:
                 to_gps_time = TO_GPS_TIME.get(line[9:12].decode(), float)  # a and b have "ccc"
             elif line.startswith(b"EOF"):
-                complete = True
+                complete, to_gps_time = True, None  # an appended file names its own time system
             elif line.strip() and not line.startswith(_UNUSED_LINES):
                 raise ValueError("not a record")
         except ValueError:

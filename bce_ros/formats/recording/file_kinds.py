@@ -24,9 +24,10 @@ from bce_ros.formats.products.clock import read_clocks
 from bce_ros.formats.products.dcb import is_dcb, read_biases
 from bce_ros.formats.products.sp3 import is_sp3, read_sp3
 from bce_ros.formats.rinex.datasets import dataset_epochs, dataset_records, is_dataset
-from bce_ros.formats.rinex.header import version_and_type
+from bce_ros.formats.rinex.header import NAVIGATION_TYPES, version_and_type
 from bce_ros.formats.rinex.navigation import read_broadcast
 from bce_ros.formats.rinex.observations import read_observations
+from bce_ros.formats.rinex.spelling import respell
 from bce_ros.formats.ros.bags.detect import is_bag, read_bag
 from bce_ros.gnss.navigation import NavigationRecord
 from bce_ros.gnss.observations import Epoch
@@ -55,7 +56,7 @@ _WEB_PAGE = rb"\s*(<\?xml[^>]*>\s*)?<(!doctype|!--|html|head|body|meta|script|er
 _RINEX_KINDS = {
     "O": Kind.OBSERVATIONS,
     "C": Kind.CLOCKS,
-    **dict.fromkeys("NGHELJ", Kind.NAVIGATION),
+    **dict.fromkeys(NAVIGATION_TYPES, Kind.NAVIGATION),
 }
 _TEXT_TESTS = {
     Kind.OBSERVATIONS: is_hatanaka,
@@ -180,6 +181,7 @@ def _from_file(source: Source) -> Input:
 
 def _read_text(source: Source, kind: Kind, notes: Notes) -> Items:
     with source.text(notes) as text:
+        text.respell = respell
         yield from _TEXT_READERS[kind](text)
 
 

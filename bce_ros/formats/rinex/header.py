@@ -8,12 +8,15 @@ from dataclasses import dataclass
 from datetime import date
 from functools import lru_cache
 
+from bce_ros.errors import InputError
 from bce_ros.formats import limits
 from bce_ros.formats.files.text import Text, number
 from bce_ros.gnss.satellites import SYSTEM_LETTERS, satellite_id
 from bce_ros.gnss.time import BEIDOU_OFFSET_S, gps_seconds, utc_to_gps
 
 TAI_OFFSET_S = 19
+FIRST_LABEL, LABEL_COLUMN = b"RINEX VERSION / TYPE", 60
+NAVIGATION_TYPES = "NGHELJ"
 UNUSED_SYSTEMS = {"S": "SBAS", "I": "NavIC", "L": "low-orbit", "T": "Transit"}
 TO_GPS_TIME: dict[str, Callable[[float], float]] = {
     **dict.fromkeys(("GPS", "GAL", "GST", "QZS", "IRN"), float),
@@ -57,23 +60,25 @@ def header_line(line: bytes, line_number: int) -> HeaderLine | None:
 
 def version_and_type(line: bytes) -> tuple[float, str, str] | None:
     """Return the version, file type and system of a header's first line, if it is one."""
-    match = re.match(rb"\s*(\d(?:\.\d+)?)\s+([A-Za-z]).*RINEX VERSION / TYPE", line)
+    match = re.match(rb"\s*(\d(?:[.,]\d+)?)\s+([A-Za-z]).*" + FIRST_LABEL, line)
     if not match:
         return None
     system = line[match.start(2) + 20 : match.start(2) + 21]
-    return float(match[1]), match[2].upper().decode(), system.upper().decode("ascii", "replace")
+    version = float(match[1].replace(b",", b"."))
+    return version, match[2].upper().decode(), system.upper().decode("ascii", "replace")
 
 
-def read_header(text: Text) -> Header:
-    """Read up to and including END OF HEADER."""
-    first = version_and_type(next((line for line in text if line.strip()), b""))
+def read_header(text: Text, first_line: bytes = b"") -> Header:
+    """Read up to and including END OF HEADER. `first_line` is for a caller who has read it."""
+    start = text.line_number
+    first = version_and_type(first_line or next((line for line in text if line.strip()), b""))
     if not first:
         raise text.error("the RINEX header is missing or damaged", max(text.line_number, 1))
     if not 2 <= first[0] < 5:
         raise text.error(f"RINEX version {first[0]:g} is not supported; 2 to 4 are")
     lines: list[HeaderLine] = []
     for line in text:
-        if text.line_number > limits.MAX_HEADER_LINES:
+        if text.line_number - start > limits.MAX_HEADER_LINES:
             raise text.error(
                 f"no END OF HEADER within the limit of {limits.MAX_HEADER_LINES} lines"
             )
@@ -82,6 +87,26 @@ def read_header(text: Text) -> Header:
                 return Header(*first, lines)
             lines.append(found)
     raise text.error("the file ends before END OF HEADER")
+
+
+def appended_header(first_line: bytes, text: Text, file_types: str) -> Header | None:
+    """Read the header of a file that was appended with `cat`; None if it is damaged or cut."""
+    line_number = text.line_number
+    check_appended(first_line, line_number, text, file_types)
+    try:
+        return read_header(text, first_line)
+    except InputError:
+        text.damage("an appended file's header cannot be read; that file is skipped", line_number)
+        return None
+
+
+def check_appended(first_line: bytes, line_number: int, text: Text, file_types: str) -> None:
+    """Refuse an appended file that is of none of the types that its reader knows."""
+    if (first := version_and_type(first_line)) and first[1] not in file_types:
+        raise text.error(
+            "a RINEX file of another kind is appended here; give each kind as a file of its own",
+            line_number,
+        )
 
 
 def calendar_seconds(fields: Sequence[bytes]) -> float:

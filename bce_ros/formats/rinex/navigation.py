@@ -3,12 +3,17 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Sequence
+from collections import deque
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import takewhile
 
 from bce_ros.formats.files.text import Text, number
 from bce_ros.formats.rinex.header import (
+    FIRST_LABEL,
+    NAVIGATION_TYPES,
     UNUSED_SYSTEMS,
     Header,
+    appended_header,
     calendar_seconds,
     parse_satellite,
     read_header,
@@ -30,6 +35,8 @@ KEPLER_LINES, GLONASS_LINES, KLOBUCHAR_LINES, NEQUICK_LINES = 8, 4, 3, 2
 MAX_RECORD_LINES = 12
 # GLONASS states are for whole quarters of an hour of UTC, though some files add the leap seconds.
 GLONASS_STEP_S = 900.0
+# BeiDou's are for round minutes of its own time, though some files give them in GPS time.
+BEIDOU_STEP_S = 300.0
 # The fields of a Keplerian record that need no conversion, by their place after the time.
 KEPLER_FIELDS = {
     "af0_s": 0,
@@ -60,14 +67,32 @@ NEQUICK_LABEL = "GAL"
 
 _RINEX2_SYSTEMS = {"N": "G", "G": "R", "H": "S", "E": "E", "L": "E", "J": "J", "C": "C"}
 _USED_MESSAGES = {b"LNAV", b"INAV", b"FNAV", b"D1", b"D2", b"D1D2", b"FDMA"}
-_HEADER_NUMBER = re.compile(rb"[-+]?\d*\.\d+(?:[DEde][-+]?\d\d)?")
+_HEADER_NUMBER = re.compile(rb"[-+]?\d*\.\d+(?:[DEde][-+]?\d\d(?:\d(?![\d.]))?)?")
 
 
 def read_broadcast(text: Text) -> Iterator[BroadcastRecord]:
     """Yield a file's records, and report the rest to the text's notes."""
-    header = read_header(text)
-    yield from _header_ionosphere(header, text)
-    for line, announcement, lines, is_last in _sections(text):
+    header: Header | None = read_header(text)
+    appended: list[bytes] = []  # the first line of the next file, where files were joined
+
+    def in_this_file(line: bytes) -> bool:
+        appended.extend([line] if FIRST_LABEL in line else [])
+        return not appended
+
+    while True:
+        lines = takewhile(in_this_file, text.limited())
+        if header:
+            yield from _header_ionosphere(header, text)
+            yield from _records(lines, header, text)
+        else:
+            deque(lines, maxlen=0)
+        if not appended:
+            return
+        header = appended_header(appended.pop(), text, NAVIGATION_TYPES)
+
+
+def _records(body: Iterable[bytes], header: Header, text: Text) -> Iterator[BroadcastRecord]:
+    for line, announcement, lines, is_last in _sections(body, text):
         try:
             if record := _parse(announcement, lines, header, text):
                 yield record
@@ -78,15 +103,15 @@ def read_broadcast(text: Text) -> Iterator[BroadcastRecord]:
                 text.damage("damaged navigation record; skipped", line)
 
 
-def _sections(text: Text) -> Iterator[tuple[int, list[bytes], list[bytes], bool]]:
+def _sections(
+    body: Iterable[bytes], text: Text
+) -> Iterator[tuple[int, list[bytes], list[bytes], bool]]:
     """Yield each record's line number, RINEX 4 announcement, lines, and whether it is the last."""
     first = 0
     announcement: list[bytes] = []
     lines: list[bytes] = []
-    for line in text.limited():
-        if b"RINEX VERSION / TYPE" in line:  # another file has been appended
-            any(b"END OF HEADER" in skipped for skipped in text)
-        elif line.strip():
+    for line in body:
+        if line.strip():
             announces = line.startswith(b">")
             if announces or not first or (line[:3].strip() and (lines or not announcement)):
                 if first:
@@ -128,7 +153,17 @@ def _parse(
     if satellite // SATELLITES_PER_SYSTEM == System.GLONASS:
         return glonass_ephemeris(satellite, time_s, _values(lines, indent, GLONASS_LINES, 14))
     values = _values(lines, indent, KEPLER_LINES, KEPLER_FIELD_COUNT, required=DATA_SOURCES)
+    if satellite // SATELLITES_PER_SYSTEM == System.BEIDOU:
+        time_s, values[TOE] = _in_beidou_time(time_s, text), _in_beidou_time(values[TOE], text)
     return kepler_ephemeris(satellite, time_s, values)
+
+
+def _in_beidou_time(time_s: float, text: Text) -> float:
+    """BeiDou counts its reference times in steps of 8 s, so it cannot send such a one."""
+    if time_s % BEIDOU_STEP_S != BEIDOU_OFFSET_S:
+        return time_s
+    text.notes.warn(f"{text.name}: its BeiDou records have the wrong time system, GPS; corrected")
+    return time_s - BEIDOU_OFFSET_S
 
 
 def _rinex2_system(header: Header) -> str:
@@ -144,9 +179,13 @@ def _values(
     # RINEX 3.05 gave GLONASS a fifth line. Any other surplus line may have shifted the rest.
     if not line_count <= len(lines) <= line_count + (line_count == GLONASS_LINES):
         raise ValueError("wrong number of lines")
-    width = FIELDS_PER_LINE * FIELD_WIDTH
-    joined = b"".join(line[indent : indent + width].ljust(width) for line in lines)
-    fields = [joined[i * FIELD_WIDTH : (i + 1) * FIELD_WIDTH] for i in range(1, count + 1)]
+    width = _field_width(lines[1])
+    rows = [lines[0][indent + FIELD_WIDTH :], *(line[indent:] for line in lines[1:])]
+    fields = [
+        line[i * width : (i + 1) * width].ljust(width)
+        for row, line in enumerate(rows)
+        for i in range(FIELDS_PER_LINE - (row == 0))
+    ][:count]
     values = []
     for index, field in enumerate(fields):
         if not field.endswith(b" "):
@@ -156,6 +195,13 @@ def _values(
         else:
             values.append(0.0)
     return values
+
+
+def _field_width(line: bytes) -> int:
+    """Some C libraries write three digits of exponent, which widens every field by one."""
+    points = [match.start() for match in re.finditer(rb"\.\d+[DEde][-+]\d{3}", line)]
+    is_wide = len(points) > 2 and points[2] - points[0] == 2 * (FIELD_WIDTH + 1)
+    return FIELD_WIDTH + is_wide
 
 
 def kepler_ephemeris(satellite: int, toc_s: float, values: Sequence[float]) -> KeplerEphemeris:
