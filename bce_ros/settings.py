@@ -61,6 +61,18 @@ class Settings:
     subsample: int = _number(
         0, 0, 10_000_000, "Most residuals that bce-paper fits its mixture to. 0 takes all."
     )
+    antenna_x_m: float = _number(
+        0.0, -100.0, 100.0, "How far the antenna is ahead of the odometry's base frame, in metres."
+    )
+    antenna_y_m: float = _number(
+        0.0,
+        -100.0,
+        100.0,
+        "How far the antenna is to the left of the odometry's base frame, in metres.",
+    )
+    antenna_z_m: float = _number(
+        0.0, -100.0, 100.0, "How far the antenna is above the odometry's base frame, in metres."
+    )
 
     def __post_init__(self) -> None:
         for setting in fields(self):

@@ -66,3 +66,12 @@
 
     # Most residuals that bce-paper fits its mixture to. 0 takes all. From 0 to 10000000.
     subsample: 0
+
+    # How far the antenna is ahead of the odometry's base frame, in metres. From -100 to 100.
+    antenna_x_m: 0.0
+
+    # How far the antenna is to the left of the odometry's base frame, in metres. From -100 to 100.
+    antenna_y_m: 0.0
+
+    # How far the antenna is above the odometry's base frame, in metres. From -100 to 100.
+    antenna_z_m: 0.0

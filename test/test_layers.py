@@ -27,7 +27,8 @@ MAY_IMPORT = {
 # These layers know neither files nor the wall clock: the same input gives the same fixes.
 PURE = SHARED | {"noise", "gnss", "estimation"}
 PURE_LIBRARY = {
-    *("__future__", "abc", "bisect", "collections", "copy", "dataclasses", "datetime", "enum"),
+    *("__future__", "abc", "bisect", "cmath", "collections", "copy", "dataclasses", "datetime"),
+    "enum",
     *("functools", "hashlib", "heapq", "itertools", "math", "operator", "re", "typing", "warnings"),
 }
 IMPURE_CALLS = {

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -16,16 +16,20 @@ from bce_ros.estimation.frontend.signals import linearise, strong_cn0_dbhz, usab
 from bce_ros.estimation.frontend.single_point import single_points
 from bce_ros.estimation.graph.graph import Graph
 from bce_ros.estimation.graph.measurement import extended, started
+from bce_ros.estimation.graph.sensor import Sensor
 from bce_ros.estimation.graph.span import Span
 from bce_ros.estimation.graph.states import Layout
 from bce_ros.estimation.grouped import fill_gaps
 from bce_ros.estimation.methods import Method
+from bce_ros.estimation.odometry.log import NAME as ODOMETRY
+from bce_ros.estimation.odometry.log import OdometryLog
 from bce_ros.estimation.results import Outcome, SignalResiduals, Solution
 from bce_ros.estimation.tuning import Tuning
 from bce_ros.gnss.fix import LearnedNoise
 from bce_ros.gnss.model import prepare
 from bce_ros.gnss.navigation import Navigation
 from bce_ros.gnss.observations import Epoch
+from bce_ros.gnss.odometry import Odometry
 from bce_ros.gnss.ranges import Ranges
 from bce_ros.noise.loop import StopRule, estimate
 from bce_ros.settings import Settings
@@ -35,15 +39,24 @@ def solve_batch(
     epochs: Iterable[Epoch],
     navigation: Navigation,
     settings: Settings | None = None,
+    odometry: Iterable[Odometry] = (),
     *,
     tuning: Tuning | None = None,
 ) -> Solution:
-    """Return the fixes of a recording, each from all of its observations."""
+    """Return the fixes of a recording, each from all of its observations and odometry.
+
+    Where odometry bridges missing epochs, as in a tunnel, there are fixes without satellites.
+    """
     method, outcomes = Method(settings or Settings(), tuning or Tuning()), Counter[Outcome]()
     time_s, ranges = _prepared(_in_order(epochs, outcomes), navigation, outcomes)
-    graph = _started_graph(time_s, ranges, navigation, method) if len(ranges) else None
+    log, observed = OdometryLog(method.tuning), len(time_s)
+    for sample in sorted((s for s in odometry if is_dated(s.time_s)), key=lambda s: s.time_s):
+        log.add(sample, method.settings)
+    all_s = np.union1d(time_s, log.bridged_s(time_s))
+    ranges = replace(ranges, epoch=np.searchsorted(all_s, time_s)[ranges.epoch])
+    graph = _started_graph(all_s, ranges, navigation, method, {ODOMETRY: log}) if observed else None
     if graph is None:
-        outcomes[Outcome.TOO_FEW_SATELLITES] += len(time_s)
+        outcomes[Outcome.TOO_FEW_SATELLITES] += observed
         return Solution([], dict(+outcomes), (), [], SignalResiduals.none())
 
     problem = method.problem(graph)
@@ -59,12 +72,15 @@ def solve_batch(
 
     trajectory = result.solved.state
     covariances, age_s = trajectory.posterior.marginals, time_s[-1] - time_s[0]
-    fixes = readout.fixes(graph.span, graph.layout, trajectory.states, covariances, age_s)
-    judged = [readout.outcome(fix, method.settings) for fix in fixes]
-    outcomes.update(judged)
-    fixes = [fix for fix, outcome in zip(fixes, judged, strict=True) if outcome is Outcome.FIX]
+    fixes = readout.fixes(method, graph.span, graph.layout, trajectory.states, covariances, age_s)
+    kept = []
+    for fix, is_epoch in zip(fixes, np.isin(all_s, time_s).tolist(), strict=True):
+        if is_epoch:
+            outcomes[outcome := readout.outcome(fix, method.settings)] += 1
+        if outcome is Outcome.FIX if is_epoch else readout.is_certain(fix, method.settings):
+            kept.append(fix)
     residuals = readout.signal_residuals(method, graph, result)
-    return Solution(fixes, dict(+outcomes), history[-1], history, residuals)
+    return Solution(kept, dict(+outcomes), history[-1], history, residuals)
 
 
 def _in_order(epochs: Iterable[Epoch], outcomes: Counter[Outcome]) -> list[Epoch]:
@@ -90,7 +106,11 @@ def _prepared(
 
 
 def _started_graph(
-    time_s: Floats, ranges: Ranges, navigation: Navigation, method: Method
+    time_s: Floats,
+    ranges: Ranges,
+    navigation: Navigation,
+    method: Method,
+    sensors: Mapping[str, Sensor],
 ) -> Graph | None:
     """Return the graph linearised about a first solution, or None if no epoch gives a position."""
     settings, tuning, kinds = method.settings, method.tuning, method.kinds
@@ -104,11 +124,12 @@ def _started_graph(
 
     def span_near(position_m: Floats) -> Span:
         signals = linearise(ranges, position_m, navigation, strong_cn0_dbhz(ranges, tuning))
-        return Span(
-            time_s, join_arcs(ranges, signals, None, method.paper, tuning), settings, tuning
-        )
+        signals = join_arcs(ranges, signals, None, method.paper, tuning)
+        return Span(time_s, signals, settings, tuning, sensors=sensors)
 
     span = span_near(rough_m)
+    for sensor in sensors.values():
+        sensor.observe(span, rough_m)
     layout = extended(kinds, span, Layout())
     graph = Graph(kinds, span, layout, started(kinds, span, layout, rough_m), settled=False)
     stop = StopRule(tuning.batch_start_rounds)

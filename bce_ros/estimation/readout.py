@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -29,7 +30,7 @@ SAMPLE = 500  # residuals that a published mixture is averaged over
 
 
 def fixes(
-    span: Span, layout: Layout, states: Floats, covariances: Floats, age_s: float
+    method: Method, span: Span, layout: Layout, states: Floats, covariances: Floats, age_s: float
 ) -> list[Fix]:
     """Return each epoch's fix from its state and marginal covariance, after `age_s` of data."""
     tuning, signals = span.tuning, span.signals
@@ -44,6 +45,9 @@ def fixes(
     velocity_covariance = factor * to_enu @ covariances[:, motion[:, None], motion] @ back
     velocity = (to_enu @ states[:, motion, None])[:, :, 0]
     true_time_s = (span.time_s - states[:, layout["clock"][0]] / SPEED_OF_LIGHT_MPS).tolist()
+    described: dict[str, Any] = {}
+    for kind in method.kinds:
+        described |= kind.describe(span, layout, states, covariances)
     edges = np.searchsorted(signals.epoch, np.arange(len(states) + 1)).tolist()
     satellites = signals.satellite.tolist()
     return [
@@ -54,6 +58,7 @@ def fixes(
             velocity[k],
             velocity_covariance[k],
             tuple(dict.fromkeys(satellites[edges[k] : edges[k + 1]])),
+            **{name: values[k] for name, values in described.items()},
         )
         for k in range(len(states))
     ]
@@ -64,11 +69,16 @@ def horizontal_sd_m(fix: Fix) -> float:
     return float(np.sqrt(fix.covariance_m2[0, 0] + fix.covariance_m2[1, 1]))
 
 
+def is_certain(fix: Fix, settings: Settings) -> bool:
+    """Return whether the fix is precise enough to be given."""
+    return horizontal_sd_m(fix) <= settings.max_sd_m
+
+
 def outcome(fix: Fix, settings: Settings) -> Outcome:
     """Return whether the fix is good enough to be given."""
     if not fix.satellites:
         return Outcome.TOO_FEW_SATELLITES
-    return Outcome.FIX if horizontal_sd_m(fix) <= settings.max_sd_m else Outcome.UNCERTAIN
+    return Outcome.FIX if is_certain(fix, settings) else Outcome.UNCERTAIN
 
 
 def reflected_share(method: Method, result: Estimate[Trajectory]) -> float:

@@ -24,6 +24,16 @@ class Outcome(Enum):
     UNCERTAIN = "position too uncertain"
 
 
+class OdometryUse(Enum):
+    """What the estimate makes of the odometry. The values are worded for users."""
+
+    NONE = "no odometry"
+    INTERRUPTED = "the odometry is silent, or has just jumped"
+    CONTRADICTED = "the satellites contradict the odometry, so it is left out"
+    NO_HEADING = "the heading is unknown until the robot has moved further"
+    FUSED = "odometry fused"
+
+
 @dataclass(frozen=True)
 class Status:
     """The sliding window's account of its last epoch."""
@@ -35,6 +45,7 @@ class Status:
     reflected_share: float = 0.0  # of the code observations at the last refit
     refits: int = 0  # grows whenever the path and the noise model change
     restarts: int = 0  # grows when time jumps or the window cannot be solved
+    odometry: OdometryUse = OdometryUse.NONE
 
 
 @dataclass(frozen=True)

@@ -27,6 +27,13 @@ _CARRIER_SHAPE = Shape(
     shift=np.zeros(3),
 )
 
+# Columns: one, across the travel, final velocity. The judge keeps the large faults out.
+_ODOMETRY_SHAPE = Shape(
+    odds=np.array([[0.0, 0, 0], [-2.5, 0, 0], [-5, 0, 0]]),
+    spread=np.array([[0.0, 0, 0], [1, 0, 0], [2, 0, 0]]),
+    shift=np.zeros(3),
+)
+
 
 @dataclass(frozen=True, kw_only=True)
 class Tuning:
@@ -129,6 +136,64 @@ class Tuning:
     ionosphere_sd_m: Triple = (1.5, 0.7, 0.7)  # at the zenith, and per 1000 km east and north
     troposphere_sd_m: float = 0.3
     atmosphere_life_s: float = 3600.0
+
+    # --- The odometry's track
+    odometry_gap_s: float = 2.5  # a longer silence is a break. Less would refuse 1 Hz odometry.
+    odometry_ahead_s: float = 1.0  # it is extrapolated this far. More guesses through a manoeuvre.
+    odometry_smoothing_s: float = 0.25  # its rates are taken over twice this: noise against lag
+    # A step that leaves the last velocity by more is a restart. Less cuts at jittery stamps.
+    odometry_jump_m: float = 1.5
+    odometry_jump_mps2: float = 5.0
+    odometry_jump_rad: float = 0.3
+    odometry_jump_radps: float = 4.0
+
+    # --- The odometry's noise. Less rides through reflections better, and drifts unnoticed longer.
+    odometry_shape: Shape = _ODOMETRY_SHAPE
+    odometry_walk_m: float = 0.005
+    odometry_travel_walk_m: tuple[float, float] = (0.025, 0.02)  # along, across; per root metre
+    odometry_sd_mps: float = 0.02
+    odometry_lag_s: float = 0.1  # its velocity is off by the acceleration over this time
+    odometry_ahead_mps2: float = 1.0  # what an extrapolation does not foresee
+    yaw_walk_deg: float = 0.01
+    yaw_travel_walk_deg: float = 0.04  # per root metre
+    yaw_turn_walk: float = 0.008  # radians per root radian turned
+    slip_walk_deg: float = 3.0  # while it is not sound. Less keeps the heading over a false alarm.
+    unaligned_sds: float = 1.5  # of the motion, while its direction is unknown. Less holds back.
+    # Its calibration. Wider priors suit more robots, and take longer to settle.
+    stretch_sd: float = 0.05
+    stretch_walk: float = 1e-4
+    delay_sd_s: float = 0.15
+    delay_walk_s: float = 5e-4
+    overhang_sd_m: float = 0.7
+    overhang_walk_m: float = 1e-3
+    yaw_bias_sd_rad: tuple[float, float] = (0.002, 0.001)  # per second, and per metre
+    yaw_bias_walk: float = 0.005  # as a share of those
+    # What the pose admits beyond the graph. More makes a filter trust it less.
+    crab_sd_deg: float = 1.0  # between the base frame's x axis and where the odometry thinks it is
+    tilt_sd_deg: float = 5.0  # of the odometry's own roll and pitch, which may be zero on a hill
+    unseen_slope_sd: float = 0.05
+    yaw_rate_sd_radps: float = 0.02
+    overdue_s: float = 0.5  # an epoch this late is bridged. Less would bridge a slow receiver.
+
+    # --- The judge of the odometry. Stricter ones find a slip sooner, and raise more false alarms.
+    witness_sd_mps: float = 0.1  # of a Doppler at 40 dB-Hz
+    witness_slack_mps: float = 0.05  # widens that for the odometry's own noise,
+    witness_slack: float = 0.03  # by a share of its speed,
+    witness_slack_s: float = 0.2  # and by its acceleration over an unknown delay
+    witness_speed_sd_mps: float = 10.0  # of the true velocity during a slip
+    witness_share: float = 1.0  # of an epoch's log likelihood that is believed
+    most_evidence: float = 4.0  # in log odds a second, against the odometry
+    slip_every_s: float = 3000.0
+    slip_lasts_s: float = 20.0
+    twist_every_s: float = 3000.0  # for a false turn that no satellite could see, as at a stop
+    hardest_mps2: float = 3.0  # a faster change of the odometry's speed is suspect,
+    lurch_slip_odds: float = 0.3  # and starts a slip this often
+    slip_hindsight_s: float = 2.0  # this long before a slip was found, it may have begun
+    judge_walk_deg: float = 1.0  # of the rough heading: follows a biased gyro, and bad signals too
+    aligned_deg: float = 15.0  # a heading within this is known. More uses a rougher one sooner.
+    ratio_precision: float = 0.15  # an epoch's speed must be this precise to count for the scale
+    ratio_prior_s: float = 20.0  # of motion, before a scale other than one is believed
+    ratio_memory_s: float = 600.0
 
     # --- Rounds of solving, each against its time
     batch_start_rounds: int = 3

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 from bce_ros.arrays import Floats
@@ -16,7 +17,9 @@ class Fix:
     covariance_m2: Floats  # (3, 3) ENU
     velocity_mps: Floats  # (3,) ENU
     velocity_covariance_m2ps2: Floats  # (3, 3) ENU
-    satellites: tuple[int, ...]  # those used at this epoch
+    satellites: tuple[int, ...]  # those used at this epoch; none in a fix by dead reckoning
+    heading_deg: float = math.nan  # of the base frame, clockwise from north. It needs odometry.
+    heading_sd_deg: float = math.nan
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -56,6 +57,12 @@ class Measurement(ABC):
     @abstractmethod
     def rows(self, span: Span, layout: Layout, states: Floats) -> Iterable[Rows]:
         """Return its rows, linearised about these states, (epochs, D)."""
+
+    def describe(
+        self, span: Span, layout: Layout, states: Floats, covariances: Floats
+    ) -> dict[str, Any]:
+        """Return what it adds to the fixes: by the name of a `Fix` field, a value per epoch."""
+        return {}
 
 
 def extended(kinds: Sequence[Measurement], span: Span, layout: Layout) -> Layout:

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
 from bce_ros.arrays import Bools, Floats, Ints
 from bce_ros.estimation.frontend.signals import Signals, earlier_rows
+from bce_ros.estimation.graph.sensor import Sensor
 from bce_ros.estimation.grouped import new_satellite
 from bce_ros.estimation.tuning import Tuning
 from bce_ros.settings import Settings
@@ -27,6 +29,7 @@ class Span:
     settings: Settings
     tuning: Tuning
     continued: bool = False
+    sensors: Mapping[str, Sensor] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.time_s)

@@ -13,6 +13,7 @@ from bce_ros.estimation.frontend.arcs import join_arcs
 from bce_ros.estimation.frontend.signals import Signals, linearise, strong_cn0_dbhz
 from bce_ros.estimation.graph.graph import Graph, Trajectory
 from bce_ros.estimation.graph.measurement import advanced, extended, started
+from bce_ros.estimation.graph.sensor import Sensor
 from bce_ros.estimation.graph.span import Span
 from bce_ros.estimation.graph.states import Layout, Prior
 from bce_ros.estimation.live import solves
@@ -42,6 +43,7 @@ class Latest(Keyframe):
 
     ranges: Ranges
     information: Floats  # of its state, given everything so far
+    covariance: Floats  # its inverse
     velocity_mps: Floats  # ECEF
     fix: Fix
 
@@ -52,9 +54,11 @@ class History:
     It is given only epochs that move forward in time.
     """
 
-    def __init__(self, method: Method, navigation: Navigation) -> None:
-        self._navigation = navigation
-        self._layout = Layout()
+    def __init__(
+        self, method: Method, navigation: Navigation, sensors: Mapping[str, Sensor]
+    ) -> None:
+        self._navigation, self._sensors = navigation, sensors
+        self.layout = Layout()
         self.configure(method)
         self.keyframes: list[Keyframe] = []
         self.latest: Latest | None = None
@@ -71,7 +75,7 @@ class History:
 
     def path(self) -> Floats:
         """Return the keyframes' GPS times and ECEF positions, (n, 4)."""
-        rows = [[each.time_s, *each.state[self._layout["position"]]] for each in self.keyframes]
+        rows = [[each.time_s, *each.state[self.layout["position"]]] for each in self.keyframes]
         return np.array(rows).reshape(-1, 4)
 
     def add(self, time_s: float, ranges: Ranges, near_m: Floats) -> Fix:
@@ -80,22 +84,24 @@ class History:
         self._first_s = min(self._first_s, time_s)
         self._follow_strength(time_s, strong_cn0_dbhz(ranges, tuning))
         last = (self.latest.ranges, self.latest.signals) if self.latest else None
-        for _ in range(3):
+        for attempt in range(3):
             signals = linearise(ranges, near_m[None], self._navigation, self._strong_dbhz)
             signals = join_arcs(ranges, signals, last, self.method.paper, tuning)
-            trajectory = self._update(time_s, signals, near_m)
-            position_m = trajectory.states[-1, self._layout["position"]]
+            trajectory = self._update(time_s, signals, near_m, again=attempt > 0)
+            position_m = trajectory.states[-1, self.layout["position"]]
             moved_m, near_m = np.linalg.norm(position_m - near_m), position_m
             if moved_m < RELINEARISE_M:
                 break
         if self._keep(time_s, signals, trajectory.states[-1]) and self._refit_is_due(time_s):
             trajectory = self._refit()
         state, information = trajectory.states[-1], trajectory.posterior.last_information
-        span = Span(np.array([time_s]), signals, self.method.settings, tuning)
+        span = Span(np.array([time_s]), signals, self.method.settings, tuning, False, self._sensors)
         covariance, age_s = np.linalg.inv(information), time_s - self._first_s
-        (fix,) = readout.fixes(span, self._layout, state[None], covariance[None], age_s)
-        velocity_mps = state[self._layout["velocity"]]
-        self.latest = Latest(time_s, signals, state, ranges, information, velocity_mps, fix)
+        (fix,) = readout.fixes(self.method, span, self.layout, state[None], covariance[None], age_s)
+        velocity_mps = state[self.layout["velocity"]]
+        self.latest = Latest(
+            time_s, signals, state, ranges, information, covariance, velocity_mps, fix
+        )
         return fix
 
     def _follow_strength(self, time_s: float, strong_dbhz: float) -> None:
@@ -105,23 +111,28 @@ class History:
             share = rate * min(time_s - self.latest.time_s, 1)
         self._strong_dbhz += share * (strong_dbhz - self._strong_dbhz)
 
-    def _update(self, time_s: float, signals: Signals, near_m: Floats) -> Trajectory:
+    def _update(self, time_s: float, signals: Signals, near_m: Floats, again: bool) -> Trajectory:
         """Solve for the new epoch, with all that came before as a prior."""
         kinds, last = self.method.kinds, self.latest
+        before = [last] if last else []
+        span = self._span(
+            [*(each.time_s for each in before), time_s],
+            [*(each.signals for each in before), signals],
+            continued=last is not None,
+        )
+        for sensor in () if again else self._sensors.values():
+            sensor.observe(span, np.broadcast_to(near_m, (len(span), 3)))
+        self.layout = layout = extended(kinds, span, self.layout)
         if last is None:
-            span = self._span([time_s], [signals], continued=False)
-            self._layout = layout = extended(kinds, span, self._layout)
             graph = Graph(kinds, span, layout, started(kinds, span, layout, near_m), False)
             return solves.start(graph, self.method).state
-        span = self._span([last.time_s, time_s], [last.signals, signals], continued=True)
-        self._layout = layout = extended(kinds, span, self._layout)
         states = advanced(kinds, span, layout, last.state, near_m)
         graph = Graph(kinds, span, layout, states, False, Prior(last.state, last.information))
         return solves.update(graph, self.method, self.models)
 
     def _keep(self, time_s: float, signals: Signals, state: Floats) -> bool:
         """Make the epoch a keyframe, unless the last one is too recent."""
-        per_step, state = self._layout.per_step, state.copy()
+        per_step, state = self.layout.per_step, state.copy()
         state[per_step[: len(self._skipped)]] += self._skipped
         spacing_s = self.method.tuning.keyframe_spacing_s - JITTER_S
         if self.keyframes and time_s - self.keyframes[-1].time_s < spacing_s:
@@ -153,7 +164,7 @@ class History:
             [each.signals for each in keyframes],
             continued=self._prior is not None,
         )
-        graph = Graph(method.kinds, span, self._layout, states, True, self._prior)
+        graph = Graph(method.kinds, span, self.layout, states, True, self._prior)
         solved = graph.start
         if self._is_young:
             solved, self.models = solves.start(graph, method), method.noise_models()
@@ -168,9 +179,12 @@ class History:
         if leaving:
             self._prior = trajectory.marginalised(leaving) if method.tuning.marginal_prior else None
             del self.keyframes[:leaving]
+            for sensor in self._sensors.values():
+                sensor.forget_before(self.keyframes[0].time_s)
         return trajectory
 
     def _span(self, time_s: Sequence[float], signals: Sequence[Signals], continued: bool) -> Span:
         epoch = np.repeat(np.arange(len(signals)), [len(each) for each in signals])
         joined = replace(Signals.concatenate(signals), epoch=epoch)
-        return Span(np.array(time_s), joined, self.method.settings, self.method.tuning, continued)
+        settings, tuning = self.method.settings, self.method.tuning
+        return Span(np.array(time_s), joined, settings, tuning, continued, self._sensors)

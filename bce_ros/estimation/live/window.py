@@ -9,15 +9,18 @@ from bce_ros.errors import SingularGraphError
 from bce_ros.estimation import readout
 from bce_ros.estimation.frontend.epochs import is_dated, without_ephemeris
 from bce_ros.estimation.frontend.signals import usable
+from bce_ros.estimation.live.fusion import Fusion
 from bce_ros.estimation.live.guards import Gate
 from bce_ros.estimation.live.history import History
 from bce_ros.estimation.methods import Method
+from bce_ros.estimation.odometry.log import NAME as ODOMETRY
 from bce_ros.estimation.results import Outcome, SignalResiduals, Status
 from bce_ros.estimation.tuning import Tuning
 from bce_ros.gnss.fix import Fix, LearnedNoise
 from bce_ros.gnss.model import prepare
 from bce_ros.gnss.navigation import Navigation
 from bce_ros.gnss.observations import Epoch
+from bce_ros.gnss.odometry import Odometry, Pose
 from bce_ros.gnss.ranges import Ranges
 from bce_ros.settings import Settings
 
@@ -41,10 +44,8 @@ class SlidingWindow:
         self.status = Status()
         self.noise: tuple[LearnedNoise, ...] = ()
         self._method = Method(settings or Settings(), tuning or Tuning())
-        self._history, self._gate = (
-            History(self._method, self.navigation),
-            Gate(self._method.tuning),
-        )
+        self._fusion = Fusion(self._method.tuning)
+        self._start()
 
     @property
     def settings(self) -> Settings:
@@ -58,12 +59,14 @@ class SlidingWindow:
         if self._method.paper != before.paper:
             self.reset()
 
+    def _start(self) -> None:
+        self._fusion.restart()
+        self._history = History(self._method, self.navigation, {ODOMETRY: self._fusion.log})
+        self._gate = Gate(self._method.tuning)
+
     def reset(self) -> None:
-        """Forget everything but the navigation data."""
-        self._history, self._gate = (
-            History(self._method, self.navigation),
-            Gate(self._method.tuning),
-        )
+        """Forget everything but the navigation data and the odometry's samples."""
+        self._start()
         self.noise = ()
         self.status = Status(refits=self.status.refits + 1, restarts=self.status.restarts + 1)
 
@@ -75,6 +78,24 @@ class SlidingWindow:
         """Return the residuals of the window at its last refit."""
         refit = self._history.refit
         return readout.signal_residuals(self._method, *refit) if refit else SignalResiduals.none()
+
+    def add_odometry(self, sample: Odometry) -> bool:
+        """Take in a sample. Return False if it is not finite, or not later than the last."""
+        return self._fusion.log.add(sample, self.settings)
+
+    def pose(self) -> Pose | None:
+        """Return the base frame's pose at the newest odometry sample, once there was a fix.
+
+        It is reckoned from the last fix, however old that is, and its covariance grows with that.
+        """
+        return self._fusion.pose()
+
+    def bridge(self) -> list[Fix]:
+        """Return fixes by dead reckoning for the epochs that are overdue, as in a tunnel.
+
+        Call it after adding odometry. Each fix comes once, and has no satellites.
+        """
+        return [fix for fix in self._fusion.bridge() if readout.is_certain(fix, self.settings)]
 
     def update(self, epoch: Epoch) -> Fix | None:
         """Take in an epoch and return its fix. With None, `status` says why there is none."""
@@ -91,8 +112,11 @@ class SlidingWindow:
 
         fix = result if isinstance(result, Fix) else None
         outcome = result if isinstance(result, Outcome) else readout.outcome(result, self.settings)
+        if outcome is Outcome.FIX:
+            self._fusion.follow(self._history)
         self.status = replace(
             self.status,
+            odometry=self._fusion.use(epoch.time_s),
             outcome=outcome,
             satellites_seen=seen,
             satellites_used=len(fix.satellites) if fix else 0,

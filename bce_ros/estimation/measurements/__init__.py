@@ -6,6 +6,7 @@ from bce_ros.estimation.measurements.code import Code
 from bce_ros.estimation.measurements.code_and_phase import CodeAndPhase
 from bce_ros.estimation.measurements.doppler import Doppler
 from bce_ros.estimation.measurements.motion import Motion
+from bce_ros.estimation.measurements.odometry import OdometryMotion
 from bce_ros.estimation.measurements.phase import PhaseChange
 
 # A kind may use the states and first guesses of those before it. The position must be the first
@@ -17,4 +18,5 @@ MEASUREMENTS: list[Measurement] = [
     Doppler(),
     PhaseChange(),
     CodeAndPhase(),
+    OdometryMotion(),
 ]

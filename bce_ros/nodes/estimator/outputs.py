@@ -52,7 +52,8 @@ class Outputs:
 
     def publish_fix(self, fix: Fix, stamp_ns: int) -> None:
         """Publish a fix in all its forms. Raises ValueError rather than send NaN to a filter."""
-        if not all(np.isfinite(value).all() for value in vars(fix).values()):
+        known = (value for name, value in vars(fix).items() if not name.startswith("heading"))
+        if not all(np.isfinite(value).all() for value in known):
             raise ValueError("the fix is not finite")
         if self._datum is None:
             self._first_fix_s = self._first_fix_s or fix.time_s

@@ -1,0 +1,119 @@
+"""Judges the odometry by what the satellites say without it, and finds its rough heading.
+
+Odometry is one precise witness among many vague ones. In the graph it would win against them even
+when it is wrong, so its own residual cannot show a fault. The judge therefore never sees the
+estimate. It is a Bayes filter over a ring of headings, each either `sound` or `slipping`.
+"""
+
+from __future__ import annotations
+
+import cmath
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from bce_ros.arrays import Bools, Floats, Table
+from bce_ros.estimation.graph.span import Span
+from bce_ros.estimation.odometry.track import Sampled
+from bce_ros.estimation.odometry.witness import Witness
+from bce_ros.estimation.tuning import Tuning
+
+HEADINGS = 90
+_RING = np.exp(2j * np.pi * np.arange(HEADINGS) / HEADINGS)
+_LEFT, _RIGHT = np.roll(np.arange(HEADINGS), 1), np.roll(np.arange(HEADINGS), -1)
+_LOG_SCALES = np.linspace(-1.5, 1.5, 151)  # the bins of the speeds' ratio
+
+
+@dataclass(frozen=True)
+class Verdicts(Table):
+    """One row per epoch."""
+
+    time_s: Floats
+    sound: Bools  # the odometry was there, and the satellites do not contradict it
+    aligned: Bools  # the next column is known
+    rotation_rad: Floats  # from the odometry's frame to east and north, never wrapped
+    scale: Floats  # the satellites' speed over the odometry's, as it mostly is
+
+
+class Judge:
+    """Takes epochs in their order."""
+
+    def __init__(self, tuning: Tuning) -> None:
+        self._tuning = tuning
+        self._sound = np.full(HEADINGS, 1 / HEADINGS)  # the probability of each state
+        self._slipping = np.zeros(HEADINGS)
+        self._ratios = np.zeros(len(_LOG_SCALES))  # seconds for which each was seen
+        self._scale, self._rotation_rad = 1.0, 0.0
+        self._last: tuple[float, float] | None = None  # time, and the odometry's speed
+
+    def judge(self, span: Span, near_m: Floats, seen: Sampled) -> Verdicts:
+        """Return the verdicts on the epochs that the span counts, given the track at those."""
+        tuning, time_s = self._tuning, span.time_s[int(span.continued) :]
+        speed_mps = np.where(seen.valid, np.abs(seen.velocity_mps), 0.0)
+        jerk_mps2 = np.minimum(np.abs(seen.acceleration_mps2), tuning.hardest_mps2)
+        slack_mps = (
+            tuning.witness_slack_mps
+            + tuning.witness_slack * speed_mps
+            + tuning.witness_slack_s * np.where(seen.valid, jerk_mps2, 0.0)
+        )
+        witness = Witness(span, near_m, slack_mps)
+        free_mps, free_variance, free_fit = witness.free_fit()
+        rows = []
+        for k, (now_s, speed) in enumerate(zip(time_s.tolist(), speed_mps.tolist(), strict=True)):
+            last_s, last_speed = self._last or (now_s - 1, speed)
+            self._last, step_s = (now_s, speed), now_s - last_s
+            if seen.valid[k]:
+                lurch = abs(speed - last_speed) > tuning.hardest_mps2 * max(step_s, 0.5)
+                self._predict(step_s, tuning.lurch_slip_odds if lurch else 0.0)
+                fits = witness.log_likelihoods(k, self._scale * seen.velocity_mps[k] * _RING)
+                self._correct(fits - free_fit[k], min(step_s, 1.0))
+                if free_variance[k] < (tuning.ratio_precision * min(speed, abs(free_mps[k]))) ** 2:
+                    self._count_ratio(abs(free_mps[k]) / speed, min(step_s, 1.0))
+            else:
+                self._predict(step_s, 1.0)
+            rows.append(self._verdict(bool(seen.valid[k])))
+        sound, aligned, rotation_rad, scale = (np.array(each) for each in zip(*rows, strict=True))
+        return Verdicts(time_s, sound, aligned, rotation_rad, scale)
+
+    def _predict(self, step_s: float, onset: float) -> None:
+        tuning, sound, slipping = self._tuning, self._sound, self._slipping
+        onset = max(onset, -math.expm1(-step_s / tuning.slip_every_s))
+        ending = -math.expm1(-step_s / tuning.slip_lasts_s)
+        # While it slips, the odometry may turn by any angle. Rarely it does so at other times too.
+        slipping = slipping + ending * (slipping.mean() - slipping)
+        sound = sound + min(step_s / tuning.twist_every_s, 1) * (sound.mean() - sound)
+        spread = min(step_s * (tuning.judge_walk_deg * HEADINGS / 360) ** 2 / 2, 1 / 3)
+        sound = sound + spread * (sound[_LEFT] + sound[_RIGHT] - 2 * sound)
+        moved = onset * sound - ending * slipping
+        self._sound, self._slipping = sound - moved, slipping + moved
+
+    def _correct(self, log_ratio: Floats, share: float) -> None:
+        """Weigh in one epoch, given how much better each heading fits than a free velocity."""
+        most = self._tuning.most_evidence
+        log_ratio = self._tuning.witness_share * log_ratio
+        # All signals may be reflected alike, so one epoch can prove only so much.
+        ratio = (np.exp(np.minimum(log_ratio, 50)) + math.exp(-most)) ** share
+        sound = self._sound * ratio
+        total = sound.sum() + self._slipping.sum()
+        self._sound, self._slipping = sound / total, self._slipping / total
+
+    def _count_ratio(self, ratio: float, seconds: float) -> None:
+        """Follow the median ratio of the speeds, which a slip of seconds cannot move."""
+        tuning = self._tuning
+        self._ratios *= 1 - seconds / tuning.ratio_memory_s
+        self._ratios[np.abs(_LOG_SCALES - math.log(ratio)).argmin()] += seconds
+        total = np.cumsum(self._ratios) + tuning.ratio_prior_s * (_LOG_SCALES > -1e-9)
+        self._scale = math.exp(_LOG_SCALES[np.searchsorted(total, total[-1] / 2)])
+
+    def _verdict(self, valid: bool) -> tuple[bool, bool, float, float]:
+        sound, resultant = self._sound.sum(), self._sound @ _RING
+        trusted = valid and sound > 0.5
+        aligned = trusted and abs(resultant) > sound * math.cos(
+            math.radians(self._tuning.aligned_deg)
+        )
+        if aligned:
+            self._rotation_rad += math.remainder(
+                cmath.phase(resultant) - self._rotation_rad, math.tau
+            )
+        return trusted, aligned, self._rotation_rad, self._scale

@@ -1,0 +1,187 @@
+"""The antenna's path as the odometry gives it, without its jumps, for any time.
+
+Horizontal vectors are complex numbers, x + iy, so that a rotation by a is a product with exp(ia).
+"""
+
+from __future__ import annotations
+
+import cmath
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bce_ros.arrays import Bools, Floats
+from bce_ros.estimation.tuning import Tuning
+from bce_ros.gnss.odometry import Odometry
+
+Planar = NDArray[np.complex128]
+Triple = tuple[float, float, float]
+
+SPACING_S = 0.02  # closer samples are merged, which bounds the memory at any rate
+FURTHEST_M = 1e8  # a position beyond is no measurement
+
+# The columns of the log. All but the time are sums of the steps so far.
+_TIME, _X, _Y, _Z, _YAW, _FORWARD, _LEFT, _BREAKS = range(8)
+
+
+@dataclass(frozen=True)
+class Sampled:
+    """The track at some times."""
+
+    place_m: Planar
+    height_m: Floats
+    yaw_rad: Floats  # anticlockwise, never wrapped
+    forward_m: Floats  # travelled along the base frame's x axis, less any reversing
+    velocity_mps: Planar  # along the odometry frame's axes
+    acceleration_mps2: Planar
+    yaw_rate_radps: Floats
+    ahead_s: Floats  # how far beyond the last sample, where the motion is extrapolated
+    valid: Bools  # whether there are samples around that time, with no break between them
+    breaks: Floats  # a count that differs between two times if there was a break between them
+
+
+def rotated(orientation: tuple[float, ...], vector: Triple) -> Triple:
+    """Return a vector turned by a unit quaternion x, y, z, w."""
+    (x, y, z, w), (a, b, c) = orientation, vector
+    p, q, r = 2 * (y * c - z * b), 2 * (z * a - x * c), 2 * (x * b - y * a)
+    return a + w * p + y * r - z * q, b + w * q + z * p - x * r, c + w * r + x * q - y * p
+
+
+def yaw_of(orientation: tuple[float, ...]) -> float:
+    """Return the direction of the base frame's x axis."""
+    x, y, _ = rotated(orientation, (1.0, 0.0, 0.0))
+    return math.atan2(y, x)
+
+
+class Track:
+    """Sums the steps between samples. A gap or a step that no robot makes is a break."""
+
+    def __init__(self, tuning: Tuning) -> None:
+        self._tuning = tuning
+        self._log, self._count = np.zeros((8, 256)), 0
+        self._velocity_mps: complex | None = None  # of the last steps, in the base frame
+        self.last: Odometry | None = None  # with its quaternion normalised
+
+    @property
+    def end_s(self) -> float:
+        """The time of the newest sample."""
+        return self.last.time_s if self.last else -math.inf
+
+    @property
+    def end_yaw_rad(self) -> float:
+        """The track's yaw at the newest sample."""
+        return float(self._log[_YAW, self._count - 1])
+
+    def add(self, sample: Odometry, antenna_m: Triple) -> bool:
+        """Take in a sample, and return whether it could be used."""
+        size = math.hypot(*sample.orientation)
+        finite = all(abs(each) < FURTHEST_M for each in (*sample.position_m, *antenna_m))
+        if not (finite and math.isfinite(sample.time_s) and 0.5 < size < 2):
+            return False
+        if sample.time_s <= self.end_s:
+            if sample.time_s > self.end_s - self._tuning.reordering_s:
+                return False
+            self._count, self.last = 0, None  # time has started again
+        x, y, z, w = (each / size for each in sample.orientation)
+        sample = Odometry(sample.time_s, sample.position_m, (x, y, z, w), antenna_m)
+        row = self._next_row(self.last, sample) if self.last else [sample.time_s, *[0.0] * 7]
+        count, log = self._count, self._log
+        if count > 1 and log[_TIME, count - 1] - log[_TIME, count - 2] < SPACING_S:
+            count -= log[_BREAKS, count - 2] == row[_BREAKS]
+        if count == log.shape[1]:
+            self._log = log = np.concatenate([log, np.zeros_like(log)], axis=1)
+        log[:, count] = row
+        self._count, self.last = int(count) + 1, sample
+        return True
+
+    def _next_row(self, last: Odometry, sample: Odometry) -> list[float]:
+        tuning, step_s = self._tuning, sample.time_s - last.time_s
+        before, after = (
+            [
+                a + b
+                for a, b in zip(e.position_m, rotated(e.orientation, sample.antenna_m), strict=True)
+            ]
+            for e in (last, sample)
+        )
+        last_yaw_rad = yaw_of(last.orientation)
+        turn_rad = math.remainder(yaw_of(sample.orientation) - last_yaw_rad, math.tau)
+        step_m = complex(after[0] - before[0], after[1] - before[1])
+        step_m *= cmath.exp(-1j * (last_yaw_rad + turn_rad / 2))  # into the base frame
+        rise_m = after[2] - before[2]
+
+        allowed_m = tuning.odometry_jump_m + tuning.odometry_jump_mps2 * step_s**2
+        if self._velocity_mps is None:
+            surprise_m = abs(step_m) - tuning.fastest_mps * step_s
+        else:
+            surprise_m = abs(step_m - self._velocity_mps * step_s)
+        jumped = (
+            max(surprise_m, abs(rise_m) - tuning.fastest_mps * step_s / 10) > allowed_m
+            or abs(turn_rad) > tuning.odometry_jump_rad + tuning.odometry_jump_radps * step_s
+        )
+        broken = jumped or step_s > tuning.odometry_gap_s
+        if jumped:
+            step_m, rise_m, turn_rad = 0j, 0.0, 0.0
+        if broken:
+            self._velocity_mps = None
+        elif self._velocity_mps is None:
+            self._velocity_mps = step_m / step_s
+        else:
+            span_s = max(step_s, tuning.odometry_smoothing_s)
+            self._velocity_mps += (step_m - self._velocity_mps * step_s) / span_s
+
+        row = self._log[:, self._count - 1].tolist()
+        moved_m = step_m * cmath.exp(1j * (row[_YAW] + turn_rad / 2))
+        steps = moved_m.real, moved_m.imag, rise_m, turn_rad, step_m.real, step_m.imag, broken
+        return [sample.time_s, *(a + b for a, b in zip(row[1:], steps, strict=True))]
+
+    def forget_before(self, time_s: float) -> None:
+        """Drop the samples that are well before this time, once they are half of all."""
+        old = int(np.searchsorted(self._log[_TIME, : self._count], time_s)) - 1
+        if 2 * old > self._count:
+            self._count -= old
+            self._log[:, : self._count] = self._log[:, old : old + self._count].copy()
+
+    def at(self, time_s: Floats) -> Sampled:
+        """Return the track at these times, of any shape. It needs at least one sample."""
+        log = self._log[:, : self._count]
+        times = log[_TIME]
+        # Rates come from three points around the time, or from the last three that there are.
+        after = np.minimum(np.searchsorted(times, time_s), len(times) - 1)
+        half_s = np.maximum(
+            times[after] - times[np.maximum(after - 1, 0)], self._tuning.odometry_smoothing_s
+        )
+        middle_s = np.minimum(np.maximum(time_s, times[0] + half_s), times[-1] - half_s)
+        points_s = np.stack([middle_s - half_s, middle_s, middle_s + half_s, time_s])
+        later = np.minimum(np.maximum(np.searchsorted(times, points_s), 1), len(times) - 1)
+        low, high = log[:, later - 1], log[:, later]
+        share = (points_s - low[_TIME]) / np.maximum(high[_TIME] - low[_TIME], 1e-9)
+        points = low + np.minimum(np.maximum(share, 0), 1) * (high - low)
+        first, centre, last, own = (points[:, k] for k in range(4))
+        change = (first - 2 * centre + last) / half_s**2
+        rate = (last - first) / (2 * half_s) + change * np.minimum(time_s - middle_s, 2 * half_s)
+
+        ahead_s = np.maximum(time_s - times[-1], 0)
+        body_mps = rate[_FORWARD] + 1j * rate[_LEFT]
+        turn_rad = rate[_YAW] * ahead_s
+        facing = np.exp(1j * (own[_YAW] + turn_rad))
+        body_mps2 = change[_FORWARD] + 1j * change[_LEFT]
+        further_m = (
+            (body_mps - body_mps2 * ahead_s / 2) * ahead_s * facing * np.exp(-0.5j * turn_rad)
+        )
+        covered = (time_s >= times[0]) & (middle_s - half_s >= times[0] - 1e-6)
+        return Sampled(
+            place_m=own[_X] + 1j * own[_Y] + further_m,
+            height_m=own[_Z] + rate[_Z] * ahead_s,
+            yaw_rad=own[_YAW] + turn_rad,
+            forward_m=own[_FORWARD] + rate[_FORWARD] * ahead_s,
+            velocity_mps=body_mps * facing,
+            acceleration_mps2=(body_mps2 + 1j * rate[_YAW] * body_mps) * facing,
+            yaw_rate_radps=rate[_YAW],
+            ahead_s=ahead_s,
+            valid=covered
+            & (first[_BREAKS] == last[_BREAKS])
+            & (ahead_s <= self._tuning.odometry_ahead_s + half_s),
+            breaks=own[_BREAKS],
+        )
