@@ -37,6 +37,16 @@ def test_each_public_name_loads_what_type_checkers_see():
     assert not hasattr(bce_ros, "solve")
 
 
+def test_a_type_checker_sees_every_public_name_and_no_misspelt_one(tmp_path):
+    pytest.importorskip("mypy")
+    code = f"from bce_ros import {', '.join(bce_ros.__all__)}\nfrom bce_ros import solve_bach"
+    flags = ["--no-implicit-reexport", "--follow-imports=silent", "--no-site-packages"]
+    command = [sys.executable, "-m", "mypy", *flags, f"--cache-dir={tmp_path}", "-c", code]
+    report = subprocess.run(command, cwd=ROOT, capture_output=True, text=True).stdout
+    (error,) = [line for line in report.splitlines() if "error:" in line]
+    assert 'no attribute "solve_bach"' in error
+
+
 def test_importing_the_package_lists_its_names_and_loads_none():
     code = "import bce_ros, sys; print('Settings' in dir(bce_ros), 'numpy' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "True False\n"
