@@ -13,6 +13,7 @@ from std_srvs.srv import Trigger
 
 from bce_ros.estimation.live.window import SlidingWindow
 from bce_ros.formats.ros import input_messages
+from bce_ros.formats.ros.input_messages import stamp_ns
 from bce_ros.formats.ros.output_messages import LATCHED_TOPICS, OUTPUT_TYPES, fix_from_messages
 from bce_ros.gnss.observations import Epoch
 from bce_ros.nodes.message_factory import make, message_class
@@ -99,9 +100,7 @@ class Rig:
         self._sent = self._fixes_before = 0
 
     def _hear(self, topic, message):
-        if (
-            input_messages.stamp_ns(message.header.stamp) >= self._since_ns
-        ):  # else it is a straggler
+        if stamp_ns(message.header.stamp) >= self._since_ns:  # else it is from before `forget`
             self.heard[topic].append(message)
 
     def _publisher(self, kind, topic, qos):
@@ -138,14 +137,17 @@ class Rig:
         return self.until(lambda: next((s for s in self.statuses if text in s.message), None))
 
     def values(self):
-        """Wait for a diagnostic that counts all that was sent, and return its values."""
+        """Return the values of a diagnostic that is published once all that was sent is done.
+
+        Older diagnostics may still be on their way, and may count just as many epochs, as one
+        from before a reset does. Only the stamp tells them apart, so the node must not be on
+        simulated time.
+        """
+        self.until(lambda: self.progress.observations_done >= self._sent)
         self._diagnostics.clear()
-
-        def current():
-            values = {v.key: v.value for status in self.statuses for v in status.values}
-            return values if int(values.get("epochs_received", -1)) >= self._sent else None
-
-        return self.until(current)
+        asked_ns = self.graph.node.get_clock().now().nanoseconds
+        self.until(lambda: self._diagnostics and stamp_ns(self.heard_stamp()) >= asked_ns)
+        return {value.key: value.value for value in self.statuses[-1].values}
 
     def heard_stamp(self):
         """Return the node's time at its last diagnostic."""

@@ -154,8 +154,9 @@ def test_the_end_of_a_week_goes_unnoticed(graph):
 
 
 def test_time_going_backwards_starts_afresh(rig, drive):
-    rig.send(drive.epochs[END:LAST])
     restarts = int(rig.values()["restarts"])
+    rig.send(drive.epochs[END:LAST])
+    assert int(rig.values()["restarts"]) == restarts
     assert_recovers(rig, drive, drive.epochs[:ONSET])
     assert int(rig.values()["restarts"]) == restarts + 1
 
