@@ -5,5 +5,6 @@
 std_msgs/Header header
 
 GpsTime time      # the epoch by the receiver's clock
-bool clock_reset  # the receiver stepped its clock since the previous epoch
+bool clock_reset  # the receiver stepped its clock since the previous epoch; carried but unused,
+                  # as the estimator finds clock steps from the signals
 Signal[] signals  # in any order; a satellite may have several

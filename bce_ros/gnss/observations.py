@@ -35,4 +35,6 @@ class Epoch:
 
     time_s: float  # the receiver's clock, as GPS seconds since 1980-01-06
     observations: Observations
-    clock_reset: bool = False  # the receiver says that it stepped its clock
+    # The receiver says that it stepped its clock. Messages and bags carry this, but the estimator
+    # does not use it: it finds clock steps from the observations, as most inputs have no such flag.
+    clock_reset: bool = False
