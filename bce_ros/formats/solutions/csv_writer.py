@@ -28,7 +28,7 @@ COLUMNS = {
     "vel_east_mps": "%.4f",
     "vel_north_mps": "%.4f",
     "vel_up_mps": "%.4f",
-    "satellites": "%d",
+    "satellites": "%.0f",
     "cov_east_up_m2": "%.6g",
     "cov_north_up_m2": "%.6g",
     "sd_vel_east_mps": "%.6g",
@@ -39,7 +39,7 @@ COLUMNS = {
 
 
 def csv_text(tables: Iterable[FixTable], _sources: Sequence[str]) -> Iterator[str]:
-    """Yield the text of a solution CSV."""
+    """Yield the text of a solution CSV. An unknown value is `nan`."""
     yield ",".join(COLUMNS) + "\n"
     row = ",".join(COLUMNS.values()) + "\n"
     for table in tables:

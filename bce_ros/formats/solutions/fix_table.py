@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from itertools import islice
 
@@ -29,7 +29,7 @@ class FixTable(Table):
     covariance_m2: Floats  # (n, 3, 3)
     velocity_mps: Floats  # (n, 3)
     velocity_covariance_m2ps2: Floats  # (n, 3, 3)
-    satellites: Ints  # how many were used
+    satellites: Floats  # how many were used; NaN where unknown
 
     @staticmethod
     def from_fixes(fixes: Sequence[Fix]) -> FixTable:
@@ -43,12 +43,20 @@ class FixTable(Table):
             np.reshape([fix.covariance_m2 for fix in fixes], (-1, 3, 3)),
             np.reshape([fix.velocity_mps for fix in fixes], (-1, 3)),
             np.reshape([fix.velocity_covariance_m2ps2 for fix in fixes], (-1, 3, 3)),
-            np.array([len(fix.satellites) for fix in fixes], dtype=int),
+            np.array([len(fix.satellites) for fix in fixes], dtype=float),
         )
 
     def geoid_m(self) -> Floats:
         """Return the height of sea level above the ellipsoid at each fix; NaN if unknown."""
         return geoid_height_m(self.geodetic[:, 0], self.geodetic[:, 1])
+
+    def without_satellites(self) -> FixTable:
+        """Return the table of fixes whose source does not say which satellites were used."""
+        return replace(self, satellites=np.full(len(self), np.nan))
+
+    def satellite_counts(self, template: str, unknown: str) -> list[str]:
+        """Return each row's number of satellites as text."""
+        return [unknown if np.isnan(count) else template % count for count in self.satellites]
 
     def week_and_tow(self, decimals: int) -> Floats:
         """Return (n, 2) weeks and times of week, rounded first so that none prints as 604800."""

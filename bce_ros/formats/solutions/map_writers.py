@@ -49,7 +49,7 @@ def geojson_text(tables: Iterable[FixTable], sources: Sequence[str]) -> Iterator
         for table in tables:
             for lat_deg, lon_deg, _ in table.geodetic.tolist():
                 route.extend(lon_deg, lat_deg)
-            points.writelines(GEOJSON_POINT.format(**fields) for fields in _point_fields(table))
+            points.writelines(GEOJSON_POINT.format(**each) for each in _point_fields(table, "null"))
         route.finish()
         kind, depth = ("MultiLineString", 2) if route.is_cut else ("LineString", 1)
         yield (
@@ -106,7 +106,7 @@ def kml_text(tables: Iterable[FixTable], sources: Sequence[str]) -> Iterator[str
             vertices = format_rows("%.9f,%.9f\n", table.geodetic[:, [1, 0]])
             yield vertices
             count += len(table)
-            points.writelines(KML_POINT.format(**fields) for fields in _point_fields(table))
+            points.writelines(KML_POINT.format(**each) for each in _point_fields(table, "unknown"))
         if count == 1:  # a line needs two vertices
             yield vertices
         yield KML_MIDDLE
@@ -123,12 +123,12 @@ def _from_start(text: IO[str]) -> IO[str]:
     return text
 
 
-def _point_fields(table: FixTable) -> Iterator[dict[str, str]]:
+def _point_fields(table: FixTable, unknown: str) -> Iterator[dict[str, str]]:
     rows = zip(
         table.utc(decimals=3),
         table.geodetic.tolist(),
         standard_deviations(table.covariance_m2).tolist(),
-        table.satellites.tolist(),
+        table.satellite_counts("%d", unknown),
         strict=True,
     )
     for utc, (lat_deg, lon_deg, height_m), (east_m, north_m, up_m), satellites in rows:
@@ -140,5 +140,5 @@ def _point_fields(table: FixTable) -> Iterator[dict[str, str]]:
             "east": f"{east_m:.3f}",
             "north": f"{north_m:.3f}",
             "up": f"{up_m:.3f}",
-            "satellites": str(satellites),
+            "satellites": satellites,
         }

@@ -28,6 +28,7 @@ def nmea_text(tables: Iterable[FixTable], _sources: Sequence[str]) -> Iterator[s
         sd_m = standard_deviations(table.covariance_m2)
         major_m, minor_m, bearing_rad = error_ellipse(table.covariance_m2)
         geoid_m = np.nan_to_num(table.geoid_m()).round(2)
+        satellites = table.satellite_counts("%02d", unknown="")
         for row, utc in enumerate(table.utc(decimals=2)):
             time = f"{utc:%H%M%S}.{round(utc.microsecond / 1e4):02d}"
             lat_deg, lon_deg, height_m = table.geodetic[row].tolist()
@@ -39,9 +40,7 @@ def nmea_text(tables: Iterable[FixTable], _sources: Sequence[str]) -> Iterator[s
             yield _sentence(f"GNGST,{time},,{ellipse},{north:.3f},{east:.3f},{up:.3f}")
             # Last, because that driver publishes at GGA, with the deviations that it has by then.
             heights = f"{height_m - geoid_m[row]:.3f},M,{geoid_m[row]:.2f},M"
-            yield _sentence(
-                f"GNGGA,{time},{place},1,{table.satellites[row]:02d},{HDOP},{heights},,"
-            )
+            yield _sentence(f"GNGGA,{time},{place},1,{satellites[row]},{HDOP},{heights},,")
 
 
 def _angle(degrees: float, digits: int, hemispheres: str) -> str:

@@ -34,7 +34,7 @@ def pos_text(tables: Iterable[FixTable], sources: Sequence[str]) -> Iterator[str
             ROW,
             table.week_and_tow(decimals=3),
             table.geodetic,
-            table.satellites,
+            np.nan_to_num(table.satellites),  # the format has no empty field
             _signed_roots(table.covariance_m2),
             table.velocity_mps[:, [NORTH, EAST, UP]],
             _signed_roots(table.velocity_covariance_m2ps2),

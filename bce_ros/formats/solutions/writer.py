@@ -39,8 +39,15 @@ def write_solution(
     An existing file is replaced only once `fixes` has ended without an error. Formats that have
     a place for it name the `sources`. The path `-` means CSV on standard output.
     """
+    write_tables(path, fix_tables(fixes), sources)
+
+
+def write_tables(
+    path: str | Path, tables: Iterable[FixTable], sources: Iterable[str | Path] = ()
+) -> None:
+    """Do as `write_solution` with fixes that are in tables already."""
     names = [printable(Path(source).name) for source in sources]
-    pieces = _writer_for(Path(path))(fix_tables(fixes), names)
+    pieces = _writer_for(Path(path))(tables, names)
     if str(path) == STANDARD_OUTPUT:
         for piece in pieces:
             print(piece, end="", file=sys.stdout, flush=True)

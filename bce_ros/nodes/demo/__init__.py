@@ -83,7 +83,8 @@ def _play(files: list[Path], args: argparse.Namespace, scratch: Path, keep: bool
     """Replay the files and sum up. Return the fixes only if asked, as they may be many."""
     from bce_ros.formats.files.atomic import check_output
     from bce_ros.formats.recording.reader import read_recording
-    from bce_ros.formats.solutions.writer import write_solution
+    from bce_ros.formats.solutions.fix_table import fix_tables
+    from bce_ros.formats.solutions.writer import write_tables
     from bce_ros.nodes.demo.session import Session
 
     inputs = read_recording(files).files  # refuse bad input before anything is started
@@ -93,7 +94,9 @@ def _play(files: list[Path], args: argparse.Namespace, scratch: Path, keep: bool
     with closing(session.fixes()) as arriving:
         kept = list(arriving) if keep else []
         if args.output:
-            write_solution(args.output, kept or arriving, inputs)
+            # No topic says which satellites a fix used.
+            tables = (table.without_satellites() for table in fix_tables(kept or arriving))
+            write_tables(args.output, tables, inputs)
         deque(arriving, maxlen=0)
     say_facts(session.facts + [("Wrote", str(args.output))] * bool(args.output))
     return kept

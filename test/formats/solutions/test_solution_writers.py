@@ -16,7 +16,8 @@ import pytest
 
 from bce_ros.errors import BceError
 from bce_ros.formats.products import geoid
-from bce_ros.formats.solutions.writer import WRITERS, write_solution
+from bce_ros.formats.solutions.fix_table import FixTable
+from bce_ros.formats.solutions.writer import WRITERS, write_solution, write_tables
 from bce_ros.gnss.fix import Fix
 from bce_ros.gnss.frames import geodetic_to_ecef
 
@@ -269,3 +270,15 @@ def test_text_reaches_the_disk_while_fixes_still_come(tmp_path, suffix):
 def test_an_unknown_extension_is_refused_with_the_known_ones(written):
     with pytest.raises(BceError, match=r"out\.txt: .*\.csv, \.pos"):
         written(".txt")
+
+
+def test_an_unknown_number_of_satellites_is_not_written_as_zero(tmp_path):
+    paths = {suffix: tmp_path / f"out{suffix}" for suffix in WRITERS}
+    for path in paths.values():
+        write_tables(path, [FixTable.from_fixes([fix_at(0)]).without_satellites()])
+    (row,) = csv.DictReader(paths[".csv"].read_text().splitlines())
+    assert (row["satellites"], float(row["vel_up_mps"])) == ("nan", 1)
+    assert [each.numSV for each in sentences(paths[".nmea"]) if each.msgID == "GGA"] == [""]
+    point = json.loads(paths[".geojson"].read_text())["features"][-1]
+    assert point["properties"]["satellites"] is None
+    assert "unknown satellites" in paths[".kml"].read_text()

@@ -48,6 +48,8 @@ def test_the_output_holds_the_fixes_of_solve_live(graph, short_drive, tmp_path):
     write_solution(expected, solved_live(short_drive))
     assert demo.wait() == 0, demo.output
     assert "20 of 20 epochs" in demo.output
+    with received.open(newline="") as stream:
+        assert {row["satellites"] for row in csv.DictReader(stream)} == {"nan"}
     for ours, theirs in zip(rows(received), rows(expected), strict=True):
         assert ours.pop("gps_tow") == theirs.pop("gps_tow")
         assert (ours.pop("lat_deg"), ours.pop("lon_deg")) == pytest.approx(
