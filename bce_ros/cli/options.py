@@ -30,6 +30,16 @@ def add_files(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def add_odometry(parser: argparse.ArgumentParser) -> None:
+    """Add the odometry that goes with a recording."""
+    parser.add_argument(
+        "--odometry",
+        metavar="FILE",
+        help="The robot's odometry: a CSV with the columns gps_week, gps_tow, speed_mps "
+        "(forwards) and yaw_rate_radps (anticlockwise).",
+    )
+
+
 def add_settings(parser: argparse.ArgumentParser, without: Collection[str] = ()) -> None:
     """Add `--params-file` and a flag for each setting, except those named in `without`."""
     group = parser.add_argument_group("settings", "The same as the node's parameters.")

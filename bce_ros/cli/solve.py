@@ -7,9 +7,10 @@ import sys
 from contextlib import nullcontext
 from pathlib import Path
 
-from bce_ros.cli.options import add_files, add_settings, settings_from
+from bce_ros.cli.options import add_files, add_odometry, add_settings, settings_from
 from bce_ros.errors import BceError, InputError
 from bce_ros.formats.files.atomic import check_output, same_file
+from bce_ros.formats.odometry.reader import RecordedOdometry, read_odometry
 from bce_ros.formats.products.geoid import NO_GRID, has_geoid
 from bce_ros.formats.recording.reader import Recording, read_recording
 from bce_ros.formats.ros.bags.detect import BAG_SUFFIXES
@@ -32,6 +33,7 @@ REPORT_SUFFIXES = (".html", ".htm")
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the command's arguments."""
     add_files(parser)
+    add_odometry(parser)
     parser.add_argument(
         "-o",
         "--output",
@@ -65,11 +67,13 @@ def run(args: argparse.Namespace) -> int:
     _check_outputs(args, [*args.files, *filter(None, [args.reference, args.params_file])])
     reference = read_track(args.reference) if args.reference else None
     recording = read_recording(args.files)
-    _check_outputs(args, recording.files)  # now those inside folders are known
+    odometry = None if args.odometry is None else read_odometry(args.odometry, recording.notes)
+    # Now the files inside folders are known.
+    _check_outputs(args, [*recording.files, *([odometry.path] if odometry else [])])
     if args.output.suffix.lower() == ".nmea" and not has_geoid():
         recording.notes.warn(f"GGA holds ellipsoidal heights, as {NO_GRID}")
     try:
-        solver = _solve(args, recording, settings)
+        solver = _solve(args, recording, odometry, settings)
     except BceError:
         say_facts([("Warning", warning) for warning in recording.notes.warnings])
         raise
@@ -103,12 +107,17 @@ def _check_outputs(args: argparse.Namespace, inputs: list[Path]) -> None:
             check_output(output, inputs)
 
 
-def _solve(args: argparse.Namespace, recording: Recording, settings: Settings) -> Run:
+def _solve(
+    args: argparse.Namespace,
+    recording: Recording,
+    odometry: RecordedOdometry | None,
+    settings: Settings,
+) -> Run:
     """Run the estimator and write its fixes."""
     solver: Run = (
-        LiveRun(recording, settings, remember=bool(args.report or args.reference))
+        LiveRun(recording, settings, bool(args.report or args.reference), odometry)
         if args.live
-        else BatchRun(recording, settings)
+        else BatchRun(recording, settings, odometry)
     )
     rows_on_screen = is_stream_name(args.output) and sys.stdout.isatty()
     bar = progress("Solving", lambda: recording.progress) if args.live else progress("Writing")

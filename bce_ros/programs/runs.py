@@ -10,10 +10,13 @@ import numpy as np
 
 from bce_ros.errors import InputError
 from bce_ros.estimation.results import Outcome, SignalResiduals, Solution
+from bce_ros.formats.odometry.reader import RecordedOdometry
 from bce_ros.formats.recording.reader import Recording
+from bce_ros.formats.recording.summary import Span
 from bce_ros.gnss.fix import Fix, LearnedNoise
 from bce_ros.gnss.navigation import Navigation
 from bce_ros.gnss.observations import Epoch
+from bce_ros.gnss.odometry import Odometry
 from bce_ros.programs.progress import progress
 from bce_ros.programs.tally import Tally
 from bce_ros.settings import Settings
@@ -37,17 +40,24 @@ class Run(Protocol):
 class BatchRun:
     """Solves the whole recording at once."""
 
-    def __init__(self, recording: Recording, settings: Settings) -> None:
+    def __init__(
+        self, recording: Recording, settings: Settings, odometry: RecordedOdometry | None = None
+    ) -> None:
         from bce_ros.estimation.batch import solve_batch
 
         with progress("Reading", lambda: recording.progress):
             epochs, navigation = recording.load()
         with progress(f"Solving {len(epochs)} epochs"):
-            self._solution = solve_batch(epochs, navigation, settings)
-        self.tally = Tally(without_ephemeris=_without_ephemeris(epochs, navigation))
+            self._solution = solve_batch(epochs, navigation, settings, odometry or ())
+        if odometry and epochs:
+            times_s = [epoch.time_s for epoch in epochs]
+            odometry.check_overlap(Span(min(times_s), max(times_s)))
+        self.tally = Tally(
+            without_ephemeris=_without_ephemeris(epochs, navigation), odometry=odometry
+        )
         self.tally.outcomes.update(self._solution.outcomes)
         for fix in self._solution.fixes:
-            self.tally.count_satellites(fix)
+            self.tally.count(fix)
 
     def fixes(self) -> Iterator[Fix]:
         if not self._solution.fixes:
@@ -64,22 +74,32 @@ class BatchRun:
 class LiveRun:
     """Feeds the node's sliding window one epoch at a time. Only `remember` makes memory grow."""
 
-    def __init__(self, recording: Recording, settings: Settings, remember: bool = False) -> None:
+    def __init__(
+        self,
+        recording: Recording,
+        settings: Settings,
+        remember: bool = False,
+        odometry: RecordedOdometry | None = None,
+    ) -> None:
         from bce_ros.estimation.live.window import SlidingWindow
 
-        self.tally = Tally()
-        self._recording, self._remember = recording, remember
+        self.tally = Tally(odometry=odometry)
+        self._recording, self._remember, self._odometry = recording, remember, odometry
         self._window = SlidingWindow(settings, Navigation(recording.records))
         self._fixes: list[Fix] = []
         self._residuals: list[SignalResiduals] = []
         self._remembered_until_s = -math.inf
 
     def fixes(self) -> Iterator[Fix]:
-        for item in self._recording.stream():
-            if not isinstance(item, Epoch):
+        items = self._recording.stream()
+        for item in self._odometry.among(items) if self._odometry else items:
+            if isinstance(item, Odometry):
+                self._window.add_odometry(item)
+                yield from map(self._noted, self._window.bridge())
+            elif not isinstance(item, Epoch):
                 self._window.navigation.add(item)
             elif fix := self._update(item):
-                yield fix
+                yield self._noted(fix)
         if not self.tally.outcomes[Outcome.FIX]:
             raise InputError(self.tally.why_no_fix())
 
@@ -95,9 +115,12 @@ class LiveRun:
         fix = self._window.update(epoch)
         self.tally.outcomes[self._window.status.outcome] += 1
         self.tally.without_ephemeris.update(self._window.status.without_ephemeris)
-        if fix:
-            self.tally.count_satellites(fix)
-        if fix and self._remember:
+        self.tally.odometry_uses[self._window.status.odometry] += 1
+        return fix
+
+    def _noted(self, fix: Fix) -> Fix:
+        self.tally.count(fix)
+        if self._remember:
             self._fixes.append(fix)
             # Twice a window is often enough to see every residual before it leaves.
             if fix.time_s - self._remembered_until_s >= self._window.settings.window_s / 2:

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from bce_ros.estimation.results import Outcome
+from bce_ros.estimation.results import OdometryUse, Outcome
 from bce_ros.formats.notes import Notes
+from bce_ros.formats.odometry.reader import RecordedOdometry
 from bce_ros.formats.recording.summary import SYSTEM_NAMES
 from bce_ros.gnss.fix import Fix
 from bce_ros.gnss.satellites import SATELLITES_PER_SYSTEM, satellite_name
@@ -28,10 +30,18 @@ class Tally:
     outcomes: Counter[Outcome] = field(default_factory=Counter)
     uses: Counter[int] = field(default_factory=Counter)  # fixes by satellite
     without_ephemeris: set[int] = field(default_factory=set)  # at some epoch
+    odometry: RecordedOdometry | None = None
+    odometry_uses: Counter[OdometryUse] = field(default_factory=Counter)  # epochs; live only
+    fixes: int = 0  # with those by dead reckoning
+    with_heading: int = 0
+    dead_reckoned: int = 0
 
-    def count_satellites(self, fix: Fix) -> None:
-        """Note which satellites a fix used."""
+    def count(self, fix: Fix) -> None:
+        """Note what a fix rests on."""
         self.uses.update(fix.satellites)
+        self.fixes += 1
+        self.with_heading += math.isfinite(fix.heading_deg)
+        self.dead_reckoned += not fix.satellites
 
     def facts(self, notes: Notes) -> list[tuple[str, str]]:
         """Return the summary as headings and their text."""
@@ -43,6 +53,7 @@ class Tally:
             ("Not solved", self._failures()),
             ("Satellites", f"{per_fix:.1f} per fix, of {_by_system(self.uses)}"),
             ("No ephemeris", " ".join(map(satellite_name, unused))),
+            ("Odometry", self._odometry()),
             *notes.facts(),
         ]
         return [(heading, text) for heading, text in facts if text]
@@ -53,6 +64,22 @@ class Tally:
             return "no fix: the input holds no epochs"
         advice = ADVICE.get(self.outcomes.most_common(1)[0][0])
         return f"no fix at any epoch: {self._failures()}" + (f"; {advice}" if advice else "")
+
+    def _odometry(self) -> str:
+        if not self.odometry:
+            return ""
+        uses = self.odometry_uses
+        counts = {
+            "fixes by dead reckoning": self.dead_reckoned,
+            "epochs without it": uses[OdometryUse.NONE] + uses[OdometryUse.INTERRUPTED],
+            "epochs at which the satellites contradict it": uses[OdometryUse.CONTRADICTED],
+        }
+        parts = [
+            f"{self.odometry.count} samples",
+            f"a heading at {100 * self.with_heading / max(self.fixes, 1):.1f} % of the fixes",
+            *(f"{what}: {count}" for what, count in counts.items() if count),
+        ]
+        return "; ".join(parts)
 
     def _failures(self) -> str:
         return ", ".join(

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
 
+import numpy as np
+
 from bce_ros.formats.solutions.fix_table import (
     EAST,
     NORTH,
@@ -35,11 +37,13 @@ COLUMNS = {
     "sd_vel_north_mps": "%.6g",
     "sd_vel_up_mps": "%.6g",
     "height_msl_m": "%.4f",
+    "heading_deg": "%s",
+    "sd_heading_deg": "%s",
 }
 
 
 def csv_text(tables: Iterable[FixTable], _sources: Sequence[str]) -> Iterator[str]:
-    """Yield the text of a solution CSV. An unknown value is `nan`."""
+    """Yield the text of a solution CSV. An unknown value is `nan`, but a heading is empty."""
     yield ",".join(COLUMNS) + "\n"
     row = ",".join(COLUMNS.values()) + "\n"
     for table in tables:
@@ -54,4 +58,5 @@ def csv_text(tables: Iterable[FixTable], _sources: Sequence[str]) -> Iterator[st
             table.covariance_m2[:, [EAST, NORTH], UP],
             standard_deviations(table.velocity_covariance_m2ps2),
             table.geodetic[:, 2] - table.geoid_m(),
+            np.array(table.headings(decimals=3), dtype=object),
         )

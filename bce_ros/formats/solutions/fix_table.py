@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
 from itertools import islice
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bce_ros.arrays import Floats, Ints, Table
 from bce_ros.formats.products.geoid import geoid_height_m
@@ -30,6 +32,7 @@ class FixTable(Table):
     velocity_mps: Floats  # (n, 3)
     velocity_covariance_m2ps2: Floats  # (n, 3, 3)
     satellites: Floats  # how many were used; NaN where unknown
+    heading_deg: Floats  # (n, 2) clockwise from north, and its standard deviation; NaN if unknown
 
     @staticmethod
     def from_fixes(fixes: Sequence[Fix]) -> FixTable:
@@ -44,6 +47,7 @@ class FixTable(Table):
             np.reshape([fix.velocity_mps for fix in fixes], (-1, 3)),
             np.reshape([fix.velocity_covariance_m2ps2 for fix in fixes], (-1, 3, 3)),
             np.array([len(fix.satellites) for fix in fixes], dtype=float),
+            np.reshape([(fix.heading_deg, fix.heading_sd_deg) for fix in fixes], (-1, 2)),
         )
 
     def geoid_m(self) -> Floats:
@@ -57,6 +61,15 @@ class FixTable(Table):
     def satellite_counts(self, template: str, unknown: str) -> list[str]:
         """Return each row's number of satellites as text."""
         return [unknown if np.isnan(count) else template % count for count in self.satellites]
+
+    def headings(self, decimals: int) -> list[tuple[str, str]]:
+        """Return each row's heading and its standard deviation as text, empty while unknown."""
+        return [
+            ("", "")
+            if math.isnan(heading)
+            else (f"{round(heading, decimals) % 360:.{decimals}f}", f"{sd:.4g}")
+            for heading, sd in self.heading_deg.tolist()
+        ]
 
     def week_and_tow(self, decimals: int) -> Floats:
         """Return (n, 2) weeks and times of week, rounded first so that none prints as 604800."""
@@ -87,6 +100,6 @@ def error_ellipse(covariance: Floats) -> tuple[Floats, Floats, Floats]:
     return np.sqrt(mean + spread), np.sqrt(np.maximum(mean - spread, 0.0)), bearing_rad
 
 
-def format_rows(template: str, *columns: Floats | Ints) -> str:
-    """Return the %-template filled in with each row of the columns."""
+def format_rows(template: str, *columns: Floats | Ints | NDArray[np.object_]) -> str:
+    """Return the %-template filled in with each row of the columns. Text comes as objects."""
     return "".join(template % tuple(row) for row in np.column_stack(columns).tolist())

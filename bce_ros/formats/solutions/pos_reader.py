@@ -8,6 +8,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from datetime import datetime
 
+from bce_ros.formats.files.columns import number
 from bce_ros.formats.solutions.track import Track
 from bce_ros.formats.solutions.track_rows import (
     UNKNOWN_COVARIANCE,
@@ -16,7 +17,6 @@ from bce_ros.formats.solutions.track_rows import (
     check_geodetic,
     collect,
     gps_time,
-    number,
 )
 from bce_ros.gnss.frames import degrees_to_ecef, ecef_to_geodetic, enu_rotation
 from bce_ros.gnss.time import gps_seconds, utc_to_gps

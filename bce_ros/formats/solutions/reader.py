@@ -14,6 +14,7 @@ import numpy as np
 
 from bce_ros.arrays import Floats
 from bce_ros.errors import InputError
+from bce_ros.formats.files.columns import number
 from bce_ros.formats.files.unpacking import Source
 from bce_ros.formats.notes import Notes
 from bce_ros.formats.solutions.csv_reader import is_csv_header, read_csv
@@ -25,7 +26,6 @@ from bce_ros.formats.solutions.track_rows import (
     check_ecef,
     collect,
     gps_time,
-    number,
 )
 
 LINES_TO_RECOGNISE = 2000  # RTKLIB's header has a line for each of its input files

@@ -13,7 +13,6 @@ from bce_ros.formats.solutions.track import Track
 from bce_ros.gnss.time import SECONDS_PER_WEEK
 
 LAST_WEEK = 9999
-LARGEST_NUMBER = 1e30  # beyond any time, length or variance, and safe to multiply
 EARTH_CENTRE_RANGE_M = (6e6, 1e8)  # tells ECEF metres from degrees, kilometres and zeros
 LARGEST_HEIGHT_M = 1e8
 
@@ -21,15 +20,6 @@ LARGEST_HEIGHT_M = 1e8
 Row = Sequence[float]
 UNKNOWN_COVARIANCE = (math.nan,) * 6
 _SYMMETRIC = [[0, 3, 5], [3, 1, 4], [5, 4, 2]]
-
-
-def number(text: str, field: str) -> float:
-    """Return a field's value, which may be NaN. Raises ValueError with a message for users."""
-    try:
-        value = float(text.replace("\N{MINUS SIGN}", "-"))
-    except ValueError:
-        raise ValueError(f"{field} is not a number: {text[:30]!r}") from None
-    return value if abs(value) < LARGEST_NUMBER else math.nan
 
 
 def gps_time(week: float, tow_s: float) -> float:

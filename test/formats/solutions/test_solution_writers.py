@@ -58,7 +58,7 @@ def written(tmp_path):
 
 def csv_rows(path):
     rows = csv.DictReader(path.read_text().splitlines())
-    return [{name: float(value) for name, value in row.items()} for row in rows]
+    return [{name: float(value or "nan") for name, value in row.items()} for row in rows]
 
 
 def sentences(path):

@@ -1,0 +1,62 @@
+"""Named columns of numbers in a CSV, also after a spreadsheet has saved it."""
+
+from __future__ import annotations
+
+import csv
+import math
+from collections.abc import Iterable, Iterator, Sequence
+
+DELIMITERS = ",;\t|"
+NO_VALUE = ("", "na", "n/a", "#n/a", "null", "none", "-")
+LARGEST_NUMBER = 1e30  # beyond any time, length or variance, and safe to multiply
+
+
+def number(text: str, field: str) -> float:
+    """Return a field's value, which may be NaN. Raises ValueError with a message for users."""
+    try:
+        value = float(text.replace("\N{MINUS SIGN}", "-"))
+    except ValueError:
+        raise ValueError(f"{field} is not a number: {text[:30]!r}") from None
+    return value if abs(value) < LARGEST_NUMBER else math.nan
+
+
+def names_in(header: str) -> list[str]:
+    """Return the columns' names, in lower case and with underscores."""
+    cells = header.rstrip(DELIMITERS + " ").split(_delimiter(header))
+    return [cell.strip().strip('"# ').lower().replace(" ", "_") for cell in cells]
+
+
+class Columns:
+    """Finds columns by the names in a header. Raises ValueError with a message for users."""
+
+    def __init__(self, header: str, required: Sequence[str], optional: Sequence[str] = ()) -> None:
+        names, read = names_in(header), (*required, *optional)
+        if missing := [name for name in required if name not in names]:
+            raise ValueError(f"the header has no column {missing[0]}")
+        if twice := [name for name in read if names.count(name) > 1]:
+            raise ValueError(f"the header has two columns {twice[0]}")
+        self._header, self._delimiter, self._width = header, _delimiter(header), len(names)
+        self._places = {name: names.index(name) for name in read if name in names}
+
+    def cells(self, lines: Iterable[str]) -> Iterator[list[str]]:
+        """Yield the cells of each row that has any."""
+        data = (line for line in lines if line != self._header and not line.startswith("#"))
+        rows = csv.reader(data, delimiter=self._delimiter, skipinitialspace=True)
+        return (cells for cells in rows if "".join(cells).strip())
+
+    def values(self, cells: list[str]) -> dict[str, float]:
+        """Return a row's numbers by name, with NaN for an empty cell."""
+        # Such a row was cut short, or has decimal commas: either way its values would be wrong.
+        if len(cells) < self._width or "".join(cells[self._width :]).strip():
+            raise ValueError(f"the row has {len(cells)} fields, but the header has {self._width}")
+        return {name: self._cell(cells[at].strip(), name) for name, at in self._places.items()}
+
+    def _cell(self, text: str, name: str) -> float:
+        if text.lower() in NO_VALUE:
+            return math.nan
+        has_point = self._delimiter == "," or "." in text
+        return number(text if has_point else text.replace(",", "."), name)
+
+
+def _delimiter(header: str) -> str:
+    return max(DELIMITERS, key=header.count)

@@ -1,0 +1,1 @@
+"""A robot's odometry, from a CSV or from ROS messages, on the time scale of the epochs."""
