@@ -19,7 +19,7 @@ def rows(path):
     """No message counts the satellites, so a subscriber cannot know that column."""
     with path.open(newline="") as stream:
         return [
-            {name: float(text) for name, text in row.items() if name != "satellites"}
+            {name: float(text or "nan") for name, text in row.items() if name != "satellites"}
             for row in csv.DictReader(stream)
         ]
 
@@ -55,7 +55,7 @@ def test_the_output_holds_the_fixes_of_solve_live(graph, short_drive, tmp_path):
         assert (ours.pop("lat_deg"), ours.pop("lon_deg")) == pytest.approx(
             (theirs.pop("lat_deg"), theirs.pop("lon_deg")), abs=2e-9
         )
-        assert ours == pytest.approx(theirs, abs=2e-3)  # velocities are in the map's axes
+        assert ours == pytest.approx(theirs, abs=2e-3, nan_ok=True)  # in the map's axes
 
 
 def test_ctrl_c_stops_the_nodes_and_keeps_an_earlier_output(graph, short_drive, tmp_path):
