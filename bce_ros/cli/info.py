@@ -12,6 +12,8 @@ import numpy as np
 from bce_ros.errors import InputError
 from bce_ros.formats.notes import Notes
 from bce_ros.formats.recording.file_kinds import Input, Kind, find_inputs
+from bce_ros.formats.recording.mended import mended
+from bce_ros.formats.recording.no_orbits import PRECISE_ALONE, ephemerides, has_precise_orbits
 from bce_ros.formats.recording.summary import MEASUREMENTS, SYSTEM_NAMES, Summary, record_span
 from bce_ros.gnss.ephemeris import Ionosphere
 from bce_ros.gnss.navigation import Navigation
@@ -66,7 +68,7 @@ def _print_section(title: str, rows: Iterable[tuple[str, str]]) -> None:
 
 def _describe(file: Input) -> Summary:
     notes, summary = Notes(), Summary()
-    for item in file.read(notes):
+    for item in mended(file, Navigation()).read(notes):
         summary.add(item)
     details = file.source.layers if file.source else []
     rows = [*_epoch_rows(summary), *_record_rows(summary, file.kind)]
@@ -112,15 +114,14 @@ def _satellites(count: int) -> str:
 
 def _coverage(summaries: Sequence[Summary]) -> tuple[str, list[tuple[str, str]]]:
     records = [record for summary in summaries for record in summary.records]
-    if not record_span(records):
-        return "Navigation data: none; the observations need ephemerides of their day", []
+    if not ephemerides(records):
+        what = PRECISE_ALONE if has_precise_orbits(records) else "none"
+        return f"Navigation data: {what}; the observations need ephemerides of their day", []
     navigation = Navigation(records)
     seen, covered = np.sum([summary.coverage(navigation) for summary in summaries], axis=0)
     if not covered.any():
-        return (
-            f"Navigation data: covers none of the observations; it spans {record_span(records)}",
-            [],
-        )
+        span = record_span(ephemerides(records))
+        return f"Navigation data: covers none of the observations; it spans {span}", []
     rows = []
     for system in System:
         own = [s for s in np.flatnonzero(seen).tolist() if s // SATELLITES_PER_SYSTEM == system]

@@ -12,5 +12,6 @@ MAX_LINE_LENGTH = 16_384
 MAX_HEADER_LINES = 10_000
 MAX_OBSERVATION_TYPES = 200
 MAX_SATELLITES_PER_EPOCH = 256
+MAX_SIGNALS_PER_EPOCH = 1024  # of a phone, which has a line for each
 # For navigation and product files. A day of 5 s clocks of all systems has 2 million lines.
 MAX_LINES_IN_MEMORY = 10_000_000

@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import io
 from collections.abc import Generator, Iterator
+from itertools import islice
 from pathlib import Path
 
 from bce_ros.errors import InputError
@@ -20,6 +21,7 @@ from bce_ros.formats.files.compression import (
     zip_member,
 )
 from bce_ros.formats.files.escaping import printable
+from bce_ros.formats.files.tar import Tar, Window, is_tar
 from bce_ros.formats.files.text import Text, normalise
 from bce_ros.formats.notes import Notes
 
@@ -81,14 +83,17 @@ class Source:
         except BrokenStream as error:
             notes.warn(f"{self.name}: {error}; using what could be read")
 
+    def _stored(self, file: io.BufferedReader) -> tuple[list[str], Chunks]:
+        """Return the layers of the archive, if any, and what it holds under this name."""
+        return (["zip"], zip_member(file, self.member)) if self.member else ([], read_chunks(file))
+
     def _decompressed(self, file: io.BufferedReader) -> Chunks:
-        self.layers = ["zip"] if self.member else []
-        chunks = zip_member(file, self.member) if self.member else read_chunks(file)
+        self.layers, chunks = self._stored(file)
         while True:
             head, chunks = peek(chunks, 8)
             if not (found := find_decompressor(head)):
                 return chunks
-            if len(self.layers) == limits.MAX_COMPRESSION_LAYERS:
+            if len(self.layers) >= limits.MAX_COMPRESSION_LAYERS:
                 raise InputError(f"{self.name}: compressed more than {len(self.layers)} times over")
             layer, decompress = found
             self.layers.append(layer)
@@ -113,20 +118,59 @@ class Source:
         return InputError(f"{self.name}: over the limit of {limits.MAX_FILE_BYTES // 10**9} GB")
 
 
-def archive_members(path: Path) -> list[Source]:
-    """Return the files in a zip archive; none if it is not one, or has lost its directory."""
+class _TarMember(Source):
+    def __init__(self, archive: Source, tar: Tar, member: str, start: int, size: int) -> None:
+        super().__init__(archive.path, member)
+        self.size = size
+        self._tar, self._start, self._archive_layers = tar, start, [*archive.layers, "tar"]
+
+    @contextlib.contextmanager
+    def _open(self) -> Generator[io.BufferedReader, None, None]:
+        file: io.BufferedReader = io.BufferedReader(Window(self._tar, self._start, self.size))
+        with file:
+            yield file
+
+    def _stored(self, file: io.BufferedReader) -> tuple[list[str], Chunks]:
+        return list(self._archive_layers), read_chunks(file)
+
+
+def archive_members(path: Path, notes: Notes) -> list[Source]:
+    """Return the files in a zip or tar archive; none if it is neither, or has lost its list."""
+    members = _zip_members(path) or _tar_members(Source(path), notes)
+    if len(members) > limits.MAX_ARCHIVE_MEMBERS:
+        limit = limits.MAX_ARCHIVE_MEMBERS
+        raise InputError(f"{printable(str(path))}: over the limit of {limit} members")
+    by_name = {each.member or "": each for each in members}  # an update is appended to a tar
+    return [by_name[name] for name in sorted(by_name) if _is_content(name)]
+
+
+def _zip_members(path: Path) -> list[Source]:
     with contextlib.suppress(OSError), path.open("rb") as file:
         if file.read(len(ZIP_MAGIC)) == ZIP_MAGIC:
             import zipfile
 
             with contextlib.suppress(zipfile.BadZipFile, ValueError, NotImplementedError):
-                names = sorted(set(zipfile.ZipFile(file).namelist()))
-                if len(names) > limits.MAX_ARCHIVE_MEMBERS:
-                    limit = limits.MAX_ARCHIVE_MEMBERS
-                    raise InputError(f"{printable(str(path))}: over the limit of {limit} members")
-                return [Source(path, name) for name in names if _is_content(name)]
+                return [Source(path, name) for name in zipfile.ZipFile(file).namelist()]
     return []
 
 
+def _tar_members(archive: Source, notes: Notes) -> list[Source]:
+    if not is_tar(archive.head()):
+        return []
+    try:
+        tar = Tar(archive.chunks(notes))
+    except OSError as error:
+        cause = f"cannot be unpacked in the temporary folder ({str(error.strerror).lower()})"
+        raise InputError(f"{archive.name}: {cause}") from error
+    found = list(islice(tar.members(), limits.MAX_ARCHIVE_MEMBERS + 1))
+    if not found:
+        raise InputError(f"{archive.name}: the tar archive is damaged or holds no files")
+    if not tar.is_whole:
+        notes.warn(f"{archive.name}: the archive is cut short or damaged; using what comes before")
+    return [_TarMember(archive, tar, *member) for member in found]
+
+
 def _is_content(member: str) -> bool:
-    return bool(member) and not member.endswith("/") and not member.startswith("__MACOSX/")
+    """Leave out folders, and the files in which macOS keeps attributes."""
+    name = member.rpartition("/")[2]
+    return bool(name) and not name.startswith("._") and not member.startswith("__MACOSX/")

@@ -13,9 +13,11 @@ from pathlib import Path
 from typing import Any
 
 from bce_ros.errors import InputError
+from bce_ros.formats.android.log import is_android, read_android
 from bce_ros.formats.files.compression import as_file
 from bce_ros.formats.files.escaping import printable
 from bce_ros.formats.files.hatanaka import is_hatanaka
+from bce_ros.formats.files.tar import is_tar
 from bce_ros.formats.files.text import Text, normalise
 from bce_ros.formats.files.unpacking import Source, archive_members
 from bce_ros.formats.notes import Notes
@@ -40,6 +42,7 @@ class Kind(Enum):
     """The formats that we read."""
 
     OBSERVATIONS = "RINEX observations"
+    ANDROID = "Android GnssLogger log"
     NAVIGATION = "RINEX navigation data"
     UBX = "u-blox log"
     BAG = "ROS 2 bag"
@@ -49,9 +52,8 @@ class Kind(Enum):
     ANTENNAS = "ANTEX antenna offsets"
 
 
-STREAMED = (Kind.OBSERVATIONS, Kind.UBX, Kind.BAG)
+STREAMED = (Kind.OBSERVATIONS, Kind.ANDROID, Kind.UBX, Kind.BAG)
 PRODUCTS = (Kind.ORBITS, Kind.CLOCKS, Kind.BIASES, Kind.ANTENNAS)
-TAR_MAGIC = slice(257, 262)
 _WEB_PAGE = rb"\s*(<\?xml[^>]*>\s*)?<(!doctype|!--|html|head|body|meta|script|error)"
 _RINEX_KINDS = {
     "O": Kind.OBSERVATIONS,
@@ -63,9 +65,11 @@ _TEXT_TESTS = {
     Kind.ORBITS: is_sp3,
     Kind.BIASES: is_dcb,
     Kind.ANTENNAS: is_antex,
+    Kind.ANDROID: is_android,
 }
 _TEXT_READERS: dict[Kind, Callable[[Text], Iterator[Epoch | NavigationRecord]]] = {
     Kind.OBSERVATIONS: read_observations,
+    Kind.ANDROID: read_android,
     Kind.NAVIGATION: read_broadcast,
     Kind.ORBITS: read_sp3,
     Kind.CLOCKS: read_clocks,
@@ -131,7 +135,7 @@ def _expand(path: Path, notes: Notes) -> list[Input]:
         if path.is_dir():
             parts = [Source(p) for p in sorted(path.iterdir()) if not p.name.startswith(".")]
         elif path.is_file():
-            parts = archive_members(path)
+            parts = archive_members(path, notes)
             if len(parts) <= 1:
                 return [_from_file(parts[0] if parts else source)]
         else:
@@ -162,7 +166,7 @@ def _expand_part(part: Source, notes: Notes) -> list[Input]:
         raise InputError(f"{part.name}: a folder within a folder is not searched")
     files = _expand(part.path, notes)
     for file in files:
-        if file.kind in (Kind.UBX, Kind.BAG):  # may hold only fixes, which its reader refuses
+        if file.kind in STREAMED and file.kind is not Kind.OBSERVATIONS:  # may hold only fixes
             with closing(file.read(Notes())) as items:
                 next(items, None)
     return files
@@ -181,7 +185,7 @@ def _from_file(source: Source) -> Input:
 
 def _read_text(source: Source, kind: Kind, notes: Notes) -> Items:
     with source.text(notes) as text:
-        text.respell = respell
+        text.respell = None if kind is Kind.ANDROID else respell
         yield from _TEXT_READERS[kind](text)
 
 
@@ -219,8 +223,8 @@ def _identify(source: Source, head: bytes, text: bytes) -> Kind:
         cause = "a compressed bag; unpack it first"
     elif head.startswith(b"#ROSBAG"):
         cause = "a ROS 1 bag; convert it with rosbags-convert"
-    elif head[TAR_MAGIC] == b"ustar":
-        cause = "a tar archive; unpack it first"
+    elif is_tar(head):
+        cause = "a tar archive within an archive; unpack it first"
     elif is_ubx(head):
         return Kind.UBX
     elif not first_line:
@@ -231,8 +235,10 @@ def _identify(source: Source, head: bytes, text: bytes) -> Kind:
         cause = "a web page, not GNSS data; the download probably failed or needs a login"
     elif re.search(rb"^\$G[A-Z]{4},", text, re.M):
         cause = "NMEA, which holds a receiver's fixes but not its raw measurements"
+    elif re.search(rb"^Raw,\d+,", text, re.M):
+        cause = "a GnssLogger log without the comment that names its columns, # Raw,..."
     elif b"END OF HEADER" in text:
         cause = "line 1 is not a valid RINEX VERSION / TYPE line"
     else:
-        cause = "not a recognised format (RINEX, UBX, bag, SP3, DCB or ANTEX)"
+        cause = "not a recognised format (RINEX, UBX, GnssLogger, bag, SP3, DCB or ANTEX)"
     raise InputError(f"{source.name}: {cause}")

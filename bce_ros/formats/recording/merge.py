@@ -9,8 +9,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from bce_ros.arrays import Ints
 from bce_ros.errors import InputError
+from bce_ros.formats.epoch_order import SAME_CODE_M, signal_keys
 from bce_ros.formats.notes import Notes
 from bce_ros.gnss.navigation import NavigationRecord
 from bce_ros.gnss.observations import Epoch, Observations
@@ -22,7 +22,6 @@ SAME_EPOCH_S = 0.009
 SAME_TIME_S = 1e-6
 # Ranges change by up to 8 m in SAME_EPOCH_S. Beyond this, two files are of different antennas.
 SAME_ANTENNA_M = 10.0
-SAME_CODE_M = 0.01  # RINEX rounds to millimetres
 DOUBT = "if they are of different receivers, give the files of one"
 
 
@@ -70,7 +69,8 @@ def _timed(
 def _joined(first: Epoch, second: Epoch, names: str, notes: Notes) -> Epoch:
     """Return the first epoch, with the signals that only the second has."""
     ours, theirs = first.observations, second.observations
-    _, in_ours, in_theirs = np.intersect1d(_keys(ours), _keys(theirs), return_indices=True)
+    keys = signal_keys(ours), signal_keys(theirs)
+    _, in_ours, in_theirs = np.intersect1d(*keys, return_indices=True)
     differences_m = ours.code_m[in_ours] - theirs.code_m[in_theirs]
     differences_m = differences_m[np.isfinite(differences_m)]
     same_clock = abs(first.time_s - second.time_s) < SAME_TIME_S
@@ -86,11 +86,7 @@ def _joined(first: Epoch, second: Epoch, names: str, notes: Notes) -> Epoch:
         notes.warn(f"{names}: they differ where they overlap, and only one is used; {DOUBT}")
     if len(differences_m) or not same_clock:
         notes.skip("epochs repeated in overlapping files")
-    new = ~np.isin(_keys(theirs), _keys(ours))
+    new = ~np.isin(keys[1], keys[0])
     if not (same_clock and new.any()):
         return first
     return replace(first, observations=Observations.concatenate([ours, theirs.take(new)]))
-
-
-def _keys(table: Observations) -> Ints:
-    return (table.satellite.astype(int) * 16 + table.band) * 256 + table.attribute

@@ -12,8 +12,16 @@ import numpy as np
 from bce_ros.errors import InputError
 from bce_ros.formats.notes import Notes
 from bce_ros.formats.recording.file_kinds import PRODUCTS, STREAMED, Given, Input, Kind, find_inputs
+from bce_ros.formats.recording.mended import CONVERTED, mended
 from bce_ros.formats.recording.merge import Item, merge
-from bce_ros.formats.recording.summary import format_time, record_span
+from bce_ros.formats.recording.no_orbits import (
+    PRECISE_ALONE,
+    day,
+    ephemerides,
+    has_precise_orbits,
+    why_uncovered,
+)
+from bce_ros.formats.recording.summary import Span, format_time, record_span
 from bce_ros.gnss.navigation import Navigation, NavigationRecord
 from bce_ros.gnss.observations import Epoch
 from bce_ros.gnss.time import SECONDS_PER_DAY
@@ -47,6 +55,7 @@ class Recording:
         self._skipped_up_front = notes.skipped.copy()
         if not self._streams:
             raise _no_observations(inputs)
+        self._mend()
         self._check_orbits(inputs)
         self._rewind()
 
@@ -75,6 +84,12 @@ class Recording:
                 navigation.add(item)
         return epochs, navigation
 
+    def _mend(self) -> None:
+        navigation = Navigation(ephemerides(self.records))
+        for index, (file, start_s) in enumerate(self._streams):
+            if (better := mended(file, navigation)) is not file:
+                self._streams[index] = (better, _first_time(better) or start_s)
+
     def _rewind(self) -> None:
         self._finished = False
         self.notes.skipped.clear()
@@ -95,8 +110,10 @@ class Recording:
         """Read until an epoch has orbits enough for a fix. Refuse the inputs if none has any."""
         navigation = Navigation(self.records)
         streams = [file for file, _ in self._streams]
-        only_rinex = all(file.kind is Kind.OBSERVATIONS for file in streams)
-        end_s = record_span(self.records).last_s + SECONDS_PER_DAY if only_rinex else math.inf
+        only_epochs = all(file.kind in CONVERTED for file in streams)
+        end_s = record_span(self.records).last_s + SECONDS_PER_DAY if only_epochs else math.inf
+        start_s = min(start_s for _, start_s in self._streams)
+        observed, satellites = Span(start_s, start_s), set()
         probe, most = None, 0
         for item in self._merged(Notes()):
             if not isinstance(item, Epoch):
@@ -105,13 +122,15 @@ class Recording:
                 break
             elif not probe or abs(item.time_s - probe.time_s) >= COVERAGE_PROBE_S:
                 probe = item if len(item.observations) else probe
+                observed.include(item.time_s)
+                satellites.update(item.observations.satellite.tolist())
                 if (most := max(most, _orbit_count(item, navigation))) >= SATELLITES_FOR_A_FIX:
                     return
         if probe:  # a log's ephemerides may be its last frames
             most = max(most, _orbit_count(probe, navigation))
         if not most:
-            start_s = min(start_s for _, start_s in self._streams)
-            raise _no_orbits(inputs, streams, [*self.records, *navigation.records()], start_s)
+            records = [*self.records, *navigation.records()]
+            raise _no_orbits(inputs, streams, records, observed, satellites)
         if most < SATELLITES_FOR_A_FIX:
             self.notes.warn(
                 f"{_names(streams)}: few satellites at a time have an ephemeris, perhaps too few "
@@ -132,7 +151,7 @@ def read_navigation(inputs: Iterable[Given], notes: Notes | None = None) -> list
     """Return the records of navigation and product files, and any that logs and bags hold."""
     notes = notes or Notes()
     files = find_inputs(inputs, notes)
-    useful = [file for file in files if file.kind is not Kind.OBSERVATIONS]
+    useful = [file for file in files if file.kind not in CONVERTED]
     records = [record for file in useful for record in _read_records(file, notes)]
     if files and not records:
         raise InputError(f"{_names(files)}: no ephemerides or precise products")
@@ -170,28 +189,22 @@ def _no_orbits(
     inputs: Sequence[Input],
     streams: Sequence[Input],
     records: Sequence[NavigationRecord],
-    start_s: float,
+    observed: Span,
+    satellites: set[int],
 ) -> InputError:
     culprits = _names([f for f in inputs if f.kind in (Kind.NAVIGATION, Kind.ORBITS)] or streams)
-    times_s = sorted(span.first_s for record in records if (span := record_span([record])))
-    if not times_s:
-        remedy = f"add a navigation file for {_day(start_s)}"
-        if any(file.kind is not Kind.OBSERVATIONS for file in streams):
+    start_s, orbits = observed.first_s, ephemerides(records)
+    if not orbits:
+        remedy = f"add a navigation file for {day(start_s)}"
+        if any(file.kind not in CONVERTED for file in streams):
             remedy += ", or set the receiver to send UBX-RXM-SFRBX"
-        return InputError(f"{culprits}: ephemerides are missing; {remedy}")
-    day = _day(times_s[len(times_s) // 2])  # files often hold a few records of other days
-    if day != _day(start_s):
-        cause = f"is of another day, {day}"
-    else:
-        cause = f"({record_span(records)}) covers none of the observed satellites"
+        hint = f" ({PRECISE_ALONE})" if has_precise_orbits(records) else ""
+        return InputError(f"{culprits}: ephemerides are missing{hint}; {remedy}")
+    cause = why_uncovered(orbits, observed, satellites)
     return InputError(
         f"{culprits}: the navigation data {cause}; "
         f"the observations in {_names(streams)} start at {format_time(start_s)}"
     )
-
-
-def _day(time_s: float) -> str:
-    return format_time(time_s).split()[0]
 
 
 def _names(files: Sequence[Input]) -> str:

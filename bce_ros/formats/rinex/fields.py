@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 from dataclasses import dataclass, field
+from itertools import combinations
 
 import numpy as np
 
@@ -21,7 +22,13 @@ FIELD_WIDTH = 16
 VALUE_WIDTH = 14
 POINT_COLUMN = 10
 LOST_LOCK, HALF_CYCLE = 1, 2  # bits of the loss-of-lock digit
+RINEX2_FIELDS_PER_LINE = 5
+# One record that fits other columns is damage. This many, and nearly all, are a writer's habit.
+RECORDS_FOR_A_HABIT = 3
+LEFT_UNSOUND = 0.1
 
+# Which kinds of value a writer may leave without flag columns, the likeliest first.
+_FLAGLESS = ["".join(kinds) for size in range(5) for kinds in combinations("SDCL", size)]
 _BLANK, _ZERO, _MINUS, _POINT = b" 0-."
 _THOUSANDTHS = [10.0**power for power in range(12, 2, -1)] + [0.0, 100.0, 10.0, 1.0]
 
@@ -40,6 +47,7 @@ class Batch:
 
 def parse_batch(batch: Batch, layout: Layout, text: Text) -> list[Epoch]:
     """Return the batch's epochs, without the records that are damaged or of unused systems."""
+    _check_counts(batch.records, layout, text)
     width = NAME_WIDTH + FIELD_WIDTH * layout.field_count
     chars = np.array(batch.records, f"S{width}").view(np.uint8).reshape(-1, width)
     chars = np.where(chars == 0, np.uint8(_BLANK), chars)
@@ -52,7 +60,7 @@ def parse_batch(batch: Batch, layout: Layout, text: Text) -> list[Epoch]:
     tables, origins = [], []
     for letter, signals in layout.signals.items():
         rows = np.flatnonzero((letters == ord(letter)) & (prn > 0))
-        values, lock, sound = _parse_records(chars[rows], letter, layout)
+        values, lock, sound = _parse_as_written(chars[rows], letter, layout, text)
         rows, values, lock = rows[sound], values[sound], lock[sound]
         understood[rows] = True
         lock[power_failed[rows]] |= LOST_LOCK
@@ -130,9 +138,53 @@ def _count_unused(letters: Ints, notes: Notes) -> Bools:
     return unused
 
 
-def _parse_records(chars: Ints, letter: str, layout: Layout) -> tuple[Floats, Ints, Bools]:
+def _check_counts(records: list[bytes], layout: Layout, text: Text) -> None:
+    """Refuse a list of types that is shorter than its count, if the records are longer too."""
+    for letter, line in layout.miscounted.items():
+        end, name = NAME_WIDTH + FIELD_WIDTH * len(layout.types[letter]), letter.encode()
+        if any(b"." in each[end:] for each in records if each[:1].replace(b" ", b"G") == name):
+            raise text.error(f"{line.label} is damaged: the records hold more types", line.number)
+
+
+def _parse_as_written(
+    chars: Ints, letter: str, layout: Layout, text: Text
+) -> tuple[Floats, Ints, Bools]:
+    """Parse one system's records, in other columns if the decimal points show that they are."""
+    parsed = _parse_records(chars, letter, layout, layout.flagless.get(letter, ""))
+    unsound = chars[~parsed[2]]
+    if not len(unsound):
+        return parsed
+    known = list(dict.fromkeys(layout.flagless.values()))
+    for kinds in known + _FLAGLESS * (len(unsound) >= RECORDS_FOR_A_HABIT):
+        allowed = LEFT_UNSOUND * len(unsound)
+        if (~_parse_records(unsound, letter, layout, kinds)[2]).sum() <= allowed:
+            other = _parse_records(chars, letter, layout, kinds)
+            if (~other[2]).sum() <= allowed:
+                layout.flagless[letter] = kinds
+                text.notes.warn(f"{text.name}: records lack flag columns; read as they are written")
+                return other
+    return parsed
+
+
+def _standard_columns(chars: Ints, types: list[str], flagless: str, version: float) -> Ints:
+    """Return the records with blank flags put in behind the values of the `flagless` kinds."""
+    columns, start = list(range(NAME_WIDTH)), NAME_WIDTH
+    for index, name in enumerate(types):
+        if version < 3 and index % RINEX2_FIELDS_PER_LINE == 0:
+            start = NAME_WIDTH + FIELD_WIDTH * index
+        width = VALUE_WIDTH if name[0].replace("P", "C") in flagless else FIELD_WIDTH
+        columns += [*range(start, start + width), *[-1] * (FIELD_WIDTH - width)]
+        start += width
+    return np.pad(chars, [(0, 0), (0, 1)], constant_values=_BLANK)[:, columns]
+
+
+def _parse_records(
+    chars: Ints, letter: str, layout: Layout, flagless: str
+) -> tuple[Floats, Ints, Bools]:
     """Return one system's values and loss-of-lock bits, and which records are sound."""
     types = layout.types[letter]
+    if flagless:
+        chars = _standard_columns(chars, types, flagless, layout.version)
     fields = chars[:, NAME_WIDTH : NAME_WIDTH + FIELD_WIDTH * len(types)]
     columns = np.ascontiguousarray(fields.reshape(-1, FIELD_WIDTH).T)
     values, sound = _parse_values(columns[:VALUE_WIDTH])

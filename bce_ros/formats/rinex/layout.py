@@ -32,6 +32,7 @@ _RINEX2_SIGNALS = {
     "C": {"C1": "2I", "C2": "2I", "C6": "6I", "C7": "7I"},
     "J": {"C1": "1C"},
 }
+_GAP = re.compile(rb" {5}")  # types are one blank apart, or four in RINEX 2
 _RINEX212_SIGNALS = {"A": "1C", "B": "1X", "C": "2X", "D": "2C"}
 
 
@@ -80,14 +81,13 @@ class Layout:
     """What the header, and header lines in mid-file, say about the records that follow."""
 
     def __init__(self, header: Header, text: Text) -> None:
-        self.version = header.version
         self.types: dict[str, list[str]] = {}
         self.signals: dict[str, Signals] = {}
-        self.scales: dict[tuple[str, str], int] = {}  # by system and type, or "" for all types
+        self.miscounted: dict[str, HeaderLine] = {}  # by system: lists that may have lost a type
+        self.flagless: dict[str, str] = {}  # by system: the kinds that come without flag columns
         self.channels = np.full(len(SYSTEM_LETTERS) * SATELLITES_PER_SYSTEM, UNKNOWN_CHANNEL)
-        self.to_gps_time = TO_GPS_TIME[DEFAULT_TIME_SYSTEMS.get(header.system, "GPS")]
-        self.last_time_s: float | None = None  # as announced, in the file's time system
         self._text = text
+        self.start_file(header.version, header.system)
         self.update(header.lines)
         if not self.types:
             raise text.error("the header lists no observation types")
@@ -96,6 +96,13 @@ class Layout:
     def field_count(self) -> int:
         """The number of fields in the longest record."""
         return max(1, *map(len, self.types.values()))
+
+    def start_file(self, version: float, system: str) -> None:
+        """Go back to what holds where a header is silent, as an appended file's may be."""
+        self.version = version
+        self.scales: dict[tuple[str, str], int] = {}  # by system and type, or "" for all types
+        self.to_gps_time = TO_GPS_TIME[DEFAULT_TIME_SYSTEMS.get(system, "GPS")]
+        self.last_time_s: float | None = None  # as announced, in the file's time system
 
     def update(self, lines: Iterable[HeaderLine]) -> None:
         """Apply header lines."""
@@ -115,9 +122,9 @@ class Layout:
     def _apply(self, line: HeaderLine) -> None:
         words = line.content.decode("ascii", "replace").split()
         if line.label == "# / TYPES OF OBSERV":
-            self.types = dict.fromkeys(SYSTEM_LETTERS, self._counted(words, line))
+            self._set_types(SYSTEM_LETTERS, words, line)
         elif line.label == "SYS / # / OBS TYPES":
-            self.types[words[0][0]] = self._counted(words[1:], line)
+            self._set_types(words[0][0], words[1:], line)
         elif line.label == "SYS / SCALE FACTOR":
             if int(words[1]) < 1:
                 raise ValueError
@@ -131,13 +138,23 @@ class Layout:
                 raise self._text.error(f"unknown time system {words[-1]}", line.number)
             self.to_gps_time = TO_GPS_TIME[words[-1].upper()]
 
-    def _counted(self, words: list[str], line: HeaderLine) -> list[str]:
-        if int(words[0]) != len(words) - 1 or any(len(word) > 3 for word in words[1:]):
+    def _set_types(self, letters: str, words: list[str], line: HeaderLine) -> None:
+        count, names = int(words[0]), words[1:]
+        if any(len(name) > 3 for name in names):
             raise ValueError
-        if len(words) - 1 > limits.MAX_OBSERVATION_TYPES:
+        if len(names) > limits.MAX_OBSERVATION_TYPES:
             limit = limits.MAX_OBSERVATION_TYPES
             raise self._text.error(f"over the limit of {limit} observation types", line.number)
-        return words[1:]
+        if count != len(names):
+            if not _is_whole_list(line.content, names):
+                raise ValueError
+            what = f"{count} observation types announced, {len(names)} listed; using the list"
+            self._text.notes.warn(f"{self._text.name}, line {line.number}: {what}")
+        for letter in letters:
+            self.types[letter] = names
+            self.miscounted.pop(letter, None)
+            if count > len(names):
+                self.miscounted[letter] = line
 
     def _set_channels(self, content: bytes) -> None:
         for entry in content.split(b"R")[1:]:
@@ -146,12 +163,22 @@ class Layout:
                 self.channels[satellite] = channel
 
 
+def _is_whole_list(content: bytes, names: list[str]) -> bool:
+    """Say whether types are well formed, distinct, and without the gap that a lost one leaves."""
+    found = [name for name in names if re.fullmatch(r"[A-Z][1-9A-D][A-Z]?", name)]
+    rows = content.split(b"\n")
+    return 0 < len(found) == len(names) == len(set(names)) and not any(
+        _GAP.search(row[6:].rstrip()) or len(row[6:].split()) < len(rows[-1][6:].split())
+        for row in rows
+    )
+
+
 def _join_continuations(lines: Iterable[HeaderLine]) -> list[HeaderLine]:
     joined: list[HeaderLine] = []
     for line in lines:
         is_list = "TYPES" in line.label or "SCALE" in line.label
         if is_list and not line.content[:6].strip() and joined and joined[-1].label == line.label:
             first = joined.pop()
-            line = HeaderLine(line.label, first.content + line.content, first.number)
+            line = HeaderLine(line.label, first.content + b" \n" + line.content, first.number)
         joined.append(line)
     return joined

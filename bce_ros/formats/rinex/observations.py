@@ -4,15 +4,21 @@ from __future__ import annotations
 
 import math
 import re
-from collections import deque
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from itertools import chain
 from typing import NamedTuple
 
 from bce_ros.formats import limits
+from bce_ros.formats.epoch_order import in_order
 from bce_ros.formats.files.text import Text
 from bce_ros.formats.rinex.fields import FIELD_WIDTH, NAME_WIDTH, POINT_COLUMN, Batch, parse_batch
-from bce_ros.formats.rinex.header import calendar_seconds, header_line, read_header
+from bce_ros.formats.rinex.header import (
+    calendar_seconds,
+    check_appended,
+    header_line,
+    read_header,
+    version_and_type,
+)
 from bce_ros.formats.rinex.layout import Layout
 from bce_ros.gnss.observations import Epoch
 
@@ -30,6 +36,7 @@ _EPOCH_LINE_3 = re.compile(
 _EPOCH_LINE_2 = re.compile(
     rb"(?:((?: [ \d]\d){5}[ \d]{3}\.[ \d]{7})| {26}(?=  [2-5]))  ([0-6 ])([ \d]{2}\d)"
 )
+_NAMES_2 = re.compile(rb"(?:[A-Z ][ \d]\d)*")
 _RECORD_3 = re.compile(rb"[A-Z][ \d]\d")
 
 
@@ -44,7 +51,7 @@ class Section(NamedTuple):
 
 def read_observations(text: Text) -> Iterator[Epoch]:
     """Yield a file's complete epochs in time order, and report the rest to the text's notes."""
-    yield from _in_order(_Reader(text).epochs(), text)
+    yield from in_order(_Reader(text).epochs(), text)
 
 
 class _Reader:
@@ -56,6 +63,7 @@ class _Reader:
         self.batch = Batch()
         self.parsed: list[tuple[int, Epoch]] = []
         self.last_time_s = math.inf
+        self.previous_s = self.joined_at_s = -math.inf  # the last epoch; that before a header
         self.recent: list[bytes] = []  # the last lines read
 
     def epochs(self) -> Iterator[tuple[int, Epoch]]:
@@ -81,7 +89,7 @@ class _Reader:
             first = self.text.line_number - len(lines) + 1
             starts = [(i, found) for i, found in enumerate(map(match, lines)) if found]
             edges = [i for i, _ in starts] + [len(lines)]
-            self._report_stray(lines[: edges[0]], first)
+            self._read_between(lines[: edges[0]], first)
             if block is not None and starts and len(lines) - edges[-2] < MAX_SECTION_LINES:
                 del starts[-1], edges[-1]  # it may continue in the next block
             self.recent = (self.recent + (block or []))[-2 * limits.MAX_SATELLITES_PER_EPOCH :]
@@ -108,13 +116,22 @@ class _Reader:
             except ValueError:
                 self.text.damage("impossible time; epoch skipped", section.line)
             else:
-                self.batch.times_s.append(self.layout.to_gps_time(self.last_time_s))
+                self._add_time(self.layout.to_gps_time(self.last_time_s), section.line)
                 self.batch.power_failed.append(flag == POWER_FAILURE)
                 self.batch.epoch_lines.append(section.line)
                 self.batch.counts.append(len(records))
                 self.batch.records += records
                 self.batch.record_lines += record_lines
             self._read_rest(section, rest)
+
+    def _add_time(self, time_s: float, line: int) -> None:
+        if time_s < self.joined_at_s:
+            self.text.notes.warn(
+                f"{self.text.name}, line {line}: the appended file starts before the last one "
+                "ends, which costs its epochs until then; give the files separately"
+            )
+        self.joined_at_s, self.previous_s = -math.inf, time_s
+        self.batch.times_s.append(time_s)
 
     def _read_event(self, section: Section, count: int) -> None:
         self._apply_header(section.body[:count], section.line + 1)
@@ -125,12 +142,26 @@ class _Reader:
     def _read_rest(self, section: Section, start: int) -> None:
         """Read what follows a section's records: blanks, damage or an appended file's header."""
         rest, first = section.body[start:], section.line + 1 + start
-        if any(b"END OF HEADER" in line for line in rest):
-            self._apply_header(rest, first)
-        elif section.is_last and self.text.ends_mid_line and len(rest) == 1 and rest[0].strip():
+        if section.is_last and self.text.ends_mid_line and len(rest) == 1 and rest[0].strip():
             self.text.cut_short(first)
-        else:
-            self._report_stray(rest, first)
+        elif rest:
+            self._read_between(rest, first)
+
+    def _read_between(self, lines: list[bytes], first: int) -> None:
+        """Read lines that belong to no epoch. Files joined with `cat` have their headers here."""
+        ends = [i for i, line in enumerate(lines) if b"END OF HEADER" in line]
+        for i, line in enumerate(lines):
+            if found := version_and_type(line):
+                check_appended(line, first + i, self.text, "O")
+                if (found[0] < 3) != (self.layout.version < 3):
+                    cause = f"a file of RINEX {found[0]:g} is appended here; give it separately"
+                    raise self.text.error(cause, first + i)
+                self._flush()
+                self.layout.start_file(found[0], found[2])
+                self.joined_at_s = self.previous_s
+        end = ends[-1] + 1 if ends else 0
+        self._apply_header(lines[:end], first)
+        self._report_stray(lines[end:], first + end)
 
     def _apply_header(self, lines: list[bytes], first: int) -> None:
         if found := [h for i, line in enumerate(lines) if (h := header_line(line, first + i))]:
@@ -174,7 +205,12 @@ class _Reader:
         """The same for RINEX 2, whose records are put together as RINEX 3 has them."""
         body = section.body
         step = self._lines_per_record()
-        start = max(count - 1, 0) // RINEX2_NAMES_PER_LINE
+        # The names are the better count, where the lines bear them out.
+        named = _count_names([section.start.string, *body])
+        if 0 < named != count and len(body) == _more_name_lines(named) + named * step:
+            self.text.damage(f"{count} satellites announced, {named} found", section.line)
+            count = named
+        start = _more_name_lines(count)
         end = start + count * step
         if self._is_cut(section, end):
             return None
@@ -232,26 +268,24 @@ class _Reader:
             self.parsed += zip(batch.epoch_lines, epochs, strict=False)
 
 
+def _more_name_lines(count: int) -> int:
+    return max(count - 1, 0) // RINEX2_NAMES_PER_LINE
+
+
+def _count_names(lines: list[bytes]) -> int:
+    """Return how many satellites a RINEX 2 epoch line and its continuations name."""
+    count = 0
+    for row, line in enumerate(lines):
+        names = line[RINEX2_NAMES].rstrip()
+        is_continued = (
+            count == row * RINEX2_NAMES_PER_LINE and not line[: RINEX2_NAMES.start].strip()
+        )
+        if not _NAMES_2.fullmatch(names) or (row and not is_continued):
+            break
+        count += len(names) // NAME_WIDTH
+    return count
+
+
 def _looks_like_values(line: bytes) -> bool:
     points = line[POINT_COLUMN:RINEX2_LINE_WIDTH:FIELD_WIDTH]
     return b"." in points and not points.strip(b". ")
-
-
-def _in_order(epochs: Iterable[tuple[int, Epoch]], text: Text) -> Iterator[Epoch]:
-    """Drop repeated and misplaced epochs. One wrong time in the future must not cost the rest."""
-    waiting: deque[tuple[int, Epoch]] = deque()
-    previous_s = -math.inf
-    for item in chain(epochs, [None, None]):
-        if item:
-            waiting.append(item)
-        if not waiting or (item and len(waiting) < 3):
-            continue
-        line, epoch = waiting.popleft()
-        overtaken = waiting and all(previous_s < e.time_s < epoch.time_s for _, e in waiting)
-        if epoch.time_s == previous_s:
-            text.notes.skip("repeated epochs")
-        elif epoch.time_s < previous_s or overtaken:
-            text.damage("the time is out of order; epoch skipped", line)
-        else:
-            previous_s = epoch.time_s
-            yield epoch

@@ -1,0 +1,119 @@
+"""Doppler and phase that were written with the opposite sign.
+
+The code has no sign to get wrong. Its change over a few seconds gives each range's rate to some
+metres per second, and those rates reach 800, so it shows which way the other two run.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from bce_ros.arrays import Floats, Ints
+from bce_ros.formats.epoch_order import signal_keys
+from bce_ros.gnss.constants import SPEED_OF_LIGHT_MPS
+from bce_ros.gnss.observations import Epoch, Observations
+from bce_ros.gnss.satellites import SATELLITES_PER_SYSTEM, SYSTEM_LETTERS, System
+from bce_ros.gnss.signals import BANDS, frequency_hz
+
+PAIRS = 6  # of epochs, compared in each block
+SHORTEST_STEP_S, LONGEST_STEP_S = 0.9, 301.0  # the code's noise against the rate's curvature
+AGREES_MPS, DIFFERS_MPS = 15.0, 60.0
+LEAST_SATELLITES = 3  # to tell the clock's part from the satellites'
+MAX_CANDIDATES = 12  # signals that are tried for it
+LEAST_VOTES, MAJORITY = 3, 0.9
+KINDS = {"Doppler": "doppler_hz", "phase": "phase_cycles"}
+
+_GROUPS = len(System) * BANDS
+
+
+class Signs:
+    """Judges each band of each system anew in every block of epochs, and turns the wrong ones."""
+
+    def __init__(self, warn: Callable[[str], None]) -> None:
+        self._warn = warn
+        self._known = {kind: np.zeros(_GROUPS, int) for kind in KINDS}  # 1, -1 or undecided
+
+    def __call__(self, epochs: Sequence[Epoch]) -> Sequence[Epoch]:
+        """Return a block of epochs with the signs of RINEX."""
+        votes = np.zeros((len(KINDS), 2, _GROUPS))
+        for first, second in _pairs(epochs):
+            votes += _votes(first, second)
+        for (kind, field), (right, wrong) in zip(KINDS.items(), votes, strict=True):
+            known, total = self._known[kind], right + wrong
+            decided = (total >= LEAST_VOTES) & (np.maximum(right, wrong) >= MAJORITY * total)
+            known[decided] = np.sign(right - wrong)[decided]
+            if (known < 0).any():
+                self._warn(f"the {kind} of {_names(known)} has the wrong sign; reversed")
+                sign = _extended(known)
+                epochs = [_signed(epoch, field, sign) for epoch in epochs]
+        return epochs
+
+
+def _pairs(epochs: Sequence[Epoch]) -> list[tuple[Epoch, Epoch]]:
+    times_s = np.array([epoch.time_s for epoch in epochs])
+    later = np.searchsorted(times_s, times_s + SHORTEST_STEP_S).clip(max=len(epochs) - 1)
+    step_s = times_s[later] - times_s
+    usable = np.flatnonzero((step_s >= SHORTEST_STEP_S) & (step_s <= LONGEST_STEP_S))
+    return [(epochs[i], epochs[later[i]]) for i in usable[:: max(1, len(usable) // PAIRS)]]
+
+
+def _votes(first: Epoch, second: Epoch) -> Floats:
+    """Return how many signals speak for and against the written sign, (kinds, 2, groups)."""
+    keys = signal_keys(first.observations), signal_keys(second.observations)
+    _, before, after = np.intersect1d(*keys, return_indices=True)
+    a, b = first.observations.take(before), second.observations.take(after)
+    step_s, group = second.time_s - first.time_s, _groups(a)
+    wavelength_m = SPEED_OF_LIGHT_MPS / frequency_hz(a.satellite, a.band, 0)  # near enough
+    code_mps = (b.code_m - a.code_m) / step_s
+    votes = np.zeros((len(KINDS), 2, _GROUPS))
+    rates_hz = -(a.doppler_hz + b.doppler_hz) / 2, (b.phase_cycles - a.phase_cycles) / step_s
+    for kind, rate_hz in enumerate(rates_hz):
+        misfit_mps = code_mps - np.array([[1], [-1]]) * rate_hz * wavelength_m
+        rows = np.flatnonzero(np.isfinite(misfit_mps[0]))
+        left_mps = abs(misfit_mps[:, rows] - _clock_mps(misfit_mps[:, rows], a.satellite[rows]))
+        for side, clear in enumerate((left_mps < AGREES_MPS) & (left_mps[::-1] > DIFFERS_MPS)):
+            votes[kind, side] = np.bincount(group[rows[clear]], minlength=_GROUPS)
+    return votes
+
+
+def _clock_mps(misfit_mps: Floats, satellite: Ints) -> float:
+    """Return what most signals' misfits, (2 signs, signals), have in common; NaN if nothing."""
+    if not len(satellite):
+        return np.nan
+    candidates = misfit_mps[:, :: 1 + len(satellite) // MAX_CANDIDATES].ravel()
+    near = abs(misfit_mps[:, None] - candidates[:, None]).min(axis=0) < AGREES_MPS
+    best = near.sum(axis=1).argmax()
+    # A rival as good means that the satellites all move alike, and show nothing.
+    rivals = near[abs(candidates - candidates[best]) > DIFFERS_MPS].sum(axis=1).max(initial=0)
+    support = near[best].sum()
+    is_clear = support > max(len(satellite) / 2, rivals)
+    enough = len(set(satellite[near[best]].tolist())) >= LEAST_SATELLITES
+    return float(candidates[best]) if is_clear and enough else np.nan
+
+
+def _extended(known: Ints) -> Ints:
+    """Where a band shows nothing, as a geostationary satellite's, it follows its system or all."""
+    by_system = known.reshape(len(System), BANDS)
+    of_all = -1 if known.max() <= 0 else 1
+    of_system = np.where(by_system.any(axis=1), np.where(by_system.max(axis=1) > 0, 1, -1), of_all)
+    return np.where(known, known, of_system.repeat(BANDS))
+
+
+def _groups(table: Observations) -> Ints:
+    return table.satellite // SATELLITES_PER_SYSTEM * BANDS + table.band
+
+
+def _signed(epoch: Epoch, field: str, sign: Ints) -> Epoch:
+    table = epoch.observations
+    values = getattr(table, field) * sign[_groups(table)]
+    return replace(epoch, observations=replace(table, **{field: values}))
+
+
+def _names(known: Ints) -> str:
+    if known.max() <= 0:
+        return "every system"
+    wrong = np.flatnonzero(known < 0)
+    return ", ".join(f"{SYSTEM_LETTERS[each // BANDS]} band {each % BANDS}" for each in wrong)
