@@ -27,6 +27,7 @@
   <exec_depend>rosidl_default_runtime</exec_depend>
   <exec_depend>sensor_msgs</exec_depend>
   <exec_depend>std_srvs</exec_depend>
+  <exec_depend>tf2_msgs</exec_depend>
 
   <!-- gtsam's Python module, georinex and rosbags come from pip: see requirements.txt. -->
   <exec_depend>python3-numpy</exec_depend>

@@ -18,7 +18,7 @@ check_machine() {
 # An environment cannot be moved, and it is useless once its Python is gone.
 create_venv() {
     [[ -x $venv/bin/python && -f $home/root && $(<"$home/root") == "$root" ]] && return
-    rm -rf "$venv" "$install" "$home/build" "$home/build.done"
+    rm -rf "$venv" "$install" "$home"/{build,tf2}{,.done}
     python3 -m venv ${distro:+--system-site-packages} "$venv"
     echo "$root" >"$home/root"
 }
@@ -62,12 +62,23 @@ step_build() {
     # from a folder of links.
     mkdir -p "$home/source"
     ln -sf "$root"/{CMakeLists.txt,package.xml,bce_ros,config,launch,msg,resource} "$home/source"
-    # After a failure, the next try starts clean.
-    trap 'rm -rf "$home/build"' ERR
+    build_package "$home/source" "$home/build"
+}
+
+step_tf2() {
+    enter_venv
+    rm -rf "$home/tf2"
+    bash "$root/scripts/setup/tf2_msgs.sh" "$home/tf2/source"
+    build_package "$home/tf2/source" "$home/tf2/build"
+}
+
+# build_package SOURCE_FOLDER BUILD_FOLDER
+build_package() {
     MAKEFLAGS=${MAKEFLAGS:--j$(nproc)} colcon --log-base /dev/null build \
-        --paths "$home/source" --build-base "$home/build" --install-base "$install" \
+        --paths "$1" --build-base "$2" --install-base "$install" \
         --merge-install --symlink-install --event-handlers console_direct+ --cmake-force-configure \
-        --cmake-args -DBUILD_TESTING=OFF "-DPython3_EXECUTABLE=$venv/bin/python3"
+        --cmake-args -DBUILD_TESTING=OFF "-DPython3_EXECUTABLE=$venv/bin/python3" ||
+        { rm -rf "$2" && false; } # the next try starts clean
 }
 
 # run_step NAME DESCRIPTION
@@ -99,5 +110,6 @@ set_up() {
     exec 9>"$home/lock"
     flock --nonblock 9 || { echo "scripts/env: waiting for another set-up" >&2 && flock 9; }
     run_step packages "installing Python packages${distro:+ for ROS 2 $distro}"
+    [[ $distro ]] || run_step tf2 "building tf2_msgs, which has no wheel"
     run_step build "building the messages"
 }
