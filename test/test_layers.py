@@ -16,7 +16,7 @@ MAY_IMPORT = {
     **{name: set() for name in SHARED},
     "noise": {"gtsam", "sklearn"},
     "gnss": set(),
-    "formats": {"gnss", "rosbags"},
+    "formats": {"gnss", "rosbags", "apsw"},
     "estimation": {"noise", "gnss", "gtsam"},
     "simulation": {"gnss", "formats", "scipy"},
     "evaluation": LIBRARY | {"matplotlib", "sklearn", "georinex"},

@@ -16,6 +16,7 @@ from bce_ros.formats.files.escaping import printable
 from bce_ros.formats.notes import Notes
 from bce_ros.formats.ros import input_messages
 from bce_ros.formats.ros.bags import typestore
+from bce_ros.formats.ros.bags.opening import BagReader
 from bce_ros.formats.ros.bags.paths import plain_link
 from bce_ros.formats.ublox.decoder import (
     BYTES_TYPE,
@@ -48,7 +49,7 @@ def read_receiver(
         link = stack.enter_context(plain_link(path, suffix))
         # On a damaged bag the library raises whatever its parsers and decompressors do.
         try:
-            reader = stack.enter_context(Reader(link))
+            reader = stack.enter_context(BagReader(link))
             connections = _choose(reader, name, notes)
             decoder = _Decoder(connections, name, notes)
         except InputError:

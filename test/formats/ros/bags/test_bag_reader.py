@@ -7,6 +7,7 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from rosbags.rosbag2 import CompressionFormat, CompressionMode, StoragePlugin, Writer
+from rosbags.rosbag2.storage_mcap import Schema
 from ubx_samples import MULTI_BAND, RAWX, assert_same_items, first_epochs, rawx, signal
 
 from bce_ros.errors import InputError
@@ -164,6 +165,34 @@ def test_a_single_file_is_recognised_whatever_its_name(tmp_path, few, storage):
     file = next(bag.glob("bag.*")).rename(tmp_path / "run #3? 100%25.dat")
     assert is_bag(file)
     assert_same_items(read(file)[0], from_log(few))
+
+
+@pytest.mark.parametrize("encoding", ["unknown", ""])
+@pytest.mark.parametrize("storage", list(StoragePlugin))
+@pytest.mark.parametrize("undefined", ["std_msgs/msg/String", "ublox_msgs/msg/RxmRAWX"])
+def test_a_type_without_a_definition_does_not_spoil_the_bag(
+    tmp_path, few, monkeypatch, encoding, storage, undefined
+):
+    """rosbag2 writes these encodings for an action's feedback, and for types it cannot find."""
+
+    def schema(key, name, *definition):
+        return Schema(key, name, *((encoding, "") if name == undefined else definition))
+
+    other = ("dock/_action/feedback", make("std_msgs/msg/String", data="docking"))
+    with monkeypatch.context() as patch:
+        patch.setattr("rosbags.rosbag2.storage_mcap.Schema", schema)
+        bag = record(tmp_path / "bag", [other, *map(kumar_message, few)], storage)
+    if storage is StoragePlugin.SQLITE3:
+        run_sql(
+            bag,
+            f"UPDATE message_definitions SET encoding = '{encoding}', "
+            f"encoded_message_definition = '' WHERE topic_type = '{undefined}'",
+        )
+    file = next(bag.glob("bag.*"))
+    assert encoding.encode() in (before := file.read_bytes())
+    for path in (bag, file):
+        assert_same_items(read(path)[0], from_log(few))
+    assert file.read_bytes() == before
 
 
 def test_progress_runs_to_one(tmp_path, few):
