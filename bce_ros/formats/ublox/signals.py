@@ -44,14 +44,14 @@ _SIGNAL_NAMES = {
         **{0: "2I", 1: "2I", 2: "7I", 3: "7I", 4: "6I", 10: "6I"},
         **{5: "1P", 6: "1D", 7: "5P", 8: "5D"},
     },
-    System.QZSS: {0: "1C", 1: "1Z", 4: "2S", 5: "2L", 8: "5I", 9: "5Q"},
+    System.QZSS: {0: "1C", 1: "1Z", 4: "2S", 5: "2L", 8: "5I", 9: "5Q", 12: "1E"},
     System.GLONASS: {0: "1C", 2: "2C"},
 }
 _SIG_IDS = 16
-# A phase noisier than this many steps of cp_stdev slips unannounced. The limits are RTKLIB's, so
-# that a log and its conversion to RINEX hold the same phases.
+# A phase noisier than this many steps of cp_stdev slips unannounced. The limits are RTKLIB-EX's,
+# so that a log and its conversion to RINEX hold the same phases.
 _MAX_PHASE_STEPS_ONE_BAND = 5
-_MAX_PHASE_STEPS_MULTI_BAND = 8
+_MAX_PHASE_STEPS_MULTI_BAND = 14
 _NO_PHASE_CYCLES = -0.5  # a zero with half a cycle subtracted
 _LOCK_TOLERANCE_S = 0.05  # lock times advance by whole data bits, and clocks are stepped
 

@@ -68,6 +68,18 @@ def test_signals_get_their_rinex_names_and_others_are_counted():
     assert notes.skipped.total() == 5
 
 
+def test_qzss_l1cb_is_signal_twelve():
+    (epoch,), _, notes = decode(rawx(5.0, signal(QZSS, 4, 12)))
+    assert (names(epoch), notes.skipped.total()) == (["J04 1E"], 0)
+
+
+@pytest.mark.parametrize(("sig", "most_steps"), [(0, 5), (3, 14)], ids=["one band", "several"])
+def test_the_noisiest_phase_kept_is_that_of_rtklib_ex(sig, most_steps):
+    signals = (signal(sv=1 + steps, sig=sig, sigmas=(5, steps, 6)) for steps in range(16))
+    table = decode(rawx(5.0, *signals))[0][0].observations
+    assert np.isfinite(table.phase_cycles).tolist() == [steps <= most_steps for steps in range(16)]
+
+
 def test_the_signal_byte_of_early_firmware_is_ignored():
     (epoch,), _, _ = decode(rawx(5.0, signal(sig=3), version=0))
     assert names(epoch) == ["G07 1C"]
