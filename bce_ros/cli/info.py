@@ -15,7 +15,7 @@ from bce_ros.formats.recording.file_kinds import Input, Kind, find_inputs
 from bce_ros.formats.recording.mended import mended
 from bce_ros.formats.recording.no_orbits import PRECISE_ALONE, ephemerides, has_precise_orbits
 from bce_ros.formats.recording.summary import MEASUREMENTS, SYSTEM_NAMES, Summary, record_span
-from bce_ros.gnss.ephemeris import Ionosphere
+from bce_ros.gnss.ephemeris import Ionosphere, SignalDelays
 from bce_ros.gnss.navigation import Navigation
 from bce_ros.gnss.satellites import SATELLITES_PER_SYSTEM, System, satellite_name
 from bce_ros.programs.console import say
@@ -106,6 +106,8 @@ def _record_rows(summary: Summary, kind: Kind) -> Iterator[tuple[str, str]]:
     if counts and kind not in ROW_NAMES:
         systems = sorted({r.system for r in summary.records if isinstance(r, Ionosphere)})
         yield "ionosphere", ", ".join(SYSTEM_NAMES[system] for system in systems) or "none"
+    if delayed := {r.satellite for r in summary.records if isinstance(r, SignalDelays)}:
+        yield "delays", f"of the newer signals, for {_satellites(len(delayed))}"
 
 
 def _satellites(count: int) -> str:

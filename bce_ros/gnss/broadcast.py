@@ -9,14 +9,18 @@ import numpy as np
 
 from bce_ros.arrays import Bools, Floats, Ints, Table
 from bce_ros.gnss.ephemeris import GlonassEphemeris, KeplerEphemeris
+from bce_ros.gnss.generation import is_beidou_3
 from bce_ros.gnss.glonass import GlonassOrbits
-from bce_ros.gnss.group_delay import group_delays_s
+from bce_ros.gnss.group_delay import group_delays_s, tracking_column, tracking_offsets_s
 from bce_ros.gnss.kepler import KeplerOrbits
 from bce_ros.gnss.observations import UNKNOWN_CHANNEL
 from bce_ros.gnss.satellites import SATELLITES_PER_SYSTEM, System
+from bce_ros.gnss.signal_delays import DelayStore
 from bce_ros.gnss.validity import (
     END_OF_TIME_S,
     SATELLITE_IDS,
+    SENT_AHEAD_S,
+    UPLOAD_OFFSET_S,
     VALID_AFTER_S,
     VALID_BEFORE_S,
     Ephemeris,
@@ -44,7 +48,7 @@ class States(Table):
 class BroadcastOrbits:
     """A fixed set of ephemerides, at most one for each satellite and reference time."""
 
-    def __init__(self, records: Iterable[Ephemeris]) -> None:
+    def __init__(self, records: Iterable[Ephemeris], delays: DelayStore) -> None:
         records = list(records)
         kepler = [each for each in records if isinstance(each, KeplerEphemeris)]
         glonass = [each for each in records if isinstance(each, GlonassEphemeris)]
@@ -53,7 +57,10 @@ class BroadcastOrbits:
         self._first_glonass = len(kepler)
         self._clocks = np.array([_clock_row(each) for each in records]).reshape(-1, 6).T.copy()
         self.satellite = np.array([each.satellite for each in records], dtype=int)
-        self.group_delay_s = group_delays_s(kepler, len(records))
+        self.beidou_3 = np.array([is_beidou_3(each) for each in records], dtype=bool)
+        newer = [delays.near(each.satellite, each.toe_s) for each in kepler]
+        self.group_delay_s = group_delays_s(kepler, newer, self.beidou_3)
+        self._tracking_offsets_s = tracking_offsets_s(kepler, newer, len(records))
         # One more element, so that NONE indexes it.
         self.channel = np.array(
             [UNKNOWN_CHANNEL] * len(kepler) + [each.channel for each in glonass] + [UNKNOWN_CHANNEL]
@@ -69,6 +76,11 @@ class BroadcastOrbits:
         key = timeline_key(satellite, np.where(sane, time_s, 0.0))
         slot = self._starts.searchsorted(key, side="right") - 1
         return np.where(sane & (key <= self._ends[slot]), self._choices[slot], NONE)
+
+    def tracking_offset_s(self, index: Ints, band: Ints, attribute: Ints) -> Floats:
+        """Return how much later each signal leaves than `states` says of its band."""
+        column = tracking_column(self.satellite[index], band, attribute)
+        return self._tracking_offsets_s[index, column]
 
     def states(self, index: Ints, band: Ints, time_s: Floats, flight_s: Floats) -> States:
         """Return the states at which the satellites' own clocks read `time_s - flight_s`.
@@ -116,10 +128,16 @@ def _timetable(satellite: Ints, toe_s: Floats, healthy: Bools) -> tuple[Ints, In
     nearer = (toe[:-1] + toe[1:]) // 2 + GALILEO_CENTRE_S * (system[1:] == System.GALILEO)
     handover = np.minimum(np.minimum(nearer, toe[1:]), ends[:-1] + 1)
     starts[1:] = np.maximum(starts[1:], handover)
+
+    # A warning ends the spans of earlier ephemerides as soon as the satellite sends it.
+    healthy, ahead = healthy[order], np.take(SENT_AHEAD_S, system)
+    healthy[1:] &= healthy[:-1] | (ahead[1:] == 0) | (np.diff(toe) > UPLOAD_OFFSET_S)
+    starts = np.where(healthy | (ahead == 0), starts, np.minimum(starts, toe - ahead))
+    starts = np.minimum.accumulate(starts[::-1])[::-1]
     # Keys before the first span land on the last element, which no key is within.
     last = np.iinfo(np.int64)
     return (
         np.append(starts, last.max),
         np.append(ends, last.min),
-        np.append(np.where(healthy[order], order, NONE), NONE),
+        np.append(np.where(healthy, order, NONE), NONE),
     )

@@ -4,6 +4,22 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+from bce_ros.gnss.satellites import System
+
+# The group delays (TGD) and inter-signal corrections (ISC) of each modernised navigation message.
+# Names and order are RINEX 4's.
+_CNAV_DELAYS = ("TGD", "ISC_L1CA", "ISC_L2C", "ISC_L5I5", "ISC_L5Q5")
+DELAY_NAMES: dict[tuple[int, str], tuple[str, ...]] = {
+    (System.GPS, "CNAV"): _CNAV_DELAYS,
+    (System.QZSS, "CNAV"): _CNAV_DELAYS,
+    (System.GPS, "CNV2"): (*_CNAV_DELAYS, "ISC_L1Cd", "ISC_L1Cp"),
+    (System.QZSS, "CNV2"): (*_CNAV_DELAYS, "ISC_L1Cd", "ISC_L1Cp"),
+    (System.BEIDOU, "CNV1"): ("ISC_B1Cd", "TGD_B1Cp", "TGD_B2ap"),
+    (System.BEIDOU, "CNV2"): ("ISC_B2ad", "TGD_B1Cp", "TGD_B2ap"),
+    (System.BEIDOU, "CNV3"): ("TGD_B2bI",),
+}
+NO_DELAY_S = -4096 * 2**-35  # stands for one that is not available (IS-GPS-200 30.3.3.3.1.1)
+
 
 @dataclass(frozen=True)
 class KeplerEphemeris:
@@ -53,6 +69,16 @@ class GlonassEphemeris:
 
 
 @dataclass(frozen=True)
+class SignalDelays:
+    """The delays of a satellite's newer signals, which only its modernised messages give."""
+
+    satellite: int
+    message: str  # see DELAY_NAMES
+    time_s: float  # the reference time of that message's clock
+    delays_s: tuple[float, ...]  # in the order of DELAY_NAMES
+
+
+@dataclass(frozen=True)
 class Klobuchar:
     """Ionosphere coefficients, in seconds and semicircles."""
 
@@ -70,4 +96,4 @@ class NeQuick:
 
 
 Ionosphere = Klobuchar | NeQuick
-BroadcastRecord = KeplerEphemeris | GlonassEphemeris | Ionosphere
+BroadcastRecord = KeplerEphemeris | GlonassEphemeris | SignalDelays | Ionosphere

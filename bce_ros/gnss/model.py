@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bce_ros.arrays import Floats, Ints
+from bce_ros.arrays import Bools, Floats, Ints
 from bce_ros.gnss.attitude import body_axes, dot, sun_direction, windup_cycles
 from bce_ros.gnss.broadcast import NONE
 from bce_ros.gnss.constants import EARTH_ROTATION_RAD_PER_S, L1_HZ, SPEED_OF_LIGHT_MPS
@@ -75,7 +75,8 @@ def prepare_rows(seen: Observations, epoch: Ints, time_s: Floats, navigation: Na
         band=band,
         attribute=attribute,
         channel=channel[rows].astype(int, copy=False),
-        first_band=band == FIRST_BAND[satellite // SATELLITES_PER_SYSTEM],
+        first_band=_is_first_band(epoch[rows], satellite, band),
+        beidou_3=broadcast.beidou_3[ephemeris[rows]],
         wavelength_m=wavelength_m,
         code_m=code_m + clock_m - SPEED_OF_LIGHT_MPS * states.group_delay_s,
         phase_m=_within(seen.phase_cycles[rows], LARGEST_PHASE_CYCLES) * wavelength_m + clock_m,
@@ -100,6 +101,15 @@ def _one_per_band(seen: Observations, epoch: Ints, rows: Ints) -> Ints:
     first = np.ones(len(rows), dtype=bool)
     first[1:] = signal[1:] != signal[:-1]
     return rows[order[first]]
+
+
+def _is_first_band(epoch: Ints, satellite: Ints, band: Ints) -> Bools:
+    """Return which of the sorted rows a single-band model uses: at most one of each satellite."""
+    usual = band == FIRST_BAND[satellite // SATELLITES_PER_SYSTEM]
+    # Some receivers track BeiDou's B1C, which is band 1, and not its B1I, which would come next.
+    stands_in = band == 1
+    stands_in[:-1] &= ~(usual[1:] & (satellite[1:] == satellite[:-1]) & (epoch[1:] == epoch[:-1]))
+    return usual | stands_in
 
 
 def _within(values: Floats, limit: float) -> Floats:

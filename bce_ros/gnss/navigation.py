@@ -11,11 +11,12 @@ from numpy.typing import ArrayLike
 
 from bce_ros.arrays import Bools, Floats, Ints
 from bce_ros.gnss.broadcast import NONE, BroadcastOrbits, States
-from bce_ros.gnss.ephemeris import BroadcastRecord, Ionosphere
+from bce_ros.gnss.ephemeris import BroadcastRecord, Ionosphere, SignalDelays
 from bce_ros.gnss.ionosphere import TYPICAL_IONOSPHERE
 from bce_ros.gnss.precise import PreciseOverlay, Products
 from bce_ros.gnss.products import Product
 from bce_ros.gnss.satellites import System
+from bce_ros.gnss.signal_delays import DelayStore
 from bce_ros.gnss.validity import Ephemeris, expiry_s, is_healthy, is_plausible
 
 NavigationRecord = BroadcastRecord | Product
@@ -30,6 +31,7 @@ class Navigation:
 
     def __init__(self, records: Iterable[NavigationRecord] = ()) -> None:
         self._ephemerides: dict[tuple[int, int], Ephemeris] = {}
+        self._delays = DelayStore()
         self._ionospheres: dict[int, Ionosphere] = {}
         self._products: dict[tuple[int, bytes], Product] = {}
         self._first_expiry_s = math.inf
@@ -49,6 +51,10 @@ class Navigation:
         if isinstance(record, Ionosphere):
             self._ionospheres[record.system] = record
             return True
+        if isinstance(record, SignalDelays):
+            if self._delays.add(record):
+                self._broadcast = self._overlay = None
+            return True
         key = (record.satellite, int(record.toe_s))
         rival = self._ephemerides.get(key)
         if rival is None or (rival != record and _outranks(record, rival)):
@@ -67,7 +73,8 @@ class Navigation:
         return len(product) > 0
 
     def forget_before(self, time_s: float) -> None:
-        """Drop the ephemerides that cannot be chosen at or after `time_s`."""
+        """Drop the ephemerides that cannot be chosen at or after `time_s`, and their delays."""
+        self._delays.forget_before(time_s)
         if time_s >= self._first_expiry_s:
             self._ephemerides = {
                 key: each for key, each in self._ephemerides.items() if expiry_s(each) > time_s
@@ -80,6 +87,7 @@ class Navigation:
         return [
             *(self._ionospheres[system] for system in sorted(self._ionospheres)),
             *(self._ephemerides[key] for key in sorted(self._ephemerides)),
+            *self._delays,
         ]
 
     def covers(self, satellites: ArrayLike, times: ArrayLike) -> Bools:
@@ -92,7 +100,9 @@ class Navigation:
     ) -> States:
         """Return the best known states, for the ephemerides that `broadcast.choose` gave."""
         if not self._products:
-            return self.broadcast.states(index, band, time_s, flight_s)
+            states = self.broadcast.states(index, band, time_s, flight_s)
+            states.group_delay_s[:] += self.broadcast.tracking_offset_s(index, band, attribute)
+            return states
         if self._packed_products is None:
             self._packed_products = Products(self._products[key] for key in sorted(self._products))
         if self._overlay is None:
@@ -103,7 +113,7 @@ class Navigation:
     def broadcast(self) -> BroadcastOrbits:
         """The ephemerides, packed for evaluation."""
         if self._broadcast is None:
-            self._broadcast = BroadcastOrbits(self._ephemerides.values())
+            self._broadcast = BroadcastOrbits(self._ephemerides.values(), self._delays)
         return self._broadcast
 
     @property

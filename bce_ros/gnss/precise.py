@@ -94,7 +94,9 @@ class PreciseOverlay:
             self._unaided(index, band, time_s, flight_s), index, time_s, flight_s
         )
         civil = (band == 1) & (attribute == ord("C"))
-        states.group_delay_s[civil] -= self._products.p1_c1_s[satellite[civil]]
+        measured_s = np.where(civil, -self._products.p1_c1_s[satellite], 0.0)
+        broadcast_s = self._broadcast.tracking_offset_s(index, band, attribute)
+        states.group_delay_s[:] += np.where(measured_s != 0, measured_s, broadcast_s)
 
         rest = (~states.precise).nonzero()[0]
         if len(rest):

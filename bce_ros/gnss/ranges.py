@@ -20,7 +20,8 @@ class Ranges(Table):
     band: Ints
     attribute: Ints
     channel: Ints  # of a GLONASS satellite
-    first_band: Bools  # L1, E1, B1I or G1
+    first_band: Bools  # L1, E1, G1 or B1I; B1C where the satellite has no B1I
+    beidou_3: Bools  # receivers delay its signals by metres against BeiDou-2's
     wavelength_m: Floats
     code_m: Floats
     phase_m: Floats  # NaN where absent

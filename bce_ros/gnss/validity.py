@@ -8,11 +8,13 @@ import numpy as np
 
 from bce_ros.arrays import Floats, Ints
 from bce_ros.gnss.ephemeris import (
+    DELAY_NAMES,
     BroadcastRecord,
     GlonassEphemeris,
     KeplerEphemeris,
     Klobuchar,
     NeQuick,
+    SignalDelays,
 )
 from bce_ros.gnss.satellites import SATELLITES_PER_SYSTEM, System
 from bce_ros.gnss.time import SECONDS_PER_DAY
@@ -26,10 +28,20 @@ END_OF_TIME_S = 2**33  # in the year 2252
 # RTKLIB's limits, but for Galileo before its reference time, where RTKLIB allows nothing.
 VALID_BEFORE_S = (7201, 1801, 1801, 21601, 7201)
 VALID_AFTER_S = (7201, 1801, 14401, 21601, 7201)
+# By system, how long before its reference time a satellite starts to send an ephemeris, where
+# that is before it becomes the nearest one (IS-GPS-200 20.3.4.5). Its warning counts from then.
+SENT_AHEAD_S = (7201, 0, 0, 0, 3601)
+# A fresh upload from the ground is marked by a reference time a little before that of the
+# ephemeris which it replaces (same section), so of two that close the earlier is the newer.
+UPLOAD_OFFSET_S = 300
 
 LARGEST_DELAY_S = 1e-6  # of one signal against another, within a satellite
 WORST_ACCURACY_M = 300.0  # a satellite that promises less is not worth having
 QZSS_HEALTH_BITS = 0b101110  # one of L1 C/A and L1 C/B is always flagged (IS-QZSS-PNT 4.1.2.3)
+# QZSS sends ionosphere coefficients for its whole region and others for Japan, and most formats do
+# not say which they hold. Japan's run wild in the south: at Sydney's geomagnetic latitude a day's
+# sets gave 118 to 348 ns, against 5 to 12 ns.
+SYDNEY_SEMICIRCLES, LARGEST_SYDNEY_DELAY_S = -0.24, 8e-8
 
 # Somewhat more than any system's message can carry, or than any real orbit needs.
 _KEPLER_LIMITS = {
@@ -57,13 +69,26 @@ def is_plausible(record: BroadcastRecord) -> bool:
             and all(abs(value) < 1e-4 for value in record.alpha)
             and all(abs(value) < 1e8 for value in record.beta)
             and any(record.alpha + record.beta)  # converters write zeros for "not received"
+            and not _is_for_japan_only(record)
         )
     system, number = divmod(record.satellite, SATELLITES_PER_SYSTEM)
+    if isinstance(record, SignalDelays):
+        return (
+            number > 0
+            and 0 < record.time_s < END_OF_TIME_S
+            and 0 < len(record.delays_s) == len(DELAY_NAMES.get((system, record.message), ()))
+            and all(abs(delay_s) < LARGEST_DELAY_S for delay_s in record.delays_s)
+        )
     if not (0 <= system < len(System) and number and 0 < record.toe_s < END_OF_TIME_S):
         return False
     if isinstance(record, GlonassEphemeris):
         return system == System.GLONASS and _is_plausible_state(record)
     return system != System.GLONASS and _are_plausible_elements(record)
+
+
+def _is_for_japan_only(record: Klobuchar) -> bool:
+    amplitude_s = sum(alpha * SYDNEY_SEMICIRCLES**power for power, alpha in enumerate(record.alpha))
+    return record.system == System.QZSS and amplitude_s > LARGEST_SYDNEY_DELAY_S
 
 
 def _are_plausible_elements(record: KeplerEphemeris) -> bool:
@@ -99,5 +124,6 @@ def is_healthy(record: Ephemeris) -> bool:
 
 
 def expiry_s(record: Ephemeris) -> float:
-    """Return the time from which the ephemeris is never chosen."""
-    return int(record.toe_s) + VALID_AFTER_S[record.satellite // SATELLITES_PER_SYSTEM] + 1
+    """Return the time from which the ephemeris is never chosen, and overrules no other."""
+    last_s = int(record.toe_s) + VALID_AFTER_S[record.satellite // SATELLITES_PER_SYSTEM]
+    return last_s + 1 + (0 if is_healthy(record) else UPLOAD_OFFSET_S)

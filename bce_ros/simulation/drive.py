@@ -16,7 +16,7 @@ from bce_ros.formats.recording.reader import read_navigation
 from bce_ros.formats.solutions.reader import read_track
 from bce_ros.formats.solutions.track import Track
 from bce_ros.gnss.constants import SPEED_OF_LIGHT_MPS
-from bce_ros.gnss.ephemeris import BroadcastRecord, Ionosphere
+from bce_ros.gnss.ephemeris import BroadcastRecord
 from bce_ros.gnss.fix import Fix
 from bce_ros.gnss.frames import ecef_to_geodetic, enu_rotation
 from bce_ros.gnss.navigation import Navigation
@@ -58,7 +58,7 @@ class Drive:
         self._real = [
             each
             for each in real.records()
-            if not isinstance(each, Ionosphere)
+            if isinstance(each, Ephemeris)
             and each.satellite // SATELLITES_PER_SYSTEM in self._systems
         ]
         self._real.sort(key=first_use_s)

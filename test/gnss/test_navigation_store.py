@@ -59,10 +59,31 @@ def test_a_gps_ephemeris_holds_for_two_hours_either_way():
     assert covered.tolist() == [False, True, True, False, False, False, False]
 
 
-def test_an_unhealthy_ephemeris_is_not_replaced_by_an_older_healthy_one():
-    sick = replace(GPS, toe_s=GPS.toe_s + 3600, health=63)
-    covered = Navigation([GPS, sick]).covers(GPS.satellite, [GPS.toe_s, sick.toe_s])
-    assert covered.tolist() == [True, False]
+@pytest.mark.parametrize(("system", "ahead_s"), [(System.GPS, 7200), (System.QZSS, 3600)])
+def test_a_warning_counts_from_when_the_satellite_starts_to_send_it(system, ahead_s):
+    """Each ephemeris is sent from the reference time of the one before."""
+    healthy = FIRST[system]
+    sick, well = (
+        replace(healthy, toe_s=healthy.toe_s + steps * ahead_s, health=health)
+        for steps, health in ((1, 63), (2, 0))
+    )
+    times_s = healthy.toe_s + np.array([-60, 1, ahead_s / 2 - 1, ahead_s, 2 * ahead_s])
+    covered = Navigation([healthy, sick, well]).covers(healthy.satellite, times_s)
+    assert covered.tolist() == [True, False, False, False, True]
+
+
+def test_a_warning_in_a_fresh_upload_overrules_the_ephemeris_that_it_replaces():
+    """Its reference time is the earlier of the two (IS-GPS-200 20.3.4.5)."""
+    navigation = Navigation([GPS, replace(GPS, toe_s=GPS.toe_s - 16, health=63)])
+    for age_s in (-3600, 0, 3600, 7195):
+        navigation.forget_before(GPS.toe_s + age_s)
+        assert not navigation.covers(GPS.satellite, GPS.toe_s + age_s)
+
+
+def test_one_satellites_warning_leaves_the_others_alone():
+    others = [replace(GPS, satellite=GPS.satellite + step) for step in (-1, 1)]
+    navigation = Navigation([replace(GPS, health=63), *others])
+    assert navigation.covers([each.satellite for each in others], [GPS.toe_s] * 2).all()
 
 
 @pytest.mark.parametrize(

@@ -126,7 +126,7 @@ def test_the_rate_is_the_derivative_of_the_range():
         (GALILEO, True, 1, 4),
         (GALILEO, True, 5, 4 * (154 / 115) ** 2),
         (BEIDOU, False, 2, 4),
-        (BEIDOU, False, 7, 6),
+        (BEIDOU, False, 7, 0),  # TGD2 is for B2I, which only the second generation sends
         (BEIDOU, False, 6, 0),
     ],
 )

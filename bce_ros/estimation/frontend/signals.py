@@ -18,7 +18,6 @@ EARTH_RADIUS_MM, SHELL_RADIUS_MM = 6.371, 6.721  # Klobuchar's shell, in megamet
 TYPICAL_CN0_DBHZ = 40.0  # stands in where the receiver reports none
 
 NO_CHANNEL = -128
-FIRST_BEIDOU_3 = 19  # receivers delay these satellites' signals by metres against BeiDou-2's
 
 
 @dataclass(frozen=True)
@@ -95,8 +94,7 @@ def linearise(
     east_mm, north_mm = away_mm * np.sin(seen.azimuth_rad), away_mm * np.cos(seen.azimuth_rad)
     pierce = np.column_stack([np.ones(len(ranges)), east_mm, north_mm])
 
-    system, number = np.divmod(ranges.satellite, SATELLITES_PER_SYSTEM)
-    generation = (system == System.BEIDOU) & (number >= FIRST_BEIDOU_3)
+    system, generation = ranges.satellite // SATELLITES_PER_SYSTEM, ranges.beidou_3
     cn0_dbhz = _cn0_dbhz(ranges)
     return Signals(
         epoch=ranges.epoch,

@@ -13,6 +13,7 @@ from bce_ros.gnss.time import SECONDS_PER_WEEK, nearest
 SEMICIRCLE_RAD = 3.1415926535898  # the value of pi that IS-GPS-200 20.3.3.4.3.2 prescribes
 ANGLE_RAD = 2**-31 * SEMICIRCLE_RAD  # the last bit of an angle, in every system
 RATE_RAD_PER_S = 2**-43 * SEMICIRCLE_RAD  # and of an angular rate
+CRC_24Q = 0x1864CFB  # the polynomial that guards all newer messages
 
 # IS-GPS-200 20.3.3.3.1.3 and BDS-SIS-ICD-B1I 5.2.4.5: the nominal value of each accuracy index.
 ACCURACY_M = (2.0, 2.8, 4.0, 5.7, 8.0, 11.3, *(2.0**power for power in range(4, 14)))

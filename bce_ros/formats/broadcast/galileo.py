@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from bce_ros.formats.broadcast.bits import Bits, Layout, check_cyclic_code, signed, unsigned, unused
 from bce_ros.formats.broadcast.common import (
     ANGLE_RAD,
+    CRC_24Q,
     RATE_RAD_PER_S,
     ReceiverTime,
     kepler_ephemeris,
@@ -18,7 +19,6 @@ from bce_ros.gnss.time import SECONDS_PER_WEEK
 _WORDS = 8
 _TYPE_BITS = 6
 _WEEK_OFFSET = 1024  # the GPS week in which Galileo's count began; its 12 bits last until 2078
-_CRC_POLYNOMIAL = 0x1864CFB  # CRC-24Q
 _NO_ACCURACY_M = -1.0  # as RINEX writes "no accuracy prediction available"
 
 _ISSUE = unsigned("issue", 10)
@@ -138,12 +138,12 @@ def _inav_data(page: Bits) -> Bits | None:
     even, odd = page.cut(0, 114), page.cut(128, 234)
     if (even.number(0, 2), odd.number(0, 2)) != (0b00, 0b10):
         return None  # an alert page
-    check_cyclic_code((even + odd).value, _CRC_POLYNOMIAL)
+    check_cyclic_code((even + odd).value, CRC_24Q)
     return even.cut(2, 114) + odd.cut(2, 18)
 
 
 def _fnav_data(page: Bits) -> Bits:
-    check_cyclic_code(page.number(0, 238), _CRC_POLYNOMIAL)
+    check_cyclic_code(page.number(0, 238), CRC_24Q)
     return page
 
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from bce_ros.arrays import Ints
-from bce_ros.gnss.ephemeris import GlonassEphemeris, Ionosphere, KeplerEphemeris
+from bce_ros.gnss.ephemeris import GlonassEphemeris, Ionosphere, KeplerEphemeris, SignalDelays
 from bce_ros.gnss.navigation import Navigation, NavigationRecord
 from bce_ros.gnss.observations import Epoch
 from bce_ros.gnss.products import PreciseClocks, PreciseOrbits
@@ -98,7 +98,7 @@ class Summary:
         """Return how many ephemerides, or rows of a product, each satellite has."""
         counts: Counter[int] = Counter()
         for record in self.records:
-            if not isinstance(record, Ionosphere):
+            if not isinstance(record, Ionosphere | SignalDelays):
                 counts.update(np.atleast_1d(record.satellite).tolist())
         return counts
 

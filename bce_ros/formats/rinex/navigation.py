@@ -19,12 +19,15 @@ from bce_ros.formats.rinex.header import (
     read_header,
 )
 from bce_ros.gnss.ephemeris import (
+    DELAY_NAMES,
+    NO_DELAY_S,
     BroadcastRecord,
     GlonassEphemeris,
     Ionosphere,
     KeplerEphemeris,
     Klobuchar,
     NeQuick,
+    SignalDelays,
 )
 from bce_ros.gnss.satellites import SATELLITES_PER_SYSTEM, SYSTEM_LETTERS, System
 from bce_ros.gnss.time import BEIDOU_OFFSET_S, SECONDS_PER_WEEK, nearest, utc_to_gps
@@ -61,6 +64,13 @@ KEPLER_FIELDS = {
 }
 ISSUE, TOE, DATA_SOURCES, WEEK, HEALTH, FIRST_DELAY, SECOND_DELAY = 3, 11, 20, 21, 24, 25, 26
 KEPLER_FIELD_COUNT = 27  # we use none of the last line
+# The place of each group delay in the records of the modernised messages (RINEX 4.02, annex).
+DELAY_FIELDS = {
+    **{"TGD": 25, "ISC_L1CA": 27, "ISC_L2C": 28, "ISC_L5I5": 29, "ISC_L5Q5": 30},
+    **{"ISC_L1Cd": 31, "ISC_L1Cp": 32},
+    **{"ISC_B1Cd": 27, "ISC_B2ad": 28, "TGD_B1Cp": 29, "TGD_B2ap": 30, "TGD_B2bI": 30},
+}
+MODERNISED_LINES = {"CNAV": 9, "CNV1": 10, "CNV2": 10, "CNV3": 9}
 FNAV_SOURCES = 0b01_0000_0010  # Galileo: sent on E5a, or with the clock for E5a (RINEX 3.05 A8)
 KLOBUCHAR_LABELS = {"GPS": System.GPS, "QZS": System.QZSS, "BDS": System.BEIDOU}
 NEQUICK_LABEL = "GAL"
@@ -129,6 +139,8 @@ def _parse(
     if announcement:
         _, kind, name, message = announcement[:4]
         letter = name[:1].decode()
+        if kind == b"ION" and announcement[4:5] == [b"JAPN"]:
+            return None  # QZSS's set for Japan alone. Its WIDE set serves Japan too.
         if kind == b"ION" and message in _USED_MESSAGES and letter in "GJC":
             values = _values(lines, 4, KLOBUCHAR_LINES, 8)
             return klobuchar(SYSTEM_LETTERS.index(letter), values)
@@ -137,8 +149,9 @@ def _parse(
         if kind in (b"ION", b"STO", b"EOP"):
             return None
         if message not in _USED_MESSAGES and letter not in UNUSED_SYSTEMS:
-            text.notes.skip("ephemerides of the modernised messages (CNAV and others)")
-            return None
+            delays = _signal_delays(message.decode(), lines)
+            text.notes.skip("orbits of the modernised messages (CNAV and others)")
+            return delays
     elif header.version >= 4:
         raise ValueError("a record without its announcement")
     indent = 4 if lines[0][:1].isalpha() else 3
@@ -158,6 +171,20 @@ def _parse(
     return kepler_ephemeris(satellite, time_s, values)
 
 
+def _signal_delays(message: str, lines: list[bytes]) -> SignalDelays | None:
+    """Return the group delays of a modernised message, if it is one that we know."""
+    if message not in MODERNISED_LINES or not (satellite := parse_satellite(lines[0][:3])):
+        return None
+    system = satellite // SATELLITES_PER_SYSTEM
+    if not (names := DELAY_NAMES.get((system, message))):
+        return None
+    places = [DELAY_FIELDS[name] for name in names]
+    values = _values(lines, 4, MODERNISED_LINES[message], max(places) + 1, DATA_SOURCES, NO_DELAY_S)
+    time_s = calendar_seconds(lines[0][3 : 4 + FIELD_WIDTH].split())
+    time_s += BEIDOU_OFFSET_S * (system == System.BEIDOU)
+    return SignalDelays(satellite, message, time_s, tuple(values[place] for place in places))
+
+
 def _in_beidou_time(time_s: float, text: Text) -> float:
     """BeiDou counts its reference times in steps of 8 s, so it cannot send such a one."""
     if time_s % BEIDOU_STEP_S != BEIDOU_OFFSET_S:
@@ -173,7 +200,12 @@ def _rinex2_system(header: Header) -> str:
 
 
 def _values(
-    lines: list[bytes], indent: int, line_count: int, count: int, required: int | None = None
+    lines: list[bytes],
+    indent: int,
+    line_count: int,
+    count: int,
+    required: int | None = None,
+    blank: float = 0.0,
 ) -> list[float]:
     """Return the first `count` fields after the time. Those after `required` may be blank."""
     # RINEX 3.05 gave GLONASS a fifth line. Any other surplus line may have shifted the rest.
@@ -193,7 +225,7 @@ def _values(
         elif field.strip() or index < (required or count):
             raise ValueError("a field is blank, cut or shifted")
         else:
-            values.append(0.0)
+            values.append(blank)
     return values
 
 

@@ -63,7 +63,7 @@ def write_navigation(
         for label, values in _ionosphere_fields(record).items()
     ]
     body = chain.from_iterable(
-        _ephemeris_lines(r) for r in records if not isinstance(r, Ionosphere)
+        _ephemeris_lines(r) for r in records if isinstance(r, KeplerEphemeris | GlonassEphemeris)
     )
     _write(path, "N: GNSS NAV DATA", comment, header, body)
 

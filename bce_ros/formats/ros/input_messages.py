@@ -15,12 +15,14 @@ from typing import Any
 import numpy as np
 
 from bce_ros.gnss.ephemeris import (
+    DELAY_NAMES,
     BroadcastRecord,
     GlonassEphemeris,
     Ionosphere,
     KeplerEphemeris,
     Klobuchar,
     NeQuick,
+    SignalDelays,
 )
 from bce_ros.gnss.observations import UNKNOWN_CHANNEL, Epoch, Observations
 from bce_ros.gnss.satellites import SATELLITES_PER_SYSTEM, System, satellite_id
@@ -138,6 +140,8 @@ def ephemerides_message(make: Make, records: Iterable[BroadcastRecord], time_ns:
     for record in records:
         if isinstance(record, KeplerEphemeris):
             kepler.append(_kepler_message(make, record))
+        elif isinstance(record, SignalDelays):
+            kepler.append(_delays_message(make, record))
         elif isinstance(record, GlonassEphemeris):
             state.append(_state_message(make, record))
         else:
@@ -153,6 +157,12 @@ def records_from_message(message: Any) -> list[BroadcastRecord]:
         for item in message.kepler
         if item.message_type in _KEPLER_TYPES
         and item.satellite.system != System.GLONASS
+        and _is_ours(item.satellite.system, item.satellite.number)
+    ]
+    records += [
+        _delays_record(item)
+        for item in message.kepler
+        if (item.satellite.system, item.message_type) in DELAY_NAMES
         and _is_ours(item.satellite.system, item.satellite.number)
     ]
     records += [
@@ -235,6 +245,30 @@ def _kepler_record(message: Any) -> KeplerEphemeris:
         fnav=message.message_type == "FNAV",
         **{name: float(getattr(message, name)) for name in _KEPLER_FLOATS},
     )
+
+
+def _delays_message(make: Make, record: SignalDelays) -> Any:
+    """Return the ephemeris of a modernised message, with no orbit and no clock."""
+    unknown = ("fit_interval_s", "a_dot_mps", "delta_n_dot_rad_per_s2", *_KEPLER_FLOATS)
+    return make(
+        "bce_ros/msg/KeplerEphemeris",
+        satellite=_satellite_message(make, record.satellite),
+        message_type=record.message,
+        issue=0,
+        health=0,
+        transmitted=gps_time_message(make, 0.0),
+        toc=gps_time_message(make, record.time_s),
+        toe=gps_time_message(make, 0.0),
+        group_delay_s=np.array(record.delays_s, dtype=np.float64),
+        **dict.fromkeys(unknown, 0.0),
+    )
+
+
+def _delays_record(message: Any) -> SignalDelays:
+    count = len(DELAY_NAMES[message.satellite.system, message.message_type])
+    delays_s = _floats([*message.group_delay_s, *[0.0] * count][:count])
+    satellite = _satellite(message.satellite)
+    return SignalDelays(satellite, message.message_type, _time_s(message.toc), delays_s)
 
 
 def _state_message(make: Make, record: GlonassEphemeris) -> Any:

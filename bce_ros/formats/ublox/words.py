@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bce_ros.formats.broadcast.beidou import BeidouAssembler
+from bce_ros.formats.broadcast.cnav import B_CNAV1, B_CNAV2, CNAV, DelayReader
 from bce_ros.formats.broadcast.common import Assembler, ReceiverTime
 from bce_ros.formats.broadcast.galileo import GalileoAssembler
 from bce_ros.formats.broadcast.glonass import GlonassAssembler
@@ -18,7 +19,12 @@ from bce_ros.gnss.kepler import is_beidou_geostationary
 from bce_ros.gnss.satellites import System, satellite_id
 
 _GALILEO_E5A, _GALILEO_E6 = 3, 8  # sig_id
-_BEIDOU_CNAV = range(5, 9)
+# The signals with a modernised message, by sig_id.
+_MODERNISED = {
+    System.GPS: dict.fromkeys((3, 4, 6, 7), CNAV),
+    System.QZSS: dict.fromkeys((4, 5, 8, 9), CNAV),
+    System.BEIDOU: {5: B_CNAV1, 6: B_CNAV1, 7: B_CNAV2, 8: B_CNAV2},
+}
 # Issue numbers come round again, so parts are not kept for a satellite's next pass.
 _MAX_SILENCE_S = 600.0
 _MAX_REMEMBERED = 1024  # signals, and records: several times what is in view at once
@@ -76,11 +82,13 @@ def _new_assembler(source: Source) -> Assembler | None:
     if system is None or not 1 <= source.sv_id <= MAX_SV_ID:
         return None
     satellite = satellite_id(system, source.sv_id)
+    if message := _MODERNISED.get(system, {}).get(source.sig_id):
+        return DelayReader(satellite, message)
     if system in (System.GPS, System.QZSS):
         return LnavAssembler(satellite)
     if system == System.GALILEO and source.sig_id < _GALILEO_E6:
         return GalileoAssembler(satellite, fnav=source.sig_id == _GALILEO_E5A)
-    if system == System.BEIDOU and source.sig_id not in _BEIDOU_CNAV:
+    if system == System.BEIDOU:
         return BeidouAssembler(satellite, bool(is_beidou_geostationary(np.array(satellite))))
     if system == System.GLONASS and source.freq_id <= MAX_FREQ_ID:
         return GlonassAssembler(satellite, source.freq_id - CHANNEL_OFFSET)

@@ -24,7 +24,7 @@ from ubx_samples import (
 )
 
 from bce_ros.formats.recording.reader import read_navigation
-from bce_ros.gnss.ephemeris import Ionosphere, Klobuchar, NeQuick
+from bce_ros.gnss.ephemeris import Ionosphere, Klobuchar, NeQuick, SignalDelays
 from bce_ros.gnss.satellites import satellite_name
 
 ROVER_NOW = rawx(391100.0, week=2021)
@@ -42,7 +42,7 @@ def by_key(records):
     return {
         (satellite_name(record.satellite), record.toe_s, getattr(record, "fnav", False)): record
         for record in records
-        if not isinstance(record, Ionosphere)
+        if not isinstance(record, Ionosphere | SignalDelays)
     }
 
 
@@ -134,11 +134,12 @@ def test_galileos_two_messages_give_the_same_ionosphere(data):
     assert [type(record) for record in set(inav) & set(fnav)] == [NeQuick]
 
 
-def test_qzss_reads_the_message_that_it_shares_with_gps(data):
+@pytest.mark.parametrize("sig", [0, 12], ids=["L1 C/A", "L1C/B"])
+def test_qzss_reads_the_message_that_it_shares_with_gps(data, sig):
     """No public log here has QZSS, so a GPS satellite's words stand in."""
     content = b"".join([ROVER_NOW, *(sfrbx(QZSS, 3, w) for w in words_of(data, ROVER, GPS, 1))])
     ((key, expected),) = rtklib_ephemerides(content).items()
-    records = decode(content)[1]
+    records = decode(ROVER_NOW, *(sfrbx(QZSS, 3, w, sig) for w in words_of(data, ROVER, GPS, 1)))[1]
     assert key[0] == "J03"
     assert_same_ephemeris(by_key(records)[key], expected)
     assert [record.system for record in records if isinstance(record, Klobuchar)] == [4]

@@ -69,7 +69,9 @@ def test_modernised_messages_are_not_mistaken_for_legacy_ones(data, tmp_path):
     text = gzip.decompress((data / RINEX_4).read_bytes()).replace(b"G02 LNAV", b"G02 CNAV")
     records, notes = read(save(tmp_path, text))
     assert not any(getattr(r, "satellite", None) == 2 for r in records)
-    assert not notes.warnings
+    assert {warning.split(": ")[-1] for warning in notes.warnings} == {
+        "damaged navigation record; skipped"  # it is a line short for its kind
+    }
 
 
 def test_beidou_and_glonass_times_become_gps_time(data):

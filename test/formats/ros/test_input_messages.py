@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from bce_ros.formats.ros import input_messages
 from bce_ros.formats.ros.bags.typestore import known_types
-from bce_ros.gnss.ephemeris import GlonassEphemeris, KeplerEphemeris, Klobuchar
+from bce_ros.gnss.ephemeris import GlonassEphemeris, KeplerEphemeris, Klobuchar, SignalDelays
 from bce_ros.gnss.observations import Epoch, Observations
 
 STORE = known_types()
@@ -100,11 +100,22 @@ def test_signals_of_other_systems_are_left_out(epoch):
 @given(keplers, glonasses, klobuchars)
 def test_navigation_messages_that_we_cannot_model_are_left_out(kepler, glonass, klobuchar):
     message = input_messages.ephemerides_message(make, [kepler, glonass, klobuchar, klobuchar], 1)
-    message.kepler[0].message_type = "CNAV"
+    message.kepler[0].message_type = "L1NV"
     message.state[0].satellite.system = SBAS
     message.ionosphere[0].model = message.ionosphere[0].BDGIM
     message.ionosphere[1].coefficients = np.zeros(3)
     assert input_messages.records_from_message(message) == []
+
+
+@given(keplers, times, vectors)
+def test_of_a_modernised_message_the_delays_arrive_bit_for_bit(kepler, time_s, delays_s):
+    record = SignalDelays(321, "CNV2", time_s, delays_s)
+    message = input_messages.ephemerides_message(make, [record, replace(kepler, satellite=7)], 1)
+    message.kepler[1].message_type = "CNAV"  # with an orbit, as another publisher would send it
+    assert input_messages.records_from_message(sent(message)) == [
+        record,
+        SignalDelays(7, "CNAV", kepler.toc_s, (*kepler.group_delay_s, 0, 0, 0)),
+    ]
 
 
 @given(keplers)

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from consumer import KEEP_ALL, Consumer, solved_live
 from rcl_interfaces.srv import GetParameters
-from rig import assert_same_fixes
+from rig import assert_same_fixes, live_fixes
 from rosgraph_msgs.msg import Clock
 
 from bce_ros.evaluation.statistics import horizontal_errors, summarise
@@ -20,6 +20,7 @@ from bce_ros.formats.rinex.writer import write_observations
 from bce_ros.formats.ros.input_messages import gps_time_s, stamp_ns
 from bce_ros.formats.solutions.reader import read_times, read_track
 from bce_ros.formats.solutions.track import Track
+from bce_ros.gnss.ephemeris import SignalDelays
 from bce_ros.gnss.observations import Epoch
 from bce_ros.msg import Ephemerides, Observations
 from bce_ros.nodes.qos import LATCHED
@@ -97,6 +98,17 @@ def test_ephemerides_within_a_log_take_effect_at_the_same_epoch_as_without_ros(
     log.write_bytes(whole[: len(whole) // 5])
     assert sum(isinstance(item, list) for item in playback(read_recording([log]))) >= 3
     expected = solved_live([log])
+    assert_same_fixes(replay(graph, [log]).fixes(len(expected)), expected)
+
+
+def test_the_delays_of_the_newer_signals_reach_the_node(graph, data, tmp_path):
+    log = tmp_path / "walk.ubx"
+    whole = (data / "ubx/gnss_1730.ubx").read_bytes()
+    log.write_bytes(whole[: len(whole) // 4])
+    items = list(read_recording([log]).stream())
+    expected = solved_live([log])
+    without = live_fixes(item for item in items if not isinstance(item, SignalDelays))
+    assert np.linalg.norm(expected[-1].position_m - without[-1].position_m) > 0.05
     assert_same_fixes(replay(graph, [log]).fixes(len(expected)), expected)
 
 
