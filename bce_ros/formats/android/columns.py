@@ -14,7 +14,7 @@ from bce_ros.formats.files.text import Text
 
 # The app writes the names as a comment. Google's published data sets have them as a plain row.
 HEADER = re.compile(rb'^[#" ]*(?:Raw|MessageType)"? *([,;\t]).*TimeNanos', re.M | re.I)
-RAW = re.compile(rb'[ "]*Raw[ "]*[,;\t]')
+RAW = re.compile(rb'[ "]*Raw[ "]*[,;\t]', re.I)
 MAX_CELL_LENGTH = 64  # the largest float, which stands for "unknown", is written with 39 digits
 
 # By field of `Raw`, the column's name.
@@ -80,6 +80,13 @@ class Columns:
         self._places = {field: names.index(name) for field, name in wanted.items() if name in names}
         if missing := [_NAMES[field] for field in _REQUIRED if field not in self._places]:
             raise text.error(f"the header of Raw lacks {', '.join(missing)}", line_number)
+
+    def resembles(self, line: bytes) -> bool:
+        """Say whether a line of no known kind was a measurement, before its start was damaged."""
+        is_as_wide = line.count(self._separator) == self.count - 1
+        return b"Raw," in line or (
+            is_as_wide and not line.startswith((b"#", b"Nav")) and any(self._cells(line)[1:])
+        )
 
     def is_whole(self, line: bytes) -> bool:
         """Say whether a line that has no line end surely holds all that we use of it."""

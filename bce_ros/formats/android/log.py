@@ -107,6 +107,7 @@ def _whole_epochs(text: Text) -> Iterator[Raw]:
     held: Raw | None = None  # the last epoch so far, which may go on
     for raw in _tables(text):
         if raw is None:
+            text.notes.skip("observations of an epoch that is cut short", len(held) if held else 0)
             held = None
         elif len(raw):
             raw = Raw.concatenate([held, raw]) if held else raw
@@ -129,13 +130,13 @@ def _tables(text: Text) -> Iterator[Raw | None]:
             if header := HEADER.match(line):  # again where logs were joined
                 yield from [columns.parse(lines, numbers)] if columns and lines else []
                 columns, lines, numbers = Columns(header, text, number), [], []
-            elif RAW.match(line):
+            elif RAW.match(line) or line in (b"R", b"Ra", b"Raw"):  # or what a cut left
                 lines.append(line)
                 numbers.append(number)
                 if not columns:
                     raise text.error("measurements come before the names of their columns", number)
-            elif b"Raw," in line:
-                text.damage("a measurement does not start its line; skipped", number)
+            elif columns and columns.resembles(line):
+                text.damage("a measurement that does not start with Raw; skipped", number)
         if columns and lines:
             is_last = text.ends_mid_line and numbers[-1] == text.line_number
             is_cut = is_last and not columns.is_whole(lines[-1])

@@ -23,6 +23,7 @@ SHORTEST_FLIGHT_NS, LONGEST_FLIGHT_NS = 50 * 10**6, 160 * 10**6  # true ones are
 # Beyond these, the phone is searching for the signal, not tracking it.
 WORST_TIME_SD_NS, WORST_RATE_SD_MPS = 500.0, 10.0
 LONGEST_OFFSET_NS = SECOND_NS
+FASTEST_RATE_MPS = 2e4  # orbits give 1 km/s, and a poor oscillator some more
 CARRIER_TOLERANCE_HZ = 2e5  # under half of the spacing of GLONASS's channels
 
 # Bits of State.
@@ -90,7 +91,8 @@ def observe(raw: Raw, week_ns: Floats, leap_s: Ints, notes: Notes) -> tuple[Obse
 
     # Without a GLONASS channel this is NaN, and so are the phase and the Doppler.
     wavelength_m = SPEED_OF_LIGHT_MPS / frequency_hz(satellite, band, channel)
-    rate_mps = np.where(raw.rate_sd_mps > WORST_RATE_SD_MPS, np.nan, raw.rate_mps)
+    is_poor = (raw.rate_sd_mps > WORST_RATE_SD_MPS) | (abs(raw.rate_mps) > FASTEST_RATE_MPS)
+    rate_mps = np.where(is_poor, np.nan, raw.rate_mps)
     late_m = np.nan_to_num(rate_mps) * offset_ns / SECOND_NS
     phase_m = np.where((raw.phase_state & VALID > 0) & (raw.phase_m != 0), raw.phase_m, np.nan)
     has_phase = np.isfinite(phase_m)

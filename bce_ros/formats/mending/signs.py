@@ -39,8 +39,8 @@ class Signs:
     def __call__(self, epochs: Sequence[Epoch]) -> Sequence[Epoch]:
         """Return a block of epochs with the signs of RINEX."""
         votes = np.zeros((len(KINDS), 2, _GROUPS))
-        for first, second in _pairs(epochs):
-            votes += _votes(first, second)
+        for first, second in self._pairs(epochs):
+            votes += _votes(epochs[first], epochs[second])
         for (kind, field), (right, wrong) in zip(KINDS.items(), votes, strict=True):
             known, total = self._known[kind], right + wrong
             decided = (total >= LEAST_VOTES) & (np.maximum(right, wrong) >= MAJORITY * total)
@@ -51,13 +51,22 @@ class Signs:
                 epochs = [_signed(epoch, field, sign) for epoch in epochs]
         return epochs
 
-
-def _pairs(epochs: Sequence[Epoch]) -> list[tuple[Epoch, Epoch]]:
-    times_s = np.array([epoch.time_s for epoch in epochs])
-    later = np.searchsorted(times_s, times_s + SHORTEST_STEP_S).clip(max=len(epochs) - 1)
-    step_s = times_s[later] - times_s
-    usable = np.flatnonzero((step_s >= SHORTEST_STEP_S) & (step_s <= LONGEST_STEP_S))
-    return [(epochs[i], epochs[later[i]]) for i in usable[:: max(1, len(usable) // PAIRS)]]
+    def _pairs(self, epochs: Sequence[Epoch]) -> set[tuple[int, int]]:
+        """Choose epochs to compare: some throughout, and more for each band yet undecided."""
+        times_s = np.array([epoch.time_s for epoch in epochs])
+        later = np.searchsorted(times_s, times_s + SHORTEST_STEP_S).clip(max=len(epochs) - 1)
+        step_s = times_s[later] - times_s
+        usable = (step_s >= SHORTEST_STEP_S) & (step_s <= LONGEST_STEP_S)
+        choices = [usable]
+        table = Observations.concatenate([epoch.observations for epoch in epochs])
+        index = np.repeat(np.arange(len(epochs)), [len(epoch.observations) for epoch in epochs])
+        for kind, field in KINDS.items():
+            given = np.isfinite(getattr(table, field))
+            has = np.zeros((_GROUPS, len(epochs)), bool)
+            has[_groups(table)[given], index[given]] = True
+            choices += list((has & has[:, later] & usable)[self._known[kind] == 0])
+        spread = (rows[:: max(1, len(rows) // PAIRS)] for rows in map(np.flatnonzero, choices))
+        return {(first, int(later[first])) for rows in spread for first in rows.tolist()}
 
 
 def _votes(first: Epoch, second: Epoch) -> Floats:
