@@ -1,5 +1,6 @@
 """Observation files as programs write them give the epochs of the clean files."""
 
+import hatanaka
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -111,6 +112,16 @@ def test_an_appended_file_has_its_own_time_system_even_behind_no_line_end(tmp_pa
     beidou = header(types("C", "C2I"), system="C") + epoch(0, record("C01", 4e7))
     epochs, notes = read(save(tmp_path, beidou.rstrip() + gps_file([20])))
     assert seconds(epochs) == [14, 20]
+    assert not notes.warnings
+
+
+def test_joined_hatanaka_files_each_have_their_own_types(tmp_path):
+    texts = [
+        gps_file(range(3)),
+        header(types("G", "S1C", "C2W")) + epoch(3, record("G09", 40, 2e7)),
+    ]
+    epochs, notes = read(save(tmp_path, "".join(map(hatanaka.rnx2crx, texts))))
+    assert plain(epochs) == plain([each for t in texts for each in read(save(tmp_path, t))[0]])
     assert not notes.warnings
 
 
