@@ -7,10 +7,14 @@
     #   ublox_dgnss   that driver's ubx_rxm_rawx and ubx_rxm_sfrbx
     #   ublox_gps     that driver's rxmraw and rxmsfrb
     #   ubx           a u-blox receiver's bytes on raw_data_stream
+    #   rtcm          any receiver's RTCM 3 on rtcm
     source: observations
 
     # Navigation and precise-product files or folders: a list, or separated by commas.
     navigation_files: ""
+
+    # The day on which an RTCM stream starts, as "YYYY-MM-DD". Empty takes it from the ephemerides.
+    date: ""
 
     # Origin of the map frame: [latitude, longitude, height] in degrees and ellipsoidal metres,
     # each with a decimal point. auto takes the first trustworthy fix.

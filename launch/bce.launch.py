@@ -19,8 +19,10 @@ ARGUMENTS = {
     "rate": ("1.0", "Replay speed as a multiple of real time. 0 is as fast as it is solved."),
     "source": (
         "",
-        "The live input: observations, ublox_dgnss, ublox_gps or ubx. Empty for params_file's.",
+        "Live input: observations, ublox_dgnss, ublox_gps, ubx or rtcm. Empty for params_file's.",
     ),
+    "rtcm_topic": ("rtcm", "The topic on which source:=rtcm gets the receiver's own RTCM 3."),
+    "date": ("", "The day on which RTCM starts, as YYYY-MM-DD, if nothing else tells it."),
     "navigation_files": (
         "",
         "Comma-separated navigation and precise-product files. Empty for params_file's.",
@@ -48,13 +50,16 @@ def _nodes(context: LaunchContext) -> list[Node]:
         raise RuntimeError(f"{params_file}: no such parameter file")
 
     overrides: dict[str, Any] = {"use_sim_time": sim_time}
-    overrides |= {name: given[name] for name in ("source", "navigation_files") if given[name]}
+    names = ("source", "navigation_files", "date")
+    overrides |= {name: given[name] for name in names if given[name]}
     if given["input"] and overrides.setdefault("source", "observations") != "observations":
         raise RuntimeError("source:= chooses a live input, so it cannot be given with input:=")
-    nodes = [_node("bce_node", "bce", given["namespace"], [params_file, overrides])]
+    topics = {"rtcm": given["rtcm_topic"] or "rtcm"}
+    nodes = [_node("bce_node", "bce", given["namespace"], [params_file, overrides], topics)]
     if given["input"]:
         replay = {"input": given["input"], "rate": _rate(given["rate"]), "clock": sim_time}
-        nodes.append(_node("replay_node", "replay", given["namespace"], [replay]))
+        replay |= {"date": given["date"]} if given["date"] else {}
+        nodes.append(_node("replay_node", "replay", given["namespace"], [replay], {}))
     return nodes
 
 
@@ -65,13 +70,16 @@ def _rate(text: str) -> float:
         raise RuntimeError(f"rate must be a number, not {text!r}") from None
 
 
-def _node(executable: str, name: str, namespace: str, parameters: list[Any]) -> Node:
+def _node(
+    executable: str, name: str, namespace: str, parameters: list[Any], topics: dict[str, str]
+) -> Node:
     return Node(
         package="bce_ros",
         executable=executable,
         name=name,
         namespace=namespace,
         parameters=parameters,
+        remappings=list(topics.items()),
         output="screen",
         on_exit=_end_launch,
     )

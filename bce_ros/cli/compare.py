@@ -100,7 +100,7 @@ def run(args: argparse.Namespace) -> int:
 def _read(args: argparse.Namespace) -> Experiment:
     reference = read_track(args.reference)
     times = read_times(args.epochs) if args.epochs else None
-    recording = read_recording(args.files)
+    recording = read_recording(args.files, args.date)
     with progress("Reading", lambda: recording.progress):
         epochs, navigation = recording.load()
     for warning in recording.notes.warnings:

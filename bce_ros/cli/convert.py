@@ -30,7 +30,7 @@ def run(args: argparse.Namespace) -> int:
     from bce_ros.formats.ros.bags.writer import write_input_bag
 
     check_output(args.output, args.files)
-    recording = read_recording(args.files)
+    recording = read_recording(args.files, args.date)
     check_output(args.output, recording.files)  # now those inside folders are known
     with progress("Converting", lambda: recording.progress):
         epochs = write_input_bag(args.output, recording)

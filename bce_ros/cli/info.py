@@ -6,15 +6,19 @@ import argparse
 import math
 import sys
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import islice
 
 import numpy as np
 
+from bce_ros.cli.options import add_date
 from bce_ros.errors import InputError
 from bce_ros.formats.notes import Notes
+from bce_ros.formats.recording.dating import with_dates
 from bce_ros.formats.recording.file_kinds import Input, Kind, find_inputs
 from bce_ros.formats.recording.mended import mended
 from bce_ros.formats.recording.no_orbits import PRECISE_ALONE, ephemerides, has_precise_orbits
 from bce_ros.formats.recording.summary import MEASUREMENTS, SYSTEM_NAMES, Summary, record_span
+from bce_ros.formats.rtcm.clues import parse_date
 from bce_ros.gnss.ephemeris import Ionosphere, SignalDelays
 from bce_ros.gnss.navigation import Navigation
 from bce_ros.gnss.satellites import SATELLITES_PER_SYSTEM, System, satellite_name
@@ -31,23 +35,26 @@ ROW_NAMES = {
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the command's arguments."""
     parser.add_argument("files", nargs="+", metavar="FILE", help="files, folders or bags")
+    add_date(parser)
 
 
 def run(args: argparse.Namespace) -> int:
     """Describe every file. One that cannot be read fails the command, but stops nothing."""
-    summaries, failed = [], False
+    date_s, found, summaries, failed = parse_date(args.date), [], [], False
     for path in dict.fromkeys(args.files):
         notes = Notes()
         try:
-            files = find_inputs([path], notes)
+            found.append((find_inputs([path], notes), notes))
         except InputError as error:
-            files, failed = [], _report(error)
-        for file in files:
+            failed = _report(error)
+    dated = iter(with_dates([file for files, _ in found for file in files], date_s))
+    for files, notes in found:
+        for file in islice(dated, len(files)):
             try:
                 summaries.append(_describe(file))
             except InputError as error:
                 failed = _report(error)
-        for warning in notes.warnings if files else []:
+        for warning in notes.warnings:
             print(f"warning: {warning}")
     if any(summary.epochs for summary in summaries):
         _print_section(*_coverage(summaries))
@@ -73,6 +80,7 @@ def _describe(file: Input) -> Summary:
     details = file.source.layers if file.source else []
     rows = [*_epoch_rows(summary), *_record_rows(summary, file.kind)]
     rows = rows or [("content", "nothing that can be used")]
+    rows += [(heading.lower(), text) for (heading, _), text in notes.told.items()]
     rows += [("skipped", f"{reason}: {count}") for reason, count in notes.skipped.items()]
     rows += [
         ("warning", warning.removeprefix(file.name).lstrip(":, ")) for warning in notes.warnings

@@ -25,8 +25,19 @@ def add_files(parser: argparse.ArgumentParser) -> None:
         nargs="+",
         type=Path,
         metavar="FILE",
-        help="Observation, navigation and product files, u-blox logs, bags or folders, "
-        "in any order.",
+        help="Observation, navigation and product files, u-blox or RTCM 3 logs, bags or "
+        "folders, in any order.",
+    )
+    add_date(parser)
+
+
+def add_date(parser: argparse.ArgumentParser) -> None:
+    """Add the flag that dates RTCM."""
+    parser.add_argument(
+        "--date",
+        metavar="YYYY-MM-DD",
+        help="The day on which RTCM streams start. Needed only where neither their ephemerides "
+        "nor the other files tell it.",
     )
 
 

@@ -66,7 +66,7 @@ def run(args: argparse.Namespace) -> int:
     _check_formats(args)
     _check_outputs(args, [*args.files, *filter(None, [args.reference, args.params_file])])
     reference = read_track(args.reference) if args.reference else None
-    recording = read_recording(args.files)
+    recording = read_recording(args.files, args.date)
     odometry = None if args.odometry is None else read_odometry(args.odometry, recording.notes)
     # Now the files inside folders are known.
     _check_outputs(args, [*recording.files, *([odometry.path] if odometry else [])])

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import Counter
 
 MAX_WARNINGS = 100
+MAX_TOLD = 10  # a folder of hourly files would say the same many times
 MAX_DAMAGE_WARNINGS_PER_FILE = 10  # so that one ruined file does not hide the news of others
 
 
@@ -14,6 +15,8 @@ class Notes:
     def __init__(self) -> None:
         self.warnings: list[str] = []
         self.skipped: Counter[str] = Counter()
+        self.told: dict[tuple[str, str], str] = {}  # by heading and file
+        self.guessed: set[str] = set()  # the files whose date is in doubt
         self._damage: dict[str, set[int]] = {}
 
     def warn(self, text: str) -> None:
@@ -22,6 +25,11 @@ class Notes:
             self.warnings.append(text)
         elif len(self.warnings) == MAX_WARNINGS and text not in self.warnings:
             self.warnings.append("further warnings are not shown")
+
+    def tell(self, heading: str, name: str, text: str) -> None:
+        """Keep a fact about the file `name` that is no fault, such as where its date came from."""
+        if len(self.told) < MAX_TOLD:
+            self.told.setdefault((heading, name), text)
 
     def skip(self, reason: str, count: int = 1) -> None:
         """Count things that were left out. `reason` is a plural noun: "SBAS observations"."""
@@ -39,8 +47,9 @@ class Notes:
             self.warn(f"{name}: further damaged records are only counted")
 
     def facts(self) -> list[tuple[str, str]]:
-        """Return what was skipped and the warnings, as headings and their text."""
+        """Return what was told, what was skipped and the warnings, as headings and their text."""
         return [
+            *((heading, f"{name}: {text}") for (heading, name), text in self.told.items()),
             *(("Skipped", f"{reason}: {count}") for reason, count in self.skipped.most_common()),
             *(("Warning", warning) for warning in self.warnings),
         ]

@@ -1,8 +1,11 @@
 """Starts the installed nodes as processes, in a DDS domain of the test's own on this machine."""
 
+import os
 import time
 from contextlib import ExitStack
+from pathlib import Path
 
+import driver_packages
 import pytest
 
 try:
@@ -134,3 +137,17 @@ def short_drive(tmp_path_factory):
 
     folder = tmp_path_factory.mktemp("drive") / "Köln: 2021 #1"
     return write_drive(Drive(Scenario(duration_s=20.0)), folder)[0]
+
+
+@pytest.fixture(scope="session")
+def drivers(pytestconfig, tmp_path_factory):
+    cache = getattr(pytestconfig, "cache", None)
+    parent = cache.mkdir("drivers") if cache else tmp_path_factory.mktemp("drivers")
+    return driver_packages.build(Path(parent))
+
+
+@pytest.fixture
+def driver_messages(drivers, graph):
+    """Give the processes that start from now on the drivers' packages. The graph undoes it."""
+    for name, folder in drivers.items():
+        os.environ[name] = os.pathsep.join(filter(None, [str(folder), os.environ.get(name)]))

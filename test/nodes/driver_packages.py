@@ -1,4 +1,4 @@
-"""Builds message packages with the names and fields of the two u-blox drivers', for tests."""
+"""Builds message packages with the names and fields of the drivers', for tests."""
 
 import hashlib
 import os
@@ -7,7 +7,7 @@ import sys
 
 from bce_ros.formats.ros.bags.typestore import known_types
 
-PACKAGES = ("ublox_msgs", "ublox_ubx_msgs")
+PACKAGES = ("ublox_msgs", "ublox_ubx_msgs", "rtcm_msgs", "mavros_msgs")
 MANIFEST = """<package format="3">
   <name>{name}</name> <version>0.0.0</version> <description>For tests.</description>
   <maintainer email="nobody@example.com">nobody</maintainer> <license>MIT</license>

@@ -8,6 +8,7 @@ from ament_index_python import get_package_share_directory
 from consumer import Consumer, solved_live
 from rcl_interfaces.srv import GetParameters
 from rig import assert_same_fixes
+from std_msgs.msg import UInt8MultiArray
 
 from bce_ros.formats.ros.input_messages import gps_time_s, stamp_ns
 
@@ -74,6 +75,13 @@ def test_input_is_replayed_in_the_namespace_on_simulated_time_and_ends_the_launc
     assert_same_fixes(consumer.fixes(len(expected)), expected)
     last = [fix for fix in consumer.fix if fix.status.status >= 0][-1]
     assert gps_time_s(stamp_ns(last.header.stamp)) == pytest.approx(expected[-1].time_s, abs=0.01)
+
+
+def test_rtcm_is_heard_on_the_topic_given_and_the_date_stays_text(graph):
+    publisher = graph.node.create_publisher(UInt8MultiArray, "serial_read", 10)
+    launch(graph, source="rtcm", rtcm_topic="/serial_read", date="2009-12-18")
+    graph.spin_until(publisher.get_subscription_count)
+    assert parameters(graph, "date")[0].string_value == "2009-12-18"
 
 
 @pytest.mark.parametrize("source", ["", "observations"])

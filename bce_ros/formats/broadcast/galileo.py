@@ -126,7 +126,7 @@ class GalileoAssembler:
                 sent_s=(values["week"] + _WEEK_OFFSET) * SECONDS_PER_WEEK + values["tow"],
                 satellite=self._satellite,
                 health=sum(value for name, value in values.items() if name.startswith("health")),
-                accuracy_m=_accuracy_m(values["sisa"]),
+                accuracy_m=sisa_accuracy_m(values["sisa"]),
                 group_delay_s=(values["bgd_e5a_s"], values.get("bgd_e5b_s", 0.0)),
                 fnav=self._fnav,
             )
@@ -147,7 +147,7 @@ def _fnav_data(page: Bits) -> Bits:
     return page
 
 
-def _accuracy_m(sisa: float) -> float:
+def sisa_accuracy_m(sisa: float) -> float:
     """Return the signal-in-space accuracy of an index (ICD 5.1.12)."""
     for first, last, first_cm, step_cm in (
         (0, 49, 0, 1),

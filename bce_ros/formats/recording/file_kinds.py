@@ -31,6 +31,7 @@ from bce_ros.formats.rinex.navigation import read_broadcast
 from bce_ros.formats.rinex.observations import read_observations
 from bce_ros.formats.rinex.spelling import respell
 from bce_ros.formats.ros.bags.detect import is_bag, read_bag
+from bce_ros.formats.rtcm.clues import Clues
 from bce_ros.gnss.navigation import NavigationRecord
 from bce_ros.gnss.observations import Epoch
 
@@ -45,6 +46,7 @@ class Kind(Enum):
     ANDROID = "Android GnssLogger log"
     NAVIGATION = "RINEX navigation data"
     UBX = "u-blox log"
+    RTCM = "RTCM 3 stream"
     BAG = "ROS 2 bag"
     ORBITS = "SP3 precise orbits"
     CLOCKS = "RINEX precise clocks"
@@ -52,7 +54,7 @@ class Kind(Enum):
     ANTENNAS = "ANTEX antenna offsets"
 
 
-STREAMED = (Kind.OBSERVATIONS, Kind.ANDROID, Kind.UBX, Kind.BAG)
+STREAMED = (Kind.OBSERVATIONS, Kind.ANDROID, Kind.UBX, Kind.RTCM, Kind.BAG)
 PRODUCTS = (Kind.ORBITS, Kind.CLOCKS, Kind.BIASES, Kind.ANTENNAS)
 _WEB_PAGE = rb"\s*(<\?xml[^>]*>\s*)?<(!doctype|!--|html|head|body|meta|script|error)"
 _RINEX_KINDS = {
@@ -84,7 +86,7 @@ class Input:
 
     name: str
     kind: Kind
-    read: Callable[[Notes], Items]  # yields the content, afresh at each call
+    read: Callable[..., Items]  # takes a Notes and yields the content, afresh at each call
     source: Source | None = None  # None for a dataset
     version: str = ""  # of RINEX
 
@@ -178,6 +180,8 @@ def _from_file(source: Source) -> Input:
     kind = _identify(source, head, text)
     if kind is Kind.UBX:
         return Input(source.name, kind, partial(_read_ubx, source), source)
+    if kind is Kind.RTCM:
+        return Input(source.name, kind, partial(_read_rtcm, source), source)
     first_lines = text.lstrip()[:400].split(b"\n")  # Hatanaka puts two lines before RINEX's own
     version = next((f"{f[0]:.2f}" for f in map(version_and_type, first_lines) if f), "")
     return Input(source.name, kind, partial(_read_text, source, kind), source, version)
@@ -196,13 +200,20 @@ def _read_ubx(source: Source, notes: Notes) -> Items:
         yield from read_ubx(as_file(chunks), source.name, notes)
 
 
-def _read_bag(source: Source, notes: Notes) -> Items:
+def _read_rtcm(source: Source, notes: Notes, clues: Clues | None = None) -> Items:
+    from bce_ros.formats.rtcm.log import as_receiver, read_rtcm
+
+    with closing(source.chunks(notes)) as chunks:
+        yield from as_receiver(read_rtcm(chunks, source.name, notes, clues), source.name, notes)
+
+
+def _read_bag(source: Source, notes: Notes, clues: Clues | None = None) -> Items:
     def report(share: float) -> None:
         source.bytes_read = round(share * source.size)
 
     parts = source.path.iterdir() if source.path.is_dir() else [source.path]
     source.size = sum(part.stat().st_size for part in parts if part.is_file())
-    yield from read_bag(source.path, notes, report)
+    yield from read_bag(source.path, notes, report, clues)
 
 
 def _identify(source: Source, head: bytes, text: bytes) -> Kind:
@@ -215,9 +226,8 @@ def _identify(source: Source, head: bytes, text: bytes) -> Kind:
         if is_kind(text.lstrip(b"\n")):
             return kind
 
-    from bce_ros.formats.ublox.log import (
-        is_ubx,  # with its decoders, which RINEX users do not wait for
-    )
+    # With their decoders, which RINEX users do not wait for.
+    from bce_ros.formats.byte_streams import find_protocol
 
     if head.startswith((b"\x89MCAP", b"SQLite format")):
         cause = "a compressed bag; unpack it first"
@@ -225,8 +235,8 @@ def _identify(source: Source, head: bytes, text: bytes) -> Kind:
         cause = "a ROS 1 bag; convert it with rosbags-convert"
     elif is_tar(head):
         cause = "a tar archive within an archive; unpack it first"
-    elif is_ubx(head):
-        return Kind.UBX
+    elif protocol := find_protocol(head):
+        return Kind[protocol.name]
     elif not first_line:
         cause = "the file is empty"
     elif rinex:
@@ -240,5 +250,5 @@ def _identify(source: Source, head: bytes, text: bytes) -> Kind:
     elif b"END OF HEADER" in text:
         cause = "line 1 is not a valid RINEX VERSION / TYPE line"
     else:
-        cause = "not a recognised format (RINEX, UBX, GnssLogger, bag, SP3, DCB or ANTEX)"
+        cause = "not a recognised format (RINEX, UBX, RTCM 3, GnssLogger, bag, SP3, DCB or ANTEX)"
     raise InputError(f"{source.name}: {cause}")

@@ -11,6 +11,7 @@ import numpy as np
 
 from bce_ros.errors import InputError
 from bce_ros.formats.notes import Notes
+from bce_ros.formats.recording.dating import with_dates
 from bce_ros.formats.recording.file_kinds import PRODUCTS, STREAMED, Given, Input, Kind, find_inputs
 from bce_ros.formats.recording.mended import CONVERTED, mended
 from bce_ros.formats.recording.merge import Item, merge
@@ -22,6 +23,7 @@ from bce_ros.formats.recording.no_orbits import (
     why_uncovered,
 )
 from bce_ros.formats.recording.summary import Span, format_time, record_span
+from bce_ros.formats.rtcm.clues import parse_date
 from bce_ros.gnss.navigation import Navigation, NavigationRecord
 from bce_ros.gnss.observations import Epoch
 from bce_ros.gnss.time import SECONDS_PER_DAY
@@ -114,8 +116,8 @@ class Recording:
         end_s = record_span(self.records).last_s + SECONDS_PER_DAY if only_epochs else math.inf
         start_s = min(start_s for _, start_s in self._streams)
         observed, satellites = Span(start_s, start_s), set()
-        probe, most = None, 0
-        for item in self._merged(Notes()):
+        probe, most, notes = None, 0, Notes()
+        for item in self._merged(notes):
             if not isinstance(item, Epoch):
                 navigation.add(item)
             elif item.time_s > end_s:
@@ -130,7 +132,7 @@ class Recording:
             most = max(most, _orbit_count(probe, navigation))
         if not most:
             records = [*self.records, *navigation.records()]
-            raise _no_orbits(inputs, streams, records, observed, satellites)
+            raise _no_orbits(inputs, streams, records, observed, satellites, notes)
         if most < SATELLITES_FOR_A_FIX:
             self.notes.warn(
                 f"{_names(streams)}: few satellites at a time have an ephemeris, perhaps too few "
@@ -138,19 +140,20 @@ class Recording:
             )
 
 
-def read_recording(inputs: Iterable[Given]) -> Recording:
+def read_recording(inputs: Iterable[Given], date: str | None = None) -> Recording:
     """Open files, folders, bags and georinex datasets, given in any order.
 
+    `date` is the day, as YYYY-MM-DD, on which RTCM streams start, if nothing else tells it.
     Raises InputError if one cannot be read, or if together they cannot give a position.
     """
-    notes = Notes()
-    return Recording(find_inputs(inputs, notes), notes)
+    notes, date_s = Notes(), parse_date(date)
+    return Recording(with_dates(find_inputs(inputs, notes), date_s), notes)
 
 
 def read_navigation(inputs: Iterable[Given], notes: Notes | None = None) -> list[NavigationRecord]:
     """Return the records of navigation and product files, and any that logs and bags hold."""
     notes = notes or Notes()
-    files = find_inputs(inputs, notes)
+    files = with_dates(find_inputs(inputs, notes), None)
     useful = [file for file in files if file.kind not in CONVERTED]
     records = [record for file in useful for record in _read_records(file, notes)]
     if files and not records:
@@ -181,7 +184,7 @@ def _no_observations(inputs: Sequence[Input]) -> InputError:
     if empty := [file for file in inputs if file.kind in STREAMED]:
         return InputError(f"{_names(empty)}: holds no complete epoch of observations")
     return InputError(
-        f"{_names(inputs)}: no observations; add a RINEX observation file, a u-blox log or a bag"
+        f"{_names(inputs)}: no observations; add RINEX observations, a u-blox or RTCM log or a bag"
     )
 
 
@@ -191,12 +194,16 @@ def _no_orbits(
     records: Sequence[NavigationRecord],
     observed: Span,
     satellites: set[int],
+    notes: Notes,
 ) -> InputError:
     culprits = _names([f for f in inputs if f.kind in (Kind.NAVIGATION, Kind.ORBITS)] or streams)
     start_s, orbits = observed.first_s, ephemerides(records)
+    rtcm_dates = [text for (heading, _), text in notes.told.items() if heading == "Date"]
     if not orbits:
-        remedy = f"add a navigation file for {day(start_s)}"
-        if any(file.kind not in CONVERTED for file in streams):
+        remedy = f"add a navigation file for {'its day' if notes.guessed else day(start_s)}"
+        if rtcm_dates:
+            remedy += ", or set the receiver to send RTCM 1019, 1020, 1042, 1044 and 1046"
+        elif any(file.kind not in CONVERTED for file in streams):
             remedy += ", or set the receiver to send UBX-RXM-SFRBX"
         hint = f" ({PRECISE_ALONE})" if has_precise_orbits(records) else ""
         return InputError(f"{culprits}: ephemerides are missing{hint}; {remedy}")
@@ -204,6 +211,7 @@ def _no_orbits(
     return InputError(
         f"{culprits}: the navigation data {cause}; "
         f"the observations in {_names(streams)} start at {format_time(start_s)}"
+        + (f" (RTCM dated {rtcm_dates[0]})" if rtcm_dates else "")
     )
 
 

@@ -8,17 +8,10 @@ from typing import BinaryIO
 from bce_ros.errors import InputError
 from bce_ros.formats.notes import Notes
 from bce_ros.formats.ublox.decoder import UbloxDecoder
-from bce_ros.formats.ublox.frames import Framer
 from bce_ros.gnss.ephemeris import BroadcastRecord
 from bce_ros.gnss.observations import Epoch
 
 _CHUNK_BYTES = 1 << 16
-
-
-def is_ubx(head: bytes) -> bool:
-    """Say whether the start of a file holds a UBX frame, perhaps after NMEA or other text."""
-    framer = Framer()
-    return bool(framer.feed(head) or framer.finish())
 
 
 def read_ubx(stream: BinaryIO, name: str, notes: Notes) -> Iterator[Epoch | BroadcastRecord]:

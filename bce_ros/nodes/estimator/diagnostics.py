@@ -113,13 +113,19 @@ class Diagnostics:
     def _input_finding(self) -> tuple[bytes, str] | None:
         listener = self._source.epoch_listener
         where = listener.topic + ("" if listener.publishers else ", which has no publisher")
+        if listener.obstacle:
+            return ERROR, f"cannot listen to {where}: {listener.obstacle}"
         if self._source.refusal:
             return WARN, f"no observations on {where}, only {self._source.refusal}"
         if self._epoch_at_s is None:
-            return WARN, f"no observations yet on {where}"
+            return WARN, f"no observations yet on {where}{self._instead()}"
         if silence_s := self.silence_s():
-            return ERROR, f"no observations for {silence_s:.0f} s on {where}"
+            return ERROR, f"no observations for {silence_s:.0f} s on {where}{self._instead()}"
         return None
+
+    def _instead(self) -> str:
+        instead = self._source.instead_of_epochs()
+        return f", only {instead}" if instead else ""
 
     def _epoch_finding(self, status: Status) -> tuple[bytes, str]:
         missing = f"no ephemeris for {len(status.without_ephemeris)} satellites"
@@ -156,4 +162,5 @@ class Diagnostics:
             "skipped": "; ".join(f"{reason}: {count}" for reason, count in notes.skipped.items()),
             "errors": self._errors,
             "last_error": self._error,
+            **self._source.facts,
         }

@@ -33,6 +33,7 @@ class Listener:
         self._subscriptions = [self._subscribe()]
         self.topic: str = self._subscriptions[0].topic_name  # after remapping
         self.publishers = 0
+        self.obstacle = ""  # why a publisher cannot be heard; `match` removes every such cause
 
     def match(self) -> None:
         """Look at the topic's publishers, and subscribe anew if one of them cannot be heard."""
@@ -59,6 +60,12 @@ class Listener:
                 if taken is None:
                     break
                 self._receive(taken[0])
+
+    def close(self) -> None:
+        """Receive what waits, and unsubscribe."""
+        self.drain()
+        while self._subscriptions:
+            self._node.destroy_subscription(self._subscriptions.pop())
 
     def _subscribe(self) -> Any:
         qos = QoSProfile(depth=DEPTH)

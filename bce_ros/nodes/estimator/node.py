@@ -58,6 +58,7 @@ class EstimatorNode(Node):
         self._work = self.create_guard_condition(self._step)
         self._outputs = Outputs(self, parameters.frames, self._window.path)
         self._source = Source(self, parameters.source, self._inbox, self._work.trigger, self._fail)
+        self._source.set_clues(parameters.date_s, self._file_records)
         self._diagnostics = Diagnostics(self, parameters.source, self._source, self._inbox)
         self._progress = self.create_publisher(Progress, "~/progress", LATCHED)
         self._set_datum(parameters.datum)
@@ -175,6 +176,7 @@ class EstimatorNode(Node):
             parameters = Parameters.parse(self._values | changed)
             if "navigation_files" in changed:
                 self._load(parameters.navigation_files)
+                self._source.set_clues(parameters.date_s, self._file_records)
         except (BceError, OSError) as error:
             return SetParametersResult(successful=False, reason=str(error))
         self._values |= changed

@@ -13,6 +13,7 @@ from rclpy.node import Node
 
 from bce_ros.errors import SettingsError
 from bce_ros.formats.ros.output_messages import Frames
+from bce_ros.formats.rtcm.clues import parse_date
 from bce_ros.nodes.estimator.sources import TOPICS
 from bce_ros.settings import RULES, Rule, Settings
 
@@ -24,6 +25,13 @@ _OWN: dict[str, tuple[Any, Rule]] = {
     "navigation_files": (
         "",
         Rule("Navigation and precise-product files or folders: a list, or separated by commas."),
+    ),
+    "date": (
+        "",
+        Rule(
+            "The day on which an RTCM stream starts, as YYYY-MM-DD. "
+            "Empty takes it from the ephemerides."
+        ),
     ),
     "datum": (
         AUTOMATIC_DATUM,
@@ -51,6 +59,7 @@ class Parameters:
     settings: Settings
     source: str
     navigation_files: list[str]
+    date_s: float | None
     datum: tuple[float, ...] | None
     frames: Frames
     queue_size: int
@@ -62,6 +71,7 @@ class Parameters:
             Settings(**{name: values[name] for name in RULES}),
             _source(values["source"]),
             path_list("navigation_files", values["navigation_files"]),
+            parse_date(values["date"]),
             _datum(values["datum"]),
             Frames(
                 _frame("frame_id", values["frame_id"]), _frame("map_frame", values["map_frame"])

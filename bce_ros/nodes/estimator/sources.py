@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import time
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from typing import Any
 
@@ -11,8 +12,13 @@ from rclpy.node import Node
 from rclpy.serialization import deserialize_message
 
 from bce_ros.errors import SettingsError
+from bce_ros.formats.byte_streams import Protocol, instead_of_epochs
 from bce_ros.formats.notes import Notes
 from bce_ros.formats.ros import input_messages
+from bce_ros.formats.ros.rtcm_messages import RTCM_TOPIC, RTCM_TYPES, message_bytes
+from bce_ros.formats.rtcm.clues import Clues
+from bce_ros.formats.rtcm.decoder import Item, RtcmDecoder
+from bce_ros.formats.rtcm.station import Station
 from bce_ros.formats.ublox.decoder import (
     BYTES_TYPE,
     DGNSS_RAWX,
@@ -21,10 +27,11 @@ from bce_ros.formats.ublox.decoder import (
     KUMAR_SFRBX,
     UbloxDecoder,
 )
-from bce_ros.gnss.ephemeris import BroadcastRecord
+from bce_ros.gnss.navigation import NavigationRecord
 from bce_ros.gnss.observations import Epoch
 from bce_ros.nodes.estimator.inbox import Inbox, WaitingEpoch, WaitingRecords
 from bce_ros.nodes.estimator.listener import Listener
+from bce_ros.nodes.estimator.rtcm_listener import RtcmListener
 from bce_ros.nodes.message_factory import message_class
 
 # By source: what a topic carries, its name and its type. The topic of the epochs comes last.
@@ -42,7 +49,9 @@ TOPICS = {
         ("rawx", "rxmraw", KUMAR_RAWX),
     ),
     "ubx": (("bytes", "raw_data_stream", BYTES_TYPE),),
+    "rtcm": tuple(("rtcm", RTCM_TOPIC, kind) for kind in RTCM_TYPES),  # any one of them
 }
+UNUSED_BYTES = 1 << 14  # kept to tell what comes instead of epochs: a second or more of output
 
 
 class Source:
@@ -60,11 +69,16 @@ class Source:
         self.notes = Notes()
         self._decoder = UbloxDecoder(self.notes)
         self._skipped_before: Counter[str] = Counter()  # up to the last epoch that was decoded
-        self._listeners = []
-        for content, topic, type_name in TOPICS[name]:
-            kind = _installed_class(name, type_name)
-            receive = partial(self._receive, getattr(self, f"_on_{content}"), topic, kind)
-            self._listeners.append(Listener(node, kind, topic, receive, content == "ephemerides"))
+        self._name, self._unused, self._logger = name, b"", node.get_logger()
+        self._rtcm = RtcmDecoder(self.notes, live=True)
+        self._open_epoch: tuple[float | None, int] = (None, 0)  # its time and its first stamp
+        self._logged_date = ""
+        self._listeners: list[Listener | RtcmListener] = []
+        if name == "rtcm":
+            receive = partial(self._receive, self._on_rtcm, RTCM_TOPIC)
+            self._listeners.append(RtcmListener(node, RTCM_TOPIC, receive))
+        else:
+            self._listeners += [self._listen(node, *topic) for topic in TOPICS[name]]
         self.record_listener, self.epoch_listener = self._listeners[0], self._listeners[-1]
 
     @property
@@ -72,6 +86,33 @@ class Source:
         """What the decoder has got in place of epochs since its last one, as at a cold start."""
         reasons = self.notes.skipped - self._skipped_before
         return " and ".join(reason for reason in reasons if reason.startswith("epochs"))
+
+    def instead_of_epochs(self) -> str:
+        """Say what else has come since the last epoch, and what to do about it."""
+        if self._unused:
+            return instead_of_epochs(self._unused, Protocol(self._name))
+        if self._decoder.sfrbx_count and not self._decoder.rawx_count:
+            return "RXM-SFRBX; set the receiver and its driver to send UBX-RXM-RAWX"
+        return ""
+
+    @property
+    def facts(self) -> dict[str, str]:
+        """What an RTCM stream's date is and where that came from, and what else it has shown."""
+        if self._name != "rtcm":
+            return {}
+        return {
+            "date": self._date(),
+            "station": str(self._rtcm.station or ""),
+            "oddities": "; ".join(self._rtcm.oddities()),
+        }
+
+    def set_clues(self, date_s: float | None, records: Sequence[NavigationRecord]) -> None:
+        """Say what may date an RTCM stream: the user, and the navigation files."""
+
+        def clock() -> float:
+            return self._clock.now().nanoseconds / 1e9 or time.time()  # 0 until /clock is heard
+
+        self._rtcm.use(Clues(date_s, lambda: records, clock, "the node's clock"))
 
     def match(self) -> None:
         """Adapt the subscriptions to the publishers that there are now."""
@@ -82,6 +123,11 @@ class Source:
         """Move all that the middleware holds into the inbox."""
         for listener in self._listeners:
             listener.drain()
+
+    def _listen(self, node: Node, content: str, topic: str, type_name: str) -> Listener:
+        kind = _installed_class(self._name, type_name)
+        receive = partial(self._receive, getattr(self, f"_on_{content}"), topic, kind)
+        return Listener(node, kind, topic, receive, content == "ephemerides")
 
     def _receive(self, handle: Callable[..., None], topic: str, kind: Any, data: bytes) -> None:
         try:
@@ -113,14 +159,37 @@ class Source:
         self._put(self._decoder.feed_sfrbx(load()))
 
     def _on_bytes(self, load: Callable[[], Any]) -> None:
-        self._put(self._decoder.feed_bytes(bytes(load().data)))
+        self._put(self._decoder.feed_bytes(self._kept(load())))
 
-    def _put(self, items: Iterable[Epoch | BroadcastRecord], stamp_ns: int = 0) -> None:
+    def _on_rtcm(self, load: Callable[[], Any]) -> None:
+        message = load()
+        stamp_ns = _stamp_ns(message) or self._clock.now().nanoseconds
+        open_s, opened_ns = self._open_epoch
+        for item in self._rtcm.feed_bytes(self._kept(message)):
+            # An epoch that has lost its last message ends only when the next begins.
+            is_earlier = isinstance(item, Epoch) and item.time_s == open_s
+            self._put([item], opened_ns if is_earlier else stamp_ns)
+        if self._rtcm.open_epoch_s != open_s:
+            self._open_epoch = (self._rtcm.open_epoch_s, stamp_ns)
+        if (date := self._date()) != self._logged_date:
+            self._logged_date = date
+            self._logger.info(f"the RTCM stream began on {date}")
+
+    def _date(self) -> str:
+        date = self._rtcm.date
+        return f"{date}, but {date.doubt}" if date and date.doubt else str(date or "")
+
+    def _kept(self, message: Any) -> bytes:
+        data = message_bytes(message)
+        self._unused = (self._unused + data)[-UNUSED_BYTES:]
+        return data
+
+    def _put(self, items: Iterable[Item], stamp_ns: int = 0) -> None:
         for item in items:
             if isinstance(item, Epoch):
-                self._skipped_before = self.notes.skipped.copy()
+                self._skipped_before, self._unused = self.notes.skipped.copy(), b""
                 self._inbox.put(_decoded(item, stamp_ns, self._clock.now().nanoseconds))
-            else:
+            elif not isinstance(item, Station):
                 self._inbox.put(WaitingRecords([item], 1))
 
 

@@ -31,6 +31,7 @@ from bce_ros.programs.progress import progress
 
 PARAMETERS = {
     "input": ("", "Files, folders or bags to replay: a list, or separated by commas."),
+    "date": ("", "The day on which RTCM files start, as YYYY-MM-DD, if nothing else tells it."),
     "rate": (1.0, "Speed as a multiple of real time. 0 is as fast as the estimator can take it."),
     "clock": (False, "Publish the recording's time on /clock, and stamp the messages with it."),
     "estimator": (
@@ -56,7 +57,7 @@ class ReplayNode(Node):
     def __init__(self, stop: threading.Event) -> None:
         super().__init__("replay")
         values = _checked({name: self._declare(name) for name in PARAMETERS})
-        self._recording = read_recording(values["input"])
+        self._recording = read_recording(values["input"], values["date"])
         self._schedule = Schedule(values["rate"])
         self._stop, self._stamp_ns, self._epochs, self._reports = stop, 0, 0, 0
         self._burst_began_s = -math.inf
@@ -168,6 +169,8 @@ class ReplayNode(Node):
 
     def _sum_up(self) -> None:
         logger, notes = self.get_logger(), self._recording.notes
+        for (heading, name), text in notes.told.items():
+            logger.info(printable(f"{heading.lower()} of {name}: {text}"))
         for warning in notes.warnings:
             logger.warning(printable(warning))
         for reason, count in notes.skipped.most_common():

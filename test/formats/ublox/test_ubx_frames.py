@@ -20,10 +20,10 @@ from ubx_samples import (
 )
 
 from bce_ros.errors import InputError
+from bce_ros.formats.byte_streams import Protocol, find_protocol
 from bce_ros.formats.notes import Notes
 from bce_ros.formats.ublox.decoder import UbloxDecoder
 from bce_ros.formats.ublox.frames import MAX_PAYLOAD_BYTES, Framer
-from bce_ros.formats.ublox.log import is_ubx
 
 NMEA = b"$GNGGA,123519,4807.038,N,01131.000,E,1,08,0.9,545.4,M,46.9,M,,*59\r\n"
 EPOCHS = [rawx(100.0 + second, signal(), signal(sv=9)) for second in range(8)]
@@ -115,10 +115,10 @@ def test_text_between_the_frames_changes_nothing(data):
 
 
 def test_a_log_is_recognised_behind_other_text_and_nothing_else_is(data):
-    assert is_ubx(log(data, NO_WORDS)[:4096])  # starts with gpsd's JSON
-    assert is_ubx(log(data, MULTI_BAND)[1000:9000])
-    assert not is_ubx(NMEA + b"\xb5\x62" + NMEA)
-    assert not is_ubx(b"")
+    assert find_protocol(log(data, NO_WORDS)[:4096]) is Protocol.UBX  # starts with gpsd's JSON
+    assert find_protocol(log(data, MULTI_BAND)[1000:9000]) is Protocol.UBX
+    assert find_protocol(NMEA + b"\xb5\x62" + NMEA) is None
+    assert find_protocol(b"") is None
 
 
 def test_a_log_names_the_message_that_the_receiver_did_not_send(data):

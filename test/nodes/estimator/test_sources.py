@@ -2,11 +2,8 @@
 
 import gzip
 import importlib.util
-import os
 import sys
-from pathlib import Path
 
-import driver_packages
 import driver_publisher
 import pytest
 from rig import Rig, assert_same_fixes, live_fixes
@@ -16,13 +13,6 @@ from bce_ros.nodes.message_factory import make, message_class
 from bce_ros.nodes.qos import STREAM
 
 EPOCHS_WITH_A_WEEK = 35  # the log has its first ephemerides after 11 of them
-
-
-@pytest.fixture(scope="session")
-def drivers(pytestconfig, tmp_path_factory):
-    cache = getattr(pytestconfig, "cache", None)
-    parent = cache.mkdir("drivers") if cache else tmp_path_factory.mktemp("drivers")
-    return driver_packages.build(Path(parent))
 
 
 @pytest.fixture(scope="module")
@@ -42,9 +32,7 @@ def cold_start(data, tmp_path_factory):
 @pytest.mark.parametrize("source", ["ublox_dgnss", "ublox_gps", "ubx"])
 def test_a_driver_alone_gives_the_fixes_of_its_log(source, cold_start, graph, request):
     if source != "ubx":
-        for name, folder in request.getfixturevalue("drivers").items():
-            # The graph restores the environment.
-            os.environ[name] = os.pathsep.join(filter(None, [str(folder), os.environ.get(name)]))
+        request.getfixturevalue("driver_messages")
     rig = Rig(graph).start(source=source)
     driver = graph.run([sys.executable, driver_publisher.__file__, source, str(cold_start)])
     rig.until(lambda: not driver.alive)

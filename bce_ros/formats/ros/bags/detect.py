@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from bce_ros.formats.notes import Notes
+from bce_ros.formats.rtcm.clues import Clues
 from bce_ros.gnss.ephemeris import BroadcastRecord
 from bce_ros.gnss.observations import Epoch
 
@@ -24,15 +25,18 @@ def is_bag(path: str | Path) -> bool:
 
 
 def read_bag(
-    path: str | Path, notes: Notes, report: Callable[[float], None] = lambda share: None
+    path: str | Path,
+    notes: Notes,
+    report: Callable[[float], None] = lambda share: None,
+    clues: Clues | None = None,
 ) -> Iterator[Epoch | BroadcastRecord]:
     """Yield the epochs and broadcast records of one receiver, in the order of recording.
 
-    `report` hears how much of the bag has been read, from 0 to 1.
+    `report` hears how much of the bag has been read, from 0 to 1. `clues` help to date RTCM.
     """
     from bce_ros.formats.ros.bags.reader import read_receiver
 
-    return read_receiver(Path(path), _storage_suffix(Path(path)), notes, report)
+    return read_receiver(Path(path), _storage_suffix(Path(path)), notes, report, clues or Clues())
 
 
 def _storage_suffix(path: Path) -> str:

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, suppress
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -12,46 +12,58 @@ from rosbags.interfaces import Connection
 from rosbags.rosbag2 import Reader
 
 from bce_ros.errors import InputError
+from bce_ros.formats.byte_streams import Protocol, find_protocol, has_rawx, is_base_station
 from bce_ros.formats.files.escaping import printable
 from bce_ros.formats.notes import Notes
 from bce_ros.formats.ros import input_messages
 from bce_ros.formats.ros.bags import typestore
 from bce_ros.formats.ros.bags.opening import BagReader
 from bce_ros.formats.ros.bags.paths import plain_link
+from bce_ros.formats.ros.rtcm_messages import RTCM_TYPES, message_bytes
+from bce_ros.formats.rtcm.clues import Clues
+from bce_ros.formats.rtcm.decoder import Item
+from bce_ros.formats.rtcm.log import RtcmLog, as_receiver
 from bce_ros.formats.ublox.decoder import (
-    BYTES_TYPE,
     DGNSS_RAWX,
     DGNSS_SFRBX,
     KUMAR_RAWX,
     KUMAR_SFRBX,
-    Decoded,
     UbloxDecoder,
 )
-from bce_ros.formats.ublox.log import check_receiver_output, is_ubx
+from bce_ros.formats.ublox.log import check_receiver_output
 from bce_ros.gnss.ephemeris import BroadcastRecord
 from bce_ros.gnss.observations import Epoch
 
 _RAWX_TYPES = (DGNSS_RAWX, KUMAR_RAWX)
 _SFRBX_TYPES = (DGNSS_SFRBX, KUMAR_SFRBX)
 # A bag often holds one receiver's data in several forms. We take the first of these.
-_EPOCH_TYPES = (input_messages.OBSERVATIONS_TYPE, *_RAWX_TYPES, BYTES_TYPE)
-_SNIFFED_MESSAGES = 1000  # of a topic of bytes, to see whether they are UBX
+_DECODED_TYPES = (input_messages.OBSERVATIONS_TYPE, *_RAWX_TYPES)
+_UBX_RANK, _RTCM_RANK, _UBX_FIXES_RANK, _BASE_RTCM_RANK = range(3, 7)
+_SNIFFED_MESSAGES = 1000  # of a topic of bytes, to see what they hold
 _SNIFFED_BYTES = 1 << 16
 _MAX_CAUSE_LENGTH = 200
 
 
 def read_receiver(
-    path: Path, suffix: str, notes: Notes, report: Callable[[float], None]
+    path: Path, suffix: str, notes: Notes, report: Callable[[float], None], clues: Clues
 ) -> Iterator[Epoch | BroadcastRecord]:
     """Yield what a bag holds. `suffix` names the storage of a single file, whatever its name."""
+    return as_receiver(read_items(path, suffix, notes, report, clues), printable(str(path)), notes)
+
+
+def read_items(
+    path: Path, suffix: str, notes: Notes, report: Callable[[float], None], clues: Clues
+) -> Iterator[Item]:
+    """Yield the same, and among it the changes of an RTCM stream's station."""
     name = printable(str(path))
     with ExitStack() as stack:
         link = stack.enter_context(plain_link(path, suffix))
         # On a damaged bag the library raises whatever its parsers and decompressors do.
         try:
             reader = stack.enter_context(BagReader(link))
-            connections = _choose(reader, name, notes)
-            decoder = _Decoder(connections, name, notes)
+            connections, protocol = _choose(reader, name, notes)
+            clues = clues.recorded_at(reader.end_time / 1e9, "the bag's time of recording")
+            decoder = _Decoder(connections, protocol, name, notes, clues)
         except InputError:
             raise
         except Exception as error:
@@ -67,19 +79,23 @@ def read_receiver(
         yield from decoder.finish()
 
 
-def _choose(reader: Reader, name: str, notes: Notes) -> list[Connection]:
-    """Return the connections of one receiver, with all that carry our ephemerides."""
+def _choose(reader: Reader, name: str, notes: Notes) -> tuple[list[Connection], Protocol | None]:
+    """Return the connections of one receiver, with all that carry our ephemerides.
+
+    The protocol is None for our own messages.
+    """
     filled = [connection for connection in reader.connections if connection.msgcount]
     chosen = [c for c in filled if c.msgtype == input_messages.EPHEMERIDES_TYPE]
-    sources = [c for c in filled if c.msgtype in _EPOCH_TYPES and _is_gnss(reader, c)]
+    ranks = {c.id: _rank(reader, c) for c in filled}
+    sources = [c for c in filled if ranks[c.id] is not None]
     if not sources and not chosen:
         raise InputError(
             f"{name}: the bag has no raw GNSS measurements (bce_ros/Observations, a u-blox "
-            "driver's RXM-RAWX, or UBX bytes); fixes such as NavSatFix are not enough"
+            "driver's RXM-RAWX, UBX bytes or RTCM 3); fixes such as NavSatFix are not enough"
         )
     if not sources:
-        return chosen
-    best = min(sources, key=lambda c: (_EPOCH_TYPES.index(c.msgtype), -c.msgcount, c.topic))
+        return chosen, None
+    best = min(sources, key=lambda c: (ranks[c.id], -c.msgcount, c.topic))
     chosen += [c for c in sources if (c.topic, c.msgtype) == (best.topic, best.msgtype)]
     if others := sorted({c.topic for c in sources} - {best.topic}):
         notes.warn(printable(f"{name}: reading {best.topic} and not {', '.join(others)}"))
@@ -88,38 +104,62 @@ def _choose(reader: Reader, name: str, notes: Notes) -> list[Connection]:
         words = [c for c in filled if c.msgtype in _SFRBX_TYPES]
         words.sort(key=lambda c: (_namespace(c) != _namespace(best), -c.msgcount, c.topic))
         chosen += [c for c in words if c.topic == words[0].topic]
-    return chosen
+    if ranks[best.id] == _BASE_RTCM_RANK:
+        doubt = "if these are corrections, the fixes are the base's and not the robot's"
+        notes.warn(printable(f"{name}: {best.topic} is a base station's RTCM; {doubt}"))
+    if ranks[best.id] in (_RTCM_RANK, _BASE_RTCM_RANK):
+        return chosen, Protocol.RTCM
+    return chosen, None if best.msgtype == input_messages.OBSERVATIONS_TYPE else Protocol.UBX
 
 
 def _namespace(connection: Connection) -> str:
     return connection.topic.rpartition("/")[0]
 
 
-def _is_gnss(reader: Reader, connection: Connection) -> bool:
-    """Bytes may be any device's, so look into them."""
-    if connection.msgtype != BYTES_TYPE:
-        return True
+def _rank(reader: Reader, connection: Connection) -> int | None:
+    """Return a topic's place in our order of preference, or None if it is no receiver's."""
+    if connection.msgtype in _DECODED_TYPES:
+        return _DECODED_TYPES.index(connection.msgtype)
+    if connection.msgtype not in RTCM_TYPES:
+        return None
+    head = _head(reader, connection)  # bytes may be any device's
+    protocol = find_protocol(head)
+    if protocol is Protocol.UBX:
+        return _UBX_RANK if has_rawx(head) else _UBX_FIXES_RANK
+    if protocol is Protocol.RTCM:
+        return _BASE_RTCM_RANK if is_base_station(head) else _RTCM_RANK
+    return None
+
+
+def _head(reader: Reader, connection: Connection) -> bytes:
     types, head = typestore.recorded_types([connection]), b""
     for _, _, data in islice(reader.messages([connection]), _SNIFFED_MESSAGES):
-        message: Any = types.deserialize_cdr(data, connection.msgtype)
-        head += bytes(message.data)
+        with suppress(Exception):  # one damaged message must not hide the topic, or end the bag
+            head += message_bytes(types.deserialize_cdr(data, connection.msgtype))
         if len(head) >= _SNIFFED_BYTES:
             break
-    return is_ubx(head)
+    return head
 
 
 class _Decoder:
     """Turns the serialised messages of the chosen topics into epochs and records."""
 
-    def __init__(self, connections: list[Connection], name: str, notes: Notes) -> None:
-        self._name, self._notes = name, notes
+    def __init__(
+        self,
+        connections: list[Connection],
+        protocol: Protocol | None,
+        name: str,
+        notes: Notes,
+        clues: Clues,
+    ) -> None:
+        self._name, self._notes, self._protocol, self._clues = name, notes, protocol, clues
         self._types = typestore.recorded_types(connections)
         self._ublox = UbloxDecoder(notes)
-        self._from_ublox = any(c.msgtype in _EPOCH_TYPES[1:] for c in connections)
+        self._rtcm = RtcmLog(name, notes, clues) if protocol is Protocol.RTCM else None
         self._has_read = False
         self._last_records: dict[str, set[BroadcastRecord]] = {}
 
-    def feed(self, connection: Connection, data: bytes) -> Decoded:
+    def feed(self, connection: Connection, data: bytes) -> Iterable[Item]:
         try:
             message = self._types.deserialize_cdr(data, connection.msgtype)
             decoded = self._decode(connection, message)
@@ -130,15 +170,17 @@ class _Decoder:
         self._has_read = True
         return decoded
 
-    def finish(self) -> Decoded:
+    def finish(self) -> Iterable[Item]:
         if not self._has_read:
             raise InputError(f"{self._name}: none of the bag's GNSS messages can be read")
+        if self._rtcm:
+            return self._rtcm.finish()
         rest = self._ublox.finish()
-        if self._from_ublox and not self._last_records:
+        if self._protocol is Protocol.UBX and not self._last_records:
             check_receiver_output(self._ublox, self._name, self._notes)
         return rest
 
-    def _decode(self, connection: Connection, message: Any) -> Decoded:
+    def _decode(self, connection: Connection, message: Any) -> Iterable[Item]:
         if connection.msgtype == input_messages.OBSERVATIONS_TYPE:
             return [input_messages.epoch_from_message(message)]
         if connection.msgtype == input_messages.EPHEMERIDES_TYPE:
@@ -146,12 +188,17 @@ class _Decoder:
             records = input_messages.records_from_message(message)
             known = self._last_records.get(connection.topic, set())
             self._last_records[connection.topic] = set(records)
-            return [record for record in records if record not in known]
+            new = [record for record in records if record not in known]
+            for record in new:
+                self._clues.add(record)
+            return new
         if connection.msgtype in _RAWX_TYPES:
             return self._ublox.feed_rawx(message)
         if connection.msgtype in _SFRBX_TYPES:
             return self._ublox.feed_sfrbx(message)
-        return self._ublox.feed_bytes(message.data)
+        if self._rtcm:
+            return self._rtcm.feed(message_bytes(message))
+        return self._ublox.feed_bytes(message_bytes(message))
 
 
 def _cause(error: Exception) -> str:

@@ -11,13 +11,15 @@ from rosbags.interfaces import Connection, MessageDefinitionFormat
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from rosbags.typesys.store import Typestore
 
+from bce_ros.formats.ros.rtcm_messages import MAVROS_TYPE, RTCM_MSGS_TYPE
 from bce_ros.formats.ublox.decoder import DGNSS_RAWX, DGNSS_SFRBX, KUMAR_RAWX, KUMAR_SFRBX
 
 _TIME = "float64 rcv_tow, uint16 week, int8 leap_s, uint8 num_meas"
 _RANGES = "float64 pr_mes, float64 cp_mes, float32 do_mes, uint8 gnss_id, uint8 sv_id"
 _SIGMAS = "uint8 pr_stdev, uint8 cp_stdev, uint8 do_stdev"
 _CHANNEL = "uint8 freq_id, uint8 num_words, uint8 chn, uint8 version"
-# Humble's SQLite bags hold no definitions. These are ublox_dgnss 0.7's and ublox_gps 2.3's.
+# Humble's SQLite bags hold no definitions. These are ublox_dgnss 0.7's, ublox_gps 2.3's,
+# and the two that carry RTCM.
 _DRIVER_FIELDS = {
     DGNSS_RAWX: f"std_msgs/Header header, {_TIME}, RecStat rec_stat, uint8 version, "
     "RawxData[] rawx_data",
@@ -32,6 +34,8 @@ _DRIVER_FIELDS = {
     f"int8 cno, {_SIGMAS}, uint8 trk_stat, uint8 reserved1",
     KUMAR_SFRBX: f"uint8 gnss_id, uint8 sv_id, uint8 reserved0, {_CHANNEL}, uint8 reserved1, "
     "uint32[] dwrd",
+    RTCM_MSGS_TYPE: "std_msgs/Header header, uint8[] message",
+    MAVROS_TYPE: "std_msgs/Header header, uint8[] data",
 }
 
 

@@ -1,0 +1,64 @@
+"""What a station says of itself: its position (1005, 1006) and its GLONASS biases (1230)."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+from bce_ros.formats.broadcast.bits import signed, unsigned, unused
+from bce_ros.formats.rtcm.fields import unpack
+from bce_ros.formats.rtcm.frames import message_number
+from bce_ros.gnss.frames import ecef_to_geodetic
+
+_ID = unsigned("id", 12)
+_POSITION = (
+    *(_ID, unused(10), signed("x", 38, 1e-4), unused(2)),
+    *(signed("y", 38, 1e-4), unused(2), signed("z", 38, 1e-4)),
+)
+_POSITION_AND_HEIGHT = (*_POSITION, unsigned("height", 16, 1e-4))
+_BIASES = (_ID, unsigned("aligned", 1), unused(3), unsigned("mask", 4))
+_BIAS_SIGNALS = ("1C", "1P", "2C", "2P")
+_BIAS_STEP_M, _NO_BIAS = 0.02, -(2**15)
+_EARTH_RADII_M = (6.3e6, 6.5e6)  # a receiver that does not know its place sends zeros
+POSITION_NUMBERS = frozenset((1005, 1006))
+STATION_NUMBERS = POSITION_NUMBERS | {1230}
+
+
+@dataclass(frozen=True)
+class Station:
+    """The sender of the epochs that follow. What it has not told yet is None or empty."""
+
+    id: int
+    position_m: tuple[float, float, float] | None = None  # ECEF, of the antenna's reference point
+    antenna_height_m: float | None = None  # of that point above the marker; already in the position
+    glonass_aligned: bool | None = None  # its GLONASS code and phase are of one instant
+    glonass_biases_m: tuple[tuple[str, float], ...] = ()  # of phase against code, by signal: "1C"
+
+    def __str__(self) -> str:
+        if not self.position_m:
+            return str(self.id)
+        latitude, longitude, height_m = ecef_to_geodetic(self.position_m)
+        place = f"{math.degrees(latitude):.8f}, {math.degrees(longitude):.8f}, {height_m:.3f} m"
+        return f"{self.id}, a base that gives its position as {place}"
+
+
+def updated_station(known: Mapping[int, Station], payload: bytes) -> Station:
+    """Return the station that has sent a message whose number is among `STATION_NUMBERS`."""
+    number = message_number(payload)
+    values = unpack(payload, {1005: _POSITION, 1006: _POSITION_AND_HEIGHT, 1230: _BIASES}[number])
+    station = known.get(int(values["id"])) or Station(int(values["id"]))
+    if "mask" in values:
+        names = [name for bit, name in enumerate(_BIAS_SIGNALS) if int(values["mask"]) & 8 >> bit]
+        steps = unpack(payload, (*_BIASES, *(signed(name, 16, 1) for name in names)))
+        biases_m = [(name, steps[name] * _BIAS_STEP_M) for name in names if steps[name] != _NO_BIAS]
+        return replace(
+            station, glonass_aligned=bool(values["aligned"]), glonass_biases_m=tuple(biases_m)
+        )
+    position_m = (values["x"], values["y"], values["z"])
+    is_on_earth = _EARTH_RADII_M[0] < math.hypot(*position_m) < _EARTH_RADII_M[1]
+    return replace(
+        station,
+        position_m=position_m if is_on_earth else None,
+        antenna_height_m=values.get("height", station.antenna_height_m),
+    )

@@ -1,0 +1,60 @@
+"""A subscription to RTCM, in whichever message type the topic's publisher has chosen."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from rclpy.node import Node
+
+from bce_ros.formats.ros.rtcm_messages import RTCM_TYPES
+from bce_ros.nodes.estimator.listener import Listener
+from bce_ros.nodes.message_factory import message_class
+
+
+class RtcmListener:
+    """Hands `receive` each serialised message and its class.
+
+    DDS allows a node one type for each topic, so we subscribe only once a publisher shows its type.
+    `obstacle` says why a publisher cannot be heard, if so.
+    """
+
+    def __init__(self, node: Node, topic: str, receive: Callable[[Any, bytes], None]) -> None:
+        self._node, self._name, self._receive = node, topic, receive
+        self.topic: str = node.resolve_topic_name(topic)  # after remapping
+        self.publishers = 0
+        self.obstacle = ""
+        self._listener: Listener | None = None
+        self._type = ""
+
+    def match(self) -> None:
+        """Look at the topic's publishers, and subscribe anew if none has our type."""
+        offered = [info.topic_type for info in self._node.get_publishers_info_by_topic(self.topic)]
+        self.publishers, self.obstacle = len(offered), ""
+        if offered and self._type not in offered:
+            self._subscribe(offered)
+        if self._listener:
+            self._listener.match()
+
+    def drain(self) -> None:
+        """Receive all that waits."""
+        if self._listener:
+            self._listener.drain()
+
+    def _subscribe(self, offered: list[str]) -> None:
+        self.obstacle = f"its type {offered[0]} is none of {', '.join(RTCM_TYPES)}"
+        for type_name in filter(offered.__contains__, RTCM_TYPES):
+            try:
+                kind = message_class(type_name)
+            except (ImportError, AttributeError):
+                package = type_name.partition("/")[0]
+                self.obstacle = f"it needs the package {package}, which is not installed or sourced"
+                continue
+            if self._listener:
+                self._listener.close()
+            self._listener = Listener(
+                self._node, kind, self._name, partial(self._receive, kind), latched=False
+            )
+            self._type, self.obstacle = type_name, ""
+            return
