@@ -26,6 +26,18 @@
     # Frame whose axes point east, north and up at the datum.
     map_frame: map
 
+    # Topic of the robot's nav_msgs/Odometry. Empty for none.
+    odometry: ""
+
+    # With odometry, broadcast the transform from the map to its frame.
+    publish_tf: true
+
+    # Leave height and tilt out of that transform and of /fromLL, for 2D navigation.
+    planar_tf: false
+
+    # How far ahead of the odometry that transform is dated, in seconds. From 0 to 10.
+    transform_tolerance_s: 0.5
+
     # Epochs that may wait to be solved. Beyond it the oldest is dropped. From 4 to 100000.
     queue_size: 10
 

@@ -104,6 +104,13 @@ def _figures(report: Report, fixes: FixTable) -> Iterator[str]:
         + " Heights are above the WGS 84 ellipsoid.",
         _image(5.0, track_plots.draw_history, fixes, report.errors),
     )
+    if np.isfinite(fixes.heading_deg).any():
+        yield _section(
+            "Heading",
+            "Where the robot's base faces, clockwise from north, by the odometry and the "
+            "satellites together. It is unknown until the robot has moved far enough.",
+            _image(3.4, track_plots.draw_heading, fixes),
+        )
     if len(residuals):
         yield _section(
             "Sky",

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 ELLIPSES_PER_REACH = 12  # at most, from a view's centre to its edge: more would hide the track
+NORMAL_95 = 1.96  # standard deviations
 CLOSE_UP_RADII = 6
 SURVEYED_POINT_M = 0.1  # a reference that moves less is drawn as a cross
 
@@ -51,7 +52,7 @@ def draw_history(figure: Figure, fixes: FixTable, errors: Errors | None) -> None
         3, 1, sharex=True, gridspec_kw={"height_ratios": (2, 1, 1)}
     )
     start_s, span_s = fixes.time_s[0], np.ptp(fixes.time_s)
-    unit, unit_s = ("h", 3600) if span_s > 10_800 else ("min", 60) if span_s > 600 else ("s", 1)
+    unit, unit_s = _time_unit(span_s)
 
     def series(time_s: Floats, values: Floats | Ints) -> tuple[Floats, Floats]:
         return broken_at_gaps((time_s - start_s) / unit_s, values)
@@ -78,6 +79,28 @@ def draw_history(figure: Figure, fixes: FixTable, errors: Errors | None) -> None
     height.set(ylabel="Height (m)", xlabel=f"Time since the first fix ({unit})")
     height.set_xlim(0, span_s / unit_s or 1)
     figure.align_ylabels()
+
+
+def draw_heading(figure: Figure, fixes: FixTable) -> None:
+    """Draw the heading and the half-width of its 95 % interval over time."""
+    heading, doubt = figure.subplots(2, 1, sharex=True, gridspec_kw={"height_ratios": (2, 1)})
+    unit, unit_s = _time_unit(np.ptp(fixes.time_s))
+    elapsed, (heading_deg, sd_deg) = (fixes.time_s - fixes.time_s[0]) / unit_s, fixes.heading_deg.T
+    reckoned = fixes.satellites == 0
+    for rows, colour, label in (~reckoned, BLUE, "With satellites"), (reckoned, RED, "Without"):
+        if rows.any():  # dots, as a line would cross the plot each time that it passes north
+            style: dict[str, Any] = {"color": colour, "markersize": 2, "rasterized": True}
+            heading.plot(elapsed[rows], heading_deg[rows], ".", label=label, **style)
+    heading.set(ylabel="Heading (°)", ylim=(0, 360), yticks=range(0, 361, 90))
+    _legend_above(heading)
+    doubt.plot(*broken_at_gaps(elapsed, NORMAL_95 * sd_deg), color=BLUE)
+    doubt.set(ylabel="95 % (±°)", ylim=(0, None), xlabel=f"Time since the first fix ({unit})")
+    doubt.set_xlim(0, elapsed[-1] or 1)
+    figure.align_ylabels()
+
+
+def _time_unit(span_s: float) -> tuple[str, int]:
+    return ("h", 3600) if span_s > 10_800 else ("min", 60) if span_s > 600 else ("s", 1)
 
 
 def ground_plan(position_m: Floats, origin_m: Floats) -> Floats:

@@ -10,15 +10,14 @@ from itertools import chain, islice
 from bce_ros.errors import InputError
 from bce_ros.formats.files.columns import Columns, names_in
 from bce_ros.formats.files.text import Text
-from bce_ros.formats.odometry.integration import Integrator
+from bce_ros.formats.odometry.integration import FASTEST_MPS, FASTEST_RADPS, Integrator
 from bce_ros.formats.solutions.track_rows import gps_time
 from bce_ros.gnss.odometry import Odometry
 
 COLUMNS = ("gps_week", "gps_tow", "speed_mps", "yaw_rate_radps")
 LINES_TO_RECOGNISE = 100
 ROWS_TO_REFUSE = 10  # if so many first rows are bad, the file is misspelt rather than damaged
-# One absurd value would otherwise push every later pose beyond what a float resolves.
-LIMITS = {"speed_mps": 1000.0, "yaw_rate_radps": 100.0}
+LIMITS = {"speed_mps": FASTEST_MPS, "yaw_rate_radps": FASTEST_RADPS}
 
 Row = tuple[int, float, float, float]  # line, GPS seconds, speed, yaw rate
 

@@ -5,32 +5,42 @@ from __future__ import annotations
 import cmath
 import math
 
-Triple = tuple[float, float, float]
-Quaternion = tuple[float, float, float, float]
+from bce_ros.gnss.rotations import ORIGIN, Quaternion, Triple, about_z
 
 LONGEST_STEP_S = 2.5  # what the robot did during a longer silence is unknown
+# One absurd value would push every later pose beyond what a float resolves.
+FASTEST_MPS, FASTEST_RADPS = 1000.0, 100.0
 
 
 class Integrator:
-    """Sums a level robot's velocities by the trapezoid rule, from the origin."""
+    """Sums a level robot's velocities by the trapezoid rule."""
 
-    def __init__(self) -> None:
+    def __init__(self, position_m: Triple = ORIGIN, yaw_rad: float = 0.0) -> None:
         self._time_s = math.nan
-        self._place_m, self._height_m, self._yaw_rad = 0j, 0.0, 0.0
-        self._rates = 0j, 0.0, 0.0
+        self._place_m, self._height_m = complex(*position_m[:2]), position_m[2]
+        self._yaw_rad, self._rates = yaw_rad, (0j, 0.0, 0.0)
 
     def step(
-        self, time_s: float, velocity_mps: Triple, yaw_rate_radps: float
+        self,
+        time_s: float,
+        velocity_mps: Triple,
+        yaw_rate_radps: float,
+        yaw_rad: float | None = None,
     ) -> tuple[Triple, Quaternion]:
-        """Take in the velocity along the base frame's axes, and return the pose at that time."""
+        """Take in the velocity along the base frame's axes, and return the pose at that time.
+
+        A source that knows its yaw gives that too, and its rate is then not used.
+        """
         step_s, (level_mps, climb_mps, turn_radps) = time_s - self._time_s, self._rates
         now_mps = complex(*velocity_mps[:2])
-        if 0 < step_s <= LONGEST_STEP_S:
-            turn_rad = step_s * (turn_radps + yaw_rate_radps) / 2
-            facing = cmath.exp(1j * (self._yaw_rad + turn_rad / 2))
-            self._place_m += step_s * (level_mps + now_mps) / 2 * facing
-            self._height_m += step_s * (climb_mps + velocity_mps[2]) / 2
-            self._yaw_rad += turn_rad
+        if not 0 < step_s <= LONGEST_STEP_S:
+            step_s = 0.0
+        turn_rad = step_s * (turn_radps + yaw_rate_radps) / 2
+        if yaw_rad is not None:
+            turn_rad = math.remainder(yaw_rad - self._yaw_rad, math.tau)
+        facing = cmath.exp(1j * (self._yaw_rad + turn_rad / 2))
+        self._place_m += step_s * (level_mps + now_mps) / 2 * facing
+        self._height_m += step_s * (climb_mps + velocity_mps[2]) / 2
+        self._yaw_rad += turn_rad
         self._time_s, self._rates = time_s, (now_mps, velocity_mps[2], yaw_rate_radps)
-        position_m = self._place_m.real, self._place_m.imag, self._height_m
-        return position_m, (0.0, 0.0, math.sin(self._yaw_rad / 2), math.cos(self._yaw_rad / 2))
+        return (self._place_m.real, self._place_m.imag, self._height_m), about_z(self._yaw_rad)

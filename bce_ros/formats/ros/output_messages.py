@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from bce_ros.arrays import Floats
+from bce_ros.formats.ros.geometry import pose_message, twist_message, uncertain_pose_message
 from bce_ros.formats.ros.input_messages import (
     Make,
     gps_time_message,
@@ -21,6 +22,19 @@ from bce_ros.formats.ros.input_messages import (
 )
 from bce_ros.gnss.fix import Fix, LearnedNoise
 from bce_ros.gnss.frames import degrees_to_ecef, ecef_to_geodetic, enu_rotation
+from bce_ros.gnss.odometry import Pose
+from bce_ros.gnss.rotations import (
+    ORIGIN,
+    UNTURNED,
+    Quaternion,
+    Triple,
+    about_z,
+    enu_axes,
+    inverse,
+    product,
+    rotated,
+    yaw_of,
+)
 from bce_ros.gnss.satellites import SATELLITES_PER_SYSTEM, System
 
 # By topic name under the node's own namespace.
@@ -35,6 +49,7 @@ OUTPUT_TYPES = {
     "noise_model": "bce_ros/msg/NoiseModel",
 }
 LATCHED_TOPICS = ("path", "datum", "noise_model")
+POSE_TOPICS = ("pose", "odometry")
 
 UNKNOWN_VARIANCE = 1e6  # of angles and their rates; finite, so that a filter can invert it
 
@@ -77,6 +92,25 @@ class Datum:
         """Return ECEF positions (..., 3) in the map frame."""
         return (position_m - self.position_m) @ self.rotation.T
 
+    def axes_at(self, geodetic: Floats) -> tuple[Floats, Quaternion]:
+        """Return the turn from a place's ENU axes to the map's, as a matrix and as a quaternion.
+
+        The map's axes turn away from the local ones by a degree in 111 km.
+        """
+        turn = product(inverse(enu_axes(*self.geodetic[:2])), enu_axes(*geodetic[:2]))
+        return self.rotation @ enu_rotation(geodetic).T, turn
+
+    def in_map(self, pose: Pose) -> Pose:
+        """Return a pose with its position, orientation and covariance in the map frame."""
+        axes = np.eye(6)  # the angles' block stays, or an unknown one would swamp the others
+        axes[:3, :3], turn = self.axes_at(ecef_to_geodetic(pose.position_m))
+        return replace(
+            pose,
+            position_m=self.enu(pose.position_m),
+            orientation=np.array(product(turn, tuple(pose.orientation.tolist()))),
+            covariance=axes @ pose.covariance @ axes.T,
+        )
+
 
 def fix_messages(
     make: Make, fix: Fix, datum: Datum | None, time_ns: int, frames: Frames
@@ -85,9 +119,10 @@ def fix_messages(
     geodetic = ecef_to_geodetic(fix.position_m)
     at_antenna = header_message(make, time_ns, frames.antenna)
     in_map = header_message(make, time_ns, frames.map)
-    # The map's axes turn away from the local ones by a degree in 111 km.
-    turn = np.eye(3) if datum is None else datum.rotation @ enu_rotation(geodetic).T
-    twist = _twist(make, turn @ fix.velocity_mps, turn @ fix.velocity_covariance_m2ps2 @ turn.T)
+    turn = np.eye(3) if datum is None else datum.axes_at(geodetic)[0]
+    twist, twist_covariance = _without_rotation(
+        turn, fix.velocity_mps, fix.velocity_covariance_m2ps2
+    )
     systems = {System(satellite // SATELLITES_PER_SYSTEM) for satellite in fix.satellites}
     service = sum({_SERVICE_BITS[system] for system in systems})
     messages = {
@@ -97,24 +132,65 @@ def fix_messages(
             time_ref=stamp_message(make, unix_ns(fix.time_s)),
             source="gps",
         ),
-        "velocity": make(OUTPUT_TYPES["velocity"], header=in_map, twist=twist),
+        "velocity": make(
+            OUTPUT_TYPES["velocity"],
+            header=in_map,
+            twist=twist_message(make, twist, twist_covariance),
+        ),
         "fix": _nav_sat_fix(make, at_antenna, geodetic, fix.covariance_m2, _STATUS_FIX, service),
     }
-    if datum is not None:
-        pose = make(
-            "geometry_msgs/msg/PoseWithCovariance",
-            pose=_pose(make, datum.enu(fix.position_m).tolist()),
-            covariance=_without_orientation(turn @ fix.covariance_m2 @ turn.T),
-        )
-        messages["pose"] = make(OUTPUT_TYPES["pose"], header=in_map, pose=pose)
-        messages["odometry"] = make(
+    if datum is None:
+        return messages
+    if math.isfinite(fix.heading_deg):
+        pose = datum.in_map(pose_of_fix(fix, about_z(math.radians(90 - fix.heading_deg))))
+        pose.covariance[5, 5] = math.radians(fix.heading_sd_deg) ** 2
+    else:
+        _, covariance = _without_rotation(turn, fix.position_m, fix.covariance_m2)
+        place = datum.enu(fix.position_m), np.array(UNTURNED), covariance
+        pose = Pose(fix.time_s, *place, twist, twist_covariance, heading_known=False)
+    return messages | pose_messages(make, pose, time_ns, frames.map, frames.antenna)
+
+
+def pose_messages(
+    make: Make, pose: Pose, time_ns: int, map_frame: str, child_frame: str
+) -> dict[str, Any]:
+    """Return by topic the messages of a pose that is in the map frame already."""
+    header = header_message(make, time_ns, map_frame)
+    placed = uncertain_pose_message(make, pose.position_m, pose.orientation, pose.covariance)
+    return {
+        "pose": make(OUTPUT_TYPES["pose"], header=header, pose=placed),
+        "odometry": make(
             OUTPUT_TYPES["odometry"],
-            header=in_map,
-            child_frame_id=frames.antenna,
-            pose=pose,
-            twist=twist,
-        )
-    return messages
+            header=header,
+            child_frame_id=child_frame,
+            pose=placed,
+            twist=twist_message(make, pose.twist, pose.twist_covariance),
+        ),
+    }
+
+
+def pose_of_fix(fix: Fix, facing: Quaternion, antenna_m: Triple = ORIGIN) -> Pose:
+    """Return the pose of the base frame under the antenna, given a guess at its orientation."""
+    lever_m = np.array(rotated(facing, antenna_m))
+    to_base = np.array([rotated(facing, tuple(axis)) for axis in np.eye(3).tolist()])
+    # If the guess is wrong, the base is anywhere on a circle round the antenna.
+    doubt_m2 = np.diag([1.0, 1.0, 0.0]) * (lever_m[:2] @ lever_m[:2])
+    _, covariance = _without_rotation(np.eye(3), lever_m, fix.covariance_m2 + doubt_m2)
+    return Pose(
+        fix.time_s,
+        fix.position_m - lever_m @ enu_rotation(ecef_to_geodetic(fix.position_m)),
+        np.array(facing),
+        covariance,
+        *_without_rotation(to_base, fix.velocity_mps, fix.velocity_covariance_m2ps2),
+        heading_known=False,
+    )
+
+
+def heading_of(orientation: tuple[float, ...], covariance: Floats) -> tuple[float, float]:
+    """Return a pose's heading and its standard deviation in degrees, or NaN if it is unknown."""
+    if not (variance := float(np.ravel(covariance)[-1])) < UNKNOWN_VARIANCE:
+        return math.nan, math.nan
+    return (90 - math.degrees(yaw_of(orientation))) % 360, math.degrees(math.sqrt(variance))
 
 
 def no_fix_message(make: Make, last: Fix | None, time_ns: int, frames: Frames) -> Any:
@@ -137,7 +213,7 @@ def path_message(make: Make, path: Floats, datum: Datum, time_ns: int, frames: F
         make(
             "geometry_msgs/msg/PoseStamped",
             header=header_message(make, max(time_ns - age_ns, 0), frames.map),
-            pose=_pose(make, position),
+            pose=pose_message(make, position),
         )
         for age_ns, position in zip(ages_ns.tolist(), datum.enu(path[:, 1:]).tolist(), strict=True)
     ]
@@ -186,31 +262,11 @@ def _nav_sat_fix(
     )
 
 
-def _without_orientation(covariance: Floats) -> Floats:
-    """Return a 3 x 3 covariance as the 36 values of a pose or twist whose angles are unknown."""
+def _without_rotation(turn: Floats, vector: Floats, covariance: Floats) -> tuple[Floats, Floats]:
+    """Turn a vector and its covariance, and add three angles or their rates that are unknown."""
     whole = UNKNOWN_VARIANCE * np.eye(6)
-    whole[:3, :3] = covariance
-    return whole.ravel()
-
-
-def _pose(make: Make, position_m: list[float]) -> Any:
-    x, y, z = position_m
-    return make(
-        "geometry_msgs/msg/Pose",
-        position=make("geometry_msgs/msg/Point", x=x, y=y, z=z),
-        orientation=make("geometry_msgs/msg/Quaternion", x=0.0, y=0.0, z=0.0, w=1.0),
-    )
-
-
-def _twist(make: Make, velocity_mps: Floats, covariance_m2ps2: Floats) -> Any:
-    x, y, z = velocity_mps.tolist()
-    twist = make(
-        "geometry_msgs/msg/Twist",
-        linear=make("geometry_msgs/msg/Vector3", x=x, y=y, z=z),
-        angular=make("geometry_msgs/msg/Vector3", x=0.0, y=0.0, z=0.0),
-    )
-    covariance = _without_orientation(covariance_m2ps2)
-    return make("geometry_msgs/msg/TwistWithCovariance", twist=twist, covariance=covariance)
+    whole[:3, :3] = turn @ covariance @ turn.T
+    return np.concatenate([turn @ vector, np.zeros(3)]), whole
 
 
 def _mixture(make: Make, noise: LearnedNoise) -> Any:

@@ -1,4 +1,4 @@
-"""NMEA 0183 sentences, as a receiver would send them: RMC, GST and GGA for each fix."""
+"""NMEA 0183 sentences, as a receiver would send them: RMC, GST, HDT of any heading, and GGA."""
 
 from __future__ import annotations
 
@@ -16,6 +16,7 @@ MINUTE_DECIMALS = 7  # 0.2 mm
 # ROS's nmea_navsat_driver multiplies GST's deviations by GGA's dilution of precision, though ours
 # hold the satellites' geometry already. With 1 it publishes our horizontal variances.
 HDOP = 1
+AUTONOMOUS, DEAD_RECKONING = ("A", 1), ("E", 6)  # RMC's mode and GGA's quality
 
 
 def nmea_text(tables: Iterable[FixTable], _sources: Sequence[str]) -> Iterator[str]:
@@ -29,18 +30,22 @@ def nmea_text(tables: Iterable[FixTable], _sources: Sequence[str]) -> Iterator[s
         major_m, minor_m, bearing_rad = error_ellipse(table.covariance_m2)
         geoid_m = np.nan_to_num(table.geoid_m()).round(2)
         satellites = table.satellite_counts("%02d", unknown="")
+        headings = table.headings(decimals=2)
         for row, utc in enumerate(table.utc(decimals=2)):
             time = f"{utc:%H%M%S}.{round(utc.microsecond / 1e4):02d}"
             lat_deg, lon_deg, height_m = table.geodetic[row].tolist()
             place = f"{_angle(lat_deg, 2, 'NS')},{_angle(lon_deg, 3, 'EW')}"
             motion = _speed_and_course(*table.velocity_mps[row, :2])
-            yield _sentence(f"GNRMC,{time},A,{place},{motion},{utc:%d%m%y},,,A")
+            mode, quality = DEAD_RECKONING if table.satellites[row] == 0 else AUTONOMOUS
+            yield _sentence(f"GNRMC,{time},A,{place},{motion},{utc:%d%m%y},,,{mode}")
             east, north, up = sd_m[row]
             ellipse = f"{major_m[row]:.3f},{minor_m[row]:.3f},{math.degrees(bearing_rad[row]):.1f}"
             yield _sentence(f"GNGST,{time},,{ellipse},{north:.3f},{east:.3f},{up:.3f}")
+            if heading := headings[row][0]:
+                yield _sentence(f"GNHDT,{heading},T")
             # Last, because that driver publishes at GGA, with the deviations that it has by then.
             heights = f"{height_m - geoid_m[row]:.3f},M,{geoid_m[row]:.2f},M"
-            yield _sentence(f"GNGGA,{time},{place},1,{satellites[row]},{HDOP},{heights},,")
+            yield _sentence(f"GNGGA,{time},{place},{quality},{satellites[row]},{HDOP},{heights},,")
 
 
 def _angle(degrees: float, digits: int, hemispheres: str) -> str:

@@ -7,10 +7,11 @@ from datetime import timezone
 
 import numpy as np
 
-from bce_ros.formats.solutions.fix_table import FixTable, format_rows
+from bce_ros.arrays import Floats
+from bce_ros.formats.solutions.fix_table import EAST, NORTH, FixTable, format_rows
 from bce_ros.gnss.frames import ecef_to_geodetic, enu_rotation
 
-ROW = "%.6f %.4f %.4f %.4f 0 0 0 1\n"  # GNSS gives no orientation
+ROW = "%.6f %.4f %.4f %.4f 0 0 %.7g %.7g\n"  # level, and unturned while the heading is unknown
 
 
 def tum_text(tables: Iterable[FixTable], _sources: Sequence[str]) -> Iterator[str]:
@@ -26,4 +27,16 @@ def tum_text(tables: Iterable[FixTable], _sources: Sequence[str]) -> Iterator[st
                 table.geodetic[:1],
             )
         unix_s = [time.replace(tzinfo=timezone.utc).timestamp() for time in table.utc(decimals=6)]
-        yield format_rows(ROW, np.array(unix_s), (table.position_m - origin_m) @ rotation.T)
+        place_m = (table.position_m - origin_m) @ rotation.T
+        half_rad = np.nan_to_num(_yaw_rad(table, rotation)) / 2
+        yield format_rows(ROW, np.array(unix_s), place_m, np.sin(half_rad), np.cos(half_rad))
+
+
+def _yaw_rad(table: FixTable, rotation: Floats) -> Floats:
+    """Return the headings as angles from the origin's east, which differs from each fix's own."""
+    heading_rad = np.radians(table.heading_deg[:, :1])
+    axes = enu_rotation(ecef_to_geodetic(table.position_m))
+    ahead = (
+        np.sin(heading_rad) * axes[:, EAST] + np.cos(heading_rad) * axes[:, NORTH]
+    ) @ rotation.T
+    return np.arctan2(ahead[:, NORTH], ahead[:, EAST])

@@ -13,6 +13,8 @@ from bce_ros.estimation.frontend.single_point import MIN_SATELLITES
 from bce_ros.estimation.results import Outcome, Status
 from bce_ros.gnss.satellites import satellite_name
 from bce_ros.nodes.estimator.inbox import Inbox
+from bce_ros.nodes.estimator.localiser import Localiser
+from bce_ros.nodes.estimator.odometry_health import odometry_findings, odometry_values
 from bce_ros.nodes.estimator.sources import Source
 from bce_ros.nodes.qos import STREAM
 
@@ -44,6 +46,7 @@ class Diagnostics:
     def __init__(self, node: Node, source_name: str, source: Source, inbox: Inbox) -> None:
         self._node, self._source_name, self._source, self._inbox = node, source_name, source, inbox
         self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", STREAM)
+        self.localiser: Localiser | None = None
         self._epoch_at_s: float | None = None
         self._intervals_s = (0.0, 0.0)
         self._dropped, self._dropped_at_s = 0, -LINGER_S
@@ -104,6 +107,8 @@ class Diagnostics:
 
     def _summarise(self, tally: Tally) -> tuple[bytes, str]:
         findings = [self._input_finding() or self._epoch_finding(tally.status)]
+        if self.localiser:
+            findings += odometry_findings(self.localiser, tally.status.odometry)
         if time.monotonic() - self._dropped_at_s < LINGER_S:
             findings.append((WARN, f"falling behind: {self._dropped} epochs dropped"))
         if time.monotonic() - self._error_at_s < LINGER_S:
@@ -160,6 +165,7 @@ class Diagnostics:
             "fixes": tally.fixes,
             "restarts": status.restarts,
             "skipped": "; ".join(f"{reason}: {count}" for reason, count in notes.skipped.items()),
+            **(odometry_values(self.localiser) if self.localiser else {}),
             "errors": self._errors,
             "last_error": self._error,
             **self._source.facts,

@@ -32,7 +32,7 @@ class Inbox:
     def __init__(self, capacity: int) -> None:
         self._capacity = capacity
         self._items: deque[WaitingEpoch | WaitingRecords] = deque()
-        self._epochs = 0
+        self.epochs = 0  # that wait
         self.received = 0  # epochs
         self.dropped = 0
 
@@ -44,10 +44,10 @@ class Inbox:
         self._items.append(item)
         if isinstance(item, WaitingEpoch):
             self.received += 1
-            self._epochs += 1
-            if self._epochs > self._capacity:
+            self.epochs += 1
+            if self.epochs > self._capacity:
                 self._items.remove(next(i for i in self._items if isinstance(i, WaitingEpoch)))
-                self._epochs -= 1
+                self.epochs -= 1
                 self.dropped += 1
 
     def take(self) -> tuple[list[WaitingRecords], WaitingEpoch | None]:
@@ -56,7 +56,7 @@ class Inbox:
         while self._items:
             item = self._items.popleft()
             if isinstance(item, WaitingEpoch):
-                self._epochs -= 1
+                self.epochs -= 1
                 return records, item
             records.append(item)
         return records, None

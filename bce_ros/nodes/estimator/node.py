@@ -6,6 +6,7 @@ and solves one epoch, so timers and services get their turn between two epochs.
 
 from __future__ import annotations
 
+import math
 import time
 from collections.abc import Iterable
 from typing import Any
@@ -28,8 +29,10 @@ from bce_ros.gnss.navigation import NavigationRecord
 from bce_ros.gnss.observations import Epoch
 from bce_ros.nodes.estimator.diagnostics import Diagnostics, Tally
 from bce_ros.nodes.estimator.inbox import Inbox, WaitingEpoch
+from bce_ros.nodes.estimator.localiser import Localiser
+from bce_ros.nodes.estimator.odometry_input import OdometryInput
 from bce_ros.nodes.estimator.outputs import Outputs
-from bce_ros.nodes.estimator.parameters import Parameters, declare
+from bce_ros.nodes.estimator.parameters import LEAST_QUEUE_SIZE, Parameters, declare
 from bce_ros.nodes.estimator.sources import Source
 from bce_ros.nodes.message_factory import message_class
 from bce_ros.nodes.qos import LATCHED
@@ -60,13 +63,20 @@ class EstimatorNode(Node):
         self._source = Source(self, parameters.source, self._inbox, self._work.trigger, self._fail)
         self._source.set_clues(parameters.date_s, self._file_records)
         self._diagnostics = Diagnostics(self, parameters.source, self._source, self._inbox)
+        self._localiser: Localiser | None = None
+        if parameters.odometry:
+            odometry = OdometryInput(
+                self, parameters.odometry, parameters.frames.antenna, self._work.trigger, self._fail
+            )
+            self._localiser = Localiser(self, parameters, odometry, self._window, self._outputs)
+            self._diagnostics.localiser = self._localiser
         self._progress = self.create_publisher(Progress, "~/progress", LATCHED)
         self._set_datum(parameters.datum)
 
         self.add_on_set_parameters_callback(self._on_parameters)
         self.create_service(Trigger, "~/reset", self._on_reset)
         wall = Clock(clock_type=ClockType.STEADY_TIME)
-        self.create_timer(MATCH_PERIOD_S, self._source.match, clock=wall)
+        self.create_timer(MATCH_PERIOD_S, self._match, clock=wall)
         self.create_timer(REPORT_PERIOD_S, self._report, clock=wall)
         backwards = JumpThreshold(
             min_forward=None, min_backward=Duration(seconds=-LOOP_JUMP_S), on_clock_change=False
@@ -76,8 +86,15 @@ class EstimatorNode(Node):
         )
         self._publish_progress()
 
+    def _match(self) -> None:
+        self._source.match()
+        if self._localiser:
+            self._localiser.input.match()
+
     def _step(self) -> None:
-        """Take in the records that wait, and solve the oldest epoch."""
+        """Take in the records that wait, solve the oldest epoch, and follow the odometry."""
+        if self._localiser:  # first, so that no sample overtakes an epoch that came before it
+            self._localiser.input.drain()
         self._source.drain()
         batches, waiting = self._inbox.take()
         for batch in batches:
@@ -85,10 +102,21 @@ class EstimatorNode(Node):
             self._add(batch.records)
         if waiting is not None:
             self._handle(waiting)
+        # Samples keep their turn among the epochs, so that a replay gives the same fixes every
+        # time. Once we fall behind, a fresh pose matters more.
+        if self._localiser and (waiting is None or self._inbox.epochs >= LEAST_QUEUE_SIZE):
+            self._follow_odometry(self._localiser, math.inf)
         if batches or waiting is not None:
             self._publish_progress()
-        if self._inbox:
+        if self._inbox or (self._localiser and waiting is not None):
             self._work.trigger()
+
+    def _follow_odometry(self, localiser: Localiser, until_s: float) -> None:
+        try:
+            localiser.advance(until_s)
+        except Exception as error:  # no message may end the node
+            self._fail("cannot follow the odometry", error)
+        localiser.input.publish_count()
 
     def _handle(self, waiting: WaitingEpoch) -> None:
         started_s = time.perf_counter()
@@ -97,6 +125,10 @@ class EstimatorNode(Node):
         except Exception as error:  # no message may end the node
             self._fail("cannot read an epoch", error)
         else:
+            if localiser := self._localiser:
+                localiser.input.drain()
+                localiser.input.feed.clock.note_epoch(epoch.time_s, stamp_ns, waiting.arrival_ns)
+                self._follow_odometry(localiser, epoch.time_s)
             try:
                 self._solve(epoch, stamp_ns if stamp_ns > 0 else waiting.arrival_ns)
             except Exception as error:
@@ -114,7 +146,10 @@ class EstimatorNode(Node):
         tally.status, self._silent = window.status, False
         tally.rejected += tally.status.outcome in (Outcome.OUT_OF_ORDER, Outcome.BAD_TIME)
         if fix is not None:
-            self._outputs.publish_fix(fix, stamp_ns)
+            localiser = self._localiser
+            self._outputs.publish_fix(fix, stamp_ns, not (localiser and localiser.has_begun))
+            if localiser:
+                localiser.stand_in(fix)
             tally.fixes += 1
             tally.horizontal_sd_m = horizontal_sd_m(fix)
         elif tally.status.outcome is not Outcome.OUT_OF_ORDER:  # the last fix still holds
@@ -125,6 +160,8 @@ class EstimatorNode(Node):
 
     def _report(self) -> None:
         self._source.drain()  # a backlog is no silence
+        if self._localiser:
+            self._localiser.input.drain()
         if self._diagnostics.silence_s() and not self._silent:
             self._silent, self._tally.horizontal_sd_m = True, None
             self._outputs.publish_no_fix(self.get_clock().now().nanoseconds)

@@ -13,6 +13,7 @@ from bce_ros.estimation.readout import horizontal_sd_m
 from bce_ros.formats.ros import output_messages as build
 from bce_ros.formats.ros.output_messages import LATCHED_TOPICS, OUTPUT_TYPES, Datum, Frames
 from bce_ros.gnss.fix import Fix, LearnedNoise
+from bce_ros.gnss.odometry import Pose
 from bce_ros.nodes.message_factory import make, message_class
 from bce_ros.nodes.qos import LATCHED, STREAM
 
@@ -34,7 +35,8 @@ class Outputs:
             )
             for topic, kind in OUTPUT_TYPES.items()
         }
-        self._datum: Datum | None = None
+        self.datum: Datum | None = None
+        self.on_datum: Callable[[], None] = lambda: None
         self._first_fix_s: float | None = None  # since the wait for a datum began
         self._last_fix: Fix | None = None
         self._last_fix_ns = 0
@@ -42,7 +44,8 @@ class Outputs:
 
     def set_datum(self, datum: Datum | None, stamp_ns: int) -> None:
         """Move the map's origin. None leaves it to the next trustworthy fix."""
-        self._datum, self._first_fix_s, self._path_changed = datum, None, True
+        self.datum, self._first_fix_s, self._path_changed = datum, None, True
+        self.on_datum()
         if datum is not None:
             message = build.datum_message(make, datum, stamp_ns, self._frames)
             self._publishers["datum"].publish(message)
@@ -50,20 +53,27 @@ class Outputs:
                 f"datum: [{message.latitude:.8f}, {message.longitude:.8f}, {message.altitude:.3f}]"
             )
 
-    def publish_fix(self, fix: Fix, stamp_ns: int) -> None:
+    def publish_fix(self, fix: Fix, stamp_ns: int, with_pose: bool) -> None:
         """Publish a fix in all its forms. Raises ValueError rather than send NaN to a filter."""
         known = (value for name, value in vars(fix).items() if not name.startswith("heading"))
         if not all(np.isfinite(value).all() for value in known):
             raise ValueError("the fix is not finite")
-        if self._datum is None:
+        if self.datum is None:
             self._first_fix_s = self._first_fix_s or fix.time_s
             waited_s = abs(fix.time_s - self._first_fix_s)
             if horizontal_sd_m(fix) <= DATUM_SD_M or waited_s >= DATUM_PATIENCE_S:
                 self.set_datum(Datum(fix.position_m), stamp_ns)
-        messages = build.fix_messages(make, fix, self._datum, stamp_ns, self._frames)
+        messages = build.fix_messages(make, fix, self.datum, stamp_ns, self._frames)
+        for topic, message in messages.items():
+            if with_pose or topic not in build.POSE_TOPICS:
+                self._publishers[topic].publish(message)
+        self._last_fix, self._last_fix_ns = fix, stamp_ns
+
+    def publish_pose(self, in_map: Pose, stamp_ns: int, base_frame: str) -> None:
+        """Publish the base frame's pose in the map frame."""
+        messages = build.pose_messages(make, in_map, stamp_ns, self._frames.map, base_frame)
         for topic, message in messages.items():
             self._publishers[topic].publish(message)
-        self._last_fix, self._last_fix_ns = fix, stamp_ns
 
     def publish_no_fix(self, stamp_ns: int) -> None:
         """Say that the position is not known."""
@@ -82,7 +92,7 @@ class Outputs:
     def publish_path(self) -> None:
         """Publish the path if it has changed and somebody listens, for it is costly."""
         publisher = self._publishers["path"]
-        if not self._path_changed or self._datum is None or not publisher.get_subscription_count():
+        if not self._path_changed or self.datum is None or not publisher.get_subscription_count():
             return
         self._path_changed = False
         path = self._path()
@@ -90,5 +100,5 @@ class Outputs:
             stamp_ns = self._last_fix_ns + round((path[-1, 0] - self._last_fix.time_s) * 1e9)
             thinned = path[:: -math.ceil(len(path) / MAX_PATH_POSES)][::-1]
             publisher.publish(
-                build.path_message(make, thinned, self._datum, max(stamp_ns, 0), self._frames)
+                build.path_message(make, thinned, self.datum, max(stamp_ns, 0), self._frames)
             )

@@ -42,6 +42,16 @@ _OWN: dict[str, tuple[Any, Rule]] = {
     ),
     "frame_id": (Frames.antenna, Rule("Frame of the antenna.")),
     "map_frame": (Frames.map, Rule("Frame whose axes point east, north and up at the datum.")),
+    "odometry": ("", Rule("Topic of the robot's nav_msgs/Odometry. Empty for none.")),
+    "publish_tf": (True, Rule("With odometry, broadcast the transform from the map to its frame.")),
+    "planar_tf": (
+        False,
+        Rule("Leave height and tilt out of that transform and of /fromLL, for 2D navigation."),
+    ),
+    "transform_tolerance_s": (
+        0.5,  # outlasts a refit. A consumer gets each correction this much later.
+        Rule("How far ahead of the odometry that transform is dated, in seconds.", (), 0.0, 10.0),
+    ),
     "queue_size": (
         10,  # rides out a refit at 10 Hz, and keeps the fix fresh when we cannot keep up
         Rule("Epochs that may wait to be solved. Beyond it the oldest is dropped.", (), 4, 100_000),
@@ -49,7 +59,17 @@ _OWN: dict[str, tuple[Any, Rule]] = {
 }
 DEFAULTS: dict[str, Any] = {name: own[0] for name, own in _OWN.items()} | asdict(Settings())
 ALL_RULES: dict[str, Rule] = {name: own[1] for name, own in _OWN.items()} | RULES
+LEAST_QUEUE_SIZE = int(ALL_RULES["queue_size"].low)  # a replay has no more epochs in flight
 READ_ONLY = frozenset(_OWN) - {"datum", "navigation_files"}
+
+
+@dataclass(frozen=True)
+class Broadcast:
+    """Whether and how the transform from the map to the odometry's frame is sent."""
+
+    enabled: bool
+    planar: bool
+    tolerance_s: float
 
 
 @dataclass(frozen=True)
@@ -63,6 +83,8 @@ class Parameters:
     datum: tuple[float, ...] | None
     frames: Frames
     queue_size: int
+    odometry: str
+    broadcast: Broadcast
 
     @classmethod
     def parse(cls, values: Mapping[str, Any]) -> Parameters:
@@ -76,7 +98,13 @@ class Parameters:
             Frames(
                 _frame("frame_id", values["frame_id"]), _frame("map_frame", values["map_frame"])
             ),
-            _queue_size(values["queue_size"]),
+            _number("queue_size", values["queue_size"]),
+            _of_type("odometry", values["odometry"], str, "the name of a topic"),
+            Broadcast(
+                _of_type("publish_tf", values["publish_tf"], bool, "true or false"),
+                _of_type("planar_tf", values["planar_tf"], bool, "true or false"),
+                _number("transform_tolerance_s", values["transform_tolerance_s"]),
+            ),
         )
 
 
@@ -106,7 +134,7 @@ def _descriptor(name: str) -> ParameterDescriptor:
     elif isinstance(default, float):
         span = FloatingPointRange(from_value=float(rule.low), to_value=float(rule.high))
         descriptor.floating_point_range = [span]
-    elif isinstance(default, int):
+    elif type(default) is int:
         descriptor.integer_range = [IntegerRange(from_value=int(rule.low), to_value=int(rule.high))]
     return descriptor
 
@@ -150,10 +178,17 @@ def _frame(name: str, value: Any) -> str:
     return value
 
 
-def _queue_size(value: Any) -> int:
-    rule = ALL_RULES["queue_size"]
-    if type(value) is not int or not rule.low <= value <= rule.high:
+def _of_type(name: str, value: Any, kind: type, wanted: str) -> Any:
+    if not isinstance(value, kind):
+        raise SettingsError(f"{name} must be {wanted}, not {value!r}")
+    return value
+
+
+def _number(name: str, value: Any) -> Any:
+    rule, kind = ALL_RULES[name], type(DEFAULTS[name])
+    if type(value) not in (int, kind) or not rule.low <= value <= rule.high:
+        what = "whole number" if kind is int else "number"
         raise SettingsError(
-            f"queue_size must be a whole number from {rule.low} to {rule.high}, not {value!r}"
+            f"{name} must be a {what} from {rule.low:g} to {rule.high:g}, not {value!r}"
         )
     return value

@@ -67,7 +67,7 @@ def test_the_page_lists_every_parameter_as_it_is_declared(parameters):
             limits = [float(limit) for limit in values.split(" to ")]
             assert limits == [spans[0].from_value, spans[0].to_value]
         else:
-            assert isinstance(default, str)
+            assert isinstance(default, (str, bool))
             assert values == descriptor.additional_constraints.removeprefix("one of ")
 
 

@@ -90,9 +90,10 @@ def write_solution_bag(
             if datum is None:
                 datum = Datum(fix.position_m)
                 write("datum", output_messages.datum_message(bag.make, datum, time_ns, frames))
-            for topic, message in output_messages.fix_messages(
-                bag.make, fix, datum, time_ns, frames
-            ).items():
+            messages = output_messages.fix_messages(bag.make, fix, datum, time_ns, frames)
+            if not fix.satellites:  # by dead reckoning, which the node gives as a pose alone
+                messages = {topic: messages[topic] for topic in output_messages.POSE_TOPICS}
+            for topic, message in messages.items():
                 write(topic, message)
             if (learned := noise()) and learned is not written_noise:
                 written_noise = learned

@@ -1,0 +1,125 @@
+"""A topic of nav_msgs/Odometry as samples in GPS time, for the node and for bags alike."""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from bce_ros.formats.notes import Notes
+from bce_ros.formats.odometry.clock import OdometryClock
+from bce_ros.formats.odometry.integration import FASTEST_MPS, FASTEST_RADPS, Integrator
+from bce_ros.formats.odometry.static_frames import StaticFrames
+from bce_ros.formats.ros.geometry import frame_name, quaternion_of, triple_of
+from bce_ros.formats.ros.input_messages import NS_PER_S, stamp_ns
+from bce_ros.formats.ros.odometry_messages import BASE_FRAME, ODOMETRY_FRAME
+from bce_ros.gnss.odometry import Odometry
+from bce_ros.gnss.rotations import ORIGIN, Quaternion, Triple, normalised, yaw_of
+
+MOST_WAITING = 5000  # samples, for the first epoch
+LATE_NS = 2 * NS_PER_S  # a stamp no further back is out of turn, and not a new beginning
+FURTHEST_M = 1e8
+UNFILLED_M = 0.5  # a pose that stands still while the twist goes this far is not filled in
+
+
+@dataclass(frozen=True)
+class Reading:
+    """What one message says."""
+
+    stamp_ns: int
+    frame: str
+    base_frame: str
+    position_m: Triple
+    orientation: Quaternion
+    has_pose: bool  # if not, the pose is our sum of the twists, and no frame of the robot's
+
+
+class OdometryFeed:
+    """Keeps messages until they are taken. Tell `clock` of each epoch, and `frames` of /tf_static.
+
+    Covariances are never read: the estimator learns the noise.
+    """
+
+    def __init__(self, antenna_frame: str, notes: Notes) -> None:
+        self.clock, self.frames = OdometryClock(), StaticFrames()
+        self.antenna_frame, self._notes = frame_name(antenna_frame), notes
+        self.waiting: deque[Reading] = deque()
+        self.newest: Reading | None = None
+        self._poses = _Poses()
+
+    def add(self, message: Any, arrival_ns: int) -> None:
+        """Take in a message, or count why it cannot be used."""
+        at_ns = stamp_ns(message.header.stamp)
+        at_ns = at_ns if at_ns > 0 else arrival_ns
+        if self.newest and 0 <= self.newest.stamp_ns - at_ns < LATE_NS:
+            self._notes.skip("odometry messages that are repeated or out of order")
+        elif (pose := self._poses.read(message, at_ns)) is None:
+            self._notes.skip("odometry messages with NaN or absurd values")
+        else:
+            frame = frame_name(message.header.frame_id) or ODOMETRY_FRAME
+            base_frame = frame_name(message.child_frame_id) or BASE_FRAME
+            self.newest = Reading(at_ns, frame, base_frame, *pose)
+            self.clock.note_odometry(at_ns, arrival_ns)
+            self.waiting.append(self.newest)
+            if not self.clock.is_set and len(self.waiting) > MOST_WAITING:
+                self.waiting.popleft()
+
+    def antenna_m(self, reading: Reading) -> Triple | None:
+        """Return the antenna's place in a reading's base frame, if /tf_static gives it."""
+        return self.frames.place_m(self.antenna_frame, reading.base_frame)
+
+    def take(self, until_s: float = math.inf) -> Iterator[tuple[Reading, Odometry]]:
+        """Remove and yield the oldest readings up to a GPS time, each with its sample."""
+        while self.waiting and self.clock.is_set:
+            if not (time_s := self.clock.time_s(self.waiting[0].stamp_ns)) <= until_s:
+                return
+            reading = self.waiting.popleft()
+            antenna_m = self.antenna_m(reading) or ORIGIN
+            yield reading, Odometry(time_s, reading.position_m, reading.orientation, antenna_m)
+
+
+class _Poses:
+    """Gives each message's pose. Until a source's position has ever changed, it sums the twist."""
+
+    def __init__(self) -> None:
+        self._first: tuple[Triple, Quaternion] | None = None
+        self._integrator = Integrator()
+        self._moves = self._turns = self._has_twist = self._unfilled = False
+
+    def read(self, message: Any, at_ns: int) -> tuple[Triple, Quaternion, bool] | None:
+        position_m = triple_of(message.pose.pose.position)
+        orientation = normalised(quaternion_of(message.pose.pose.orientation))
+        if orientation is None or not all(abs(each) < FURTHEST_M for each in position_m):
+            return None if self._moves else self._summed(message, at_ns, None)
+        if self._first is None:
+            self._first = position_m, orientation
+            self._integrator = Integrator(position_m, yaw_of(orientation))
+        self._moves |= position_m != self._first[0]
+        self._turns |= orientation != self._first[1]
+        if self._moves:
+            return position_m, orientation, True
+        return self._summed(message, at_ns, (position_m, orientation))
+
+    def _summed(
+        self, message: Any, at_ns: int, given: tuple[Triple, Quaternion] | None
+    ) -> tuple[Triple, Quaternion, bool] | None:
+        twist = message.twist.twist
+        forward_mps, turn_radps = float(twist.linear.x), float(twist.angular.z)
+        if not (abs(forward_mps) <= FASTEST_MPS and abs(turn_radps) <= FASTEST_RADPS):
+            return (*given, True) if given and not self._has_twist else None
+        # A driver may mark the axes that it does not measure with NaN.
+        _, left_mps, up_mps = (v if abs(v) <= FASTEST_MPS else 0.0 for v in triple_of(twist.linear))
+        self._has_twist |= any((forward_mps, left_mps, up_mps, turn_radps))
+        position_m, orientation = self._integrator.step(
+            at_ns / NS_PER_S,
+            (forward_mps, left_mps, up_mps),
+            turn_radps,
+            yaw_of(given[1]) if given and self._turns else None,
+        )
+        if given and not self._has_twist:
+            return *given, True
+        start_m = self._first[0] if self._first else ORIGIN
+        self._unfilled |= math.dist(position_m, start_m) > UNFILLED_M
+        return position_m, orientation, bool(given) and not self._unfilled

@@ -1,0 +1,133 @@
+"""What the node does with odometry: the base frame's pose at its rate, and map to odom."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from rclpy.node import Node
+
+from bce_ros.estimation.live.window import SlidingWindow
+from bce_ros.formats.odometry.feed import Reading
+from bce_ros.formats.odometry.integration import LONGEST_STEP_S
+from bce_ros.formats.ros.input_messages import MAX_STAMP_NS, NS_PER_S
+from bce_ros.formats.ros.output_messages import pose_of_fix
+from bce_ros.gnss.fix import Fix
+from bce_ros.gnss.odometry import Odometry, Pose
+from bce_ros.gnss.rotations import ORIGIN, Triple, about_z, product, yaw_of
+from bce_ros.nodes.estimator.from_ll import FromLl
+from bce_ros.nodes.estimator.map_to_odom import MapToOdom
+from bce_ros.nodes.estimator.odometry_input import OdometryInput
+from bce_ros.nodes.estimator.outputs import Outputs
+from bce_ros.nodes.estimator.parameters import Parameters
+
+MOST_POSES = 250  # for a backlog of samples; more could take longer than the next backlog to come
+# The odometry is silent after this long, or after this many of its usual steps.
+SILENCE_S, SILENCE_STEPS = 0.5, 2.5
+# A yaw that changes by more than this, plus this rate, has started again rather than turned.
+JUMP_RAD, JUMP_RADPS = 0.3, 4.0
+
+
+class Localiser:
+    """Moves samples from `input` into the window, and publishes what comes of them."""
+
+    def __init__(
+        self,
+        node: Node,
+        parameters: Parameters,
+        odometry: OdometryInput,
+        window: SlidingWindow,
+        outputs: Outputs,
+    ) -> None:
+        self.input, self._window, self._outputs = odometry, window, outputs
+        self.transform = None
+        if parameters.broadcast.enabled:
+            self.transform = MapToOdom(node, parameters.frames.map, parameters.broadcast)
+        self._from_ll = FromLl(node, parameters.broadcast.planar)
+        self.pose: Pose | None = None  # the last, unless it was too uncertain to publish
+        self._last: tuple[Reading, Odometry] | None = None
+        self._steps_s = (0.0, 0.0)
+        # Added to the odometry's yaw while the heading is unknown. The estimator's first guesses
+        # swing about, and a robot that steered by them would never get far enough to learn better.
+        self._held_rad = 0.0
+        outputs.on_datum = self._on_datum
+
+    @property
+    def antenna_m(self) -> Triple | None:
+        """The antenna's place in the base frame, if parameters or transforms give it."""
+        settings, newest = self._window.settings, self.input.feed.newest
+        given_m = settings.antenna_x_m, settings.antenna_y_m, settings.antenna_z_m
+        if any(given_m):
+            return given_m
+        return self.input.feed.antenna_m(newest) if newest else None
+
+    @property
+    def has_begun(self) -> bool:
+        """Whether the poses are ours to publish. Until then not even the base's name is known."""
+        return self._last is not None
+
+    def advance(self, until_s: float = math.inf) -> None:
+        """Take in the samples up to a GPS time, and publish a pose for each."""
+        due = list(self.input.feed.take(until_s))
+        stride = math.ceil(len(due) / MOST_POSES)
+        for count, (reading, sample) in enumerate(due, 1):
+            if self._window.add_odometry(sample):
+                self._note(reading, sample)
+                if (len(due) - count) % stride == 0:
+                    self._publish(self._window.pose(), reading, reading.stamp_ns, is_fresh=True)
+
+    def stand_in(self, fix: Fix) -> None:
+        """Publish the base frame's pose from a fix alone, if the odometry has fallen silent."""
+        if self._last is None:
+            return
+        reading, sample = self._last
+        patience_s = min(max(SILENCE_S, SILENCE_STEPS * min(self._steps_s)), LONGEST_STEP_S)
+        if fix.time_s - sample.time_s > patience_s:
+            facing = product(about_z(self._held_rad), reading.orientation)
+            pose = pose_of_fix(fix, facing, self.antenna_m or ORIGIN)
+            at_ns = min(max(self.input.feed.clock.stamp_ns(fix.time_s), 0), MAX_STAMP_NS)
+            self._publish(pose, reading, at_ns, is_fresh=False)
+
+    def _note(self, reading: Reading, sample: Odometry) -> None:
+        if self._last:
+            before = self._last[0]
+            step_s = abs(reading.stamp_ns - before.stamp_ns) / NS_PER_S
+            self._steps_s = self._steps_s[1] or step_s, step_s
+            turn_rad = yaw_of(reading.orientation) - yaw_of(before.orientation)
+            if abs(math.remainder(turn_rad, math.tau)) > JUMP_RAD + JUMP_RADPS * step_s:
+                self._held_rad -= turn_rad
+        self._last = reading, sample
+
+    def _publish(self, pose: Pose | None, reading: Reading, stamp_ns: int, is_fresh: bool) -> None:
+        self.pose = self._steadied(pose, reading) if pose and self._is_sound(pose) else None
+        if self.pose and (datum := self._outputs.datum):
+            in_map = datum.in_map(self.pose)
+            self._outputs.publish_pose(in_map, stamp_ns, reading.base_frame)
+            if self.transform and is_fresh:
+                self.transform.update(in_map, reading)
+        if self.transform:
+            self.transform.broadcast(stamp_ns)
+
+    def _is_sound(self, pose: Pose) -> bool:
+        parts = (
+            pose.position_m,
+            pose.orientation,
+            pose.covariance,
+            pose.twist,
+            pose.twist_covariance,
+        )
+        finite = all(np.isfinite(part).all() for part in parts)
+        return finite and pose.covariance[:2, :2].trace() <= self._window.settings.max_sd_m**2
+
+    def _steadied(self, pose: Pose, reading: Reading) -> Pose:
+        if pose.heading_known:
+            self._held_rad = yaw_of(tuple(pose.orientation)) - yaw_of(reading.orientation)
+            return pose
+        facing = product(about_z(self._held_rad), reading.orientation)
+        return replace(pose, orientation=np.array(facing))
+
+    def _on_datum(self) -> None:
+        self._from_ll.set_datum(self._outputs.datum)
+        if self.transform:
+            self.transform.forget()
