@@ -52,7 +52,7 @@ def draw_history(figure: Figure, fixes: FixTable, errors: Errors | None) -> None
         3, 1, sharex=True, gridspec_kw={"height_ratios": (2, 1, 1)}
     )
     start_s, span_s = fixes.time_s[0], np.ptp(fixes.time_s)
-    unit, unit_s = _time_unit(span_s)
+    unit, unit_s = _time_unit(fixes.time_s)
 
     def series(time_s: Floats, values: Floats | Ints) -> tuple[Floats, Floats]:
         return broken_at_gaps((time_s - start_s) / unit_s, values)
@@ -84,7 +84,7 @@ def draw_history(figure: Figure, fixes: FixTable, errors: Errors | None) -> None
 def draw_heading(figure: Figure, fixes: FixTable) -> None:
     """Draw the heading and the half-width of its 95 % interval over time."""
     heading, doubt = figure.subplots(2, 1, sharex=True, gridspec_kw={"height_ratios": (2, 1)})
-    unit, unit_s = _time_unit(np.ptp(fixes.time_s))
+    unit, unit_s = _time_unit(fixes.time_s)
     elapsed, (heading_deg, sd_deg) = (fixes.time_s - fixes.time_s[0]) / unit_s, fixes.heading_deg.T
     reckoned = fixes.satellites == 0
     for rows, colour, label in (~reckoned, BLUE, "With satellites"), (reckoned, RED, "Without"):
@@ -99,7 +99,8 @@ def draw_heading(figure: Figure, fixes: FixTable) -> None:
     figure.align_ylabels()
 
 
-def _time_unit(span_s: float) -> tuple[str, int]:
+def _time_unit(time_s: Floats) -> tuple[str, int]:
+    span_s = np.ptp(time_s)
     return ("h", 3600) if span_s > 10_800 else ("min", 60) if span_s > 600 else ("s", 1)
 
 

@@ -19,9 +19,10 @@ OF_EVERY_NODE = {"use_sim_time", "start_type_description_service", "/rosout", "/
 
 
 def table(heading):
-    """Return the rows of the table in a section of the page, without backquotes."""
+    """Return the rows of the first table in a section of the page, without backquotes."""
     section = (ROOT / "docs/topics.md").read_text().split(f"## {heading}\n")[1].split("\n## ")[0]
-    rows = re.findall(r"^\|(.*)\|$", section.replace("`", ""), re.MULTILINE)
+    first = re.search(r"(^\|.*\|$\n?)+", section.replace("`", ""), re.MULTILINE)[0]
+    rows = [row[1:-1] for row in first.splitlines()]
     return [[cell.strip() for cell in row.split("|")] for row in rows[2:]]
 
 
