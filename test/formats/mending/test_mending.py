@@ -1,13 +1,18 @@
 """A street's real epochs, written with a converter's fault, are read as they were measured."""
 
 from dataclasses import replace
+from functools import partial
 from itertools import islice
 
 import numpy as np
 import pytest
-from rinex_samples import read
+from hypothesis import given
+from hypothesis import strategies as st
+from rinex_samples import plain, read
 
 from bce_ros.errors import InputError
+from bce_ros.formats.mending.stream import mend
+from bce_ros.formats.mending.time_system import time_error_s
 from bce_ros.formats.recording.reader import read_recording
 from bce_ros.formats.rinex.writer import write_navigation, write_observations
 from bce_ros.gnss.ephemeris import GlonassEphemeris
@@ -167,3 +172,25 @@ def test_reflections_and_clock_steps_are_not_taken_for_faults(data, drive):
     recording = read_recording([data / "drives" / drive / "input"])
     assert len(recording.load()[0]) > 700
     assert not recording.notes.warnings
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_few_absurd_values_change_nothing_else(street):
+    navigation = Navigation(street[1])
+    fields = st.sampled_from(["code_m", "phase_cycles", "doppler_hz"])
+    values = st.floats(-1e99, 1e99) | st.floats(-1e8, 1e8) | st.just(np.nan)
+
+    @given(st.lists(st.tuples(fields, st.integers(0, 20), values), min_size=1, max_size=3))
+    def check(edits):
+        epochs, warnings = street[0][:12], []
+        for field, row, value in edits:
+            epochs = changed(epochs, field, partial(with_value, row=row, value=value))
+        assert time_error_s(epochs, navigation, "file") == 0
+        assert plain(mend(epochs, 0, navigation, warnings.append)) == plain(epochs)
+        assert not warnings
+
+    check()
+
+
+def with_value(values, _, row, value):
+    return np.where(np.arange(len(values)) == row, value, values)
