@@ -16,9 +16,11 @@ if TYPE_CHECKING:
     from bce_ros.errors import SettingsError as SettingsError
     from bce_ros.estimation.batch import solve_batch as solve_batch
     from bce_ros.estimation.live.window import SlidingWindow as SlidingWindow
+    from bce_ros.estimation.results import OdometryUse as OdometryUse
     from bce_ros.estimation.results import Outcome as Outcome
     from bce_ros.estimation.results import Solution as Solution
     from bce_ros.estimation.results import Status as Status
+    from bce_ros.formats.odometry.reader import read_odometry as read_odometry
     from bce_ros.formats.recording.reader import Recording as Recording
     from bce_ros.formats.recording.reader import read_navigation as read_navigation
     from bce_ros.formats.recording.reader import read_recording as read_recording
@@ -29,6 +31,8 @@ if TYPE_CHECKING:
     from bce_ros.gnss.make_epoch import make_epoch as make_epoch
     from bce_ros.gnss.navigation import Navigation as Navigation
     from bce_ros.gnss.observations import Epoch as Epoch
+    from bce_ros.gnss.odometry import Odometry as Odometry
+    from bce_ros.gnss.odometry import Pose as Pose
     from bce_ros.gnss.satellites import satellite_name as satellite_name
     from bce_ros.gnss.time import from_week_tow as from_week_tow
     from bce_ros.gnss.time import to_week_tow as to_week_tow

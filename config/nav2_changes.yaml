@@ -17,6 +17,10 @@ local_costmap:
     ros__parameters:
       filters: null
 
+collision_monitor:
+  ros__parameters:
+    base_frame_id: base_link  # as elsewhere in Nav2; not every robot has base_footprint
+
 controller_server:
   ros__parameters:
     general_goal_checker:

@@ -21,6 +21,11 @@ ARGUMENTS = {
         "",
         "Live input: observations, ublox_dgnss, ublox_gps, ubx or rtcm. Empty for params_file's.",
     ),
+    "odometry": (
+        "",
+        "The robot's odometry topic; empty for params_file's. With input:=, the odometry to "
+        "replay: a CSV, a bag or a topic of the input's bag.",
+    ),
     "rtcm_topic": ("rtcm", "The topic on which source:=rtcm gets the receiver's own RTCM 3."),
     "date": ("", "The day on which RTCM starts, as YYYY-MM-DD, if nothing else tells it."),
     "navigation_files": (
@@ -50,15 +55,17 @@ def _nodes(context: LaunchContext) -> list[Node]:
         raise RuntimeError(f"{params_file}: no such parameter file")
 
     overrides: dict[str, Any] = {"use_sim_time": sim_time}
-    names = ("source", "navigation_files", "date")
+    names = ("source", "odometry", "navigation_files", "date")
     overrides |= {name: given[name] for name in names if given[name]}
     if given["input"] and overrides.setdefault("source", "observations") != "observations":
         raise RuntimeError("source:= chooses a live input, so it cannot be given with input:=")
+    if given["input"]:  # the replay is then the robot
+        overrides["odometry"] = "odom" if given["odometry"] else ""
     topics = {"rtcm": given["rtcm_topic"] or "rtcm"}
     nodes = [_node("bce_node", "bce", given["namespace"], [params_file, overrides], topics)]
     if given["input"]:
         replay = {"input": given["input"], "rate": _rate(given["rate"]), "clock": sim_time}
-        replay |= {"date": given["date"]} if given["date"] else {}
+        replay |= {name: given[name] for name in ("date", "odometry") if given[name]}
         nodes.append(_node("replay_node", "replay", given["namespace"], [replay], {}))
     return nodes
 

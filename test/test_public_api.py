@@ -93,6 +93,12 @@ def test_the_live_example_follows_the_route(manual):
     assert_at_the_end_of_the_route(manual["fix"], manual["truth"])
 
 
+def test_the_odometry_example_finds_the_heading(manual):
+    true_deg = manual["truth"]["heading_deg"][-1]
+    assert manual["fused"].fixes[-1].heading_deg == pytest.approx(true_deg, abs=3)
+    assert manual["pose"].heading_known
+
+
 def test_own_observations_follow_the_route(manual):
     for epoch in manual["epochs"]:
         t = epoch.observations

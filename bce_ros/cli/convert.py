@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 from pathlib import Path
 
-from bce_ros.cli.options import add_files
+from bce_ros.cli.options import add_files, add_odometry, odometry_from
 from bce_ros.formats.files.atomic import check_output
 from bce_ros.formats.recording.reader import read_recording
 from bce_ros.programs.console import say
@@ -15,6 +15,7 @@ from bce_ros.programs.progress import progress
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the command's arguments."""
     add_files(parser)
+    add_odometry(parser)
     parser.add_argument(
         "-o",
         "--output",
@@ -31,13 +32,15 @@ def run(args: argparse.Namespace) -> int:
 
     check_output(args.output, args.files)
     recording = read_recording(args.files, args.date)
-    check_output(args.output, recording.files)  # now those inside folders are known
+    odometry = odometry_from(args, recording)
+    # Now the files inside folders are known.
+    check_output(args.output, [*recording.files, *([odometry.path] if odometry else [])])
     with progress("Converting", lambda: recording.progress):
-        epochs = write_input_bag(args.output, recording)
+        epochs = write_input_bag(args.output, recording, odometry)
     notes = recording.notes
     for file in recording.product_files:
         notes.warn(f"{file}: left out of the bag; give it to the node in navigation_files")
     for heading, text in notes.facts():
         say(f"{heading}: {text}")
-    say(f"Wrote {epochs} epochs to {args.output}")
+    say(f"Wrote {epochs} epochs{' and their odometry' * bool(odometry)} to {args.output}")
     return 0

@@ -10,8 +10,10 @@ from itertools import islice
 
 import numpy as np
 
+from bce_ros.cli.info_odometry import bag_odometry_rows, odometry_file_rows
 from bce_ros.cli.options import add_date
 from bce_ros.errors import InputError
+from bce_ros.formats.files.escaping import printable
 from bce_ros.formats.notes import Notes
 from bce_ros.formats.recording.dating import with_dates
 from bce_ros.formats.recording.file_kinds import Input, Kind, find_inputs
@@ -44,7 +46,10 @@ def run(args: argparse.Namespace) -> int:
     for path in dict.fromkeys(args.files):
         notes = Notes()
         try:
-            found.append((find_inputs([path], notes), notes))
+            if rows := odometry_file_rows(path):
+                _print_section(printable(f"{path}: odometry"), rows)
+            else:
+                found.append((find_inputs([path], notes), notes))
         except InputError as error:
             failed = _report(error)
     dated = iter(with_dates([file for files, _ in found for file in files], date_s))
@@ -79,6 +84,8 @@ def _describe(file: Input) -> Summary:
         summary.add(item)
     details = file.source.layers if file.source else []
     rows = [*_epoch_rows(summary), *_record_rows(summary, file.kind)]
+    if file.kind is Kind.BAG and file.source:
+        rows += bag_odometry_rows(file.source.path)
     rows = rows or [("content", "nothing that can be used")]
     rows += [(heading.lower(), text) for (heading, _), text in notes.told.items()]
     rows += [("skipped", f"{reason}: {count}") for reason, count in notes.skipped.items()]

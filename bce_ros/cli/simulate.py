@@ -1,4 +1,4 @@
-"""`bce simulate`: write the RINEX files and the true route of a simulated drive."""
+"""`bce simulate`: write the RINEX files, the odometry and the true route of a simulated drive."""
 
 from __future__ import annotations
 
@@ -29,7 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument(
         "-o", "--output", required=True, type=Path, metavar="FOLDER",
-        help="gets input/simulated.obs, input/simulated.nav and truth.csv",
+        help="gets input/simulated.obs, input/simulated.nav, odometry.csv and truth.csv",
     )  # fmt: skip
     parser.add_argument(
         "--navigation", nargs="+", action="extend", default=[], metavar="FILE",
@@ -80,13 +80,14 @@ def run(args: argparse.Namespace) -> int:
     )
     # These bring in scipy, which --help and a mistyped flag should not wait for.
     from bce_ros.simulation.drive import Drive
-    from bce_ros.simulation.files import write_drive
+    from bce_ros.simulation.files import ODOMETRY_FILE, has_odometry, write_drive
 
     with progress("Simulating"):
         drive = Drive(scenario)
         inputs, truth = write_drive(drive, args.output)
+    odometry = f"odometry in {args.output / ODOMETRY_FILE}, " * has_odometry(drive)
     say(
         f"Simulated {drive.epoch_count} epochs: RINEX in {inputs[0].parent}, "
-        f"the true route in {truth}"
+        f"{odometry}the true route in {truth}"
     )
     return 0

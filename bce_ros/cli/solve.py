@@ -7,10 +7,10 @@ import sys
 from contextlib import nullcontext
 from pathlib import Path
 
-from bce_ros.cli.options import add_files, add_odometry, add_settings, settings_from
+from bce_ros.cli.options import add_files, add_odometry, add_settings, odometry_from, settings_from
 from bce_ros.errors import BceError, InputError
 from bce_ros.formats.files.atomic import check_output, same_file
-from bce_ros.formats.odometry.reader import RecordedOdometry, read_odometry
+from bce_ros.formats.odometry.reader import RecordedOdometry
 from bce_ros.formats.products.geoid import NO_GRID, has_geoid
 from bce_ros.formats.recording.reader import Recording, read_recording
 from bce_ros.formats.ros.bags.detect import BAG_SUFFIXES
@@ -67,7 +67,7 @@ def run(args: argparse.Namespace) -> int:
     _check_outputs(args, [*args.files, *filter(None, [args.reference, args.params_file])])
     reference = read_track(args.reference) if args.reference else None
     recording = read_recording(args.files, args.date)
-    odometry = None if args.odometry is None else read_odometry(args.odometry, recording.notes)
+    odometry = odometry_from(args, recording)
     # Now the files inside folders are known.
     _check_outputs(args, [*recording.files, *([odometry.path] if odometry else [])])
     if args.output.suffix.lower() == ".nmea" and not has_geoid():

@@ -51,6 +51,8 @@ def residual_panels(
 ) -> list[list[Panel]]:
     """Return a column of panels for each observable, with one panel for each of its mixtures."""
     columns: dict[object, list[Panel]] = defaultdict(list)
+    # Only the satellites' signals have residuals to show.
+    noise = tuple(each for each in noise if set(each.observables) <= set(COLUMNS))
     for learned in noise:
         described = _described(residuals, learned, noise)
         for dimension, observable in enumerate(learned.observables):

@@ -27,6 +27,7 @@ from bce_ros.gnss.time import SECONDS_PER_WEEK, gps_seconds, nearest, to_calenda
 from bce_ros.gnss.validity import Ephemeris, expiry_s
 from bce_ros.simulation.buildings import line_with_walls
 from bce_ros.simulation.constellations import first_use_s, synthetic_ephemerides
+from bce_ros.simulation.odometry import RATE_HZ, Motion
 from bce_ros.simulation.rays import RayTracer
 from bce_ros.simulation.receiver import Receiver
 from bce_ros.simulation.routes import Route, built_in_route, recorded_route
@@ -41,7 +42,8 @@ from bce_ros.simulation.sky import Antenna, Sky
 
 SYNTHETIC_START_S = gps_seconds(2024, 5, 15, 16, 5)
 EPOCHS_PER_STRETCH = 200  # computed at once
-BUILDINGS, SKY, RECEIVER = range(3)  # separate random streams: two receivers see the same world
+# Separate random streams, so that two receivers see the same world.
+BUILDINGS, SKY, RECEIVER, ODOMETRY = range(4)
 
 
 class Drive:
@@ -115,13 +117,24 @@ class Drive:
         """Yield the true position and velocity at the time of each epoch."""
         exact = np.zeros((3, 3))
         for times_s in self._stretches():
-            true = self._antenna(times_s, *np.zeros((2, len(times_s))))
-            rotation = enu_rotation(ecef_to_geodetic(true.position_m))
-            velocities = np.einsum("nij,nj->ni", rotation, true.velocity_mps)
-            for time_s, position, velocity in zip(
-                times_s, true.position_m, velocities, strict=True
-            ):
+            for time_s, position, velocity in zip(times_s, *self._true_state(times_s), strict=True):
                 yield Fix(float(time_s), position, exact, velocity, exact, ())
+
+    def motion(self) -> Motion:
+        """Return how the vehicle moves, at the odometry's rate."""
+        count = max(math.ceil((self.end_s - self.start_s) * RATE_HZ), 1) + 1
+        time_s = self.start_s + np.arange(count) / RATE_HZ
+        return Motion.along(time_s, self._true_state(time_s)[1])
+
+    def odometry(self) -> Floats:
+        """Return rows of GPS time, measured forward speed and measured yaw rate."""
+        return self.motion().measured(self._rng(ODOMETRY))
+
+    def _true_state(self, time_s: Floats) -> tuple[Floats, Floats]:
+        """Return ECEF positions and ENU velocities."""
+        true = self._antenna(time_s, *np.zeros((2, len(time_s))))
+        rotation = enu_rotation(ecef_to_geodetic(true.position_m))
+        return true.position_m, np.einsum("nij,nj->ni", rotation, true.velocity_mps)
 
     def _stretches(self) -> Iterator[Floats]:
         for first in range(0, self.epoch_count, EPOCHS_PER_STRETCH):

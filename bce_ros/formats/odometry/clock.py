@@ -55,7 +55,7 @@ class OdometryClock:
         self._offset_ns: int | None = None
         self._ties: deque[_Tie] = deque()
         self._since_ns = 0
-        self._strays, self._by_stamp, self._by_arrival = _Run(), _Run(), _Run()
+        self._strays, self._in_real_time, self._by_arrival = _Run(), _Run(), _Run()
         self._lags_ns: deque[tuple[int, int]] = deque(maxlen=100)  # arrival, and that less stamp
 
     @property
@@ -90,6 +90,8 @@ class OdometryClock:
             tie = self._on_the_odometrys_clock(tie, arrival_ns)
         if self._offset_ns is None or self.apart != was_apart:
             self._start([tie])
+        elif tie.offset_ns < self._offset_ns - JUMP_NS and self._is_settling(tie):
+            self._start([tie])  # those before had queued up
         elif abs(tie.offset_ns - self._offset_ns) <= JUMP_NS:
             self._follow(tie, self._offset_ns)
         elif self._strays.confirms(tie):
@@ -101,7 +103,8 @@ class OdometryClock:
         arrived = _Tie(stamped.gps_ns, arrival_ns - lag_ns - stamped.gps_ns)
         apart_ns = abs(arrived.offset_ns - stamped.offset_ns)
         # Arrival tells nothing while input comes in bursts, as in a fast replay.
-        steady = self._by_stamp.confirms(stamped) & self._by_arrival.confirms(arrived)
+        steady = self._in_real_time.confirms(_Tie(stamped.gps_ns, arrival_ns - stamped.gps_ns))
+        steady &= self._by_arrival.confirms(arrived)
         if apart_ns > (APART_NS if steady else FAR_APART_NS):
             self.apart = True
         elif apart_ns < APART_NS // 2:
@@ -113,6 +116,9 @@ class OdometryClock:
         self._offset_ns = min(tie.offset_ns for tie in ties)
         self._strays.ties.clear()
 
+    def _is_settling(self, tie: _Tie) -> bool:
+        return 0 <= tie.gps_ns - self._since_ns <= SETTLING_NS
+
     def _follow(self, tie: _Tie, offset_ns: int) -> None:
         self._strays.ties.clear()
         if (step_ns := tie.gps_ns - self._ties[-1].gps_ns) < 0:  # late, or a bag has looped
@@ -120,7 +126,7 @@ class OdometryClock:
         self._ties.append(tie)
         _forget(self._ties)
         change_ns = min(each.offset_ns for each in self._ties) - offset_ns
-        if not 0 <= tie.gps_ns - self._since_ns <= SETTLING_NS:
+        if not self._is_settling(tie):
             limit_ns = round(SLEW * min(max(step_ns, 0), NS_PER_S))
             change_ns = min(max(change_ns, -limit_ns), limit_ns)
         self._offset_ns = offset_ns + change_ns

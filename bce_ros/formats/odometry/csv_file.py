@@ -6,13 +6,19 @@ import csv
 import math
 from collections.abc import Iterator
 from itertools import chain, islice
+from pathlib import Path
 
+import numpy as np
+
+from bce_ros.arrays import Floats
 from bce_ros.errors import InputError
+from bce_ros.formats.files.atomic import replace_atomically
 from bce_ros.formats.files.columns import Columns, names_in
 from bce_ros.formats.files.text import Text
 from bce_ros.formats.odometry.integration import FASTEST_MPS, FASTEST_RADPS, Integrator
 from bce_ros.formats.solutions.track_rows import gps_time
 from bce_ros.gnss.odometry import Odometry
+from bce_ros.gnss.time import SECONDS_PER_WEEK
 
 COLUMNS = ("gps_week", "gps_tow", "speed_mps", "yaw_rate_radps")
 LINES_TO_RECOGNISE = 100
@@ -27,6 +33,19 @@ def read_odometry_csv(text: Text) -> Iterator[Odometry]:
     integrator = Integrator()
     for _, time_s, speed_mps, yaw_rate_radps in _in_order(_rows(text), text):
         yield Odometry(time_s, *integrator.step(time_s, (speed_mps, 0.0, 0.0), yaw_rate_radps))
+
+
+def write_odometry_csv(path: Path, rows: Floats) -> None:
+    """Write rows of GPS time, forward speed and yaw rate."""
+    table = np.column_stack([*np.divmod(rows[:, 0].round(3), SECONDS_PER_WEEK), rows[:, 1:]])
+    with replace_atomically(path) as temporary:
+        np.savetxt(temporary, table, "%d,%.3f,%.4f,%.6f", header=",".join(COLUMNS), comments="")
+
+
+def is_odometry_csv(head: bytes) -> bool:
+    """Return whether a text starts with a header that names the odometry's own columns."""
+    lines = head.decode(errors="replace").split("\n")[:LINES_TO_RECOGNISE]
+    return any(set(LIMITS) <= set(names_in(line)) for line in lines)
 
 
 def _rows(text: Text) -> Iterator[Row]:

@@ -103,7 +103,7 @@ def find_inputs(given: Iterable[Given], notes: Notes) -> list[Input]:
         if is_dataset(item):
             found.setdefault(id(item), _from_dataset(item))
         elif isinstance(item, (str, os.PathLike)):
-            for file in _expand(_user_path(item), notes):
+            for file in _expand(user_path(item), notes):
                 assert file.source
                 found.setdefault((os.path.realpath(file.source.path), file.source.member), file)
         else:
@@ -111,7 +111,8 @@ def find_inputs(given: Iterable[Given], notes: Notes) -> list[Input]:
     return sorted(found.values(), key=lambda file: (Path(file.name).name, file.name))
 
 
-def _user_path(given: str | os.PathLike[str]) -> Path:
+def user_path(given: str | os.PathLike[str]) -> Path:
+    """Return a name that the user gave as a path."""
     if given == "" or "\0" in os.fspath(given):
         raise InputError(f"{given!r} is not a file name")
     try:
@@ -228,6 +229,7 @@ def _identify(source: Source, head: bytes, text: bytes) -> Kind:
 
     # With their decoders, which RINEX users do not wait for.
     from bce_ros.formats.byte_streams import find_protocol
+    from bce_ros.formats.odometry.csv_file import is_odometry_csv
 
     if head.startswith((b"\x89MCAP", b"SQLite format")):
         cause = "a compressed bag; unpack it first"
@@ -247,6 +249,8 @@ def _identify(source: Source, head: bytes, text: bytes) -> Kind:
         cause = "NMEA, which holds a receiver's fixes but not its raw measurements"
     elif re.search(rb"^Raw,\d+,", text, re.M):
         cause = "a GnssLogger log without the comment that names its columns, # Raw,..."
+    elif is_odometry_csv(text):
+        cause = "odometry, which is given with --odometry"
     elif b"END OF HEADER" in text:
         cause = "line 1 is not a valid RINEX VERSION / TYPE line"
     else:

@@ -76,6 +76,11 @@ def stamp_ns(stamp: Any) -> int:
     return int(stamp.sec) * NS_PER_S + int(stamp.nanosec)
 
 
+def stamp_of(message: Any) -> int:
+    """Return a message's stamp in nanoseconds, or 0 if it has no header."""
+    return stamp_ns(message.header.stamp) if hasattr(message, "header") else 0
+
+
 def stamp_message(make: Make, time_ns: int) -> Any:
     """Return a `builtin_interfaces/Time`."""
     sec, nanosec = divmod(int(time_ns), NS_PER_S)

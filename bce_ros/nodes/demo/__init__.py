@@ -33,7 +33,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         with tempfile.TemporaryDirectory(prefix="bce-demo-") as scratch:
             if args.files:
-                _play(args.files, args, Path(scratch), keep=False)
+                _play(args.files, args.odometry, args, Path(scratch), keep=False)
             else:
                 _play_simulated(args, Path(scratch))
     except ReplayFailed:  # it has said why
@@ -58,6 +58,12 @@ def _parse(argv: Sequence[str] | None) -> argparse.Namespace:
         help="RINEX files, u-blox logs, bags or folders. Default: a simulated city drive.",
     )
     parser.add_argument(
+        "--odometry",
+        default="",
+        metavar="FILE",
+        help="The robot's odometry, as for bce solve. The simulated drive has its own.",
+    )
+    parser.add_argument(
         "--rate",
         type=float,
         default=0.0,
@@ -70,6 +76,8 @@ def _parse(argv: Sequence[str] | None) -> argparse.Namespace:
     args = parser.parse_intermixed_args(argv)
     if not 0 <= args.rate < math.inf:
         parser.exit(MISUSED, f"demo: --rate must be a number from 0, not {args.rate:g}\n")
+    if args.odometry and not args.files:
+        parser.exit(MISUSED, "demo: --odometry needs the files of its drive\n")
     return args
 
 
@@ -79,18 +87,22 @@ def _unwind(number: int, _: object) -> None:
     sys.exit(SIGNALLED + number)
 
 
-def _play(files: list[Path], args: argparse.Namespace, scratch: Path, keep: bool) -> list[Fix]:
+def _play(
+    files: list[Path], odometry: str, args: argparse.Namespace, scratch: Path, keep: bool
+) -> list[Fix]:
     """Replay the files and sum up. Return the fixes only if asked, as they may be many."""
     from bce_ros.formats.files.atomic import check_output
+    from bce_ros.formats.odometry.reader import read_odometry
     from bce_ros.formats.recording.reader import read_recording
     from bce_ros.formats.solutions.fix_table import fix_tables
     from bce_ros.formats.solutions.writer import write_tables
     from bce_ros.nodes.demo.session import Session
 
-    inputs = read_recording(files).files  # refuse bad input before anything is started
+    recording = read_recording(files)  # refuse bad input before anything is started
+    inputs = recording.files + ([read_odometry(odometry, recording).path] if odometry else [])
     if args.output:
         check_output(args.output, inputs)
-    session = Session(files, args.rate, scratch)
+    session = Session(files, odometry, args.rate, scratch)
     with closing(session.fixes()) as arriving:
         kept = list(arriving) if keep else []
         if args.output:
@@ -111,16 +123,19 @@ def _play_simulated(args: argparse.Namespace, scratch: Path) -> None:
     from bce_ros.programs.runs import LiveRun
     from bce_ros.settings import Settings
     from bce_ros.simulation.demo import write_demo_drive
+    from bce_ros.simulation.files import ODOMETRY_FILE
 
-    say("Simulating a city drive, and writing it as RINEX.")
+    say("Simulating a city drive, and writing it as RINEX and odometry.")
     files, route = write_demo_drive(scratch)
-    received = _play(files, args, scratch, keep=True)
+    received = _play(files, str(scratch / ODOMETRY_FILE), args, scratch, keep=True)
     recording = read_recording(files)
     with progress("Solving by least squares", lambda: recording.progress):
         plain = list(LiveRun(recording, Settings(method="l2")).fixes())
+    with progress("Solving without odometry", lambda: recording.progress):
+        alone = list(LiveRun(recording, Settings()).fixes())
 
     print("\nHorizontal error against the known route, on simulated data:")
-    print(f"{'':16}{'median':>10}{'95 %':>10}{'maximum':>10}")
-    for name, fixes in (("least squares", plain), ("BCE", received)):
+    print(f"{'':20}{'median':>10}{'95 %':>10}{'maximum':>10}")
+    for name, fixes in (("least squares", plain), ("BCE", alone), ("BCE with odometry", received)):
         errors = summarise(horizontal_errors(Track.from_fixes(fixes), read_track(route)))
-        print(f"{name:16}{errors.median:8.2f} m{errors.p95:8.2f} m{errors.maximum:8.2f} m")
+        print(f"{name:20}{errors.median:8.2f} m{errors.p95:8.2f} m{errors.maximum:8.2f} m")

@@ -16,6 +16,7 @@ from ament_index_python import get_package_share_directory
 from rclpy.executors import SingleThreadedExecutor
 
 from bce_ros.errors import BceError
+from bce_ros.formats.ros.odometry_messages import ODOMETRY_TOPIC
 from bce_ros.gnss.fix import Fix
 from bce_ros.nodes.demo.processes import node_command, private_domain, running
 from bce_ros.nodes.demo.subscriber import Subscriber
@@ -31,8 +32,10 @@ class ReplayFailed(Exception):
 class Session:
     """Replays files through the estimator node. `facts` sums it up afterwards."""
 
-    def __init__(self, files: list[Path], rate: float, scratch: Path) -> None:
-        self._replay_command = node_command("replay_node", {"input": files, "rate": rate})
+    def __init__(self, files: list[Path], odometry: str, rate: float, scratch: Path) -> None:
+        replay = {"input": files, "odometry": odometry, "rate": rate}
+        self._replay_command = node_command("replay_node", replay)
+        self._parameters = {"odometry": ODOMETRY_TOPIC} if odometry else {}
         self._scratch, self._log = scratch, scratch / "estimator.log"
         self.facts: list[tuple[str, str]] = []
 
@@ -46,7 +49,7 @@ class Session:
             yield from self._receive(stack)
 
     def _start(self, stack: ExitStack) -> None:
-        command = _estimator_command()
+        command = _estimator_command(self._parameters)
         how = " ".join(command) if command[0] == "ros2" else "bce_node"
         print(f"Starting {how} and replay_node.", file=sys.stderr)
         log = stack.enter_context(self._log.open("wb"))
@@ -73,6 +76,7 @@ class Session:
             raise ReplayFailed
         subscriber.ask_progress()
         yield from self._until(subscriber.has_everything, "some fixes did not arrive")
+        yield from subscriber.take_fixes(everything=True)
         if not subscriber.received:
             raise BceError(f"no fix at any epoch; the node says: {subscriber.diagnosis}")
         self.facts = subscriber.facts()
@@ -92,9 +96,10 @@ class Session:
         return self._subscriber.take_fixes()
 
 
-def _estimator_command() -> list[str]:
+def _estimator_command(parameters: dict[str, str]) -> list[str]:
     """Return what a user would type where ROS 2 has it, and otherwise what that would start."""
     if shutil.which("ros2") and find_spec("ros2launch"):
-        return ["ros2", "launch", "bce_ros", "bce.launch.py"]
+        arguments = (f"{name}:={value}" for name, value in parameters.items())
+        return ["ros2", "launch", "bce_ros", "bce.launch.py", *arguments]
     defaults = Path(get_package_share_directory("bce_ros"), "config", "bce.yaml")
-    return node_command("bce_node", {}, "--params-file", str(defaults))
+    return node_command("bce_node", parameters, "--params-file", str(defaults))

@@ -13,6 +13,7 @@ from rclpy.qos import HistoryPolicy, QoSProfile
 from bce_ros.formats.ros.input_messages import stamp_ns
 from bce_ros.formats.ros.output_messages import OUTPUT_TYPES, fix_from_messages
 from bce_ros.gnss.fix import Fix
+from bce_ros.nodes.demo.headings import Headings
 from bce_ros.nodes.message_factory import message_class
 from bce_ros.nodes.qos import LATCHED
 
@@ -28,12 +29,13 @@ class Subscriber(Node):
         self.received = 0
         self.diagnosis = "nothing"
         self._parts: defaultdict[int, dict[str, Any]] = defaultdict(dict)  # by stamp
-        self._fixes: list[Fix] = []
+        self._headings = Headings()
         self._noise: Any = None
         self._progress: Any = None
         for topic in FIX_PARTS:
             receive = partial(self._on_part, topic)
             self._subscribe(OUTPUT_TYPES[topic], f"bce/{topic}", receive, KEEP_ALL)
+        self._subscribe(OUTPUT_TYPES["pose"], "bce/pose", self._headings.add_pose, KEEP_ALL)
         self._subscribe(OUTPUT_TYPES["noise_model"], "bce/noise_model", self._on_noise, LATCHED)
         self._subscribe("diagnostic_msgs/msg/DiagnosticArray", "/diagnostics", self._on_health, 1)
 
@@ -52,10 +54,9 @@ class Subscriber(Node):
         """Return whether all fixes published before `ask_progress` have arrived."""
         return self._progress is not None and self.received >= self._progress.fixes_published
 
-    def take_fixes(self) -> list[Fix]:
-        """Return the fixes that have arrived since the last call."""
-        fixes, self._fixes = self._fixes, []
-        return fixes
+    def take_fixes(self, everything: bool = False) -> list[Fix]:
+        """Return new fixes. Unless told otherwise, those that may yet get a heading are kept."""
+        return self._headings.take(everything)
 
     def facts(self) -> list[tuple[str, str]]:
         """Return the closing summary as headings and their text."""
@@ -77,7 +78,7 @@ class Subscriber(Node):
         self._parts[stamp][topic] = message
         if len(self._parts[stamp]) == len(FIX_PARTS):
             parts = self._parts.pop(stamp)
-            self._fixes.append(fix_from_messages(*(parts[name] for name in FIX_PARTS)))
+            self._headings.add_fix(stamp, fix_from_messages(*(parts[name] for name in FIX_PARTS)))
             self.received += 1
 
     def _on_progress(self, message: Any) -> None:

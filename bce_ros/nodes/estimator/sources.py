@@ -141,7 +141,7 @@ class Source:
 
         def read() -> tuple[Epoch, int]:
             message = load()
-            return input_messages.epoch_from_message(message), _stamp_ns(message)
+            return input_messages.epoch_from_message(message), input_messages.stamp_of(message)
 
         self._inbox.put(WaitingEpoch(read, self._clock.now().nanoseconds))
 
@@ -153,7 +153,7 @@ class Source:
     def _on_rawx(self, load: Callable[[], Any]) -> None:
         self.record_listener.drain()
         message = load()
-        self._put(self._decoder.feed_rawx(message), _stamp_ns(message))
+        self._put(self._decoder.feed_rawx(message), input_messages.stamp_of(message))
 
     def _on_sfrbx(self, load: Callable[[], Any]) -> None:
         self._put(self._decoder.feed_sfrbx(load()))
@@ -163,7 +163,7 @@ class Source:
 
     def _on_rtcm(self, load: Callable[[], Any]) -> None:
         message = load()
-        stamp_ns = _stamp_ns(message) or self._clock.now().nanoseconds
+        stamp_ns = input_messages.stamp_of(message) or self._clock.now().nanoseconds
         open_s, opened_ns = self._open_epoch
         for item in self._rtcm.feed_bytes(self._kept(message)):
             # An epoch that has lost its last message ends only when the next begins.
@@ -195,10 +195,6 @@ class Source:
 
 def _decoded(epoch: Epoch, stamp_ns: int, arrival_ns: int) -> WaitingEpoch:
     return WaitingEpoch(lambda: (epoch, stamp_ns), arrival_ns)
-
-
-def _stamp_ns(message: Any) -> int:
-    return input_messages.stamp_ns(message.header.stamp) if hasattr(message, "header") else 0
 
 
 def _installed_class(source: str, type_name: str) -> Any:

@@ -17,13 +17,15 @@ from rclpy.parameter import Parameter
 
 from bce_ros.errors import SettingsError
 from bce_ros.formats.recording.reader import Recording
-from bce_ros.nodes.estimator.parameters import ALL_RULES, path_list
+from bce_ros.nodes.estimator.odometry_input import COUNT_TOPIC, COUNT_TYPE
+from bce_ros.nodes.estimator.parameters import LEAST_QUEUE_SIZE, path_list
 from bce_ros.nodes.message_factory import message_class
 from bce_ros.nodes.qos import LATCHED
 
 Wait = Callable[[Callable[[], object], str], None]  # spins until true; the text says for what
 
-MAX_IN_FLIGHT = int(ALL_RULES["queue_size"].low)
+MAX_IN_FLIGHT = LEAST_QUEUE_SIZE
+MAX_SAMPLES_IN_FLIGHT = 200  # well within what the middleware holds for the estimator
 PRODUCTS_PARAMETER = "navigation_files"
 
 
@@ -38,6 +40,8 @@ class EstimatorLink:
         self._progress: Any = None
         self._restarted = False
         self._sent = 0  # epochs, by the estimator's own count
+        self._samples_sent = 0
+        self._samples_received: int | None = None
         try:
             node.create_subscription(
                 message_class("bce_ros/msg/Progress"), f"{name}/progress", self._hear, LATCHED
@@ -48,13 +52,44 @@ class EstimatorLink:
     def connect(self) -> None:
         """Wait until the estimator listens, and give it the products, which no message holds."""
         topic = self._observations.topic_name
-        self._spin(self._is_listening, f"the node {self._name} to subscribe to {topic}")
+        self._spin(
+            lambda: self._is_listening(self._observations),
+            f"the node {self._name} to subscribe to {topic}",
+        )
         self._restarted, self._sent = False, self._progress.observations_done
+        self._samples_sent = self._samples_received or 0
         if self._products:
             self._hand_over_products()
 
+    def odometry_input(self) -> tuple[str, str]:
+        """Return the estimator's topic of odometry and its antenna's frame."""
+        request = GetParameters.Request(names=["odometry", "frame_id"])
+        topic, frame = self._call(GetParameters, "get_parameters", request).values
+        if not topic.string_value:
+            raise SettingsError(
+                f"the node {self._name} takes no odometry; start it with odometry:=odom"
+            )
+        return topic.string_value, frame.string_value
+
+    def connect_odometry(self, publisher: Any) -> None:
+        """Wait until the estimator listens to the odometry too."""
+        count_topic = f"{self._name}/{COUNT_TOPIC}"
+        self._node.create_subscription(
+            message_class(COUNT_TYPE), count_topic, self._hear_samples, LATCHED
+        )
+        self._spin(
+            lambda: self._samples_received is not None and self._is_listening(publisher),
+            f"the node {self._name} to subscribe to {publisher.topic_name}",
+        )
+
+    def make_room_for_sample(self) -> None:
+        """Wait until one more odometry sample is safe to send, and count it as sent."""
+        self._wait(lambda: self._samples_in_flight() < MAX_SAMPLES_IN_FLIGHT, "take the odometry")
+        self._samples_sent += 1
+
     def make_room(self) -> None:
         """Wait until one more epoch fits into the estimator's queue, and count it as sent."""
+        self._wait(lambda: self._samples_in_flight() <= 0, "take the odometry")
         self._wait(lambda: self._in_flight() < MAX_IN_FLIGHT, "solve")
         self._sent = max(self._sent, self._progress.observations_done) + 1
 
@@ -76,6 +111,17 @@ class EstimatorLink:
             or progress.ephemerides_received < last.ephemerides_received
         )
 
+    def _hear_samples(self, count: Any) -> None:
+        if (
+            self._samples_received is None
+            or not self._samples_received <= count.data <= self._samples_sent
+        ):
+            self._samples_sent = count.data  # it is new, has restarted, or hears others too
+        self._samples_received = count.data
+
+    def _samples_in_flight(self) -> int:
+        return self._samples_sent - (self._samples_received or 0)
+
     def _in_flight(self) -> int:
         return self._sent - self._progress.observations_done
 
@@ -86,13 +132,13 @@ class EstimatorLink:
             self._node.get_logger().warning(f"the node {self._name} has restarted")
             self.connect()
 
-    def _is_listening(self) -> bool:
+    def _is_listening(self, publisher: Any) -> bool:
         """A recorder may subscribe as well, so a count of subscribers alone does not tell."""
-        known = self._node.get_subscriptions_info_by_topic(self._observations.topic_name)
+        known = self._node.get_subscriptions_info_by_topic(publisher.topic_name)
         return (
             self._progress is not None
             and self._name.rpartition("/")[2] in (info.node_name for info in known)
-            and self._observations.get_subscription_count() > 0
+            and publisher.get_subscription_count() > 0
         )
 
     def _hand_over_products(self) -> None:

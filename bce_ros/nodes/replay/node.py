@@ -17,21 +17,32 @@ from rclpy.node import Node
 
 from bce_ros.errors import SettingsError
 from bce_ros.formats.files.escaping import printable
+from bce_ros.formats.odometry.clock import nanoseconds
+from bce_ros.formats.odometry.reader import RecordedOdometry, read_odometry
 from bce_ros.formats.recording.playback import playback
 from bce_ros.formats.recording.reader import read_recording
 from bce_ros.formats.ros import input_messages
+from bce_ros.formats.ros.odometry_messages import ODOMETRY_TOPIC
+from bce_ros.formats.ros.output_messages import Frames
 from bce_ros.gnss.ephemeris import BroadcastRecord
 from bce_ros.gnss.observations import Epoch
+from bce_ros.gnss.odometry import Odometry
+from bce_ros.gnss.time import SECONDS_PER_WEEK
 from bce_ros.nodes.estimator.parameters import path_list
 from bce_ros.nodes.message_factory import make, message_class
 from bce_ros.nodes.qos import LATCHED, STREAM
 from bce_ros.nodes.replay.link import EstimatorLink
+from bce_ros.nodes.replay.robot import ACKNOWLEDGED_S, DEPTH, Robot
 from bce_ros.nodes.replay.schedule import Schedule
 from bce_ros.programs.progress import progress
 
 PARAMETERS = {
     "input": ("", "Files, folders or bags to replay: a list, or separated by commas."),
     "date": ("", "The day on which RTCM files start, as YYYY-MM-DD, if nothing else tells it."),
+    "odometry": (
+        "",
+        "Odometry to replay too: a CSV, a bag, BAG:TOPIC, or a topic of the input's bag.",
+    ),
     "rate": (1.0, "Speed as a multiple of real time. 0 is as fast as the estimator can take it."),
     "clock": (False, "Publish the recording's time on /clock, and stamp the messages with it."),
     "estimator": (
@@ -41,7 +52,6 @@ PARAMETERS = {
 }
 TICK_S = 0.02  # between two /clock messages, and two looks at whatever we wait for
 PATIENCE_S = 10.0  # before saying what we wait for
-ACKNOWLEDGED_S = 4.0  # DDS asks subscribers what they have at least this often
 BURST = STREAM.depth // 2  # epochs that the publisher can surely send again
 MAX_NAMES_LENGTH = 200
 REPORTS = 10  # lines of progress in a log
@@ -58,7 +68,11 @@ class ReplayNode(Node):
         super().__init__("replay")
         values = _checked({name: self._declare(name) for name in PARAMETERS})
         self._recording = read_recording(values["input"], values["date"])
-        self._schedule = Schedule(values["rate"])
+        self._given_odometry = values["odometry"]
+        self._odometry = self._read_odometry(Frames.antenna)
+        self._robot: Robot | None = None
+        self._stamp_offset_ns: int | None = None
+        self._schedule, self._paced = Schedule(values["rate"]), bool(values["rate"])
         self._stop, self._stamp_ns, self._epochs, self._reports = stop, 0, 0, 0
         self._burst_began_s = -math.inf
         self._spinner = SingleThreadedExecutor()
@@ -86,17 +100,21 @@ class ReplayNode(Node):
         else:
             topic = self._observations.topic_name
             self._wait(self._observations.get_subscription_count, f"a subscriber to {topic}")
+        if self._odometry:
+            self._start_robot()
         names = shorten(", ".join(path.name for path in self._recording.files), MAX_NAMES_LENGTH)
         self.get_logger().info(f"replaying {printable(names)}")
         with progress("Replaying", lambda: self._recording.progress):
-            for item in playback(self._recording):
+            for item in playback(self._recording, self._odometry):
                 if isinstance(item, Epoch):
                     self._publish_epoch(item)
+                elif isinstance(item, Odometry):
+                    self._publish_sample(item)
                 else:
                     self._publish_records(item)
             if self._link:
                 self._link.drain()
-        if self._observations.get_subscription_count() > bool(self._link):
+        if self._robot or self._observations.get_subscription_count() > bool(self._link):
             self._deliver()
         self._sum_up()
 
@@ -108,6 +126,42 @@ class ReplayNode(Node):
 
     def _publisher(self, type_name: str, topic: str, qos: Any) -> Any:
         return self.create_publisher(message_class(type_name), topic, qos)
+
+    def _read_odometry(self, antenna_frame: str) -> RecordedOdometry | None:
+        given = self._given_odometry
+        return read_odometry(given, self._recording, antenna_frame) if given else None
+
+    def _start_robot(self) -> None:
+        topic, frame = (
+            self._link.odometry_input() if self._link else (ODOMETRY_TOPIC, Frames.antenna)
+        )
+        if frame != Frames.antenna:
+            self._odometry = self._read_odometry(frame)
+        self._robot = Robot(self, topic, frame)
+        if self._link:
+            self._link.connect_odometry(self._robot.publisher)
+
+    def _publish_sample(self, sample: Odometry) -> None:
+        assert self._robot
+        self._wait_until_due(sample.time_s)
+        if self._link:
+            self._link.make_room_for_sample()
+        elif not self._paced and self._robot.samples % (DEPTH // 2) == 0:
+            self._deliver()
+        self._robot.publish(sample, self._stamp(sample.time_s))
+
+    def _stamp(self, time_s: float) -> int:
+        """Return the stamp of the next message, after putting it on /clock if that is ours."""
+        if self._ticks:
+            self._tick(time_s)
+        elif self._robot and time_s >= SECONDS_PER_WEEK:
+            # Stamps are all that times the odometry, so they keep the recording's pace at any rate.
+            if self._stamp_offset_ns is None:
+                self._stamp_offset_ns = time.time_ns() - nanoseconds(time_s)
+            self._stamp_ns = _within_range(nanoseconds(time_s) + self._stamp_offset_ns)
+        else:  # consumers pair a fix's messages by their stamp, so no two may share one
+            self._stamp_ns = max(time.time_ns(), self._stamp_ns + 1)
+        return self._stamp_ns
 
     def _publish_records(self, records: list[BroadcastRecord]) -> None:
         stamp_ns = self._stamp_ns if self._ticks else time.time_ns()
@@ -125,11 +179,8 @@ class ReplayNode(Node):
             if time.monotonic() < self._burst_began_s + ACKNOWLEDGED_S:
                 self._deliver()
             self._burst_began_s = time.monotonic()
-        if self._ticks:
-            self._tick(epoch.time_s)
-        else:  # consumers pair a fix's messages by their stamp, so no two may share one
-            self._stamp_ns = max(time.time_ns(), self._stamp_ns + 1)
-        self._observations.publish(input_messages.observations_message(make, epoch, self._stamp_ns))
+        stamp_ns = self._stamp(epoch.time_s)
+        self._observations.publish(input_messages.observations_message(make, epoch, stamp_ns))
         self._epochs += 1
         reports = int(self._recording.progress * REPORTS)
         if self._reports < reports < REPORTS and not sys.stderr.isatty():
@@ -138,7 +189,8 @@ class ReplayNode(Node):
 
     def _deliver(self) -> None:
         """Wait for subscribers that report no progress, but not for ever: they may have gone."""
-        self._observations.wait_for_all_acked(Duration(seconds=ACKNOWLEDGED_S))
+        for publisher in self._observations, *([self._robot.publisher] if self._robot else []):
+            publisher.wait_for_all_acked(Duration(seconds=ACKNOWLEDGED_S))
 
     def _wait_until_due(self, time_s: float) -> None:
         self._schedule.advance(time_s, time.monotonic())
@@ -150,7 +202,7 @@ class ReplayNode(Node):
 
     def _tick(self, time_s: float) -> None:
         assert self._ticks
-        self._stamp_ns = min(max(input_messages.unix_ns(time_s), 0), input_messages.MAX_STAMP_NS)
+        self._stamp_ns = _within_range(input_messages.unix_ns(time_s))
         stamp = input_messages.stamp_message(make, self._stamp_ns)
         self._ticks.publish(make("rosgraph_msgs/msg/Clock", clock=stamp))
 
@@ -175,7 +227,12 @@ class ReplayNode(Node):
             logger.warning(printable(warning))
         for reason, count in notes.skipped.most_common():
             logger.info(f"skipped {reason}: {count}")
-        logger.info(f"replayed {self._epochs} epochs")
+        samples = f" and {self._robot.samples} odometry samples" if self._robot else ""
+        logger.info(f"replayed {self._epochs} epochs{samples}")
+
+
+def _within_range(stamp_ns: int) -> int:
+    return min(max(stamp_ns, 0), input_messages.MAX_STAMP_NS)
 
 
 def _checked(values: dict[str, Any]) -> dict[str, Any]:
@@ -188,4 +245,6 @@ def _checked(values: dict[str, Any]) -> dict[str, Any]:
         raise SettingsError(f"clock must be true or false, not {values['clock']!r}")
     if not isinstance(values["estimator"], str):
         raise SettingsError(f"estimator must be the name of a node, not {values['estimator']!r}")
+    if not isinstance(values["odometry"], str):
+        raise SettingsError(f"odometry must name a file or a topic, not {values['odometry']!r}")
     return values | {"input": paths}

@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 from consumer import solved_live
 
+from bce_ros.cli.main import main
 from bce_ros.formats.solutions.writer import write_solution
 
 DEMO = [sys.executable, "-m", "bce_ros.nodes.demo"]
@@ -87,3 +88,17 @@ def test_bad_input_ends_in_one_line_and_a_failure(graph, short_drive, arguments,
     assert demo.wait() != 0
     (line,) = demo.output.splitlines()
     assert cause in line
+
+
+def test_with_odometry_the_output_holds_the_fixes_and_headings_of_solve_live(
+    graph, short_drive, tmp_path
+):
+    received, expected = tmp_path / "received.csv", tmp_path / "expected.csv"
+    inputs = [*map(str, short_drive), "--odometry", str(short_drive[0].parents[1] / "odometry.csv")]
+    demo = graph.run([*DEMO, *inputs, "--output", str(received)])
+    assert main(["solve", *inputs, "--live", "-o", str(expected)]) == 0
+    assert demo.wait() == 0, demo.output
+    for ours, theirs in zip(rows(received), rows(expected), strict=True):
+        for name in "lat_deg", "lon_deg":
+            assert ours[name] == pytest.approx(theirs[name], abs=2e-9)
+    assert ours["heading_deg"] == pytest.approx(theirs["heading_deg"], abs=0.5)

@@ -21,7 +21,7 @@ def is_bag(path: str | Path) -> bool:
     path = Path(path)
     if path.is_dir():
         return _METADATA_KEY in _head(path / "metadata.yaml")
-    return bool(_storage_suffix(path))
+    return bool(storage_suffix(path))
 
 
 def read_bag(
@@ -36,10 +36,11 @@ def read_bag(
     """
     from bce_ros.formats.ros.bags.reader import read_receiver
 
-    return read_receiver(Path(path), _storage_suffix(Path(path)), notes, report, clues or Clues())
+    return read_receiver(Path(path), notes, report, clues or Clues())
 
 
-def _storage_suffix(path: Path) -> str:
+def storage_suffix(path: Path) -> str:
+    """Return the extension that a single file's content calls for, or none."""
     head = _head(path)
     return next((suffix for magic, suffix in _MAGIC.items() if head.startswith(magic)), "")
 

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack, suppress
+from contextlib import suppress
 from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from rosbags.interfaces import Connection
 from rosbags.rosbag2 import Reader
@@ -17,8 +17,7 @@ from bce_ros.formats.files.escaping import printable
 from bce_ros.formats.notes import Notes
 from bce_ros.formats.ros import input_messages
 from bce_ros.formats.ros.bags import typestore
-from bce_ros.formats.ros.bags.opening import BagReader
-from bce_ros.formats.ros.bags.paths import plain_link
+from bce_ros.formats.ros.bags.opening import damage, open_bag
 from bce_ros.formats.ros.rtcm_messages import RTCM_TYPES, message_bytes
 from bce_ros.formats.rtcm.clues import Clues
 from bce_ros.formats.rtcm.decoder import Item
@@ -41,42 +40,58 @@ _DECODED_TYPES = (input_messages.OBSERVATIONS_TYPE, *_RAWX_TYPES)
 _UBX_RANK, _RTCM_RANK, _UBX_FIXES_RANK, _BASE_RTCM_RANK = range(3, 7)
 _SNIFFED_MESSAGES = 1000  # of a topic of bytes, to see what they hold
 _SNIFFED_BYTES = 1 << 16
-_MAX_CAUSE_LENGTH = 200
+
+
+class Stamped(NamedTuple):
+    """An epoch's GPS time, and the times of the message that completed it."""
+
+    recorded_ns: int
+    stamp_ns: int  # 0 if it has none
+    time_s: float
 
 
 def read_receiver(
-    path: Path, suffix: str, notes: Notes, report: Callable[[float], None], clues: Clues
+    path: Path, notes: Notes, report: Callable[[float], None], clues: Clues
 ) -> Iterator[Epoch | BroadcastRecord]:
-    """Yield what a bag holds. `suffix` names the storage of a single file, whatever its name."""
-    return as_receiver(read_items(path, suffix, notes, report, clues), printable(str(path)), notes)
+    """Yield what a bag holds."""
+    return as_receiver(read_items(path, notes, report, clues), printable(str(path)), notes)
 
 
 def read_items(
-    path: Path, suffix: str, notes: Notes, report: Callable[[float], None], clues: Clues
+    path: Path, notes: Notes, report: Callable[[float], None], clues: Clues
 ) -> Iterator[Item]:
     """Yield the same, and among it the changes of an RTCM stream's station."""
-    name = printable(str(path))
-    with ExitStack() as stack:
-        link = stack.enter_context(plain_link(path, suffix))
-        # On a damaged bag the library raises whatever its parsers and decompressors do.
-        try:
-            reader = stack.enter_context(BagReader(link))
-            connections, protocol = _choose(reader, name, notes)
-            clues = clues.recorded_at(reader.end_time / 1e9, "the bag's time of recording")
-            decoder = _Decoder(connections, protocol, name, notes, clues)
-        except InputError:
-            raise
-        except Exception as error:
-            cause = _cause(error).replace(str(link), name)
-            raise InputError(f"{name}: cannot read the bag: {cause}") from error
+    return (item for _, _, item in _timed_items(path, notes, report, clues))
+
+
+def stamped_epochs(path: Path) -> Iterator[Stamped]:
+    """Yield the times of the receiver's epochs, if the bag has any."""
+    with suppress(InputError):  # whoever reads the epochs themselves hears of it
+        for recorded_ns, stamp_ns, item in _timed_items(path, Notes(), lambda _: None, Clues()):
+            if isinstance(item, Epoch):
+                yield Stamped(recorded_ns, stamp_ns, item.time_s)
+
+
+def _timed_items(
+    path: Path, notes: Notes, report: Callable[[float], None], clues: Clues
+) -> Iterator[tuple[int, int, Item]]:
+    """Yield each item after its message's time of recording and stamp."""
+    name, recorded_ns = printable(str(path)), 0
+    with open_bag(path) as reader:
+        connections, protocol = _choose(reader, name, notes)
+        clues = clues.recorded_at(reader.end_time / 1e9, "the bag's time of recording")
+        decoder = _Decoder(connections, protocol, name, notes, clues)
         try:
             total = sum(connection.msgcount for connection in connections)
-            for count, (connection, _, data) in enumerate(reader.messages(connections), 1):
+            for count, (connection, recorded_ns, data) in enumerate(
+                reader.messages(connections), 1
+            ):
                 report(min(count / total, 1.0))
-                yield from decoder.feed(connection, data)
+                for item in decoder.feed(connection, data):
+                    yield recorded_ns, decoder.stamp_ns, item
         except Exception as error:
-            notes.warn(f"{name}: the bag is damaged ({_cause(error)}); using what could be read")
-        yield from decoder.finish()
+            notes.warn(damage(name, error))
+    yield from ((recorded_ns, decoder.stamp_ns, item) for item in decoder.finish())
 
 
 def _choose(reader: Reader, name: str, notes: Notes) -> tuple[list[Connection], Protocol | None]:
@@ -157,12 +172,14 @@ class _Decoder:
         self._ublox = UbloxDecoder(notes)
         self._rtcm = RtcmLog(name, notes, clues) if protocol is Protocol.RTCM else None
         self._has_read = False
+        self.stamp_ns = 0  # of the last message
         self._last_records: dict[str, set[BroadcastRecord]] = {}
 
     def feed(self, connection: Connection, data: bytes) -> Iterable[Item]:
         try:
             message = self._types.deserialize_cdr(data, connection.msgtype)
             decoded = self._decode(connection, message)
+            self.stamp_ns = input_messages.stamp_of(message)
         except Exception:  # damaged, or of a definition whose fields we do not know
             self._notes.skip("unreadable messages")
             self._notes.warn(printable(f"{self._name}: unreadable messages on {connection.topic}"))
@@ -199,10 +216,3 @@ class _Decoder:
         if self._rtcm:
             return self._rtcm.feed(message_bytes(message))
         return self._ublox.feed_bytes(message_bytes(message))
-
-
-def _cause(error: Exception) -> str:
-    if "end magic" in str(error):
-        return "the recording was cut short; `mcap recover` can repair it"
-    text = " ".join(str(error).split()).rstrip(".")[:_MAX_CAUSE_LENGTH]
-    return printable(text or type(error).__name__)

@@ -22,11 +22,14 @@ from bce_ros.formats.ros import input_messages, output_messages
 from bce_ros.formats.ros.bags.paths import plain_link
 from bce_ros.formats.ros.bags.typestore import known_types
 from bce_ros.formats.ros.input_messages import NS_PER_S, unix_ns
+from bce_ros.formats.ros.odometry_messages import TF_STATIC_TOPIC, robot_messages
 from bce_ros.formats.ros.output_messages import LATCHED_TOPICS, Datum, Frames
 from bce_ros.gnss.fix import Fix, LearnedNoise
 from bce_ros.gnss.observations import Epoch
+from bce_ros.gnss.odometry import Odometry
 
 if TYPE_CHECKING:
+    from bce_ros.formats.odometry.reader import RecordedOdometry
     from bce_ros.formats.recording.reader import Recording
 
 # By extension. A name without one is a folder, in the storage that every distribution has.
@@ -39,9 +42,11 @@ _LAST_STAMP_S = input_messages.MAX_STAMP_NS // NS_PER_S - input_messages.GPS_EPO
 _MAX_PATH_POSES = 10_000
 
 
-def write_input_bag(path: str | Path, recording: Recording) -> int:
+def write_input_bag(
+    path: str | Path, recording: Recording, odometry: RecordedOdometry | None = None
+) -> int:
     """Write a recording as the node's input topics, and return the number of epochs."""
-    epochs, records = 0, None
+    epochs, records, previous = 0, None, None
     with _open_bag(Path(path)) as bag:
 
         def write_records(time_ns: int) -> None:
@@ -49,11 +54,20 @@ def write_input_bag(path: str | Path, recording: Recording) -> int:
                 message = input_messages.ephemerides_message(bag.make, records, time_ns)
                 bag.write(f"/{input_messages.EPHEMERIDES_TOPIC}", message, time_ns, latched=True)
 
-        for item in playback(recording):
-            if not isinstance(item, Epoch):
+        for item in playback(recording, odometry):
+            if isinstance(item, list):
                 records = item
             elif not 0 < item.time_s < _LAST_STAMP_S:
-                recording.notes.skip("epochs at times that a ROS stamp cannot hold")
+                what = "epochs" if isinstance(item, Epoch) else "odometry samples"
+                recording.notes.skip(f"{what} at times that a ROS stamp cannot hold")
+            elif isinstance(item, Odometry):
+                time_ns = unix_ns(item.time_s)
+                write_records(time_ns - (_LEAD_NS if epochs else _FIRST_LEAD_NS))
+                messages = robot_messages(bag.make, item, previous, time_ns, Frames.antenna)
+                for topic, message in messages.items():
+                    latched = topic == TF_STATIC_TOPIC
+                    bag.write(f"/{topic.lstrip('/')}", message, time_ns, latched)
+                previous, records = item, None
             else:
                 time_ns = unix_ns(item.time_s)
                 write_records(time_ns - (_LEAD_NS if epochs else _FIRST_LEAD_NS))
