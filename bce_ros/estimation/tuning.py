@@ -181,15 +181,22 @@ class Tuning:
     witness_slack: float = 0.03  # by a share of its speed,
     witness_slack_s: float = 0.2  # and by its acceleration over an unknown delay
     witness_speed_sd_mps: float = 10.0  # of the true velocity during a slip
-    witness_share: float = 1.0  # of an epoch's log likelihood that is believed
-    most_evidence: float = 4.0  # in log odds a second, against the odometry
-    slip_every_s: float = 3000.0
+    witness_share: float = 0.6  # of an epoch's log likelihood that is believed
+    most_evidence: float = 3.5  # in log odds a second, against the odometry
+    slip_every_s: float = 1000.0
     slip_lasts_s: float = 20.0
-    twist_every_s: float = 3000.0  # for a false turn that no satellite could see, as at a stop
-    hardest_mps2: float = 3.0  # a faster change of the odometry's speed is suspect,
+    twist_odds: float = 0.3  # of a false turn in a second, at one radian a second
+    twist_deg: float = 30.0  # the usual size of a false or missed turn
+    hardest_mps2: float = 2.5  # a faster change of the odometry's speed is suspect,
     lurch_slip_odds: float = 0.3  # and starts a slip this often
     slip_hindsight_s: float = 2.0  # this long before a slip was found, it may have begun
-    judge_walk_deg: float = 1.0  # of the rough heading: follows a biased gyro, and bad signals too
+    # Of the rough heading, per root second and metre. More follows a bad gyro, and bad signals too.
+    judge_walk_deg: tuple[float, float] = (0.4, 0.3)
+    # A slow turn may be a gyro's bias. Each degree of it adds this many square degrees of doubt.
+    judge_bias_deg: float = 6.0
+    largest_bias_degps: float = 0.5
+    aligned_odds: float = 0.95  # that the heading is roughly right, before it is used
+    astray_sds: float = 4.0  # of the judge's heading. A graph that is further off is put there.
     aligned_deg: float = 15.0  # a heading within this is known. More uses a rougher one sooner.
     ratio_precision: float = 0.15  # an epoch's speed must be this precise to count for the scale
     ratio_prior_s: float = 20.0  # of motion, before a scale other than one is believed

@@ -121,7 +121,10 @@ def heading_sd_deg(variance_rad2: Floats, tuning: Tuning) -> Floats:
 def _astray_rad(verdicts: Verdicts, rotation_rad: Floats, tuning: Tuning) -> Floats:
     """Return how far the rotation must jump at each step to meet the judge's, if that is far."""
     apart_rad = (verdicts.rotation_rad[1:] - rotation_rad[:-1]) * verdicts.aligned[1:]
-    return apart_rad * (np.abs(apart_rad) > math.radians(tuning.aligned_deg))
+    far_rad = np.maximum(
+        tuning.astray_sds * verdicts.rotation_sd_rad[1:], math.radians(tuning.aligned_deg)
+    )
+    return apart_rad * (np.abs(apart_rad) > far_rad)
 
 
 def _motion_rows(

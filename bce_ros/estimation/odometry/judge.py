@@ -7,7 +7,6 @@ estimate. It is a Bayes filter over a ring of headings, each either `sound` or `
 
 from __future__ import annotations
 
-import cmath
 import math
 from dataclasses import dataclass
 
@@ -22,6 +21,7 @@ from bce_ros.estimation.tuning import Tuning
 HEADINGS = 90
 _RING = np.exp(2j * np.pi * np.arange(HEADINGS) / HEADINGS)
 _LEFT, _RIGHT = np.roll(np.arange(HEADINGS), 1), np.roll(np.arange(HEADINGS), -1)
+_APART_DEG = np.degrees(np.angle(_RING[:, None] / _RING))
 _LOG_SCALES = np.linspace(-1.5, 1.5, 151)  # the bins of the speeds' ratio
 
 
@@ -33,7 +33,7 @@ class Verdicts(Table):
     sound: Bools  # the odometry was there, and the satellites do not contradict it
     aligned: Bools  # the next column is known
     rotation_rad: Floats  # from the odometry's frame to east and north, never wrapped
-    scale: Floats  # the satellites' speed over the odometry's, as it mostly is
+    rotation_sd_rad: Floats
 
 
 class Judge:
@@ -43,8 +43,11 @@ class Judge:
         self._tuning = tuning
         self._sound = np.full(HEADINGS, 1 / HEADINGS)  # the probability of each state
         self._slipping = np.zeros(HEADINGS)
+        kernel = 1 / (1 + (_APART_DEG / tuning.twist_deg) ** 2) ** 2
+        self._twist = kernel / kernel.sum(axis=0)  # where a false turn takes each heading
         self._ratios = np.zeros(len(_LOG_SCALES))  # seconds for which each was seen
-        self._scale, self._rotation_rad = 1.0, 0.0
+        self._scale = 1.0  # the satellites' speed over the odometry's, as it mostly is
+        self._aligned, self._interrupted, self._rotation_rad = False, False, 0.0
         self._last: tuple[float, float] | None = None  # time, and the odometry's speed
 
     def judge(self, span: Span, near_m: Floats, seen: Sampled) -> Verdicts:
@@ -65,25 +68,34 @@ class Judge:
             self._last, step_s = (now_s, speed), now_s - last_s
             if seen.valid[k]:
                 lurch = abs(speed - last_speed) > tuning.hardest_mps2 * max(step_s, 0.5)
-                self._predict(step_s, tuning.lurch_slip_odds if lurch else 0.0)
+                self._predict(
+                    step_s,
+                    speed,
+                    abs(seen.yaw_rate_radps[k]),
+                    tuning.lurch_slip_odds if lurch else 0.0,
+                )
                 fits = witness.log_likelihoods(k, self._scale * seen.velocity_mps[k] * _RING)
                 self._correct(fits - free_fit[k], min(step_s, 1.0))
                 if free_variance[k] < (tuning.ratio_precision * min(speed, abs(free_mps[k]))) ** 2:
                     self._count_ratio(abs(free_mps[k]) / speed, min(step_s, 1.0))
             else:
-                self._predict(step_s, 1.0)
+                self._predict(step_s, 0.0, 0.0, 1.0)
             rows.append(self._verdict(bool(seen.valid[k])))
-        sound, aligned, rotation_rad, scale = (np.array(each) for each in zip(*rows, strict=True))
-        return Verdicts(time_s, sound, aligned, rotation_rad, scale)
+        return Verdicts(time_s, *(np.array(each) for each in zip(*rows, strict=True)))
 
-    def _predict(self, step_s: float, onset: float) -> None:
+    def _predict(self, step_s: float, speed_mps: float, turn_radps: float, onset: float) -> None:
         tuning, sound, slipping = self._tuning, self._sound, self._slipping
         onset = max(onset, -math.expm1(-step_s / tuning.slip_every_s))
         ending = -math.expm1(-step_s / tuning.slip_lasts_s)
-        # While it slips, the odometry may turn by any angle. Rarely it does so at other times too.
-        slipping = slipping + ending * (slipping.mean() - slipping)
-        sound = sound + min(step_s / tuning.twist_every_s, 1) * (sound.mean() - sound)
-        spread = min(step_s * (tuning.judge_walk_deg * HEADINGS / 360) ** 2 / 2, 1 / 3)
+        # During a slip it may miss a turn. At any time, a turn that it reports may be false.
+        slipping = slipping + ending * (self._twist @ slipping - slipping)
+        false_turn = min(step_s * turn_radps**2 * tuning.twist_odds, 1)
+        sound = sound + false_turn * (self._twist @ sound - sound)
+        walk_deg2 = tuning.judge_walk_deg[0] ** 2 + tuning.judge_walk_deg[1] ** 2 * speed_mps
+        walk_deg2 += tuning.judge_bias_deg * min(
+            math.degrees(turn_radps), tuning.largest_bias_degps
+        )
+        spread = min(step_s * walk_deg2 * (HEADINGS / 360) ** 2 / 2, 1 / 3)
         sound = sound + spread * (sound[_LEFT] + sound[_RIGHT] - 2 * sound)
         moved = onset * sound - ending * slipping
         self._sound, self._slipping = sound - moved, slipping + moved
@@ -93,10 +105,11 @@ class Judge:
         most = self._tuning.most_evidence
         log_ratio = self._tuning.witness_share * log_ratio
         # All signals may be reflected alike, so one epoch can prove only so much.
-        ratio = (np.exp(np.minimum(log_ratio, 50)) + math.exp(-most)) ** share
-        sound = self._sound * ratio
-        total = sound.sum() + self._slipping.sum()
-        self._sound, self._slipping = sound / total, self._slipping / total
+        best = max(log_ratio.max(), 0.0)
+        sound = self._sound * (np.exp(log_ratio - best) + math.exp(-most)) ** share
+        slipping = self._slipping * (math.exp(-best) + math.exp(-most)) ** share
+        total = sound.sum() + slipping.sum()
+        self._sound, self._slipping = sound / total, slipping / total
 
     def _count_ratio(self, ratio: float, seconds: float) -> None:
         """Follow the median ratio of the speeds, which a slip of seconds cannot move."""
@@ -107,13 +120,21 @@ class Judge:
         self._scale = math.exp(_LOG_SCALES[np.searchsorted(total, total[-1] / 2)])
 
     def _verdict(self, valid: bool) -> tuple[bool, bool, float, float]:
-        sound, resultant = self._sound.sum(), self._sound @ _RING
-        trusted = valid and sound > 0.5
-        aligned = trusted and abs(resultant) > sound * math.cos(
-            math.radians(self._tuning.aligned_deg)
-        )
-        if aligned:
-            self._rotation_rad += math.remainder(
-                cmath.phase(resultant) - self._rotation_rad, math.tau
-            )
-        return trusted, aligned, self._rotation_rad, self._scale
+        tuning, sound = self._tuning, self._sound.sum()
+        if not valid or sound < 0.5:
+            self._interrupted = True
+            return False, False, self._rotation_rad, math.pi
+        reach = round(2 * tuning.aligned_deg * HEADINGS / 360)
+        best, offsets = int(self._sound.argmax()), np.arange(-reach, reach + 1)
+        near = self._sound[(best + offsets) % HEADINGS]
+        share = near.sum() / sound
+        mean = near @ offsets / near.sum()
+        sd_deg = math.sqrt(near @ (offsets - mean) ** 2 / near.sum()) * 360 / HEADINGS
+        # Once found, the graph keeps the heading. Only a slip or a gap can take it away.
+        certain = share > tuning.aligned_odds and sd_deg < tuning.aligned_deg / 2
+        self._aligned = bool(certain or (self._aligned and not self._interrupted))
+        self._interrupted = False
+        if certain:
+            turn_rad = (best + mean) * math.tau / HEADINGS - self._rotation_rad
+            self._rotation_rad += math.remainder(turn_rad, math.tau)
+        return True, self._aligned, self._rotation_rad, math.radians(sd_deg) if certain else math.pi

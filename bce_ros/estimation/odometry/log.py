@@ -49,7 +49,7 @@ class OdometryLog:
             return np.zeros(0)
         steps_s = np.diff(time_s)
         usual_s = float(np.median(steps_s))
-        missing = np.rint(steps_s / usual_s).astype(np.int64) - 1
+        missing = (steps_s / usual_s + 0.25).astype(np.int64) - 1
         gaps = np.flatnonzero((missing > 0) & (steps_s < LONGEST_BRIDGE_S))
         parts = [np.linspace(time_s[k], time_s[k + 1], missing[k] + 2)[1:-1] for k in gaps]
         times_s = np.concatenate([np.zeros(0), *parts])
