@@ -21,12 +21,15 @@ if TYPE_CHECKING:
     from bce_ros.estimation.results import Solution as Solution
     from bce_ros.estimation.results import Status as Status
     from bce_ros.formats.odometry.reader import read_odometry as read_odometry
+    from bce_ros.formats.recording.base import read_base as read_base
     from bce_ros.formats.recording.reader import Recording as Recording
     from bce_ros.formats.recording.reader import read_navigation as read_navigation
     from bce_ros.formats.recording.reader import read_recording as read_recording
     from bce_ros.formats.solutions.writer import write_solution as write_solution
+    from bce_ros.gnss.base import BaseEpoch as BaseEpoch
     from bce_ros.gnss.fix import Fix as Fix
     from bce_ros.gnss.fix import LearnedNoise as LearnedNoise
+    from bce_ros.gnss.fix import Quality as Quality
     from bce_ros.gnss.frames import ecef_to_geodetic as ecef_to_geodetic
     from bce_ros.gnss.make_epoch import make_epoch as make_epoch
     from bce_ros.gnss.navigation import Navigation as Navigation

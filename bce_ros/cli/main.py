@@ -7,12 +7,13 @@ import atexit
 import gc
 import importlib
 import os
+import re
 import signal
 import sys
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from bce_ros.errors import BceError
 from bce_ros.formats.files.escaping import printable
@@ -54,6 +55,11 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options)
+        # As from Python 3.14 on. Before, it takes a southern position, -33.9,18.4,30, for a flag.
+        self._negative_number_matcher = re.compile(r"-\.?\d")
+
     def error(self, message: str) -> NoReturn:
         """Say what is wrong in one line: the full usage would bury it."""
         self.exit(MISUSED, f"{self.prog}: {printable(message)} (see {self.prog} --help)\n")

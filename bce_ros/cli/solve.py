@@ -12,6 +12,7 @@ from bce_ros.errors import BceError, InputError
 from bce_ros.formats.files.atomic import check_output, same_file
 from bce_ros.formats.odometry.reader import RecordedOdometry
 from bce_ros.formats.products.geoid import NO_GRID, has_geoid
+from bce_ros.formats.recording.base import RecordedBase, read_base
 from bce_ros.formats.recording.reader import Recording, read_recording
 from bce_ros.formats.ros.bags.detect import BAG_SUFFIXES
 from bce_ros.formats.solutions.reader import read_track
@@ -34,6 +35,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the command's arguments."""
     add_files(parser)
     add_odometry(parser)
+    parser.add_argument(
+        "--base",
+        action="append",
+        type=Path,
+        metavar="FILE_OR_FOLDER",
+        help="A base station's observations: RINEX, RTCM 3, UBX or a bag. May be repeated.",
+    )
+    parser.add_argument(
+        "--base-position",
+        metavar="LAT,LON,HEIGHT",
+        help="The base's antenna, in degrees and metres above the ellipsoid. Default: from its "
+        "RTCM, or else from its RINEX header.",
+    )
     parser.add_argument(
         "-o",
         "--output",
@@ -64,16 +78,20 @@ def run(args: argparse.Namespace) -> int:
     """Check everything that can be checked, solve, write, and sum up."""
     settings = settings_from(args)
     _check_formats(args)
+    if args.base_position and not args.base:
+        raise BceError("--base-position needs --base")
     _check_outputs(args, [*args.files, *filter(None, [args.reference, args.params_file])])
     reference = read_track(args.reference) if args.reference else None
     recording = read_recording(args.files, args.date)
     odometry = odometry_from(args, recording)
+    base = read_base(args.base, recording, args.base_position, args.date) if args.base else None
     # Now the files inside folders are known.
-    _check_outputs(args, [*recording.files, *([odometry.path] if odometry else [])])
+    others = [*([odometry.path] if odometry else []), *(base.files if base else [])]
+    _check_outputs(args, [*recording.files, *others])
     if args.output.suffix.lower() == ".nmea" and not has_geoid():
         recording.notes.warn(f"GGA holds ellipsoidal heights, as {NO_GRID}")
     try:
-        solver = _solve(args, recording, odometry, settings)
+        solver = _solve(args, recording, odometry, base, settings)
     except BceError:
         say_facts([("Warning", warning) for warning in recording.notes.warnings])
         raise
@@ -111,13 +129,14 @@ def _solve(
     args: argparse.Namespace,
     recording: Recording,
     odometry: RecordedOdometry | None,
+    base: RecordedBase | None,
     settings: Settings,
 ) -> Run:
     """Run the estimator and write its fixes."""
     solver: Run = (
-        LiveRun(recording, settings, bool(args.report or args.reference), odometry)
+        LiveRun(recording, settings, bool(args.report or args.reference), odometry, base)
         if args.live
-        else BatchRun(recording, settings, odometry)
+        else BatchRun(recording, settings, odometry, base)
     )
     rows_on_screen = is_stream_name(args.output) and sys.stdout.isatty()
     bar = progress("Solving", lambda: recording.progress) if args.live else progress("Writing")
@@ -127,7 +146,9 @@ def _solve(
 
             write_solution_bag(args.output, solver.fixes(), solver.noise, settings.method)
         else:
-            write_solution(args.output, solver.fixes(), recording.files)
+            write_solution(
+                args.output, solver.fixes(), recording.files + (base.files if base else [])
+            )
     return solver
 
 

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
 
 from bce_ros.arrays import Floats
 from bce_ros.estimation import readout
+from bce_ros.estimation.base.log import NAME as BASE
+from bce_ros.estimation.base.log import BaseLog
 from bce_ros.estimation.frontend.arcs import join_arcs
 from bce_ros.estimation.frontend.epochs import SHORTEST_STEP_S, is_dated, without_ephemeris
 from bce_ros.estimation.frontend.signals import linearise, strong_cn0_dbhz, usable
@@ -25,6 +27,7 @@ from bce_ros.estimation.odometry.log import NAME as ODOMETRY
 from bce_ros.estimation.odometry.log import OdometryLog
 from bce_ros.estimation.results import Outcome, SignalResiduals, Solution
 from bce_ros.estimation.tuning import Tuning
+from bce_ros.gnss.base import BaseEpoch
 from bce_ros.gnss.fix import LearnedNoise
 from bce_ros.gnss.model import prepare
 from bce_ros.gnss.navigation import Navigation
@@ -40,10 +43,11 @@ def solve_batch(
     navigation: Navigation,
     settings: Settings | None = None,
     odometry: Iterable[Odometry] = (),
+    base: Iterable[BaseEpoch] = (),
     *,
     tuning: Tuning | None = None,
 ) -> Solution:
-    """Return the fixes of a recording, each from all of its observations and odometry.
+    """Return the fixes of a recording, each from all of its observations, odometry and corrections.
 
     Where odometry bridges missing epochs, as in a tunnel, there are fixes without satellites.
     """
@@ -54,7 +58,10 @@ def solve_batch(
         log.add(sample, method.settings)
     all_s = np.union1d(time_s, log.bridged_s(time_s))
     ranges = replace(ranges, epoch=np.searchsorted(all_s, time_s)[ranges.epoch])
-    graph = _started_graph(all_s, ranges, navigation, method, {ODOMETRY: log}) if observed else None
+    base_log = BaseLog(navigation, method.tuning)
+    for each in sorted((b for b in base if is_dated(b.epoch.time_s)), key=lambda b: b.epoch.time_s):
+        base_log.station.add(each)
+    graph = _started_graph(all_s, ranges, navigation, method, log, base_log) if observed else None
     if graph is None:
         outcomes[Outcome.TOO_FEW_SATELLITES] += observed
         return Solution([], dict(+outcomes), (), [], SignalResiduals.none())
@@ -80,7 +87,7 @@ def solve_batch(
         if outcome is Outcome.FIX if is_epoch else readout.is_certain(fix, method.settings):
             kept.append(fix)
     residuals = readout.signal_residuals(method, graph, result)
-    return Solution(kept, dict(+outcomes), history[-1], history, residuals)
+    return Solution(kept, dict(+outcomes), history[-1], history, residuals, base_log.use)
 
 
 def _in_order(epochs: Iterable[Epoch], outcomes: Counter[Outcome]) -> list[Epoch]:
@@ -110,7 +117,8 @@ def _started_graph(
     ranges: Ranges,
     navigation: Navigation,
     method: Method,
-    sensors: Mapping[str, Sensor],
+    odometry: OdometryLog,
+    base: BaseLog,
 ) -> Graph | None:
     """Return the graph linearised about a first solution, or None if no epoch gives a position."""
     settings, tuning, kinds = method.settings, method.tuning, method.kinds
@@ -122,16 +130,21 @@ def _started_graph(
     if not len(ranges):
         return None
 
+    sensors: dict[str, Sensor] = {ODOMETRY: odometry, BASE: base}
+
     def span_near(position_m: Floats) -> Span:
         signals = linearise(ranges, position_m, navigation, strong_cn0_dbhz(ranges, tuning))
         signals = join_arcs(ranges, signals, None, method.paper, tuning)
         return Span(time_s, signals, settings, tuning, sensors=sensors)
 
     span = span_near(rough_m)
-    for sensor in sensors.values():
-        sensor.observe(span, rough_m)
+    odometry.observe(span, rough_m)
     layout = extended(kinds, span, Layout())
     graph = Graph(kinds, span, layout, started(kinds, span, layout, rough_m), settled=False)
     stop = StopRule(tuning.batch_start_rounds)
     states = estimate(graph, graph.start, method.starting_models(), stop).solved.state.states
-    return Graph(kinds, span_near(states[:, layout["position"]]), layout, states, settled=True)
+    span = span_near(near_m := states[:, layout["position"]])
+    base.observe(span, near_m)  # only now: its millimetres need a position within metres
+    layout = extended(kinds, span, layout)
+    states = np.pad(states, ((0, 0), (0, layout.size - states.shape[1])))
+    return Graph(kinds, span, layout, states, settled=True)

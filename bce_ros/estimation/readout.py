@@ -16,7 +16,7 @@ from bce_ros.estimation.graph.states import Layout
 from bce_ros.estimation.methods import Method
 from bce_ros.estimation.results import Outcome, SignalResiduals
 from bce_ros.gnss.constants import SPEED_OF_LIGHT_MPS
-from bce_ros.gnss.fix import Condition, Fix, LearnedNoise
+from bce_ros.gnss.fix import Condition, Fix, LearnedNoise, Quality
 from bce_ros.gnss.frames import ecef_to_geodetic, enu_rotation
 from bce_ros.noise.anchored import AnchoredMixture
 from bce_ros.noise.loop import Estimate
@@ -50,7 +50,7 @@ def fixes(
         described |= kind.describe(span, layout, states, covariances)
     edges = np.searchsorted(signals.epoch, np.arange(len(states) + 1)).tolist()
     satellites = signals.satellite.tolist()
-    return [
+    made = [
         Fix(
             true_time_s[k],
             position_m[k].copy(),
@@ -58,10 +58,14 @@ def fixes(
             velocity[k],
             velocity_covariance[k],
             tuple(dict.fromkeys(satellites[edges[k] : edges[k + 1]])),
+            quality=Quality.SINGLE if edges[k + 1] > edges[k] else Quality.DEAD_RECKONING,
             **{name: values[k] for name, values in described.items()},
         )
         for k in range(len(states))
     ]
+    for kind in method.kinds:
+        made = kind.amend(span, layout, states, covariances, made)
+    return made
 
 
 def horizontal_sd_m(fix: Fix) -> float:

@@ -34,6 +34,17 @@ class OdometryUse(Enum):
     FUSED = "odometry fused"
 
 
+class BaseUse(Enum):
+    """What the estimate makes of a base station. The values are worded for users."""
+
+    NONE = "no corrections"
+    STALE = "the corrections are too old, or of another time"
+    TOO_FAR = "the base is too far away"
+    MISPLACED = "the base's measurements do not fit the position given for it"
+    NOTHING_IN_COMMON = "too few satellites in common with the base"
+    USED = "corrections used"
+
+
 @dataclass(frozen=True)
 class Status:
     """The sliding window's account of its last epoch."""
@@ -46,6 +57,7 @@ class Status:
     refits: int = 0  # grows whenever the path and the noise model change
     restarts: int = 0  # grows when time jumps or the window cannot be solved
     odometry: OdometryUse = OdometryUse.NONE
+    base: BaseUse = BaseUse.NONE
 
 
 @dataclass(frozen=True)
@@ -80,3 +92,4 @@ class Solution:
     noise: tuple[LearnedNoise, ...]  # empty for a method without mixtures
     history: list[tuple[LearnedNoise, ...]]  # the noise after each round
     residuals: SignalResiduals
+    base: BaseUse = BaseUse.NONE  # at the last epoch that had corrections

@@ -35,6 +35,98 @@ _ODOMETRY_SHAPE = Shape(
 )
 
 
+# Columns: one, weakness, elevation.
+_DIFFERENCE_SHAPE = Shape(
+    odds=np.array([[0.0, 0, 0], [-2, 1.5, -0.5], [-4, 1.5, -0.5]]),
+    spread=np.array([[-0.2, 0, 0], [1.1, 0, 0], [2.5, 0, 0]]),
+    shift=np.zeros(3),
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class BaseTuning:
+    """The numbers that only a base station brings in. Noise is that of a strong signal overhead."""
+
+    # --- Which corrections count. Wider limits bridge more, with corrections that say less.
+    oldest_phase_s: float = 30.0
+    oldest_code_s: float = 60.0
+    farthest_m: float = 100e3
+    misplaced_m: float = 50.0  # the base's median code residual at the position given for it
+    lowest_deg: float = 10.0
+    most_waiting: int = 600  # of the base's epochs, while the rover sends none
+
+    # --- The differenced code. More caution fixes later, and wrongly less often.
+    code_sd_m: float = 0.7  # until it is learned
+    least_code_sd_m: float = 0.25
+    code_caution: float = 1.3  # residuals show only a part of the errors
+    level_memory_s: float = 10.0  # of the noise that all signals have,
+    track_memory_s: float = 30.0  # and of each one's own,
+    own_code_share: float = 0.7  # which counts this much. More lets a few codes confirm each other.
+    code_memory: tuple[float, float] = (10.0, 20.0)  # metres and seconds, as in `Tuning`
+    code_dof: float = 3.0  # of Student's t. More gives a reflection more pull.
+    code_rounds: int = 4  # of reweighting, against their time
+    glonass_code_scale: float = 2.0  # unlike receivers delay each channel by its own amount
+    slant_share: float = 0.5  # of the noise's variance, that grows as the elevation falls
+    weakest_direct_db: float = 6.0  # below the strong signals. A weaker one has lost the rest.
+    usual_weakness_db: float = 2.0  # a signal that has lost more counts for less
+
+    # --- The differenced phase. Larger errors make a fix harder to get, and its covariance wider.
+    phase_noise_m: float = 0.003
+    multipath_m: float = 0.004
+    multipath_s: float = 60.0  # for which it lasts
+    ionosphere_per_m: float = 1.5e-6  # at the zenith, per metre of baseline
+    troposphere_per_m: float = 1e-6
+    atmosphere_s: float = 600.0
+    glonass_channel_m: float = 0.02  # per channel. Less suits only receivers of one make.
+    known_channel_m: float = 0.002  # once learned,
+    least_channels: int = 4  # from fixes with so many satellites,
+    channel_memory_s: float = 600.0  # until there has been none for about this long
+    ageing_walk_m: float = 0.002  # what the satellite's clock and the ionosphere do
+    ageing_mps: float = 0.001  # after the base has measured
+    antenna_sd_m: Triple = (0.006, 0.006, 0.02)  # east, north, up: phase centres are not modelled
+    # A factor on the covariance of them all is learned from the fixed phases' residuals.
+    first_phase_scale: float = 1.0
+    phase_scales: tuple[float, float] = (0.5, 6.0)  # a higher limit lets wrong integers fit
+    phase_caution: float = 1.5
+    phase_memory_s: float = 20.0
+    slip_sds: float = 4.5  # fewer cut good arcs, and more miss a slip among few satellites
+
+    # --- The search for integers. Stricter tests fix later, and wrongly less often.
+    search_s: float = 1.0  # between two searches, against their time,
+    recheck_s: float = 10.0  # and while fixed
+    most_searched: int = 30  # arcs, against the time
+    most_bands: int = 2  # of one satellite
+    searched_shares: tuple[float, ...] = (1.0, 0.8, 0.6)  # each further try is a further risk
+    young_arc_s: float = 5.0  # younger arcs are the first to be left out
+    least_directions: int = 5  # satellites, less one for each system
+    widest_adop: float = 0.19  # cycles
+    least_ratio: float = 2.0  # of the runner-up's squared distance to the best's,
+    least_lead: float = 12.0  # and their difference
+    least_success: float = 0.8
+
+    # --- Holding them. Stricter tests let go sooner, of right integers too.
+    misfit_sds: float = 4.0
+    least_held_directions: int = 5
+    widest_fix_m: float = 0.1  # standard deviation in space
+    least_support: float = 0.7  # share of the phases that must fit. By chance a third do.
+    longest_doubt_s: float = 3.0
+    roundable_sd: float = 0.15  # cycles. A further arc whose prediction is wider stays open.
+    fitting_sds: float = 3.0
+    fitting_cycles: float = 0.2
+    probation_s: float = 2.0  # for which it must fit
+
+    # --- In the graph
+    code_shape: Shape = _DIFFERENCE_SHAPE
+    phase_shape: Shape = _DIFFERENCE_SHAPE
+    # The error of the receiver on its own, as the graph counts: about half of `lasting_sd_m`.
+    offset_sd_m: Triple = (0.55, 0.55, 1.25)
+    offset_life_s: float = 600.0  # longer keeps a lost base's precision for longer, or claims to
+    upset_m: float = 2.0  # the offset may jump by this when integers are withdrawn
+    anchor_m: float = 0.05  # holds the graph near a fix. Less leaves the learned noise no say.
+    graph_caution: float = 1.5  # on its covariance, where that informs the float solution
+    float_overconfidence: float = 2.0  # more prefers the graph to the float solution
+
+
 @dataclass(frozen=True, kw_only=True)
 class Tuning:
     """The defaults were chosen on real drives. Random walks are per root second."""
@@ -201,6 +293,8 @@ class Tuning:
     ratio_precision: float = 0.15  # an epoch's speed must be this precise to count for the scale
     ratio_prior_s: float = 20.0  # of motion, before a scale other than one is believed
     ratio_memory_s: float = 600.0
+
+    base: BaseTuning = BaseTuning()
 
     # --- Rounds of solving, each against its time
     batch_start_rounds: int = 3

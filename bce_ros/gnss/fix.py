@@ -4,8 +4,19 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from enum import IntEnum
 
 from bce_ros.arrays import Floats
+
+
+class Quality(IntEnum):
+    """What a fix rests on, by RTKLIB's numbers."""
+
+    FIXED = 1  # a base's phases, with their whole wavelengths resolved
+    FLOAT = 2  # a base's phases, without
+    DIFFERENTIAL = 4  # a base's codes
+    SINGLE = 5  # the receiver on its own
+    DEAD_RECKONING = 7  # odometry, and no satellite
 
 
 @dataclass(frozen=True)
@@ -20,6 +31,8 @@ class Fix:
     satellites: tuple[int, ...]  # those used at this epoch; none in a fix by dead reckoning
     heading_deg: float = math.nan  # of the base frame, clockwise from north. It needs odometry.
     heading_sd_deg: float = math.nan
+    quality: Quality = Quality.SINGLE
+    correction_age_s: float = math.nan  # how far the base's epoch is from this one, if one is used
 
 
 @dataclass(frozen=True)

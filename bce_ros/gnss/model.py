@@ -48,10 +48,19 @@ def prepare(epochs: Sequence[Epoch], navigation: Navigation) -> Ranges:
     return prepare_rows(seen, epoch, time_s, navigation)
 
 
-def prepare_rows(seen: Observations, epoch: Ints, time_s: Floats, navigation: Navigation) -> Ranges:
-    """Do what `prepare` does, for one table with each row's epoch index and time beside it."""
+def prepare_rows(
+    seen: Observations,
+    epoch: Ints,
+    time_s: Floats,
+    navigation: Navigation,
+    ephemeris_s: Floats | None = None,
+) -> Ranges:
+    """Do what `prepare` does, for one table with each row's epoch index and time beside it.
+
+    With `ephemeris_s`, each row takes the ephemeris that is current at that time instead.
+    """
     broadcast = navigation.broadcast
-    ephemeris = broadcast.choose(seen.satellite, time_s)
+    ephemeris = broadcast.choose(seen.satellite, time_s if ephemeris_s is None else ephemeris_s)
     channel = np.where(is_channel(seen.channel), seen.channel, broadcast.channel[ephemeris])
     wavelength_m = SPEED_OF_LIGHT_MPS / frequency_hz(seen.satellite, seen.band, channel)
     sane = (seen.code_m > SHORTEST_CODE_M) & (seen.code_m < LONGEST_CODE_M)

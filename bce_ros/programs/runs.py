@@ -11,8 +11,10 @@ import numpy as np
 from bce_ros.errors import InputError
 from bce_ros.estimation.results import Outcome, SignalResiduals, Solution
 from bce_ros.formats.odometry.reader import RecordedOdometry
+from bce_ros.formats.recording.base import RecordedBase
 from bce_ros.formats.recording.reader import Recording
 from bce_ros.formats.recording.summary import Span
+from bce_ros.gnss.base import BaseEpoch
 from bce_ros.gnss.fix import Fix, LearnedNoise
 from bce_ros.gnss.navigation import Navigation
 from bce_ros.gnss.observations import Epoch
@@ -41,20 +43,26 @@ class BatchRun:
     """Solves the whole recording at once."""
 
     def __init__(
-        self, recording: Recording, settings: Settings, odometry: RecordedOdometry | None = None
+        self,
+        recording: Recording,
+        settings: Settings,
+        odometry: RecordedOdometry | None = None,
+        base: RecordedBase | None = None,
     ) -> None:
         from bce_ros.estimation.batch import solve_batch
 
         with progress("Reading", lambda: recording.progress):
             epochs, navigation = recording.load()
+            corrections = base.load(epochs, navigation) if base else []
         with progress(f"Solving {len(epochs)} epochs"):
-            self._solution = solve_batch(epochs, navigation, settings, odometry or ())
+            self._solution = solve_batch(epochs, navigation, settings, odometry or (), corrections)
         if odometry and epochs:
             times_s = [epoch.time_s for epoch in epochs]
             odometry.check_overlap(Span(min(times_s), max(times_s)))
         self.tally = Tally(
-            without_ephemeris=_without_ephemeris(epochs, navigation), odometry=odometry
+            without_ephemeris=_without_ephemeris(epochs, navigation), odometry=odometry, base=base
         )
+        self.tally.base_uses[self._solution.base] += 1
         self.tally.outcomes.update(self._solution.outcomes)
         for fix in self._solution.fixes:
             self.tally.count(fix)
@@ -80,10 +88,12 @@ class LiveRun:
         settings: Settings,
         remember: bool = False,
         odometry: RecordedOdometry | None = None,
+        base: RecordedBase | None = None,
     ) -> None:
         from bce_ros.estimation.live.window import SlidingWindow
 
-        self.tally = Tally(odometry=odometry)
+        self.tally = Tally(odometry=odometry, base=base)
+        self._base = base
         self._recording, self._remember, self._odometry = recording, remember, odometry
         self._window = SlidingWindow(settings, Navigation(recording.records))
         self._fixes: list[Fix] = []
@@ -91,11 +101,14 @@ class LiveRun:
         self._remembered_until_s = -math.inf
 
     def fixes(self) -> Iterator[Fix]:
-        items = self._recording.stream()
+        rover = self._recording.stream()
+        items = self._base.among(rover) if self._base else rover
         for item in self._odometry.among(items) if self._odometry else items:
             if isinstance(item, Odometry):
                 self._window.add_odometry(item)
                 yield from map(self._noted, self._window.bridge())
+            elif isinstance(item, BaseEpoch):
+                self._window.add_base(item)
             elif not isinstance(item, Epoch):
                 self._window.navigation.add(item)
             elif fix := self._update(item):
@@ -116,6 +129,7 @@ class LiveRun:
         self.tally.outcomes[self._window.status.outcome] += 1
         self.tally.without_ephemeris.update(self._window.status.without_ephemeris)
         self.tally.odometry_uses[self._window.status.odometry] += 1
+        self.tally.base_uses[self._window.status.base] += 1
         return fix
 
     def _noted(self, fix: Fix) -> Fix:

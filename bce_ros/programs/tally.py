@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
-from bce_ros.estimation.results import OdometryUse, Outcome
+from bce_ros.estimation.results import BaseUse, OdometryUse, Outcome
 from bce_ros.formats.notes import Notes
 from bce_ros.formats.odometry.reader import RecordedOdometry
+from bce_ros.formats.recording.base import RecordedBase
 from bce_ros.formats.recording.summary import SYSTEM_NAMES
-from bce_ros.gnss.fix import Fix
+from bce_ros.gnss.fix import Fix, Quality
 from bce_ros.gnss.satellites import SATELLITES_PER_SYSTEM, satellite_name
 
 ADVICE = {
@@ -35,6 +36,10 @@ class Tally:
     fixes: int = 0  # with those by dead reckoning
     with_heading: int = 0
     dead_reckoned: int = 0
+    base: RecordedBase | None = None
+    base_uses: Counter[BaseUse] = field(default_factory=Counter)
+    qualities: Counter[Quality] = field(default_factory=Counter)
+    oldest_s: float = 0.0  # of the corrections in use
 
     def count(self, fix: Fix) -> None:
         """Note what a fix rests on."""
@@ -42,6 +47,8 @@ class Tally:
         self.fixes += 1
         self.with_heading += math.isfinite(fix.heading_deg)
         self.dead_reckoned += not fix.satellites
+        self.qualities[fix.quality] += 1
+        self.oldest_s = max(self.oldest_s, fix.correction_age_s)  # NaN is never larger
 
     def facts(self, notes: Notes) -> list[tuple[str, str]]:
         """Return the summary as headings and their text."""
@@ -54,6 +61,7 @@ class Tally:
             ("Satellites", f"{per_fix:.1f} per fix, of {_by_system(self.uses)}"),
             ("No ephemeris", " ".join(map(satellite_name, unused))),
             ("Odometry", self._odometry()),
+            *self._base(),
             *notes.facts(),
         ]
         return [(heading, text) for heading, text in facts if text]
@@ -80,6 +88,21 @@ class Tally:
             *(f"{what}: {count}" for what, count in counts.items() if count),
         ]
         return "; ".join(parts)
+
+    def _base(self) -> Iterator[tuple[str, str]]:
+        if not self.base:
+            return
+        if not self.qualities.keys() - {Quality.SINGLE, Quality.DEAD_RECKONING}:
+            cause = max(self.base_uses, key=self.base_uses.__getitem__, default=BaseUse.NONE)
+            cause = BaseUse.STALE if cause is BaseUse.NONE else cause
+            read = f"; the base was read for {self.base.span}" if cause is BaseUse.STALE else ""
+            yield "Warning", f"{self.base.name}: not used for any fix: {cause.value}{read}"
+            return
+        shares = (
+            f"{100 * count / self.fixes:.1f} % {quality.name.lower().replace('_', ' ')}"
+            for quality, count in sorted(self.qualities.items())
+        )
+        yield "Base", f"{', '.join(shares)}; corrections up to {self.oldest_s:.1f} s old"
 
     def _failures(self) -> str:
         return ", ".join(

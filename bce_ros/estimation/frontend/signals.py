@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bce_ros.arrays import Floats, Ints, Table
+from bce_ros.arrays import Bools, Floats, Ints, Table
 from bce_ros.estimation.tuning import Tuning
 from bce_ros.gnss.model import sight
 from bce_ros.gnss.navigation import Navigation
@@ -37,6 +37,9 @@ class Signals(Table):
     track: Ints  # the same for one satellite's signal at every epoch
     kind: Ints  # labels the receiver's bias for this system and band
     channel: Ints  # of a GLONASS satellite, which has a further bias; else NO_CHANNEL
+    attribute: Ints  # the tracking letter
+    wavelength_m: Floats
+    half_cycle: Bools
     direction: Floats  # (n, 3) ECEF
     ionosphere: Floats  # (n, 3) delay per metre at the zenith, and per east and north gradient
     wet_mapping: Floats
@@ -103,6 +106,9 @@ def linearise(
         track=ranges.satellite * 10 + ranges.band,
         kind=(2 * system + generation) * 10 + ranges.band,
         channel=np.where(system == System.GLONASS, ranges.channel, NO_CHANNEL),
+        attribute=ranges.attribute,
+        wavelength_m=ranges.wavelength_m,
+        half_cycle=ranges.half_cycle,
         direction=direction,
         ionosphere=pierce * seen.ionosphere_mapping[:, None],
         wet_mapping=seen.wet_mapping,

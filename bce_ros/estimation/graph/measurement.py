@@ -14,6 +14,7 @@ from bce_ros.estimation.graph.rows import Rows
 from bce_ros.estimation.graph.span import Span
 from bce_ros.estimation.graph.states import Layout, State
 from bce_ros.estimation.tuning import Tuning
+from bce_ros.gnss.fix import Fix
 from bce_ros.noise.anchored import Shape
 
 # As assumed, a few times wider, and blunders; for rows without conditions.
@@ -63,6 +64,12 @@ class Measurement(ABC):
     ) -> dict[str, Any]:
         """Return what it adds to the fixes: by the name of a `Fix` field, a value per epoch."""
         return {}
+
+    def amend(
+        self, span: Span, layout: Layout, states: Floats, covariances: Floats, fixes: list[Fix]
+    ) -> list[Fix]:
+        """Return the finished fixes with whatever it knows better, such as their position."""
+        return fixes
 
 
 def extended(kinds: Sequence[Measurement], span: Span, layout: Layout) -> Layout:

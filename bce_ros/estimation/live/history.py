@@ -17,6 +17,7 @@ from bce_ros.estimation.graph.sensor import Sensor
 from bce_ros.estimation.graph.span import Span
 from bce_ros.estimation.graph.states import Layout, Prior
 from bce_ros.estimation.live import solves
+from bce_ros.estimation.measurements.base import antenna_m
 from bce_ros.estimation.methods import Method
 from bce_ros.gnss.fix import Fix
 from bce_ros.gnss.navigation import Navigation
@@ -75,8 +76,11 @@ class History:
 
     def path(self) -> Floats:
         """Return the keyframes' GPS times and ECEF positions, (n, 4)."""
-        rows = [[each.time_s, *each.state[self.layout["position"]]] for each in self.keyframes]
-        return np.array(rows).reshape(-1, 4)
+        states = np.zeros((len(self.keyframes), self.layout.size))
+        for state, each in zip(states, self.keyframes, strict=True):
+            state[: len(each.state)] = each.state
+        time_s = [each.time_s for each in self.keyframes]
+        return np.column_stack([time_s, antenna_m(self.layout, states)]).reshape(-1, 4)
 
     def add(self, time_s: float, ranges: Ranges, near_m: Floats) -> Fix:
         """Take in an epoch whose position is roughly known, and return its fix."""

@@ -7,8 +7,11 @@ from dataclasses import replace
 from bce_ros.arrays import Floats
 from bce_ros.errors import SingularGraphError
 from bce_ros.estimation import readout
+from bce_ros.estimation.base.log import NAME as BASE
+from bce_ros.estimation.base.log import BaseLog
 from bce_ros.estimation.frontend.epochs import is_dated, without_ephemeris
 from bce_ros.estimation.frontend.signals import usable
+from bce_ros.estimation.graph.sensor import Sensor
 from bce_ros.estimation.live.fusion import Fusion
 from bce_ros.estimation.live.guards import Gate
 from bce_ros.estimation.live.history import History
@@ -16,6 +19,7 @@ from bce_ros.estimation.methods import Method
 from bce_ros.estimation.odometry.log import NAME as ODOMETRY
 from bce_ros.estimation.results import Outcome, SignalResiduals, Status
 from bce_ros.estimation.tuning import Tuning
+from bce_ros.gnss.base import BaseEpoch
 from bce_ros.gnss.fix import Fix, LearnedNoise
 from bce_ros.gnss.model import prepare
 from bce_ros.gnss.navigation import Navigation
@@ -45,6 +49,7 @@ class SlidingWindow:
         self.noise: tuple[LearnedNoise, ...] = ()
         self._method = Method(settings or Settings(), tuning or Tuning())
         self._fusion = Fusion(self._method.tuning)
+        self._base = BaseLog(self.navigation, self._method.tuning)
         self._start()
 
     @property
@@ -61,11 +66,13 @@ class SlidingWindow:
 
     def _start(self) -> None:
         self._fusion.restart()
-        self._history = History(self._method, self.navigation, {ODOMETRY: self._fusion.log})
+        self._base.restart()
+        sensors: dict[str, Sensor] = {ODOMETRY: self._fusion.log, BASE: self._base}
+        self._history = History(self._method, self.navigation, sensors)
         self._gate = Gate(self._method.tuning)
 
     def reset(self) -> None:
-        """Forget everything but the navigation data and the odometry's samples."""
+        """Forget everything but the navigation data, the odometry and the corrections."""
         self._start()
         self.noise = ()
         self.status = Status(refits=self.status.refits + 1, restarts=self.status.restarts + 1)
@@ -82,6 +89,12 @@ class SlidingWindow:
     def add_odometry(self, sample: Odometry) -> bool:
         """Take in a sample. Return False if it is not finite, or not later than the last."""
         return self._fusion.log.add(sample, self.settings)
+
+    def add_base(self, base: BaseEpoch) -> bool:
+        """Take in a base's epoch, however late. Return False if it is absurd or repeated."""
+        used = self._base.station.add(base)
+        self._base.station.keep_newest(self._method.tuning.base.most_waiting)
+        return used
 
     def pose(self) -> Pose | None:
         """Return the base frame's pose at the newest odometry sample, once there was a fix.
@@ -117,6 +130,7 @@ class SlidingWindow:
         self.status = replace(
             self.status,
             odometry=self._fusion.use(epoch.time_s),
+            base=self._base.use,
             outcome=outcome,
             satellites_seen=seen,
             satellites_used=len(fix.satellites) if fix else 0,
@@ -154,6 +168,7 @@ class SlidingWindow:
         except SingularGraphError:
             self.reset()
             return Outcome.UNCERTAIN
+        self._base.follow(fix)
         if history.refit and history.refit is not refit:
             self.noise = readout.learned_noise(method, *history.refit)
             self.status = replace(

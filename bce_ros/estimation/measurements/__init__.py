@@ -1,6 +1,7 @@
 """What is measured: one file for each kind, and the list of them all."""
 
 from bce_ros.estimation.graph.measurement import Measurement
+from bce_ros.estimation.measurements.base import Base
 from bce_ros.estimation.measurements.clock import Clock
 from bce_ros.estimation.measurements.code import Code
 from bce_ros.estimation.measurements.code_and_phase import CodeAndPhase
@@ -19,4 +20,5 @@ MEASUREMENTS: list[Measurement] = [
     PhaseChange(),
     CodeAndPhase(),
     OdometryMotion(),
+    Base(),
 ]

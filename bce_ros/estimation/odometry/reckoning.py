@@ -15,7 +15,7 @@ from bce_ros.estimation.odometry.log import OdometryLog
 from bce_ros.estimation.odometry.steps import Steps, calibration_columns
 from bce_ros.estimation.odometry.track import rotated, yaw_of
 from bce_ros.estimation.tuning import Tuning
-from bce_ros.gnss.fix import Fix
+from bce_ros.gnss.fix import Fix, Quality
 from bce_ros.gnss.frames import ecef_to_geodetic, enu_rotation
 from bce_ros.gnss.odometry import Pose
 
@@ -71,6 +71,8 @@ class Reckoning:
             velocity_mps=reckoned.velocity_mps,
             velocity_covariance_m2ps2=reckoned.velocity_covariance,
             satellites=(),
+            quality=Quality.DEAD_RECKONING,
+            correction_age_s=math.nan,
             heading_deg=heading_deg if reckoned.aligned else math.nan,
             heading_sd_deg=math.degrees(reckoned.covariance[3, 3] ** 0.5)
             if reckoned.aligned

@@ -30,7 +30,7 @@ from bce_ros.formats.rinex.header import NAVIGATION_TYPES, version_and_type
 from bce_ros.formats.rinex.navigation import read_broadcast
 from bce_ros.formats.rinex.observations import read_observations
 from bce_ros.formats.rinex.spelling import respell
-from bce_ros.formats.ros.bags.detect import is_bag, read_bag
+from bce_ros.formats.ros.bags.detect import is_bag, read_bag, read_base_bag
 from bce_ros.formats.rtcm.clues import Clues
 from bce_ros.gnss.navigation import NavigationRecord
 from bce_ros.gnss.observations import Epoch
@@ -201,20 +201,22 @@ def _read_ubx(source: Source, notes: Notes) -> Items:
         yield from read_ubx(as_file(chunks), source.name, notes)
 
 
-def _read_rtcm(source: Source, notes: Notes, clues: Clues | None = None) -> Items:
+def _read_rtcm(source: Source, notes: Notes, clues: Clues | None = None, base: bool = False) -> Any:
+    """Yield a receiver's items. Those of a `base` have its `Station` among them."""
     from bce_ros.formats.rtcm.log import as_receiver, read_rtcm
 
     with closing(source.chunks(notes)) as chunks:
-        yield from as_receiver(read_rtcm(chunks, source.name, notes, clues), source.name, notes)
+        items = read_rtcm(chunks, source.name, notes, clues)
+        yield from items if base else as_receiver(items, source.name, notes)
 
 
-def _read_bag(source: Source, notes: Notes, clues: Clues | None = None) -> Items:
+def _read_bag(source: Source, notes: Notes, clues: Clues | None = None, base: bool = False) -> Any:
     def report(share: float) -> None:
         source.bytes_read = round(share * source.size)
 
     parts = source.path.iterdir() if source.path.is_dir() else [source.path]
     source.size = sum(part.stat().st_size for part in parts if part.is_file())
-    yield from read_bag(source.path, notes, report, clues)
+    yield from (read_base_bag if base else read_bag)(source.path, notes, report, clues)
 
 
 def _identify(source: Source, head: bytes, text: bytes) -> Kind:

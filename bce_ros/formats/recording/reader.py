@@ -50,7 +50,7 @@ class Recording:
         self._streams: list[tuple[Input, float]] = []  # each with its first time
         self._finished = False
         for file in inputs:
-            if file.kind in STREAMED and (start_s := _first_time(file)) is not None:
+            if file.kind in STREAMED and (start_s := first_time(file)) is not None:
                 self._streams.append((file, start_s))
             else:
                 self.records += _read_records(file, notes)
@@ -86,11 +86,17 @@ class Recording:
                 navigation.add(item)
         return epochs, navigation
 
+    def first_epoch(self) -> Epoch:
+        """Return the earliest epoch, without disturbing a stream."""
+        file, _ = min(self._streams, key=lambda stream: stream[1])
+        with closing(file.read(Notes())) as items:
+            return next(item for item in items if isinstance(item, Epoch))
+
     def _mend(self) -> None:
         navigation = Navigation(ephemerides(self.records))
         for index, (file, start_s) in enumerate(self._streams):
             if (better := mended(file, navigation)) is not file:
-                self._streams[index] = (better, _first_time(better) or start_s)
+                self._streams[index] = (better, first_time(better) or start_s)
 
     def _rewind(self) -> None:
         self._finished = False
@@ -135,7 +141,7 @@ class Recording:
             raise _no_orbits(inputs, streams, records, observed, satellites, notes)
         if most < SATELLITES_FOR_A_FIX:
             self.notes.warn(
-                f"{_names(streams)}: few satellites at a time have an ephemeris, perhaps too few "
+                f"{names(streams)}: few satellites at a time have an ephemeris, perhaps too few "
                 "for a fix; `bce info` shows which are missing"
             )
 
@@ -157,7 +163,7 @@ def read_navigation(inputs: Iterable[Given], notes: Notes | None = None) -> list
     useful = [file for file in files if file.kind not in CONVERTED]
     records = [record for file in useful for record in _read_records(file, notes)]
     if files and not records:
-        raise InputError(f"{_names(files)}: no ephemerides or precise products")
+        raise InputError(f"{names(files)}: no ephemerides or precise products")
     return records
 
 
@@ -168,7 +174,8 @@ def _read_records(file: Input, notes: Notes) -> list[NavigationRecord]:
     return records
 
 
-def _first_time(file: Input) -> float | None:
+def first_time(file: Input) -> float | None:
+    """Return the time of a file's first epoch, if it has one."""
     with closing(file.read(Notes())) as items:
         return next((item.time_s for item in items if isinstance(item, Epoch)), None)
 
@@ -182,9 +189,9 @@ def _no_observations(inputs: Sequence[Input]) -> InputError:
     if not inputs:
         return InputError("no input files")
     if empty := [file for file in inputs if file.kind in STREAMED]:
-        return InputError(f"{_names(empty)}: holds no complete epoch of observations")
+        return InputError(f"{names(empty)}: holds no complete epoch of observations")
     return InputError(
-        f"{_names(inputs)}: no observations; add RINEX observations, a u-blox or RTCM log or a bag"
+        f"{names(inputs)}: no observations; add RINEX observations, a u-blox or RTCM log or a bag"
     )
 
 
@@ -196,7 +203,7 @@ def _no_orbits(
     satellites: set[int],
     notes: Notes,
 ) -> InputError:
-    culprits = _names([f for f in inputs if f.kind in (Kind.NAVIGATION, Kind.ORBITS)] or streams)
+    culprits = names([f for f in inputs if f.kind in (Kind.NAVIGATION, Kind.ORBITS)] or streams)
     start_s, orbits = observed.first_s, ephemerides(records)
     rtcm_dates = [text for (heading, _), text in notes.told.items() if heading == "Date"]
     if not orbits:
@@ -210,15 +217,16 @@ def _no_orbits(
     cause = why_uncovered(orbits, observed, satellites)
     return InputError(
         f"{culprits}: the navigation data {cause}; "
-        f"the observations in {_names(streams)} start at {format_time(start_s)}"
+        f"the observations in {names(streams)} start at {format_time(start_s)}"
         + (f" (RTCM dated {rtcm_dates[0]})" if rtcm_dates else "")
     )
 
 
-def _names(files: Sequence[Input]) -> str:
+def names(files: Sequence[Input]) -> str:
+    """Return the first few of the files' names."""
     rest = len(files) - MAX_NAMES_SHOWN
-    names = ", ".join(file.name for file in files[:MAX_NAMES_SHOWN])
-    return f"{names} and {rest} more" if rest > 0 else names
+    shown = ", ".join(file.name for file in files[:MAX_NAMES_SHOWN])
+    return f"{shown} and {rest} more" if rest > 0 else shown
 
 
 def _paths(files: Iterable[Input]) -> list[Path]:

@@ -20,7 +20,7 @@ from bce_ros.formats.ros.input_messages import (
     stamp_ns,
     unix_ns,
 )
-from bce_ros.gnss.fix import Fix, LearnedNoise
+from bce_ros.gnss.fix import Fix, LearnedNoise, Quality
 from bce_ros.gnss.frames import degrees_to_ecef, ecef_to_geodetic, enu_rotation
 from bce_ros.gnss.odometry import Pose
 from bce_ros.gnss.rotations import (
@@ -55,6 +55,8 @@ UNKNOWN_VARIANCE = 1e6  # of angles and their rates; finite, so that a filter ca
 
 # sensor_msgs/NavSatStatus and NavSatFix. QZSS has no service bit and counts as GPS.
 _STATUS_NO_FIX, _STATUS_FIX = -1, 0
+# It has two values for fixes with corrections. The higher is kept for centimetres.
+_AUGMENTED = {Quality.DIFFERENTIAL: 1, Quality.FLOAT: 1, Quality.FIXED: 2}
 _COVARIANCE_UNKNOWN, _COVARIANCE_KNOWN = 0, 3
 _SERVICE_BITS = {
     System.GPS: 1,
@@ -125,6 +127,7 @@ def fix_messages(
     )
     systems = {System(satellite // SATELLITES_PER_SYSTEM) for satellite in fix.satellites}
     service = sum({_SERVICE_BITS[system] for system in systems})
+    status = _AUGMENTED.get(fix.quality, _STATUS_FIX)
     messages = {
         "time_reference": make(
             OUTPUT_TYPES["time_reference"],
@@ -137,7 +140,7 @@ def fix_messages(
             header=in_map,
             twist=twist_message(make, twist, twist_covariance),
         ),
-        "fix": _nav_sat_fix(make, at_antenna, geodetic, fix.covariance_m2, _STATUS_FIX, service),
+        "fix": _nav_sat_fix(make, at_antenna, geodetic, fix.covariance_m2, status, service),
     }
     if datum is None:
         return messages
@@ -243,13 +246,14 @@ def fix_from_messages(fix: Any, time_reference: Any, velocity: Any) -> Fix:
         velocity_mps=np.array([linear.x, linear.y, linear.z]),
         velocity_covariance_m2ps2=np.reshape(velocity.twist.covariance, (6, 6))[:3, :3],
         satellites=(),
+        quality={1: Quality.FLOAT, 2: Quality.FIXED}.get(fix.status.status, Quality.SINGLE),
     )
 
 
 def _nav_sat_fix(
     make: Make, header: Any, geodetic: Floats, covariance_m2: Floats, status: int, service: int
 ) -> Any:
-    known = status == _STATUS_FIX and covariance_m2.any()
+    known = status != _STATUS_NO_FIX and covariance_m2.any()
     return make(
         OUTPUT_TYPES["fix"],
         header=header,

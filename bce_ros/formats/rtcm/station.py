@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from bce_ros.formats.broadcast.bits import signed, unsigned, unused
@@ -24,13 +24,15 @@ _EARTH_RADII_M = (6.3e6, 6.5e6)  # a receiver that does not know its place sends
 POSITION_NUMBERS = frozenset((1005, 1006))
 STATION_NUMBERS = POSITION_NUMBERS | {1230}
 
+Position = tuple[float, float, float]  # ECEF
+
 
 @dataclass(frozen=True)
 class Station:
     """The sender of the epochs that follow. What it has not told yet is None or empty."""
 
     id: int
-    position_m: tuple[float, float, float] | None = None  # ECEF, of the antenna's reference point
+    position_m: Position | None = None  # of the antenna's reference point
     antenna_height_m: float | None = None  # of that point above the marker; already in the position
     glonass_aligned: bool | None = None  # its GLONASS code and phase are of one instant
     glonass_biases_m: tuple[tuple[str, float], ...] = ()  # of phase against code, by signal: "1C"
@@ -38,9 +40,18 @@ class Station:
     def __str__(self) -> str:
         if not self.position_m:
             return str(self.id)
-        latitude, longitude, height_m = ecef_to_geodetic(self.position_m)
-        place = f"{math.degrees(latitude):.8f}, {math.degrees(longitude):.8f}, {height_m:.3f} m"
-        return f"{self.id}, a base that gives its position as {place}"
+        return f"{self.id}, a base that gives its position as {describe(self.position_m)}"
+
+
+def describe(position_m: Position) -> str:
+    """Return a position's latitude, longitude and height, for the user."""
+    latitude, longitude, height_m = ecef_to_geodetic(position_m)
+    return f"{math.degrees(latitude):.8f}, {math.degrees(longitude):.8f}, {height_m:.3f} m"
+
+
+def on_earth(position_m: Sequence[float]) -> bool:
+    """Say whether a position can be a station's."""
+    return _EARTH_RADII_M[0] < math.hypot(*position_m) < _EARTH_RADII_M[1]
 
 
 def updated_station(known: Mapping[int, Station], payload: bytes) -> Station:
@@ -56,9 +67,8 @@ def updated_station(known: Mapping[int, Station], payload: bytes) -> Station:
             station, glonass_aligned=bool(values["aligned"]), glonass_biases_m=tuple(biases_m)
         )
     position_m = (values["x"], values["y"], values["z"])
-    is_on_earth = _EARTH_RADII_M[0] < math.hypot(*position_m) < _EARTH_RADII_M[1]
     return replace(
         station,
-        position_m=position_m if is_on_earth else None,
+        position_m=position_m if on_earth(position_m) else None,
         antenna_height_m=values.get("height", station.antenna_height_m),
     )

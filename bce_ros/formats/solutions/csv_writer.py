@@ -39,11 +39,13 @@ COLUMNS = {
     "height_msl_m": "%.4f",
     "heading_deg": "%s",
     "sd_heading_deg": "%s",
+    "quality": "%d",
+    "correction_age_s": "%s",
 }
 
 
 def csv_text(tables: Iterable[FixTable], _sources: Sequence[str]) -> Iterator[str]:
-    """Yield the text of a solution CSV. An unknown value is `nan`, but a heading is empty."""
+    """Yield the text of a solution CSV. An unknown value is `nan`, an absent one empty."""
     yield ",".join(COLUMNS) + "\n"
     row = ",".join(COLUMNS.values()) + "\n"
     for table in tables:
@@ -59,4 +61,6 @@ def csv_text(tables: Iterable[FixTable], _sources: Sequence[str]) -> Iterator[st
             standard_deviations(table.velocity_covariance_m2ps2),
             table.geodetic[:, 2] - table.geoid_m(),
             np.array(table.headings(decimals=3), dtype=object),
+            table.qualities(),
+            np.array(table.correction_ages("%.2f"), dtype=object),
         )

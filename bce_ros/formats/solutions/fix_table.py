@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from bce_ros.arrays import Floats, Ints, Table
 from bce_ros.formats.products.geoid import geoid_height_m
-from bce_ros.gnss.fix import Fix
+from bce_ros.gnss.fix import Fix, Quality
 from bce_ros.gnss.frames import ecef_to_geodetic
 from bce_ros.gnss.time import SECONDS_PER_WEEK, gps_to_utc, to_calendar
 
@@ -33,6 +33,8 @@ class FixTable(Table):
     velocity_covariance_m2ps2: Floats  # (n, 3, 3)
     satellites: Floats  # how many were used; NaN where unknown
     heading_deg: Floats  # (n, 2) clockwise from north, and its standard deviation; NaN if unknown
+    quality: Ints  # a `Quality`
+    correction_age_s: Floats  # NaN without corrections
 
     @staticmethod
     def from_fixes(fixes: Sequence[Fix]) -> FixTable:
@@ -48,6 +50,8 @@ class FixTable(Table):
             np.reshape([fix.velocity_covariance_m2ps2 for fix in fixes], (-1, 3, 3)),
             np.array([len(fix.satellites) for fix in fixes], dtype=float),
             np.reshape([(fix.heading_deg, fix.heading_sd_deg) for fix in fixes], (-1, 2)),
+            np.array([fix.quality for fix in fixes], dtype=np.int64),
+            np.array([fix.correction_age_s for fix in fixes], dtype=float),
         )
 
     def geoid_m(self) -> Floats:
@@ -61,6 +65,14 @@ class FixTable(Table):
     def satellite_counts(self, template: str, unknown: str) -> list[str]:
         """Return each row's number of satellites as text."""
         return [unknown if np.isnan(count) else template % count for count in self.satellites]
+
+    def qualities(self) -> Ints:
+        """Return each row's `Quality`. One that used no satellite is dead reckoning."""
+        return np.where(self.satellites == 0, Quality.DEAD_RECKONING, self.quality)
+
+    def correction_ages(self, template: str) -> list[str]:
+        """Return each row's age of the corrections as text, empty without any."""
+        return ["" if math.isnan(age) else template % age for age in self.correction_age_s.tolist()]
 
     def headings(self, decimals: int) -> list[tuple[str, str]]:
         """Return each row's heading and its standard deviation as text, empty while unknown."""

@@ -10,13 +10,20 @@ from functools import reduce
 import numpy as np
 
 from bce_ros.formats.solutions.fix_table import FixTable, error_ellipse, standard_deviations
+from bce_ros.gnss.fix import Quality
 
 KNOTS_PER_MPS = 3600 / 1852
 MINUTE_DECIMALS = 7  # 0.2 mm
 # ROS's nmea_navsat_driver multiplies GST's deviations by GGA's dilution of precision, though ours
 # hold the satellites' geometry already. With 1 it publishes our horizontal variances.
 HDOP = 1
-AUTONOMOUS, DEAD_RECKONING = ("A", 1), ("E", 6)  # RMC's mode and GGA's quality
+MODES = {  # RMC's mode and GGA's quality
+    Quality.SINGLE: ("A", 1),
+    Quality.DIFFERENTIAL: ("D", 2),
+    Quality.FIXED: ("R", 4),
+    Quality.FLOAT: ("F", 5),
+    Quality.DEAD_RECKONING: ("E", 6),
+}
 
 
 def nmea_text(tables: Iterable[FixTable], _sources: Sequence[str]) -> Iterator[str]:
@@ -30,13 +37,14 @@ def nmea_text(tables: Iterable[FixTable], _sources: Sequence[str]) -> Iterator[s
         major_m, minor_m, bearing_rad = error_ellipse(table.covariance_m2)
         geoid_m = np.nan_to_num(table.geoid_m()).round(2)
         satellites = table.satellite_counts("%02d", unknown="")
-        headings = table.headings(decimals=2)
+        headings, ages = table.headings(decimals=2), table.correction_ages("%.1f")
+        qualities = table.qualities().tolist()
         for row, utc in enumerate(table.utc(decimals=2)):
             time = f"{utc:%H%M%S}.{round(utc.microsecond / 1e4):02d}"
             lat_deg, lon_deg, height_m = table.geodetic[row].tolist()
             place = f"{_angle(lat_deg, 2, 'NS')},{_angle(lon_deg, 3, 'EW')}"
             motion = _speed_and_course(*table.velocity_mps[row, :2])
-            mode, quality = DEAD_RECKONING if table.satellites[row] == 0 else AUTONOMOUS
+            mode, quality = MODES[qualities[row]]
             yield _sentence(f"GNRMC,{time},A,{place},{motion},{utc:%d%m%y},,,{mode}")
             east, north, up = sd_m[row]
             ellipse = f"{major_m[row]:.3f},{minor_m[row]:.3f},{math.degrees(bearing_rad[row]):.1f}"
@@ -45,7 +53,8 @@ def nmea_text(tables: Iterable[FixTable], _sources: Sequence[str]) -> Iterator[s
                 yield _sentence(f"GNHDT,{heading},T")
             # Last, because that driver publishes at GGA, with the deviations that it has by then.
             heights = f"{height_m - geoid_m[row]:.3f},M,{geoid_m[row]:.2f},M"
-            yield _sentence(f"GNGGA,{time},{place},{quality},{satellites[row]},{HDOP},{heights},,")
+            rest = f"{satellites[row]},{HDOP},{heights},{ages[row]},"
+            yield _sentence(f"GNGGA,{time},{place},{quality},{rest}")
 
 
 def _angle(degrees: float, digits: int, hemispheres: str) -> str:

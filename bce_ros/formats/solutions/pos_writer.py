@@ -9,8 +9,6 @@ import numpy as np
 from bce_ros.arrays import Floats
 from bce_ros.formats.solutions.fix_table import EAST, NORTH, UP, FixTable, format_rows
 
-QUALITY_SINGLE = 5  # a position without corrections from a base station
-QUALITY_DEAD_RECKONING = 7
 # RTKLIB's readers find the time system, the coordinates and the separator in these two lines.
 HEADER = (
     "% (lat/lon/height=WGS84/ellipsoidal,Q=1:fix,2:float,3:sbas,4:dgps,5:single,6:ppp,"
@@ -20,7 +18,7 @@ HEADER = (
     "      sdve      sdvu     sdvne     sdveu     sdvun\n"
 )
 ROW = (
-    f"%4d %10.3f %14.9f %14.9f %10.4f %3d %3d{' %8.4f' * 6}   0.00    0.0"
+    f"%4d %10.3f %14.9f %14.9f %10.4f %3d %3d{' %8.4f' * 6} %6.2f    0.0"
     f"{' %10.5f' * 3}{' %9.5f' * 6}\n"
 )
 
@@ -35,9 +33,10 @@ def pos_text(tables: Iterable[FixTable], sources: Sequence[str]) -> Iterator[str
             ROW,
             table.week_and_tow(decimals=3),
             table.geodetic,
-            np.where(table.satellites == 0, QUALITY_DEAD_RECKONING, QUALITY_SINGLE),
+            table.qualities(),
             np.nan_to_num(table.satellites),  # the format has no empty field
             _signed_roots(table.covariance_m2),
+            np.nan_to_num(table.correction_age_s),
             table.velocity_mps[:, [NORTH, EAST, UP]],
             _signed_roots(table.velocity_covariance_m2ps2),
         )

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from bce_ros.formats.notes import Notes
 from bce_ros.formats.rtcm.clues import Clues
+from bce_ros.formats.rtcm.station import Station
 from bce_ros.gnss.ephemeris import BroadcastRecord
 from bce_ros.gnss.observations import Epoch
 
@@ -37,6 +38,15 @@ def read_bag(
     from bce_ros.formats.ros.bags.reader import read_receiver
 
     return read_receiver(Path(path), notes, report, clues or Clues())
+
+
+def read_base_bag(
+    path: Path, notes: Notes, report: Callable[[float], None], clues: Clues | None
+) -> Iterator[Epoch | BroadcastRecord | Station]:
+    """Yield the same and the changes of station, of a base's RTCM if the bag holds several."""
+    from bce_ros.formats.ros.bags.reader import read_items
+
+    return read_items(path, notes, report, clues or Clues(), base=True)
 
 
 def storage_suffix(path: Path) -> str:

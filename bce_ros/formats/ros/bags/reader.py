@@ -58,10 +58,10 @@ def read_receiver(
 
 
 def read_items(
-    path: Path, notes: Notes, report: Callable[[float], None], clues: Clues
+    path: Path, notes: Notes, report: Callable[[float], None], clues: Clues, base: bool = False
 ) -> Iterator[Item]:
     """Yield the same, and among it the changes of an RTCM stream's station."""
-    return (item for _, _, item in _timed_items(path, notes, report, clues))
+    return (item for _, _, item in _timed_items(path, notes, report, clues, base))
 
 
 def stamped_epochs(path: Path) -> Iterator[Stamped]:
@@ -73,12 +73,12 @@ def stamped_epochs(path: Path) -> Iterator[Stamped]:
 
 
 def _timed_items(
-    path: Path, notes: Notes, report: Callable[[float], None], clues: Clues
+    path: Path, notes: Notes, report: Callable[[float], None], clues: Clues, base: bool = False
 ) -> Iterator[tuple[int, int, Item]]:
     """Yield each item after its message's time of recording and stamp."""
     name, recorded_ns = printable(str(path)), 0
     with open_bag(path) as reader:
-        connections, protocol = _choose(reader, name, notes)
+        connections, protocol = _choose(reader, name, notes, base)
         clues = clues.recorded_at(reader.end_time / 1e9, "the bag's time of recording")
         decoder = _Decoder(connections, protocol, name, notes, clues)
         try:
@@ -94,7 +94,9 @@ def _timed_items(
     yield from ((recorded_ns, decoder.stamp_ns, item) for item in decoder.finish())
 
 
-def _choose(reader: Reader, name: str, notes: Notes) -> tuple[list[Connection], Protocol | None]:
+def _choose(
+    reader: Reader, name: str, notes: Notes, base: bool
+) -> tuple[list[Connection], Protocol | None]:
     """Return the connections of one receiver, with all that carry our ephemerides.
 
     The protocol is None for our own messages.
@@ -110,6 +112,9 @@ def _choose(reader: Reader, name: str, notes: Notes) -> tuple[list[Connection], 
         )
     if not sources:
         return chosen, None
+    if base:  # the corrections beside a rover's own messages
+        rtcm = [c for c in sources if ranks[c.id] == _BASE_RTCM_RANK]
+        sources = rtcm or [c for c in sources if ranks[c.id] == _RTCM_RANK] or sources
     best = min(sources, key=lambda c: (ranks[c.id], -c.msgcount, c.topic))
     chosen += [c for c in sources if (c.topic, c.msgtype) == (best.topic, best.msgtype)]
     if others := sorted({c.topic for c in sources} - {best.topic}):
@@ -119,7 +124,7 @@ def _choose(reader: Reader, name: str, notes: Notes) -> tuple[list[Connection], 
         words = [c for c in filled if c.msgtype in _SFRBX_TYPES]
         words.sort(key=lambda c: (_namespace(c) != _namespace(best), -c.msgcount, c.topic))
         chosen += [c for c in words if c.topic == words[0].topic]
-    if ranks[best.id] == _BASE_RTCM_RANK:
+    if ranks[best.id] == _BASE_RTCM_RANK and not base:
         doubt = "if these are corrections, the fixes are the base's and not the robot's"
         notes.warn(printable(f"{name}: {best.topic} is a base station's RTCM; {doubt}"))
     if ranks[best.id] in (_RTCM_RANK, _BASE_RTCM_RANK):

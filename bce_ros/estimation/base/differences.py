@@ -1,0 +1,138 @@
+"""The rover's signals less the base's: the errors of orbits, clocks and atmosphere drop out."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bce_ros.arrays import Bools, Floats, Ints, Table
+from bce_ros.estimation.base.station import Sent
+from bce_ros.estimation.frontend.signals import NO_CHANNEL, Signals, linearise
+from bce_ros.estimation.grouped import medians
+from bce_ros.estimation.tuning import BaseTuning
+from bce_ros.gnss.model import prepare_rows
+from bce_ros.gnss.navigation import Navigation
+from bce_ros.gnss.observations import Observations
+from bce_ros.gnss.signals import BANDS
+from bce_ros.gnss.validity import SATELLITE_IDS
+
+TRACKS = SATELLITE_IDS * BANDS
+_ASCII = 128
+
+
+@dataclass(frozen=True)
+class Differences(Table):
+    """One row per epoch and signal that both receivers have, as seen from near the rover.
+
+    code_m  = -direction . (position - near) + the group's code clock
+    phase_m = -direction . (position - near) + the group's phase clock + whole wavelengths
+    """
+
+    epoch: Ints
+    satellite: Ints
+    track: Ints
+    # A system's band, as one pair of tracking codes gives it. The receivers delay all its signals
+    # alike, so only the ambiguities of one group differ by whole numbers.
+    group: Ints
+    arc: Floats  # (n, 3) the group, and when each receiver's phase last slipped
+    channel: Ints  # of a GLONASS satellite, else zero
+    wavelength_m: Floats
+    direction: Floats  # (n, 3)
+    code_m: Floats
+    phase_m: Floats  # NaN without one
+    half_cycle: Bools  # either phase may be off by half a wavelength
+    base_misfit_m: Floats  # the size of the base's own code residual, without its clock
+    age_s: Floats  # how far the base's epoch is from the rover's
+    elevation_rad: Floats
+    weakness_db: Floats  # by how much the surroundings have weakened the signal at the rover
+    code_scale: Floats  # of the noise, over that of a strong signal from overhead
+    phase_scale: Floats
+    ionosphere: Floats  # delay per metre at the zenith on L1
+    wet_mapping: Floats
+
+    def groups(self) -> Floats:
+        """Return for each row a one at its group, (n, groups)."""
+        return 1.0 * (self.group[:, None] == np.unique(self.group))
+
+
+def differences(
+    rover: Signals,
+    near_m: Floats,
+    time_s: Floats,
+    chosen: Sequence[Sequence[Sent]],
+    navigation: Navigation,
+    tuning: BaseTuning,
+) -> Differences:
+    """Return the differences of these epochs, given what the base sent for each."""
+    base, start_s = _base_signals(time_s, chosen, navigation)
+    keys = rover.epoch * TRACKS + rover.track, base.epoch * TRACKS + base.track
+    _, ours, theirs = np.intersect1d(*keys, assume_unique=True, return_indices=True)
+    high = rover.elevation_rad[ours] > np.radians(tuning.lowest_deg)
+    rover, base, start_s = rover.take(ours[high]), base.take(theirs[high]), start_s[theirs[high]]
+
+    ahead_m = (rover.direction * near_m[rover.epoch]).sum(axis=1)
+    age_s = np.abs(rover.time_s - base.time_s)
+    group = (rover.kind * _ASCII + rover.attribute) * _ASCII + base.attribute
+    # The wind-up is the same at both antennas, but each has it only to a whole turn.
+    phase_m = (rover.phase_m + rover.windup_m + ahead_m) - (base.phase_m + base.windup_m)
+    weakness_db = _weakness_db(rover, base, tuning)
+    low = np.sqrt(1 + tuning.slant_share / np.tan(rover.elevation_rad) ** 2)
+    scale = low * 10 ** (np.maximum(weakness_db - tuning.usual_weakness_db, 0) / 20)
+    is_glonass = rover.channel != NO_CHANNEL
+    return Differences(
+        epoch=rover.epoch,
+        satellite=rover.satellite,
+        track=rover.track,
+        group=group,
+        arc=np.column_stack([group, rover.arc_start_s, start_s]),
+        channel=np.where(is_glonass, rover.channel, 0),
+        wavelength_m=rover.wavelength_m,
+        direction=rover.direction,
+        code_m=rover.code_m + ahead_m - base.code_m,
+        phase_m=np.where(age_s <= tuning.oldest_phase_s, phase_m, np.nan),
+        half_cycle=rover.half_cycle | base.half_cycle,
+        base_misfit_m=np.abs(_less_medians(base.code_m, base)),
+        age_s=age_s,
+        elevation_rad=rover.elevation_rad,
+        weakness_db=weakness_db,
+        code_scale=scale * np.where(is_glonass, tuning.glonass_code_scale, 1.0),
+        phase_scale=scale,
+        ionosphere=rover.ionosphere[:, 0],
+        wet_mapping=rover.wet_mapping,
+    )
+
+
+def _base_signals(
+    time_s: Floats, chosen: Sequence[Sequence[Sent]], navigation: Navigation
+) -> tuple[Signals, Floats]:
+    """Return the base's signals less its distance to the satellites, and their arcs' starts."""
+    every = [(epoch, sent) for epoch, parts in enumerate(chosen) for sent in parts]
+    counts = [len(sent.observations) for _, sent in every]
+    epoch = np.repeat([epoch for epoch, _ in every], counts)
+    sent_s = np.repeat([sent.time_s for _, sent in every], counts)
+    seen = Observations.concatenate([sent.observations for _, sent in every])
+    # An ephemeris' error drops out only if both receivers' signals have the same one.
+    ranges = prepare_rows(seen, epoch, sent_s, navigation, ephemeris_s=time_s[epoch])
+    place_m = np.array([(parts or [every[0][1]])[0].position_m for parts in chosen])
+    signals = linearise(ranges, place_m, navigation, 0.0)
+    ahead_m = (signals.direction * place_m[signals.epoch]).sum(axis=1)
+    signals = replace(signals, code_m=signals.code_m + ahead_m, phase_m=signals.phase_m + ahead_m)
+    return signals, ranges.time_s - ranges.lock_s
+
+
+def _less_medians(values: Floats, signals: Signals) -> Floats:
+    """Return the values less the median of their epoch, system and band."""
+    kinds, kind = np.unique(signals.epoch * TRACKS + signals.kind, return_inverse=True)
+    return values - medians(values, kind, len(kinds))[kind]
+
+
+def _weakness_db(rover: Signals, base: Signals, tuning: BaseTuning) -> Floats:
+    """Return how much weaker each signal is than the base's, beyond what its antenna explains.
+
+    The base sees the open sky, so this shows leaves and reflections better than C/N0 alone.
+    """
+    loss_db = _less_medians(base.cn0_dbhz - rover.cn0_dbhz, rover)
+    # Where a whole band is weakened, or the base is blocked too, its own strength must tell.
+    return np.maximum(loss_db, -rover.strength_db - tuning.weakest_direct_db)

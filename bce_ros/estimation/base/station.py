@@ -1,0 +1,110 @@
+"""The base's epochs by time, and the choice of those that go with one of the rover's."""
+
+from __future__ import annotations
+
+import bisect
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bce_ros.arrays import Floats
+from bce_ros.estimation.frontend.epochs import SHORTEST_STEP_S, is_dated
+from bce_ros.estimation.tuning import Tuning
+from bce_ros.gnss.base import BaseEpoch
+from bce_ros.gnss.constants import EARTH_RADIUS_M
+from bce_ros.gnss.observations import Observations
+from bce_ros.gnss.satellites import SATELLITES_PER_SYSTEM
+from bce_ros.gnss.signals import BANDS
+
+OFF_SURFACE_M = 5e4  # a position further from the Earth's mean surface is no station's
+_ASCII = 128
+
+
+@dataclass(frozen=True)
+class Sent:
+    """One of the base's epochs. Its `lock_s` is the age of each phase's arc."""
+
+    time_s: float
+    observations: Observations
+    systems: frozenset[int]
+    position_m: Floats
+    setup: int  # grows whenever the station or its position changes
+
+
+class Station:
+    """Whichever base is sending."""
+
+    def __init__(self, tuning: Tuning) -> None:
+        self._tuning = tuning
+        self._sent: list[Sent] = []
+        self._setup, self._identity = 0, (-1, (0.0, 0.0, 0.0))
+        # By signal: its last phase's time, the receiver's lock time and flag, and the arc's start.
+        self._phases: dict[int, tuple[float, float, bool, float]] = {}
+
+    def __len__(self) -> int:
+        return len(self._sent)
+
+    def add(self, base: BaseEpoch) -> bool:
+        """Take in an epoch. Return False if it is absurd, repeated or a little out of order."""
+        time_s, seen = base.epoch.time_s, base.epoch.observations
+        on_earth = abs(math.hypot(*base.position_m) - EARTH_RADIUS_M) < OFF_SURFACE_M
+        if not (is_dated(time_s) and on_earth and len(seen)):
+            return False
+        identity = (base.station, base.position_m)
+        back_s = self._sent[-1].time_s - time_s if self._sent else -math.inf
+        same = identity == self._identity
+        if same and -SHORTEST_STEP_S < back_s < self._tuning.reordering_s:
+            return False
+        if not same or back_s > 0:
+            self._setup, self._identity, self._phases = self._setup + 1, identity, {}
+            del self._sent[self._index(time_s) :]
+        systems = frozenset((seen.satellite // SATELLITES_PER_SYSTEM).tolist())
+        seen = replace(seen, lock_s=time_s - self._arc_starts_s(time_s, seen))
+        self._sent.append(Sent(time_s, seen, systems, np.array(base.position_m), self._setup))
+        return True
+
+    def keep_newest(self, count: int) -> None:
+        """Let go of all but so many epochs."""
+        del self._sent[:-count]
+
+    def forget_before(self, time_s: float) -> None:
+        """Let go of the epochs that no later one of the rover can use."""
+        del self._sent[: max(self._index(time_s) - 1, 0)]
+
+    def near(self, time_s: float) -> list[Sent]:
+        """Return each system's observations that are nearest in time, the nearest first.
+
+        A link that loses messages may bring GPS at one epoch and GLONASS at the next.
+        """
+        reach_s = self._tuning.base.oldest_code_s
+        within = self._sent[self._index(time_s - reach_s) : self._index(time_s + reach_s)]
+        within.sort(key=lambda sent: abs(sent.time_s - time_s))
+        chosen, covered = [], frozenset[int]()
+        for sent in within:
+            if sent.setup == within[0].setup and (new := sent.systems - covered):
+                seen = sent.observations
+                if new != sent.systems:
+                    seen = seen.take(np.isin(seen.satellite // SATELLITES_PER_SYSTEM, list(new)))
+                chosen.append(replace(sent, observations=seen))
+                covered |= new
+        return chosen
+
+    def _index(self, time_s: float) -> int:
+        return bisect.bisect_left(self._sent, time_s, key=lambda sent: sent.time_s)
+
+    def _arc_starts_s(self, time_s: float, seen: Observations) -> Floats:
+        """Return when each phase last slipped, by the receiver's own account."""
+        keys = ((seen.satellite * BANDS + seen.band) * _ASCII + seen.attribute).tolist()
+        never = (-math.inf, math.nan, False, time_s)
+        last_s, lock_s, half_cycle, start_s = np.array([self._phases.get(k, never) for k in keys]).T
+        has_phase = np.isfinite(seen.phase_cycles)
+        goes_on = (
+            (time_s - last_s <= self._tuning.longest_arc_gap_s)
+            & ~(seen.slip | (seen.lock_s < lock_s))
+            & (~has_phase | (seen.half_cycle == half_cycle))
+        )
+        start_s = np.where(goes_on, start_s, time_s)
+        columns = (np.where(has_phase, time_s, last_s), seen.lock_s, seen.half_cycle, start_s)
+        self._phases.update(zip(keys, np.column_stack(columns).tolist(), strict=True))
+        return start_s

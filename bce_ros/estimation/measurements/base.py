@@ -1,0 +1,166 @@
+"""A base station's corrections: the differenced code, and the differenced phase once it is fixed.
+
+A receiver on its own is off by a metre or two for many minutes, from the errors of orbits and
+atmosphere. The differences are free of those. So they see the antenna at
+
+    position + offset
+
+where `position` is what the other measurements see, and the offset is a state that they do not.
+Without corrections it fades to zero, and the fixes return to those of the receiver on its own.
+
+The ambiguities are no states of the graph, whose cost would grow with the cube of their number.
+`estimation/base` resolves them.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import cast
+
+import numpy as np
+
+from bce_ros.arrays import Floats, Ints
+from bce_ros.estimation.base.log import NAME, BaseLog
+from bce_ros.estimation.base.resolver import Residues, Resolved
+from bce_ros.estimation.graph.measurement import Measurement, Observable
+from bce_ros.estimation.graph.rows import Fixed, Learned, Rows, student
+from bce_ros.estimation.graph.span import Span
+from bce_ros.estimation.graph.states import Layout, State
+from bce_ros.estimation.tuning import BaseTuning, Tuning
+from bce_ros.gnss.fix import Fix, Quality
+from bce_ros.gnss.frames import ecef_to_geodetic, enu_rotation
+
+OFFSET = "base_offset"  # east, north, up
+
+
+def _resolved(span: Span) -> dict[int, Resolved]:
+    """Return what the base says of the span's epochs, by their index."""
+    log = cast("BaseLog | None", span.sensors.get(NAME))
+    if not log or not log.resolved:
+        return {}
+    found = map(log.resolved.get, span.time_s.tolist())
+    return {epoch: each for epoch, each in enumerate(found) if each}
+
+
+def antenna_m(layout: Layout, states: Floats) -> Floats:
+    """Return where the antenna is at each of these states, (n, 3) ECEF."""
+    position_m = states[:, layout["position"]]
+    if OFFSET not in layout:
+        return position_m
+    return position_m + (states[:, None, layout[OFFSET]] @ _to_enu(layout, states))[:, 0]
+
+
+def _to_enu(layout: Layout, states: Floats) -> Floats:
+    return enu_rotation(ecef_to_geodetic(states[:, layout["position"]]))
+
+
+class Base(Measurement):
+    """Rows for the epochs that have corrections."""
+
+    def groups(self, tuning: Tuning) -> dict[str, tuple[Observable, ...]]:
+        return {
+            "base_code": (Observable("base_code", "m", tuning.base.code_shape, finest=0.05),),
+            "base_phase": (Observable("base_phase", "m", tuning.base.phase_shape),),
+        }
+
+    def states(self, span: Span, layout: Layout) -> Iterator[State]:
+        if OFFSET not in layout and _resolved(span):
+            for axis, sd_m in enumerate(span.tuning.base.offset_sd_m):
+                yield State(OFFSET, axis, sd_m)
+
+    def rows(self, span: Span, layout: Layout, states: Floats) -> Iterator[Rows]:
+        if OFFSET not in layout:
+            return
+        tuning, resolved = span.tuning.base, _resolved(span)
+        yield _fading(span, layout, [epoch for epoch, each in resolved.items() if each.upset])
+        resolved = {epoch: each for epoch, each in resolved.items() if epoch >= span.continued}
+        if not resolved:
+            return
+        to_enu, said_m = _to_enu(layout, states), np.zeros((len(span), 3))
+        said_m[list(resolved)] = [each.position_m for each in resolved.values()]
+
+        def along(epoch: Ints, direction: Floats, values_m: Floats, noise: Learned | Fixed) -> Rows:
+            terms = [
+                (layout.own("position"), -direction),
+                (layout.own(OFFSET), -(to_enu[epoch] @ direction[:, :, None])[:, :, 0]),
+            ]
+            return Rows(epoch, values_m - (direction * said_m[epoch]).sum(axis=1), terms, noise)
+
+        def learned(group: str, parts: dict[int, Residues], share: Floats) -> Rows:
+            epoch = np.repeat(list(parts), [len(each) for each in parts.values()])
+            rows = Residues.concatenate(list(parts.values()))
+            noise = Learned(
+                group, rows.sigma_m[:, None], rows.conditions, rows.share * share[epoch]
+            )
+            return along(epoch, rows.direction, rows.values_m, noise)
+
+        # An error that lasts makes an observation that follows closely on the last one worth less.
+        step_s, memory = np.concatenate([[1.0], span.step_s]), tuning.code_memory
+        speed_mps = np.linalg.norm(states[:, layout["velocity"]], axis=1)
+        share = np.tanh(step_s * (speed_mps / memory[0] + 1 / memory[1]) / 2)
+        yield learned("base_code", {epoch: each.code for epoch, each in resolved.items()}, share)
+        phases = {epoch: each.phase for epoch, each in resolved.items() if each.phase}
+        if phases:
+            yield learned("base_phase", phases, np.ones(len(span)))
+            # A fix has been validated. This keeps every method from taking its phases for outliers.
+            epoch = np.repeat(list(phases), 3)
+            anchor = Fixed(np.full((len(epoch), 1), tuning.anchor_m**-2))
+            yield along(epoch, np.tile(np.eye(3), (len(phases), 1)), 0.0 * epoch, anchor)
+
+    def amend(
+        self, span: Span, layout: Layout, states: Floats, covariances: Floats, fixes: list[Fix]
+    ) -> list[Fix]:
+        if OFFSET not in layout:
+            return fixes
+        tuning, resolved, to_enu = span.tuning.base, _resolved(span), _to_enu(layout, states)
+        place = np.concatenate([layout["position"], layout[OFFSET]])
+        both = covariances[:, place[:, None], place]
+        by = np.concatenate([to_enu, np.broadcast_to(np.eye(3), to_enu.shape)], axis=2)
+        aided = by @ both @ by.transpose(0, 2, 1)
+        # The graph is too sure of itself. What widens its covariance without a base does so here.
+        alone = to_enu @ both[:, :3, :3] @ to_enu.transpose(0, 2, 1)
+        alone += np.diag(np.square(tuning.offset_sd_m))
+        calibrated = np.array([fix.covariance_m2 for fix in fixes])
+        widen = np.linalg.cholesky(calibrated) @ np.linalg.inv(np.linalg.cholesky(alone))
+        aided = widen @ aided @ widen.transpose(0, 2, 1)
+        amended = []
+        for k, (fix, position_m) in enumerate(zip(fixes, antenna_m(layout, states), strict=True)):
+            fix = replace(fix, position_m=position_m, covariance_m2=aided[k])
+            amended.append(_joined(fix, resolved[k], to_enu[k], tuning) if k in resolved else fix)
+        return amended
+
+
+def _fading(span: Span, layout: Layout, upsets: list[int]) -> Rows:
+    """Return the rows by which the offset wanders and fades, and jumps where the base is upset."""
+    tuning, steps = span.tuning.base, len(span.step_s)
+    keep = np.exp(-span.step_s / tuning.offset_life_s)[:, None]
+    variance = np.square(tuning.offset_sd_m) * (1 - keep**2)
+    variance[[epoch - 1 for epoch in upsets if epoch]] += tuning.upset_m**2
+    same = np.broadcast_to(np.eye(3), (steps, 3, 3))
+    terms = [(layout.previous(OFFSET), -keep[:, :, None] * same), (layout.own(OFFSET), same)]
+    precision = 1 / variance
+    noise = Fixed(precision, lambda errors: student(precision, errors, span.tuning.jolt_dof))
+    return Rows(np.arange(1, len(span)), np.zeros((steps, 3)), terms, noise)
+
+
+def _joined(fix: Fix, resolved: Resolved, to_enu: Floats, tuning: BaseTuning) -> Fix:
+    """Return the graph's fix with what the resolver knows beyond it."""
+    fix = replace(fix, quality=resolved.quality, correction_age_s=resolved.age_s)
+    theirs = to_enu @ resolved.covariance @ to_enu.T
+    apart_m = to_enu @ (resolved.position_m - fix.position_m)
+    if resolved.quality is Quality.FIXED:
+        # The graph weights the phases by their learned noise, but knows no error that they share.
+        covariance = theirs + np.diag(np.square(tuning.antenna_sd_m))
+        sds = float(apart_m @ np.linalg.solve(theirs, apart_m)) ** 0.5
+        position_m = fix.position_m + max(1 - 1 / max(sds, 1e-9), 0.0) * apart_m @ to_enu
+        return replace(fix, position_m=position_m, covariance_m2=covariance)
+    # The graph knows the motion, and the resolver the float ambiguities. They share their
+    # observations, so they are joined by covariance intersection (Julier and Uhlmann 1997).
+    ours, theirs = fix.covariance_m2, tuning.float_overconfidence * theirs
+    weight = np.trace(ours) ** 2 / (np.trace(ours) ** 2 + np.trace(theirs) ** 2)
+    pull = weight * np.linalg.inv(theirs)
+    covariance = np.linalg.inv((1 - weight) * np.linalg.inv(ours) + pull)
+    step_m = covariance @ pull @ apart_m
+    covariance += weight * (1 - weight) * np.outer(apart_m, apart_m)
+    return replace(fix, position_m=fix.position_m + step_m @ to_enu, covariance_m2=covariance)

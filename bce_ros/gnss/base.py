@@ -1,0 +1,16 @@
+"""What a base station measures: a second receiver, at a known place."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from bce_ros.gnss.observations import Epoch
+
+
+@dataclass(frozen=True)
+class BaseEpoch:
+    """One epoch of corrections. Another station or another position begins anew."""
+
+    epoch: Epoch
+    position_m: tuple[float, float, float]  # ECEF, of its antenna
+    station: int = 0
