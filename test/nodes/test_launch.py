@@ -1,13 +1,14 @@
-"""bce.launch.py under the real launch_ros."""
+"""The launch files under the real launch_ros."""
 
 import sys
 from pathlib import Path
 
 import pytest
-from ament_index_python import get_package_share_directory
+from ament_index_python import get_package_share_directory, get_packages_with_prefixes
 from consumer import Consumer, solved_live
 from rcl_interfaces.srv import GetParameters
 from rig import assert_same_fixes
+from tf2_msgs.msg import TFMessage
 from std_msgs.msg import UInt8MultiArray
 
 from bce_ros.formats.ros.input_messages import gps_time_s, stamp_ns
@@ -28,8 +29,8 @@ sys.exit(service.run())
 """
 
 
-def launch(graph, **arguments):
-    path = Path(get_package_share_directory("bce_ros"), "launch", "bce.launch.py")
+def launch(graph, file="bce.launch.py", **arguments):
+    path = Path(get_package_share_directory("bce_ros"), "launch", file)
     pairs = [f"{name}:={value}" for name, value in arguments.items()]
     return graph.run([sys.executable, "-c", LAUNCH, str(path), *pairs])
 
@@ -82,6 +83,31 @@ def test_rtcm_is_heard_on_the_topic_given_and_the_date_stays_text(graph):
     launch(graph, source="rtcm", rtcm_topic="/serial_read", date="2009-12-18")
     graph.spin_until(publisher.get_subscription_count)
     assert parameters(graph, "date")[0].string_value == "2009-12-18"
+
+
+def test_the_short_chain_replays_odometry_into_map_to_odom(graph, short_drive):
+    transforms = graph.record(TFMessage, "/tf")
+    odometry = short_drive[0].parents[1] / "odometry.csv"
+    given = {"input": short_drive[0].parent, "odometry": odometry, "rate": 10}
+    launched = launch(graph, "navigation.launch.py", **given)
+    graph.spin_until(lambda: not launched.alive)
+    assert launched.wait() == 0, launched.output
+    links = {(t.header.frame_id, t.child_frame_id): t for m in transforms for t in m.transforms}
+    assert set(links) == {("map", "odom"), ("odom", "base_link")}
+    assert links["map", "odom"].transform.translation.z == pytest.approx(0, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("package", "arguments"),
+    [("robot_localization", {}), ("nav2_bringup", {"odometry": "odom", "nav2": "true"})],
+)
+def test_a_missing_package_fails_the_launch_before_any_node_starts(graph, package, arguments):
+    if package in get_packages_with_prefixes():
+        pytest.skip(f"{package} is installed")
+    launched = launch(graph, "navigation.launch.py", **arguments)
+    assert launched.wait() == 1
+    assert f"the package {package} is missing" in launched.output
+    assert "process started" not in launched.output
 
 
 @pytest.mark.parametrize("source", ["", "observations"])

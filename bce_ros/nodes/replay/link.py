@@ -38,7 +38,7 @@ class EstimatorLink:
         self._node, self._name, self._observations, self._spin = node, name, observations, wait
         self._products = [str(path.absolute()) for path in recording.product_files]
         self._progress: Any = None
-        self._restarted = False
+        self._restarted = self._has_records = False
         self._sent = 0  # epochs, by the estimator's own count
         self._samples_sent = 0
         self._samples_received: int | None = None
@@ -102,6 +102,7 @@ class EstimatorLink:
         self.drain()
         wanted = self._progress.ephemerides_received + count
         publish()
+        self._has_records = count > 0
         self._wait(lambda: self._progress.ephemerides_received >= wanted, "take the ephemerides")
 
     def _hear(self, progress: Any) -> None:
@@ -131,6 +132,10 @@ class EstimatorLink:
         if self._restarted:
             self._node.get_logger().warning(f"the node {self._name} has restarted")
             self.connect()
+            self._spin(  # they are latched, but epochs could overtake them
+                lambda: self._progress.ephemerides_received or not self._has_records,
+                f"the node {self._name} to take the ephemerides",
+            )
 
     def _is_listening(self, publisher: Any) -> bool:
         """A recorder may subscribe as well, so a count of subscribers alone does not tell."""

@@ -308,3 +308,13 @@ def test_a_bad_parameter_ends_the_node_with_its_cause(graph, parameters, cause):
     assert node.wait() == 1
     assert cause in node.output
     assert "Traceback" not in node.output
+
+
+def test_from_ll_gives_map_positions_under_its_absolute_name(graph):
+    kind = pytest.importorskip("robot_localization.srv", reason="needs robot_localization").FromLL
+    graph.start("bce_node", "-r", "__ns:=/rover", odometry="odom", datum=[0.0, 0.0, 0.0])
+    request = kind.Request()
+    request.ll_point.longitude, request.ll_point.altitude = 0.001, math.nan
+    east_m = 6378137 * math.radians(0.001)  # along the equator of WGS 84
+    point = graph.call(kind, "/fromLL", request).map_point
+    assert triple_of(point) == pytest.approx((east_m, 0, 0), abs=0.01)
