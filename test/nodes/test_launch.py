@@ -8,8 +8,8 @@ from ament_index_python import get_package_share_directory, get_packages_with_pr
 from consumer import Consumer, solved_live
 from rcl_interfaces.srv import GetParameters
 from rig import assert_same_fixes
-from tf2_msgs.msg import TFMessage
 from std_msgs.msg import UInt8MultiArray
+from tf2_msgs.msg import TFMessage
 
 from bce_ros.formats.ros.input_messages import gps_time_s, stamp_ns
 

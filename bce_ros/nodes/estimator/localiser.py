@@ -27,6 +27,8 @@ MOST_POSES = 250  # for a backlog of samples; more could take longer than the ne
 SILENCE_S, SILENCE_STEPS = 0.5, 2.5
 # A yaw that changes by more than this, plus this rate, has started again rather than turned.
 JUMP_RAD, JUMP_RADPS = 0.3, 4.0
+# So has a position that comes this near the origin from this far, however long that took.
+ORIGIN_M, LEAP_M = 1.0, 5.0
 
 
 class Localiser:
@@ -95,7 +97,9 @@ class Localiser:
             step_s = abs(reading.stamp_ns - before.stamp_ns) / NS_PER_S
             self._steps_s = self._steps_s[1] or step_s, step_s
             turn_rad = yaw_of(reading.orientation) - yaw_of(before.orientation)
-            if abs(math.remainder(turn_rad, math.tau)) > JUMP_RAD + JUMP_RADPS * step_s:
+            jumped = abs(math.remainder(turn_rad, math.tau)) > JUMP_RAD + JUMP_RADPS * step_s
+            at_origin = math.hypot(*reading.position_m) < ORIGIN_M
+            if jumped or (at_origin and math.hypot(*before.position_m) > LEAP_M):
                 self._held_rad -= turn_rad
         self._last = reading, sample
 

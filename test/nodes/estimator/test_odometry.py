@@ -266,6 +266,11 @@ def test_odometry_that_restarts_at_zero_moves_map_to_odom_and_not_the_robot(robo
     assert yaw_variance(robot.heard["odometry"][-1]) < math.radians(3) ** 2
 
 
+def test_a_driver_that_takes_seconds_to_restart_does_not_turn_the_robot(robot, drive):
+    robot.play(drive.epochs[:25], drive.samples(0, 15.05) + drive.samples(18.05, 24.05, 0.0))
+    assert max(drive.errors(robot, tenth / 10)[1] for tenth in range(181, 241)) < 5
+
+
 def test_nan_is_left_out_and_counted(robot, drive):
     samples, nan = drive.samples(0, 30.05), math.nan
     for index in range(100, 250, 15):
