@@ -55,8 +55,8 @@ class Outputs:
 
     def publish_fix(self, fix: Fix, stamp_ns: int, with_pose: bool) -> None:
         """Publish a fix in all its forms. Raises ValueError rather than send NaN to a filter."""
-        known = (value for name, value in vars(fix).items() if not name.startswith("heading"))
-        if not all(np.isfinite(value).all() for value in known):
+        sent = fix.position_m, fix.covariance_m2, fix.velocity_mps, fix.velocity_covariance_m2ps2
+        if not all(np.isfinite(value).all() for value in (fix.time_s, *sent)):
             raise ValueError("the fix is not finite")
         if self.datum is None:
             self._first_fix_s = self._first_fix_s or fix.time_s
