@@ -60,6 +60,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="seconds without any signal; may be repeated",
     )  # fmt: skip
     parser.add_argument(
+        "--base-distance-m", type=float, metavar="METRES",
+        help="also write a base station this far east of the start. With 0 and the static route, "
+        "both receivers share one antenna.",
+    )  # fmt: skip
+    parser.add_argument(
+        "--base-receiver", choices=RECEIVERS, default=default.base_receiver,
+        help="the base's grade (default: %(default)s)",
+    )  # fmt: skip
+    parser.add_argument(
         "--seed", type=int, default=default.seed,
         help="chooses the buildings and the noise (default: %(default)s)",
     )  # fmt: skip
@@ -77,17 +86,20 @@ def run(args: argparse.Namespace) -> int:
         duration_s=args.duration_s,
         outages=tuple(map(tuple, args.outage)),
         seed=args.seed,
+        base_distance_m=args.base_distance_m,
+        base_receiver=args.base_receiver,
     )
     # These bring in scipy, which --help and a mistyped flag should not wait for.
     from bce_ros.simulation.drive import Drive
-    from bce_ros.simulation.files import ODOMETRY_FILE, has_odometry, write_drive
+    from bce_ros.simulation.files import BASE_FILE, ODOMETRY_FILE, has_odometry, write_drive
 
     with progress("Simulating"):
         drive = Drive(scenario)
         inputs, truth = write_drive(drive, args.output)
     odometry = f"odometry in {args.output / ODOMETRY_FILE}, " * has_odometry(drive)
+    base = f"the base in {args.output / BASE_FILE}, " * (args.base_distance_m is not None)
     say(
         f"Simulated {drive.epoch_count} epochs: RINEX in {inputs[0].parent}, "
-        f"{odometry}the true route in {truth}"
+        f"{odometry}{base}the true route in {truth}"
     )
     return 0

@@ -51,7 +51,10 @@ class BaseTuning:
     oldest_phase_s: float = 30.0
     oldest_code_s: float = 60.0
     farthest_m: float = 100e3
+    same_base_m: float = 100.0  # a station whose position jumps further is another receiver
     misplaced_m: float = 50.0  # the base's median code residual at the position given for it
+    displaced_m: float = 3.0  # the same, above twice its usual size,
+    misfit_rate: float = 0.05  # which follows it by this share an epoch
     lowest_deg: float = 10.0
     most_waiting: int = 600  # of the base's epochs, while the rover sends none
 
@@ -82,14 +85,20 @@ class BaseTuning:
     least_channels: int = 4  # from fixes with so many satellites,
     channel_memory_s: float = 600.0  # until there has been none for about this long
     ageing_walk_m: float = 0.002  # what the satellite's clock and the ionosphere do
-    ageing_mps: float = 0.001  # after the base has measured
+    ageing_mps: float = 0.0007  # after the base has measured
     antenna_sd_m: Triple = (0.006, 0.006, 0.02)  # east, north, up: phase centres are not modelled
     # A factor on the covariance of them all is learned from the fixed phases' residuals.
     first_phase_scale: float = 1.0
-    phase_scales: tuple[float, float] = (0.5, 6.0)  # a higher limit lets wrong integers fit
+    phase_scales: tuple[float, float] = (0.5, 4.0)  # a higher limit lets wrong integers fit
     phase_caution: float = 1.5
     phase_memory_s: float = 20.0
     slip_sds: float = 4.5  # fewer cut good arcs, and more miss a slip among few satellites
+
+    # --- Keeping the float solution honest. More doubt forgets good codes too, and fixes later.
+    churn_share: float = 0.05  # of the codes' own covariance, that is added if every arc is new
+    pull_memory_s: float = 10.0  # over which the codes' pull on the position is averaged
+    pull_sds: float = 2.0  # beyond which it is believed
+    astray_sds: float = 2.5  # beyond which the graph is believed instead
 
     # --- The search for integers. Stricter tests fix later, and wrongly less often.
     search_s: float = 1.0  # between two searches, against their time,
@@ -99,9 +108,13 @@ class BaseTuning:
     searched_shares: tuple[float, ...] = (1.0, 0.8, 0.6)  # each further try is a further risk
     young_arc_s: float = 5.0  # younger arcs are the first to be left out
     least_directions: int = 5  # satellites, less one for each system
-    widest_adop: float = 0.19  # cycles
+    widest_adop: float = 0.22  # cycles
     least_ratio: float = 2.0  # of the runner-up's squared distance to the best's,
     least_lead: float = 12.0  # and their difference
+    least_evidence: float = 4.0  # log odds against there being no integers, as under reflections
+    street_evidence: float = 1.2  # more for each factor of e by which the sky is not open
+    retry_evidence: float = 2.0  # more for each smaller set: the larger one's failure is a warning
+    direct_share: float = 0.7  # of the phases left out of a search, that would fit a true position
     least_success: float = 0.8
 
     # --- Holding them. Stricter tests let go sooner, of right integers too.
@@ -118,6 +131,13 @@ class BaseTuning:
     # --- In the graph
     code_shape: Shape = _DIFFERENCE_SHAPE
     phase_shape: Shape = _DIFFERENCE_SHAPE
+    # The differenced code repeats the reflections of the code itself, so it counts for less where
+    # fewer phases stay locked. A higher power leaves more to the receiver on its own.
+    open_steady: float = 0.9  # the share of them under an open sky,
+    first_steady: float = 0.7  # and that assumed at first
+    steady_memory_s: float = 20.0
+    open_power: float = 6.0
+    least_open: float = 0.02
     # The error of the receiver on its own, as the graph counts: about half of `lasting_sd_m`.
     offset_sd_m: Triple = (0.55, 0.55, 1.25)
     offset_life_s: float = 600.0  # longer keeps a lost base's precision for longer, or claims to

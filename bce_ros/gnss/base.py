@@ -9,7 +9,7 @@ from bce_ros.gnss.observations import Epoch
 
 @dataclass(frozen=True)
 class BaseEpoch:
-    """One epoch of corrections. Another station or another position begins anew."""
+    """One epoch of corrections. The position may differ at each, as a moving base's does."""
 
     epoch: Epoch
     position_m: tuple[float, float, float]  # ECEF, of its antenna

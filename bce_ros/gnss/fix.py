@@ -18,6 +18,11 @@ class Quality(IntEnum):
     SINGLE = 5  # the receiver on its own
     DEAD_RECKONING = 7  # odometry, and no satellite
 
+    @property
+    def word(self) -> str:
+        """Its name, for users."""
+        return self.name.lower().replace("_", " ")
+
 
 @dataclass(frozen=True)
 class Fix:
@@ -49,7 +54,7 @@ class Condition:
 class LearnedNoise:
     """A Gaussian mixture over residuals (observed minus modelled), and where it applies."""
 
-    observables: tuple[str, ...]  # per dimension: "code", "doppler", "phase" or "phase_change"
+    observables: tuple[str, ...]  # per dimension: such as "code", "doppler" or "base_phase"
     units: tuple[str, ...]  # per dimension: "m" or "m/s"
     conditions: tuple[Condition, ...]  # all must hold; none means every observation
     weights: Floats  # (k,)

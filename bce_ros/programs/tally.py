@@ -99,7 +99,7 @@ class Tally:
             yield "Warning", f"{self.base.name}: not used for any fix: {cause.value}{read}"
             return
         shares = (
-            f"{100 * count / self.fixes:.1f} % {quality.name.lower().replace('_', ' ')}"
+            f"{100 * count / self.fixes:.1f} % {quality.word}"
             for quality, count in sorted(self.qualities.items())
         )
         yield "Base", f"{', '.join(shares)}; corrections up to {self.oldest_s:.1f} s old"

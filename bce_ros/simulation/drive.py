@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import heapq
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import takewhile
 from pathlib import Path
 
@@ -15,10 +15,11 @@ from bce_ros.errors import InputError
 from bce_ros.formats.recording.reader import read_navigation
 from bce_ros.formats.solutions.reader import read_track
 from bce_ros.formats.solutions.track import Track
-from bce_ros.gnss.constants import SPEED_OF_LIGHT_MPS
+from bce_ros.gnss.base import BaseEpoch
+from bce_ros.gnss.constants import EARTH_RADIUS_M, SPEED_OF_LIGHT_MPS
 from bce_ros.gnss.ephemeris import BroadcastRecord
 from bce_ros.gnss.fix import Fix
-from bce_ros.gnss.frames import ecef_to_geodetic, enu_rotation
+from bce_ros.gnss.frames import ecef_to_geodetic, enu_rotation, geodetic_to_ecef
 from bce_ros.gnss.navigation import Navigation
 from bce_ros.gnss.observations import Epoch
 from bce_ros.gnss.products import Product
@@ -43,7 +44,7 @@ from bce_ros.simulation.sky import Antenna, Sky
 SYNTHETIC_START_S = gps_seconds(2024, 5, 15, 16, 5)
 EPOCHS_PER_STRETCH = 200  # computed at once
 # Separate random streams, so that two receivers see the same world.
-BUILDINGS, SKY, RECEIVER, ODOMETRY = range(4)
+BUILDINGS, SKY, RECEIVER, ODOMETRY, BASE = range(5)
 
 
 class Drive:
@@ -87,10 +88,51 @@ class Drive:
 
     def epochs(self) -> Iterator[Epoch]:
         """Yield the epochs. Those of an outage are empty."""
+        scenario = self.scenario
+        receiver = Receiver(RECEIVERS[scenario.receiver], 1 / scenario.rate_hz, self._rng(RECEIVER))
+        return self._measured(receiver, self._antenna, self._tracer, scenario.outages, 0.0)
+
+    def base_position_m(self) -> Floats:
+        """Return where the base's antenna is: east of the route's start, at the same height."""
+        start = ecef_to_geodetic(self._route.position_m(np.zeros(1))[0])
+        start[1] += (self.scenario.base_distance_m or 0.0) / (EARTH_RADIUS_M * np.cos(start[0]))
+        return geodetic_to_ecef(start)
+
+    def second_receiver(self) -> Iterator[BaseEpoch]:
+        """Yield the epochs of the base's receiver on the rover's own antenna: a zero baseline."""
+        epochs = self._measured(self._base_receiver(), self._antenna, self._tracer, (), 0.0)
+        for epoch, fix in zip(epochs, self.true_fixes(), strict=True):
+            yield BaseEpoch(epoch, tuple(fix.position_m.tolist()))
+
+    def base_epochs(self) -> Iterator[BaseEpoch]:
+        """Yield the epochs of a base under the open sky, or on a static rover's own antenna."""
+        scenario, place_m = self.scenario, self.base_position_m()
+        if not (away_m := scenario.base_distance_m or 0.0) and scenario.route == "static":
+            return self.second_receiver()
+
+        def antenna(time_s: Floats, clock_m: Floats, drift_mps: Floats) -> Antenna:
+            position_m = np.tile(place_m, (len(time_s), 1))
+            return Antenna(time_s, position_m, 0 * position_m, clock_m, drift_mps)
+
+        no_walls = RayTracer(self._tracer.walls.take(slice(0)))
+        epochs = self._measured(self._base_receiver(), antenna, no_walls, (), away_m)
+        return (BaseEpoch(epoch, tuple(place_m.tolist())) for epoch in epochs)
+
+    def _base_receiver(self) -> Receiver:
+        scenario = self.scenario
+        rng = np.random.default_rng([scenario.seed, BASE, round(scenario.base_distance_m or 0)])
+        return Receiver(RECEIVERS[scenario.base_receiver], 1 / scenario.rate_hz, rng)
+
+    def _measured(
+        self,
+        receiver: Receiver,
+        antenna_at: Callable[[Floats, Floats, Floats], Antenna],
+        tracer: RayTracer,
+        outages: tuple[tuple[float, float], ...],
+        away_m: float,
+    ) -> Iterator[Epoch]:
         navigation = Navigation([self._ionosphere, *self._products])
-        sky = Sky(navigation, self._rng(SKY))
-        step_s = 1 / self.scenario.rate_hz
-        receiver = Receiver(RECEIVERS[self.scenario.receiver], step_s, self._rng(RECEIVER))
+        sky = Sky(navigation, self._rng(SKY), away_m)
         ephemerides = self._ephemerides()
         added_s = -math.inf
         for time_s in self._stretches():
@@ -98,11 +140,11 @@ class Drive:
                 navigation.add(record)
                 added_s = first_use_s(record)
             navigation.forget_before(time_s[0])
-            antenna = self._antenna(time_s, *receiver.run_clock(len(time_s)))
+            antenna = antenna_at(time_s, *receiver.run_clock(len(time_s)))
             signals = sky.signals(antenna)
-            paths = self._tracer.trace(antenna.position_m, antenna.velocity_mps, signals.direction)
+            paths = tracer.trace(antenna.position_m, antenna.velocity_mps, signals.direction)
             outage = np.zeros(len(time_s), dtype=bool)
-            for start_s, length_s in self.scenario.outages:
+            for start_s, length_s in outages:
                 since_s = (time_s - self.start_s - start_s).round(6)
                 outage |= (since_s >= 0) & (since_s < length_s)
             yield from map(Epoch, time_s.tolist(), receiver.measure(signals, paths, outage))

@@ -36,6 +36,7 @@ ROUTES = {"city": "urban", "hills": "suburban", "drone": "open", "static": "open
 DEFAULT_DURATION_S = 180.0
 SLOWEST_HZ, FASTEST_HZ = 0.001, 100.0
 LONGEST_S = 366 * 86_400.0
+FARTHEST_BASE_M = 200_000.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,6 +52,8 @@ class Scenario:
     duration_s: float | None = None  # by default all of a route's file, or DEFAULT_DURATION_S
     outages: tuple[tuple[float, float], ...] = ()  # seconds from the start, and seconds long
     seed: int = 0
+    base_distance_m: float | None = None  # east of the start. At 0 it shares a static antenna.
+    base_receiver: str = "high"
 
     def __post_init__(self) -> None:
         rules = {
@@ -75,6 +78,11 @@ class Scenario:
                 all(start_s >= 0 and length_s > 0 for start_s, length_s in self.outages),
                 "pairs of a start from 0 and a positive length",
             ),
+            "base_distance_m": (
+                self.base_distance_m is None or 0 <= self.base_distance_m <= FARTHEST_BASE_M,
+                f"from 0 to {FARTHEST_BASE_M:g}",
+            ),
+            "base_receiver": (self.base_receiver in RECEIVERS, f"one of {', '.join(RECEIVERS)}"),
             "seed": (isinstance(self.seed, int) and self.seed >= 0, "a whole number from 0"),
         }
         for name, (valid, wanted) in rules.items():

@@ -23,6 +23,8 @@ FIRST_GUESS_M = 2.5e7
 ORBIT_AND_CLOCK_M = np.array([0.6, 2.0, 0.3, 0.6, 0.6])  # by system, for broadcast orbits
 IONOSPHERE_SHARE, IONOSPHERE_SHARE_PER_SATELLITE = 0.25, 0.08  # of the broadcast model's delay
 WET_ZENITH_M = 0.05
+# How much the atmosphere differs at a base, at the zenith and per metre of its distance.
+IONOSPHERE_PER_M, WET_PER_M = 1.5e-6, 1e-6
 DRIFT_PERIOD_S = (3 * 3600.0, 12 * 3600.0)
 
 
@@ -68,11 +70,15 @@ def blank_observations(satellite: Ints, code_m: Floats, filler: float = np.nan) 
 class Sky:
     """Runs the observation model backwards, and adds the errors that it cannot know."""
 
-    def __init__(self, navigation: Navigation, rng: np.random.Generator) -> None:
-        self._navigation = navigation
+    def __init__(
+        self, navigation: Navigation, rng: np.random.Generator, away_m: float = 0.0
+    ) -> None:
+        """The same `rng` gives the same errors, as they are `away_m` from the drive."""
+        self._navigation, self._away_m = navigation, away_m
         # Id 0 is no satellite's, and serves for what all have in common.
         self._phase = rng.uniform(0, 2 * np.pi, (2, SATELLITE_IDS))
         self._frequency = 2 * np.pi / rng.uniform(*DRIFT_PERIOD_S, (2, SATELLITE_IDS))
+        self._gradient = rng.normal(size=SATELLITE_IDS)
 
     def signals(self, antenna: Antenna) -> Signals:
         """Return the signals of the satellites that are up at any of the epochs."""
@@ -137,4 +143,7 @@ class Sky:
         orbit_m = ORBIT_AND_CLOCK_M[ranges.satellite // SATELLITES_PER_SYSTEM] * orbit
         troposphere_m = seen.troposphere_m + WET_ZENITH_M * wet * seen.wet_mapping
         scale = 1 + IONOSPHERE_SHARE * common + IONOSPHERE_SHARE_PER_SATELLITE * own
-        return troposphere_m + orbit_m * ~ranges.precise, seen.ionosphere_m * scale
+        troposphere_m += self._away_m * WET_PER_M * self._gradient[0] * seen.wet_mapping
+        apart_m = self._away_m * IONOSPHERE_PER_M * self._gradient[ranges.satellite]
+        ionosphere_m = seen.ionosphere_m * scale + apart_m * seen.ionosphere_mapping
+        return troposphere_m + orbit_m * ~ranges.precise, ionosphere_m

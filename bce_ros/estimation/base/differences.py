@@ -47,6 +47,7 @@ class Differences(Table):
     age_s: Floats  # how far the base's epoch is from the rover's
     elevation_rad: Floats
     weakness_db: Floats  # by how much the surroundings have weakened the signal at the rover
+    steady: Bools  # the rover has kept this phase for a while
     code_scale: Floats  # of the noise, over that of a strong signal from overhead
     phase_scale: Floats
     ionosphere: Floats  # delay per metre at the zenith on L1
@@ -97,6 +98,7 @@ def differences(
         age_s=age_s,
         elevation_rad=rover.elevation_rad,
         weakness_db=weakness_db,
+        steady=rover.arc_start_s <= rover.time_s - tuning.young_arc_s,
         code_scale=scale * np.where(is_glonass, tuning.glonass_code_scale, 1.0),
         phase_scale=scale,
         ionosphere=rover.ionosphere[:, 0],

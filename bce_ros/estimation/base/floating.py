@@ -12,13 +12,14 @@ import numpy as np
 
 from bce_ros.arrays import Floats, Ints
 from bce_ros.estimation.base.differences import Differences
-from bce_ros.estimation.base.noise import CodeNoise, passing_variance
+from bce_ros.estimation.base.noise import CodeNoise, novelty, passing_variance
 from bce_ros.estimation.base.phases import (
     FREE_SD_M,
     Fit,
     continued,
     independent_satellites,
     lower_medians,
+    mahalanobis,
     without,
 )
 from bce_ros.estimation.tuning import BaseTuning
@@ -43,6 +44,13 @@ class Floating:
     code_weight: Floats  # their inverse variances
 
 
+@dataclass(frozen=True)
+class _Codes:
+    values_m: Floats
+    design: Floats
+    share: float  # of an independent observation
+
+
 class FloatFilter:
     """Takes the epochs of one base, forwards or backwards in time."""
 
@@ -50,6 +58,7 @@ class FloatFilter:
         self._tuning = tuning
         self._last: Floating | None = None
         self._code = CodeNoise(tuning)
+        self._pull_m: Floats = np.zeros(AXES)  # where the codes have lately put the position
 
     def update(
         self, every: Differences, step_s: float, speed_mps: float, baseline_m: float
@@ -58,49 +67,47 @@ class FloatFilter:
         tuning, has_phase = self._tuning, np.isfinite(every.phase_m)
         rows, groups = every.take(has_phase), every.groups()
         earlier = continued(self._last.rows if self._last else None, rows)
-        if independent_satellites(rows.take(earlier >= 0)) < AXES:
-            earlier[:] = -1  # the phases do not carry the position over
+        if independent_satellites(rows.take(earlier >= 0)) <= AXES:
+            earlier[:] = -1  # the phases do not carry the position over, or nothing checks them
         code_m = every.code_m - lower_medians(every.code_m, groups)
         clocks_m, values_m, variance = self._innovations(
             rows, code_m[has_phase], earlier, groups[has_phase]
         )
-        variance[np.diag_indices(len(rows))] += step_s * self._walks(rows, baseline_m)
         passing = passing_variance(rows, tuning)
-        weight = np.linalg.inv(variance + np.diag(passing))
+        variance[np.diag_indices(len(rows))] += passing + step_s * self._walks(rows, baseline_m)
 
         # The unknowns: the position, each group's phase clock, and each group's code clock.
         zeros = np.zeros_like(groups)
         design = np.hstack([-every.direction, groups, zeros])[has_phase]
-        code_design = np.hstack([-every.direction, zeros, groups])
         # A code's error lasts, so one that follows closely on the last tells little that is new.
-        memory = tuning.code_memory
-        share = np.tanh(step_s * (speed_mps / memory[0] + 1 / memory[1]) / 2)
-        share = share if (earlier >= 0).any() else 1.0
-        code_weight, free = 1 / self._code.variances(every), np.eye(design.shape[1]) / FREE_SD_M**2
-        trust: Floats = np.ones(len(every))
-        for remaining in reversed(range(tuning.code_rounds)):
-            weighted = code_design.T * (share * trust * code_weight)
-            known = free + weighted @ code_design, weighted @ code_m
-            fit = Fit.of(values_m, design, weight, *known)
-            while len(rows) and (misfits := fit.misfits).max() > tuning.slip_sds:
-                earlier[worst := int(misfits.argmax())] = -1
-                weight = without(weight, worst)
-                fit = Fit.of(values_m, design, weight, *known)
-            residuals_m = code_m - code_design @ fit.unknowns
-            if remaining:
-                trust = self._trust(residuals_m**2 * code_weight)
+        share = novelty(step_s, speed_mps, tuning) if (earlier >= 0).any() else 1.0
+        codes = _Codes(code_m, np.hstack([-every.direction, zeros, groups]), share)
+        fit, weight, code_weight = self._fit(
+            values_m, design, np.linalg.inv(variance), codes, every
+        )
+        slipped = np.flatnonzero(weight.diagonal() == 0)
+        earlier[slipped], weight[slipped, slipped] = -1, NEW_AMBIGUITY_SD_M**-2
+        if (
+            self._last
+            and len(slipped)
+            and independent_satellites(rows.take(earlier >= 0)) <= AXES + 1
+        ):
+            self._last = None  # so few cannot tell which of them has slipped
+            return self.update(every, step_s, speed_mps, baseline_m)
+        residuals_m = code_m - codes.design @ fit.unknowns
         spare = len(every) - groups.shape[1] - AXES * (share == 1)
         self._code.learn(every, residuals_m, spare, step_s)
 
         # ambiguity = phase - position and clock - passing error, which is stable in this form.
-        slipped = np.flatnonzero(weight.diagonal() == 0)
-        weight[slipped, slipped] = NEW_AMBIGUITY_SD_M**-2
         gain = design - passing[:, None] * (weight @ design)
         covariance = gain @ fit.covariance @ gain.T - passing[:, None] * weight * passing
         covariance[np.diag_indices(len(rows))] += passing
         lasted_s = np.zeros(len(rows))
         if self._last and (goes_on := earlier >= 0).any():
             lasted_s[goes_on] = self._last.lasted_s[earlier[goes_on]] + step_s
+        position = fit.covariance[:AXES, :AXES]
+        astray = self._astray(codes.design, residuals_m, code_weight, position, earlier, step_s)
+        covariance += rows.direction @ astray @ rows.direction.T
         self._last = Floating(
             rows,
             earlier,
@@ -108,23 +115,73 @@ class FloatFilter:
             rows.phase_m - clocks_m - design @ fit.unknowns - passing * fit.pull,
             (covariance + covariance.T) / 2,
             fit.unknowns[:AXES],
-            fit.covariance[:AXES, :AXES],
-            -gain @ fit.covariance[:, :AXES],
+            position + astray,
+            rows.direction @ astray - gain @ fit.covariance[:, :AXES],
             code_m,
-            trust * code_weight,
+            code_weight,
         )
         return self._last
 
     def inform(self, moved_m: Floats, covariance: Floats) -> None:
-        """Take a better position of the last epoch for its own, and move the ambiguities along."""
-        last = self._last
-        if last and np.trace(covariance) < np.trace(last.position_covariance):
+        """Adopt another position of the last epoch, if that is better or disproves its own."""
+        if (last := self._last) is None:
+            return
+        apart_m = moved_m - last.moved_m
+        wrong = (
+            mahalanobis(apart_m, covariance + last.position_covariance) > self._tuning.astray_sds
+        )
+        if wrong or np.trace(covariance) < np.trace(last.position_covariance):
             by = np.linalg.solve(last.position_covariance, last.with_position.T).T
             self._last = replace(
                 last,
-                ambiguities_m=last.ambiguities_m + by @ (moved_m - last.moved_m),
+                ambiguities_m=last.ambiguities_m + by @ apart_m,
                 covariance=last.covariance + by @ (covariance - last.position_covariance) @ by.T,
             )
+
+    def _fit(
+        self, values_m: Floats, design: Floats, weight: Floats, codes: _Codes, every: Differences
+    ) -> tuple[Fit, Floats, Floats]:
+        """Return the fit, the phases' weights with zeros for those that slipped, and the codes'."""
+        tuning, free = self._tuning, np.eye(design.shape[1]) / FREE_SD_M**2
+        code_weight = expected = 1 / self._code.variances(every)
+        for remaining in reversed(range(tuning.code_rounds)):
+            weighted = codes.design.T * (codes.share * code_weight)
+            known = free + weighted @ codes.design, weighted @ codes.values_m
+            fit = Fit.of(values_m, design, weight, *known)
+            while len(values_m) and (misfits := fit.misfits).max() > tuning.slip_sds:
+                weight = without(weight, int(misfits.argmax()))
+                fit = Fit.of(values_m, design, weight, *known)
+            if remaining:
+                squares = (codes.values_m - codes.design @ fit.unknowns) ** 2 * expected
+                code_weight = expected * self._trust(squares)
+        return fit, weight, code_weight
+
+    def _astray(
+        self,
+        design: Floats,
+        residuals_m: Floats,
+        weight: Floats,
+        covariance: Floats,
+        earlier: Ints,
+        step_s: float,
+    ) -> Floats:
+        """Return the covariance by which the phases may have led the position astray.
+
+        In a street, reflections drift and slips hide behind each other. That shows in how many arcs
+        end, and in codes that keep pulling one way.
+        """
+        tuning = self._tuning
+        if not (earlier >= 0).any():
+            self._pull_m = np.zeros(AXES)
+            return np.zeros((AXES, AXES))
+        weighted = design.T * weight
+        alone = np.linalg.inv(weighted @ design + np.eye(design.shape[1]) / FREE_SD_M**2)[:AXES]
+        rate = min(step_s / tuning.pull_memory_s, 1.0)
+        self._pull_m += rate * (alone @ (weighted @ residuals_m) - self._pull_m)
+        astray = tuning.churn_share * np.mean(earlier < 0) * alone[:, :AXES]
+        if mahalanobis(self._pull_m, alone[:, :AXES] + covariance) > tuning.pull_sds:
+            astray += rate * np.outer(self._pull_m, self._pull_m)
+        return astray
 
     def _innovations(
         self, rows: Differences, code_m: Floats, earlier: Ints, groups: Floats

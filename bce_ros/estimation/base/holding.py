@@ -34,6 +34,7 @@ class Held:
     pull: Floats  # as in `Fit`; zero for those that are not held, or alone in their group
     directions: int  # that the held phases measure. Those beyond three check each other.
     support: float  # the share of the phases that fit, of all for which the position tells
+    evidence: float  # the log odds that the phases that are not held give for this position
     chi_square: float  # per degree of freedom
 
 
@@ -72,6 +73,8 @@ def hold(rows: Differences, whole: Floats, covariance: Floats, tuning: BaseTunin
     tells = ~held & ~rows.half_cycle & (sd < tuning.roundable_sd)
     fits = tells & (off < np.minimum(tuning.fitting_sds * sd, tuning.fitting_cycles))
 
+    sd, off = sd[tells], off[tells]
+    density = np.exp(-0.5 * (off / sd) ** 2) / (np.sqrt(2 * np.pi) * sd)
     worth = rows.phase_scale**-2  # a weak or low signal's misfit says less
     pull = np.zeros(len(rows))
     pull[use] = fit.pull
@@ -83,6 +86,7 @@ def hold(rows: Differences, whole: Floats, covariance: Floats, tuning: BaseTunin
         pull * checked,
         directions,
         float(worth[checked | fits].sum() / worth[checked | tells].sum()),
+        float(np.log(1 + tuning.direct_share * (density - 1)).sum()),
         fit.chi_square / max(int(held.sum() - np.count_nonzero(members)) - AXES, 1),
     )
 

@@ -7,6 +7,7 @@ almost independent, and among those a search for the nearest integers is short.
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -26,18 +27,33 @@ class Nearest:
     second: float  # that of the runner-up
     variances: Floats  # of the decorrelated ambiguities, each given those before it
 
+    @property
+    def evidence(self) -> float:
+        """The log of how much likelier the values are if they have integers than if they have none.
+
+        Values without any reach it with a chance of at most exp(-evidence).
+        """
+        return -(self.best + float(np.log(2 * np.pi * self.variances).sum())) / 2
+
     def success(self, scale: float = 1.0) -> float:
         """Return at least the chance of the right integers, if the covariance is `scale` times."""
         return math.prod(math.erf((8 * scale * each) ** -0.5) for each in self.variances)
 
 
-def nearest_integers(values: Floats, covariance: Floats) -> Nearest | None:
-    """Return the integer vector nearest to `values`, or None if the search does not end."""
+def nearest_integers(
+    values: Floats,
+    covariance: Floats,
+    enough: Callable[[float], float] = lambda best: math.inf,
+) -> Nearest | None:
+    """Return the integer vector nearest to `values`, or None if the search does not end.
+
+    A distant runner-up takes long to find. Beyond `enough(best)`, that value stands for it.
+    """
     order, lower, variances = _factorise(covariance)
     whole = np.rint(values)
     centre: list[float] = (values - whole)[order].tolist()
     steps = _decorrelate(lower, variances, centre)
-    found = _search(lower, variances, centre)
+    found = _search(lower, variances, centre, enough)
     if found is None:
         return None
     integers, best, second = found
@@ -101,7 +117,10 @@ def _decorrelate(
 
 
 def _search(
-    lower: list[list[float]], variances: list[float], centre: list[float]
+    lower: list[list[float]],
+    variances: list[float],
+    centre: list[float],
+    enough: Callable[[float], float],
 ) -> tuple[list[int], float, float] | None:
     """Return the best integers and the two least distances, by a depth-first zigzag."""
     size, k = len(centre), 0
@@ -123,7 +142,7 @@ def _search(
             k += 1
             before[k] = distance
         elif distance < best:
-            found, best, second = integers.copy(), distance, best
+            found, best, second = integers.copy(), distance, min(best, enough(distance))
         elif distance < second:
             second = distance
         elif k:

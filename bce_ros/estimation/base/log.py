@@ -12,7 +12,7 @@ import numpy as np
 from bce_ros.arrays import Floats
 from bce_ros.estimation.base.differences import Differences, differences
 from bce_ros.estimation.base.floating import AXES
-from bce_ros.estimation.base.phases import independent_satellites
+from bce_ros.estimation.base.phases import independent_satellites, mahalanobis
 from bce_ros.estimation.base.resolver import Resolved, Resolver
 from bce_ros.estimation.base.station import Station
 from bce_ros.estimation.graph.span import Span
@@ -32,7 +32,7 @@ class _Pair:
     time_s: float
     rows: Differences
     near_m: Floats
-    base_m: Floats
+    base_m: tuple[float, ...]
     setup: int
 
 
@@ -49,6 +49,7 @@ class BaseLog:
         self.resolved: dict[float, Resolved] = {}  # by the rover's time
         self.use = BaseUse.NONE  # at the latest epoch
         self._resolver, self._setup = Resolver(self._tuning), -1
+        self._misfit_m: dict[tuple[float, ...], float] = {}  # usual for this setup and position
 
     def observe(self, span: Span, near_m: Floats) -> None:
         if not len(self.station):
@@ -92,11 +93,23 @@ class BaseLog:
                 self.use = BaseUse.TOO_FAR
             elif independent_satellites(own) <= AXES:
                 self.use = BaseUse.NOTHING_IN_COMMON
-            elif np.sort(own.base_misfit_m)[len(own) // 2] > self._tuning.misplaced_m:
+            elif not self._is_in_place(own, (parts[0].setup, *base_m)):
                 self.use = BaseUse.MISPLACED
             else:
                 self.use = BaseUse.USED
                 yield _Pair(time_s[k], own, near_m[k], base_m, parts[0].setup)
+
+    def _is_in_place(self, rows: Differences, setup: tuple[float, ...]) -> bool:
+        """Return whether the base's own codes fit its position, and about as well as before.
+
+        A caster may switch to another base some seconds before it says so.
+        """
+        tuning, misfit_m = self._tuning, float(np.sort(rows.base_misfit_m)[len(rows) // 2])
+        usual_m = self._misfit_m.get(setup, misfit_m)
+        if misfit_m > min(tuning.misplaced_m, 2 * usual_m + tuning.displaced_m):
+            return False
+        self._misfit_m = {setup: usual_m + tuning.misfit_rate * (misfit_m - usual_m)}
+        return True
 
     def _resolve(self, resolver: Resolver, pair: _Pair, hint: Floats | None = None) -> Resolved:
         return resolver.resolve(pair.time_s, pair.rows, pair.near_m, pair.base_m, hint)
@@ -112,11 +125,12 @@ class BaseLog:
             self.resolved[pair.time_s] = replace(self._better(ahead, back), upset=ahead.upset)
 
     def _better(self, ahead: Resolved, back: Resolved) -> Resolved:
-        """Return the more precise of two outcomes. Two fixes that disagree are neither one."""
+        """Return the more precise of two outcomes. Two fixes that disagree are both in doubt."""
         better = min(ahead, back, key=lambda each: (each.phase is None, np.trace(each.covariance)))
         apart_m = ahead.position_m - back.position_m
-        square = apart_m @ np.linalg.solve(ahead.covariance + back.covariance, apart_m)
-        if ahead.phase and back.phase and square > self._tuning.misfit_sds**2:
+        sds = mahalanobis(apart_m, ahead.covariance + back.covariance)
+        if bool(ahead.phase) == bool(back.phase) and sds > self._tuning.misfit_sds:
             covariance = better.covariance + np.outer(apart_m, apart_m)
-            return replace(better, quality=Quality.FLOAT, covariance=covariance, phase=None)
+            quality = Quality.FLOAT if better.phase else better.quality
+            return replace(better, quality=quality, covariance=covariance, phase=None)
         return better

@@ -6,6 +6,7 @@ A search for integers needs true covariances, whichever method weights the graph
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -42,6 +43,11 @@ class CodeNoise:
         own = self._squares[rows.track]
         own = np.where(np.isnan(own), self.sd_m**2, own)
         self._squares[rows.track] = own + step_s / tuning.track_memory_s * (sizes_m**2 - own)
+
+
+def novelty(step_s: Any, speed_mps: Any, tuning: BaseTuning) -> Any:
+    """Return how much of an independent observation a code is, so long after the last one."""
+    return np.tanh(step_s * (speed_mps / tuning.code_memory[0] + 1 / tuning.code_memory[1]) / 2)
 
 
 def passing_variance(rows: Differences, tuning: BaseTuning) -> Floats:
@@ -82,6 +88,7 @@ class PhaseNoise:
             (rows.satellite[:, None] == rows.satellite) * np.outer(ionosphere_m, ionosphere_m)
             + np.outer(troposphere_m, troposphere_m)
         )
+        covariance += np.diag((tuning.ageing_mps * rows.age_s) ** 2)  # as a steady delay makes it
         channel_m = self._slopes_m(rows)[1] * rows.channel
         return covariance + (rows.group[:, None] == rows.group) * np.outer(channel_m, channel_m)
 

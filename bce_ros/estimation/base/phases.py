@@ -48,6 +48,11 @@ class Fit:
         return np.abs(self.pull) / np.sqrt(self.sharpness)
 
 
+def mahalanobis(vector: Floats, covariance: Floats) -> float:
+    """Return a vector's length in standard deviations."""
+    return abs(float(vector @ np.linalg.solve(covariance, vector))) ** 0.5
+
+
 def without(weight: Floats, row: int) -> Floats:
     """Return the inverse covariance with one row left out: zero there."""
     reduced = weight - np.outer(weight[row], weight[row] / weight[row, row])

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,8 +13,8 @@ from bce_ros.estimation.base.differences import Differences
 from bce_ros.estimation.base.floating import AXES, FloatFilter, Floating
 from bce_ros.estimation.base.holding import Held, hold, seeds
 from bce_ros.estimation.base.noise import PhaseNoise, own_variance, passing_variance
-from bce_ros.estimation.base.phases import independent_satellites
-from bce_ros.estimation.base.search import search
+from bce_ros.estimation.base.phases import independent_satellites, mahalanobis
+from bce_ros.estimation.base.search import Candidate, search
 from bce_ros.estimation.tuning import BaseTuning
 from bce_ros.gnss.fix import Quality
 
@@ -28,7 +29,9 @@ class Resolved:
     position_m: Floats  # ECEF
     covariance: Floats
     age_s: float
-    upset: bool  # what it said before is withdrawn: the integers were wrong, or the base is another
+    baseline_m: float
+    openness: float  # of the sky, up to 1. In a street the codes' errors are larger than they look.
+    upset: bool  # what it said before is withdrawn: wrong integers, or a base that has changed
     whole: Floats  # the cycles of each phase that a fix rests on
     # Rows for the graph, whose clocks are removed: values = -direction . (position - position_m)
     code: Residues
@@ -52,13 +55,15 @@ class Resolver:
     def __init__(self, tuning: BaseTuning) -> None:
         self._tuning, self._filter = tuning, FloatFilter(tuning)
         self._time_s, self._speed_mps = math.nan, 0.0
+        self._base_m: tuple[float, ...] = ()
         self._near_m: Floats = np.zeros(AXES)
         self._position_m: Floats = np.zeros(AXES)  # of the float solution
         self._noise = PhaseNoise(tuning)
         self._whole: Floats = np.zeros(0)  # by the last epoch's phases, as are the next two
         self._nearest: Floats = np.zeros(0)
         self._fitted_s: Floats = np.zeros(0)  # for how long that nearest integer has fitted
-        self._doubted_s = 0.0
+        self._doubted_s = self._lasted_s = 0.0
+        self._steady, self._openness = tuning.first_steady, 1.0
         self._unsearched_s = math.inf
 
     def resolve(
@@ -66,15 +71,18 @@ class Resolver:
         time_s: float,
         rows: Differences,
         near_m: Floats,
-        base_m: Floats,
+        base_m: tuple[float, ...],
         hint: Floats | None = None,
     ) -> Resolved:
         """Return the outcome of the next epoch. `hint` has integers that are known already."""
         tuning, first = self._tuning, math.isnan(self._time_s)
+        # To the ambiguities, a base that moves or corrects its position is as if the rover moved.
+        moved, self._base_m = base_m != self._base_m, base_m
         step_s = 1.0 if first else abs(time_s - self._time_s)
-        baseline_m = float(np.linalg.norm(near_m - base_m))
+        baseline_m = math.dist(near_m, base_m)
         floating = self._filter.update(rows, step_s, self._speed_mps, baseline_m)
         phases = floating.rows
+        self._follow_sky(rows, step_s)
         held, wrong = self._fix(floating, baseline_m, step_s, hint)
         if held:
             self._noise.learn(phases, held.pull, held.chi_square, step_s)
@@ -93,20 +101,38 @@ class Resolver:
             # The graph gets the residuals without the atmosphere and the biases that were found.
             phases, pull = phases.take(held.pull != 0), held.pull[held.pull != 0]
             variance = own_variance(phases, tuning)
-            phase = _residues(
-                phases, self._noise.scale * variance * pull, variance**0.5, 1 / variance
-            )
+            residuals_m = self._noise.scale * variance * pull
+            phase = _residues(phases, residuals_m, variance**0.5, 1 / variance)
         code_m = floating.code_m + rows.direction @ moved_m
         code = _residues(rows, code_m, tuning.code_sd_m * rows.code_scale, floating.code_weight)
         whole = held.whole if held else np.zeros(0)
         age_s = float(rows.age_s.min())
         return Resolved(
-            quality, near_m + moved_m, covariance, age_s, first or wrong, whole, code, phase
+            quality,
+            near_m + moved_m,
+            covariance,
+            age_s,
+            baseline_m,
+            self._openness,
+            moved or wrong,
+            whole,
+            code,
+            phase,
         )
 
     def inform(self, position_m: Floats, covariance: Floats) -> None:
         """Hear where the graph puts the last epoch. Its motion carries a position over a slip."""
         self._filter.inform(position_m - self._near_m, self._tuning.graph_caution * covariance)
+
+    def _follow_sky(self, rows: Differences, step_s: float) -> None:
+        """Judge how open the sky has lately been, by the share of phases that stay locked."""
+        tuning = self._tuning
+        self._lasted_s += step_s
+        if self._lasted_s > tuning.young_arc_s + 1:
+            rate = min(step_s / tuning.steady_memory_s, 1)
+            self._steady += rate * (float(rows.steady.mean()) - self._steady)
+        openness = min(self._steady / tuning.open_steady, 1) ** tuning.open_power
+        self._openness = max(openness, tuning.least_open)
 
     def _fix(
         self, floating: Floating, baseline_m: float, step_s: float, hint: Floats | None
@@ -126,15 +152,18 @@ class Resolver:
         # Held integers are searched for again now and then: the float solution may know better.
         self._unsearched_s += step_s
         period_s = tuning.recheck_s if self._is_valid(held) else tuning.search_s
-        found = hint if not self._is_valid(held) else None
-        if found is None and self._unsearched_s >= period_s - _JITTER_S:
-            self._unsearched_s, found = 0.0, search(floating, lasting, tuning)
-        rival = None if found is None else hold(rows, found, covariance, tuning)
-        if rival and self._is_valid(rival):
-            wrong = bool(held and _apart(held, rival) > tuning.misfit_sds)
+        candidates: Iterable[Candidate] = ()
+        if hint is not None and not self._is_valid(held):
+            candidates = [Candidate(hint, math.inf)]
+        elif self._unsearched_s >= period_s - _JITTER_S:
+            self._unsearched_s, candidates = 0.0, search(floating, lasting, tuning)
+        if rival := self._proven(candidates, rows, covariance):
+            if held:
+                both = held.covariance + rival.covariance
+                wrong = mahalanobis(held.moved_m - rival.moved_m, both) > tuning.misfit_sds
             if wrong and self._is_valid(held):
                 held = None  # one of the two is wrong, and the next search will tell
-            elif wrong or not self._is_valid(held):
+            elif not self._is_valid(held):
                 held, nearest = rival, np.full(len(rows), np.nan)
 
         doubted = held is not None and held.support < tuning.least_support
@@ -149,10 +178,25 @@ class Resolver:
         self._fitted_s = np.where(held.nearest == nearest, fitted_s + step_s, 0.0)
         self._nearest = held.nearest
         proven = (self._fitted_s >= tuning.probation_s - _JITTER_S) & (not doubted)
+        proven &= held.directions > AXES
         self._whole = np.where(proven, held.nearest, held.whole)
         seed = seeds(rows, self._whole)
         self._whole[seed] = np.rint(floating.ambiguities_m / rows.wavelength_m)[seed]
         return held if self._is_valid(held) else None, wrong
+
+    def _proven(
+        self, candidates: Iterable[Candidate], rows: Differences, covariance: Floats
+    ) -> Held | None:
+        """Return the solution of the first integers that chance would hardly give."""
+        tuning = self._tuning
+        needed = tuning.least_evidence - tuning.street_evidence * math.log(self._openness)
+        for whole, evidence in candidates:
+            held = hold(rows, whole, covariance, tuning)
+            if held and self._is_valid(held):
+                dropped = np.count_nonzero(np.isfinite(whole) & np.isnan(held.whole))
+                if not dropped and evidence + held.evidence >= needed:
+                    return held
+        return None
 
     def _is_valid(self, held: Held | None) -> bool:
         tuning = self._tuning
@@ -162,12 +206,6 @@ class Resolver:
             and held.support >= tuning.least_support
             and np.trace(held.covariance) <= tuning.widest_fix_m**2
         )
-
-
-def _apart(one: Held, other: Held) -> float:
-    """Return the distance between two fixed solutions, in standard deviations."""
-    apart_m = one.moved_m - other.moved_m
-    return float(apart_m @ np.linalg.solve(one.covariance + other.covariance, apart_m)) ** 0.5
 
 
 def _residues(rows: Differences, values_m: Floats, sigma_m: Floats, weight: Floats) -> Residues:

@@ -28,8 +28,8 @@ class Sent:
     time_s: float
     observations: Observations
     systems: frozenset[int]
-    position_m: Floats
-    setup: int  # grows whenever the station or its position changes
+    position_m: tuple[float, float, float]
+    setup: int  # grows whenever another receiver takes over, or time goes back
 
 
 class Station:
@@ -38,7 +38,8 @@ class Station:
     def __init__(self, tuning: Tuning) -> None:
         self._tuning = tuning
         self._sent: list[Sent] = []
-        self._setup, self._identity = 0, (-1, (0.0, 0.0, 0.0))
+        self._setup = 0
+        self._last: BaseEpoch | None = None
         # By signal: its last phase's time, the receiver's lock time and flag, and the arc's start.
         self._phases: dict[int, tuple[float, float, bool, float]] = {}
 
@@ -48,20 +49,23 @@ class Station:
     def add(self, base: BaseEpoch) -> bool:
         """Take in an epoch. Return False if it is absurd, repeated or a little out of order."""
         time_s, seen = base.epoch.time_s, base.epoch.observations
+        x, y, z = map(float, base.position_m)  # a caller may have an array
+        base = replace(base, position_m=(x, y, z))
         on_earth = abs(math.hypot(*base.position_m) - EARTH_RADIUS_M) < OFF_SURFACE_M
         if not (is_dated(time_s) and on_earth and len(seen)):
             return False
-        identity = (base.station, base.position_m)
-        back_s = self._sent[-1].time_s - time_s if self._sent else -math.inf
-        same = identity == self._identity
+        last = self._last or replace(base, station=-1)
+        back_s, moved_m = last.epoch.time_s - time_s, math.dist(last.position_m, base.position_m)
+        same = base.station == last.station and moved_m < self._tuning.base.same_base_m
         if same and -SHORTEST_STEP_S < back_s < self._tuning.reordering_s:
             return False
         if not same or back_s > 0:
-            self._setup, self._identity, self._phases = self._setup + 1, identity, {}
+            self._setup, self._phases = self._setup + 1, {}
             del self._sent[self._index(time_s) :]
+        self._last = base
         systems = frozenset((seen.satellite // SATELLITES_PER_SYSTEM).tolist())
         seen = replace(seen, lock_s=time_s - self._arc_starts_s(time_s, seen))
-        self._sent.append(Sent(time_s, seen, systems, np.array(base.position_m), self._setup))
+        self._sent.append(Sent(time_s, seen, systems, base.position_m, self._setup))
         return True
 
     def keep_newest(self, count: int) -> None:
@@ -82,7 +86,8 @@ class Station:
         within.sort(key=lambda sent: abs(sent.time_s - time_s))
         chosen, covered = [], frozenset[int]()
         for sent in within:
-            if sent.setup == within[0].setup and (new := sent.systems - covered):
+            same = sent.setup == within[0].setup and sent.position_m == within[0].position_m
+            if same and (new := sent.systems - covered):
                 seen = sent.observations
                 if new != sent.systems:
                     seen = seen.take(np.isin(seen.satellite // SATELLITES_PER_SYSTEM, list(new)))

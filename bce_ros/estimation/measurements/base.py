@@ -22,6 +22,8 @@ import numpy as np
 
 from bce_ros.arrays import Floats, Ints
 from bce_ros.estimation.base.log import NAME, BaseLog
+from bce_ros.estimation.base.noise import novelty
+from bce_ros.estimation.base.phases import mahalanobis
 from bce_ros.estimation.base.resolver import Residues, Resolved
 from bce_ros.estimation.graph.measurement import Measurement, Observable
 from bce_ros.estimation.graph.rows import Fixed, Learned, Rows, student
@@ -96,9 +98,9 @@ class Base(Measurement):
             return along(epoch, rows.direction, rows.values_m, noise)
 
         # An error that lasts makes an observation that follows closely on the last one worth less.
-        step_s, memory = np.concatenate([[1.0], span.step_s]), tuning.code_memory
         speed_mps = np.linalg.norm(states[:, layout["velocity"]], axis=1)
-        share = np.tanh(step_s * (speed_mps / memory[0] + 1 / memory[1]) / 2)
+        share = novelty(np.concatenate([[1.0], span.step_s]), speed_mps, tuning)
+        share[list(resolved)] *= [each.openness for each in resolved.values()]
         yield learned("base_code", {epoch: each.code for epoch, each in resolved.items()}, share)
         phases = {epoch: each.phase for epoch, each in resolved.items() if each.phase}
         if phases:
@@ -152,15 +154,19 @@ def _joined(fix: Fix, resolved: Resolved, to_enu: Floats, tuning: BaseTuning) ->
     if resolved.quality is Quality.FIXED:
         # The graph weights the phases by their learned noise, but knows no error that they share.
         covariance = theirs + np.diag(np.square(tuning.antenna_sd_m))
-        sds = float(apart_m @ np.linalg.solve(theirs, apart_m)) ** 0.5
+        sds = mahalanobis(apart_m, theirs)
         position_m = fix.position_m + max(1 - 1 / max(sds, 1e-9), 0.0) * apart_m @ to_enu
         return replace(fix, position_m=position_m, covariance_m2=covariance)
     # The graph knows the motion, and the resolver the float ambiguities. They share their
     # observations, so they are joined by covariance intersection (Julier and Uhlmann 1997).
-    ours, theirs = fix.covariance_m2, tuning.float_overconfidence * theirs
+    ours, theirs = fix.covariance_m2, tuning.float_overconfidence / resolved.openness * theirs
+    atmosphere = np.eye(3) * (tuning.ionosphere_per_m * resolved.baseline_m) ** 2
+    if mahalanobis(apart_m, ours + theirs) > tuning.astray_sds:  # the graph is the more robust
+        doubt = np.outer(apart_m, apart_m) / tuning.astray_sds**2
+        return replace(fix, covariance_m2=ours + doubt + atmosphere)
     weight = np.trace(ours) ** 2 / (np.trace(ours) ** 2 + np.trace(theirs) ** 2)
     pull = weight * np.linalg.inv(theirs)
     covariance = np.linalg.inv((1 - weight) * np.linalg.inv(ours) + pull)
     step_m = covariance @ pull @ apart_m
-    covariance += weight * (1 - weight) * np.outer(apart_m, apart_m)
+    covariance += weight * (1 - weight) * np.outer(apart_m, apart_m) + atmosphere
     return replace(fix, position_m=fix.position_m + step_m @ to_enu, covariance_m2=covariance)

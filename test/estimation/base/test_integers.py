@@ -1,0 +1,67 @@
+"""LAMBDA against exhaustive search and a published example."""
+
+from itertools import product
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from bce_ros.estimation.base.integers import nearest_integers
+
+
+def distances(integers, values, covariance):
+    off = integers - values
+    return np.einsum("...i,ij,...j->...", off, np.linalg.inv(covariance), off)
+
+
+def test_the_example_of_de_jonge_and_tiberius():
+    covariance = np.array([[6.290, 5.978, 0.544], [5.978, 6.292, 2.340], [0.544, 2.340, 6.288]])
+    found = nearest_integers(np.array([5.45, 3.10, 2.97]), covariance)
+    assert found.integers.tolist() == [5, 3, 4]
+    assert found.best == pytest.approx(0.218, abs=0.001)
+
+
+@given(st.integers(0, 2**32), st.integers(1, 4))
+def test_the_two_least_distances_are_those_of_an_exhaustive_search(seed, size):
+    rng = np.random.default_rng(seed)
+    root = rng.normal(size=(size, 2))
+    covariance, values = root @ root.T / 4 + 0.02 * np.eye(size), rng.normal(0, 1e6, size)
+    every = np.rint(values) + np.array(list(product(range(-7, 8), repeat=size)))
+    expected = distances(every, values, covariance)
+    found = nearest_integers(values, covariance)
+    assert found.integers.tolist() == every[expected.argmin()].tolist()
+    assert [found.best, found.second] == pytest.approx(np.sort(expected)[:2], rel=1e-6)
+
+
+def like_gnss(rng, size, position_sd):
+    directions = rng.normal(size=(size, 3)) * position_sd
+    return directions @ directions.T + 0.05**2 * np.eye(size)
+
+
+def test_thirty_ambiguities_that_rounding_gets_wrong_are_found():
+    rng = np.random.default_rng(0)
+    covariance, true = like_gnss(rng, 30, 3.0), rng.integers(-1000, 1000, 30)
+    values = rng.multivariate_normal(true, covariance)
+    assert (np.rint(values) != true).sum() > 20
+    found = nearest_integers(values, covariance, enough=lambda best: 2 * best)
+    assert found.integers.tolist() == true.tolist()
+    assert found.second == 2 * found.best
+
+
+def test_the_success_rate_is_a_close_lower_bound():
+    rng = np.random.default_rng(1)
+    covariance = like_gnss(rng, 7, 1.0)
+    found = [
+        nearest_integers(v, covariance) for v in rng.multivariate_normal([0] * 7, covariance, 400)
+    ]
+    right = np.mean([not each.integers.any() for each in found])
+    assert 0.3 < found[0].success() < 0.97
+    assert right - 0.15 < found[0].success() < right + 0.05
+
+
+def test_values_without_integers_seldom_give_evidence_of_any():
+    rng = np.random.default_rng(2)
+    covariance = like_gnss(rng, 9, 1.0)
+    evidence = [nearest_integers(v, covariance).evidence for v in rng.uniform(0, 99, (400, 9))]
+    assert np.mean(np.array(evidence) > 3) < np.exp(-3)
