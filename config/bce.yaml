@@ -29,6 +29,13 @@
     # Topic of the robot's nav_msgs/Odometry. Empty for none.
     odometry: ""
 
+    # Topic of a base station's RTCM 3, as from NTRIP. Empty for none.
+    corrections: ""
+
+    # The base's antenna as LAT,LON,HEIGHT, in degrees and ellipsoidal metres. Empty takes it from
+    # the corrections.
+    base_position: ""
+
     # With odometry, broadcast the transform from the map to its frame.
     publish_tf: true
 

@@ -26,6 +26,8 @@ ARGUMENTS = {
         "The robot's odometry topic; empty for params_file's. With input:=, the odometry to "
         "replay: a CSV, a bag or a topic of the input's bag.",
     ),
+    "corrections": ("", "The topic of a base station's RTCM 3. Empty for params_file's."),
+    "base_position": ("", "The base's antenna as LAT,LON,HEIGHT, if its RTCM does not tell it."),
     "rtcm_topic": ("rtcm", "The topic on which source:=rtcm gets the receiver's own RTCM 3."),
     "date": ("", "The day on which RTCM starts, as YYYY-MM-DD, if nothing else tells it."),
     "navigation_files": (
@@ -55,7 +57,7 @@ def _nodes(context: LaunchContext) -> list[Node]:
         raise RuntimeError(f"{params_file}: no such parameter file")
 
     overrides: dict[str, Any] = {"use_sim_time": sim_time}
-    names = ("source", "odometry", "navigation_files", "date")
+    names = ("source", "odometry", "navigation_files", "date", "corrections", "base_position")
     overrides |= {name: given[name] for name in names if given[name]}
     if given["input"] and overrides.setdefault("source", "observations") != "observations":
         raise RuntimeError("source:= chooses a live input, so it cannot be given with input:=")

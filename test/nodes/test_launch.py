@@ -85,6 +85,13 @@ def test_rtcm_is_heard_on_the_topic_given_and_the_date_stays_text(graph):
     assert parameters(graph, "date")[0].string_value == "2009-12-18"
 
 
+def test_corrections_are_heard_and_the_bases_position_stays_text(graph):
+    publisher = graph.node.create_publisher(UInt8MultiArray, "ntrip/rtcm", 10)
+    launch(graph, corrections="/ntrip/rtcm", base_position="-33.9,18.4,30")
+    graph.spin_until(publisher.get_subscription_count)
+    assert parameters(graph, "base_position")[0].string_value == "-33.9,18.4,30"
+
+
 def test_the_short_chain_replays_odometry_into_map_to_odom(graph, short_drive):
     transforms = graph.record(TFMessage, "/tf")
     odometry = short_drive[0].parents[1] / "odometry.csv"

@@ -11,7 +11,9 @@ from rclpy.node import Node
 
 from bce_ros.estimation.frontend.single_point import MIN_SATELLITES
 from bce_ros.estimation.results import Outcome, Status
+from bce_ros.gnss.fix import Fix
 from bce_ros.gnss.satellites import satellite_name
+from bce_ros.nodes.estimator.corrections import Corrections
 from bce_ros.nodes.estimator.inbox import Inbox
 from bce_ros.nodes.estimator.localiser import Localiser
 from bce_ros.nodes.estimator.odometry_health import odometry_findings, odometry_values
@@ -37,6 +39,7 @@ class Tally:
     records: int = 0
     fixes: int = 0
     horizontal_sd_m: float | None = None  # of the last epoch's fix
+    fix: Fix | None = None  # of the last epoch
     solve_s: float = 0.0  # of the last epoch
 
 
@@ -47,6 +50,7 @@ class Diagnostics:
         self._node, self._source_name, self._source, self._inbox = node, source_name, source, inbox
         self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", STREAM)
         self.localiser: Localiser | None = None
+        self.corrections: Corrections | None = None
         self._epoch_at_s: float | None = None
         self._intervals_s = (0.0, 0.0)
         self._dropped, self._dropped_at_s = 0, -LINGER_S
@@ -107,6 +111,8 @@ class Diagnostics:
 
     def _summarise(self, tally: Tally) -> tuple[bytes, str]:
         findings = [self._input_finding() or self._epoch_finding(tally.status)]
+        if self.corrections:
+            findings += self.corrections.findings(tally.fix, tally.status.base)
         if self.localiser:
             findings += odometry_findings(self.localiser, tally.status.odometry)
         if time.monotonic() - self._dropped_at_s < LINGER_S:
@@ -157,7 +163,9 @@ class Diagnostics:
             "satellites_used": status.satellites_used,
             "without_ephemeris": " ".join(map(satellite_name, status.without_ephemeris)),
             "reflected_share": f"{status.reflected_share:.3f}",
-            "horizontal_sd_m": "" if sd_m is None else f"{sd_m:.2f}",
+            "horizontal_sd_m": "" if sd_m is None else f"{sd_m:.3f}",
+            "quality": tally.fix.quality.word if tally.fix else "",
+            **(self.corrections.values(tally.fix) if self.corrections else {}),
             "solve_time_ms": f"{1000 * tally.solve_s:.1f}",
             "epochs_received": self._inbox.received,
             "epochs_dropped": self._inbox.dropped,

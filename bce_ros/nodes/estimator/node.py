@@ -17,7 +17,7 @@ from rclpy.duration import Duration
 from rclpy.node import Node
 from std_srvs.srv import Trigger
 
-from bce_ros.errors import BceError
+from bce_ros.errors import BceError, SettingsError
 from bce_ros.estimation.live.window import SlidingWindow
 from bce_ros.estimation.readout import horizontal_sd_m
 from bce_ros.estimation.results import Outcome
@@ -27,6 +27,7 @@ from bce_ros.formats.recording.reader import read_navigation
 from bce_ros.formats.ros.output_messages import Datum
 from bce_ros.gnss.navigation import NavigationRecord
 from bce_ros.gnss.observations import Epoch
+from bce_ros.nodes.estimator.corrections import Corrections
 from bce_ros.nodes.estimator.diagnostics import Diagnostics, Tally
 from bce_ros.nodes.estimator.inbox import Inbox, WaitingEpoch
 from bce_ros.nodes.estimator.localiser import Localiser
@@ -70,6 +71,16 @@ class EstimatorNode(Node):
             )
             self._localiser = Localiser(self, parameters, odometry, self._window, self._outputs)
             self._diagnostics.localiser = self._localiser
+        self._corrections: Corrections | None = None
+        if topic := parameters.corrections:
+            position_m = parameters.base_position_m
+            self._corrections = Corrections(self, topic, position_m, self._window, self._fail)
+            if self._corrections.listener.topic == self._source.epoch_listener.topic:
+                raise SettingsError(
+                    f"corrections and source both read {self._source.epoch_listener.topic}; "
+                    "give the receiver's own RTCM another topic, with rtcm_topic:="
+                )
+            self._diagnostics.corrections = self._corrections
         self._progress = self.create_publisher(Progress, "~/progress", LATCHED)
         self._set_datum(parameters.datum)
 
@@ -88,6 +99,8 @@ class EstimatorNode(Node):
 
     def _match(self) -> None:
         self._source.match()
+        if self._corrections:
+            self._corrections.listener.match()
         if self._localiser:
             self._localiser.input.match()
 
@@ -142,7 +155,9 @@ class EstimatorNode(Node):
     def _solve(self, epoch: Epoch, stamp_ns: int) -> None:
         tally, window = self._tally, self._window
         refits = window.status.refits
-        fix = window.update(epoch)
+        if self._corrections:
+            self._corrections.before(epoch)
+        tally.fix = fix = window.update(epoch)
         tally.status, self._silent = window.status, False
         tally.rejected += tally.status.outcome in (Outcome.OUT_OF_ORDER, Outcome.BAD_TIME)
         if fix is not None:
@@ -163,7 +178,7 @@ class EstimatorNode(Node):
         if self._localiser:
             self._localiser.input.drain()
         if self._diagnostics.silence_s() and not self._silent:
-            self._silent, self._tally.horizontal_sd_m = True, None
+            self._silent, self._tally.horizontal_sd_m, self._tally.fix = True, None, None
             self._outputs.publish_no_fix(self.get_clock().now().nanoseconds)
         self._outputs.publish_path()
         self._diagnostics.publish(self._tally)

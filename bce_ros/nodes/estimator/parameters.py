@@ -14,6 +14,8 @@ from rclpy.node import Node
 from bce_ros.errors import SettingsError
 from bce_ros.formats.ros.output_messages import Frames
 from bce_ros.formats.rtcm.clues import parse_date
+from bce_ros.formats.rtcm.placing import parse_position
+from bce_ros.formats.rtcm.station import Position
 from bce_ros.nodes.estimator.sources import TOPICS
 from bce_ros.settings import RULES, Rule, Settings
 
@@ -43,6 +45,14 @@ _OWN: dict[str, tuple[Any, Rule]] = {
     "frame_id": (Frames.antenna, Rule("Frame of the antenna.")),
     "map_frame": (Frames.map, Rule("Frame whose axes point east, north and up at the datum.")),
     "odometry": ("", Rule("Topic of the robot's nav_msgs/Odometry. Empty for none.")),
+    "corrections": ("", Rule("Topic of a base station's RTCM 3, as from NTRIP. Empty for none.")),
+    "base_position": (
+        "",
+        Rule(
+            "The base's antenna as LAT,LON,HEIGHT, in degrees and ellipsoidal metres. "
+            "Empty takes it from the corrections."
+        ),
+    ),
     "publish_tf": (True, Rule("With odometry, broadcast the transform from the map to its frame.")),
     "planar_tf": (
         False,
@@ -85,6 +95,8 @@ class Parameters:
     queue_size: int
     odometry: str
     broadcast: Broadcast
+    corrections: str
+    base_position_m: Position | None
 
     @classmethod
     def parse(cls, values: Mapping[str, Any]) -> Parameters:
@@ -105,6 +117,8 @@ class Parameters:
                 _of_type("planar_tf", values["planar_tf"], bool, "true or false"),
                 _number("transform_tolerance_s", values["transform_tolerance_s"]),
             ),
+            _of_type("corrections", values["corrections"], str, "the name of a topic"),
+            _base_position(values["base_position"]),
         )
 
 
@@ -170,6 +184,11 @@ def _datum(value: Any) -> tuple[float, ...] | None:
         f"datum must be {AUTOMATIC_DATUM} or [latitude, longitude, height] within "
         f"90 degrees, 180 degrees and {MAX_DATUM_HEIGHT_M:g} m, not {numbers!r}"
     )
+
+
+def _base_position(value: Any) -> Position | None:
+    numbers = value.tolist() if hasattr(value, "tolist") else value  # a list, as `datum` takes
+    return parse_position(",".join(map(str, numbers)) if isinstance(numbers, list) else str(value))
 
 
 def _frame(name: str, value: Any) -> str:
