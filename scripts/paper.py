@@ -1,4 +1,4 @@
-"""Repeat the layout of Watson et al. 2019 on simulated observations, and print one table.
+"""Repeat the layout of Watson et al. 2019 on simulated observations, and print its tables.
 
 The routes and orbits are the paper's. The buildings and the observations are simulated.
 """
@@ -14,8 +14,13 @@ import sys
 from contextlib import redirect_stdout
 from pathlib import Path
 
+import numpy as np
+
+from bce_ros import Navigation, Quality, solve_batch
 from bce_ros.cli.main import main as bce
 from bce_ros.evaluation.tables import Cell, markdown_table
+from bce_ros.simulation.drive import Drive
+from bce_ros.simulation.scenario import Scenario
 
 DRIVES = (1, 2, 3)
 GRADES = ("low", "high")
@@ -77,6 +82,29 @@ def trials_of(args: argparse.Namespace, drive: int, grade: str) -> list[dict[str
         return list(csv.DictReader(stream))
 
 
+def zero_baseline(args: argparse.Namespace, drive: int, grade: str) -> list[Cell]:
+    """Solve a receiver against one of the high grade on its antenna, and return the row."""
+    simulated = Drive(
+        Scenario(
+            route=str(args.routes / f"drive_{drive}.xyz"),
+            navigation=(str(args.routes / "brdc.18n"),),
+            systems="G",
+            surroundings=args.surroundings,
+            receiver=grade,
+            rate_hz=float(args.rate_hz),
+            duration_s=args.duration_s and float(args.duration_s),
+            seed=int(args.seed),
+        )
+    )
+    navigation, base = Navigation(simulated.records()), simulated.second_receiver()
+    fixes = solve_batch(simulated.epochs(), navigation, base=base).fixes
+    truth = simulated.truth(np.array([fix.time_s for fix in fixes]))
+    error_m = np.linalg.norm([fix.position_m for fix in fixes] - truth.position_m, axis=1)
+    fixed = np.array([fix.quality is Quality.FIXED for fix in fixes])
+    worst_mm = 1000 * error_m[fixed].max(initial=0)
+    return [grade, drive, error_m.mean(), 1000 * np.median(error_m), 100 * fixed.mean(), worst_mm]
+
+
 def rows_of(trials: list[dict[str, str]]) -> list[list[Cell]]:
     """Return a row per figure with a column per method, as in the paper's tables."""
     rows: list[list[Cell]] = []
@@ -92,7 +120,7 @@ def _usual_first(scale: float) -> float:
 
 
 def main() -> None:
-    """Run every case, then print the table and keep it in the folder."""
+    """Run every case, then print the tables and keep them in the folder."""
     args = parse()
     rows: list[list[Cell]] = [
         [grade, drive, *row]
@@ -104,10 +132,14 @@ def main() -> None:
     table = markdown_table(
         ("Receiver", "Route", "Horizontal error", *dict.fromkeys(args.methods.split(","))), rows
     )
+    zero = markdown_table(
+        ("Receiver", "Route", "Mean m", "Median mm", "Fixed %", "Worst fixed mm"),
+        [zero_baseline(args, drive, grade) for grade in GRADES for drive in DRIVES],
+    )
     text = (
         "Simulated GPS observations on the Morgantown routes, solved with the paper's model "
         f"({extent}, {args.rate_hz} Hz, {args.surroundings} surroundings, seed {args.seed}).\n\n"
-        f"{table}\n"
+        f"{table}\n\nThe zero baseline to a high-grade receiver, in three dimensions:\n\n{zero}\n"
     )
     (args.folder / "table.md").write_text(text, encoding="utf-8")
     print(text, end="")

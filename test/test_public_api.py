@@ -72,6 +72,9 @@ def manual(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.chdir(tmp_path_factory.mktemp("manual"))
         assert main(["simulate", "-o", "drive", "--duration-s", str(EPOCHS)]) == 0
+        assert (
+            main(["simulate", "-o", "pair", "--duration-s", "8", "--base-distance-m", "2e3"]) == 0
+        )
         exec(examples(ROOT / "docs/python.md"), variables)
         for name, path in ("written", "batch.csv"), ("truth", "drive/truth.csv"):
             variables[name] = np.genfromtxt(path, delimiter=",", names=True)

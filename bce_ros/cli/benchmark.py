@@ -9,7 +9,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from bce_ros.errors import SettingsError
-from bce_ros.evaluation.benchmark import drives, load
+from bce_ros.evaluation.benchmark import baselines, drives, load
 from bce_ros.evaluation.benchmark.results import Section, markdown
 from bce_ros.evaluation.benchmark.runs import Bench, find_drives
 from bce_ros.programs.console import say
@@ -17,6 +17,8 @@ from bce_ros.programs.console import say
 SECTIONS: dict[str, Callable[[Bench], Section]] = {
     "accuracy": drives.accuracy,
     "kernels": drives.kernels,
+    "base": baselines.recorded,
+    "simulated-base": baselines.simulated,
     "time": drives.timing,
     "real-time": load.real_time,
     "memory": load.memory,
@@ -47,7 +49,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=int,
         default=os.cpu_count() or 1,
         metavar="N",
-        help="Runs at once in accuracy, kernels and methods. Default: one per core.",
+        help="Runs at once where time is no target. Default: one per core.",
     )
     parser.add_argument(
         "--length",

@@ -64,6 +64,19 @@ def test_chosen_sections_fill_their_rows_of_the_table(benchmark_rows):
     assert not any(name.startswith("Memory") for name in rows)
 
 
+def test_a_pair_is_scored_with_its_base(benchmark_rows, tmp_path):
+    scenario = Scenario(duration_s=8, surroundings="open", base_distance_m=100)
+    write_drive(Drive(scenario), tmp_path / "nagoya-static-mosaic")
+    status, rows = benchmark_rows("--sections", "base")
+    assert status == 0
+    assert rows["With a base, nagoya-static-mosaic, live"][:3] == [
+        "at most 0.02 m",
+        "0.00 m",
+        "yes",
+    ]
+    assert rows["With a base: fixed but wrong, worst pair"][1:3] == ["0.00 %", "yes"]
+
+
 def test_a_drive_that_fails_is_named_and_meets_no_target(benchmark_rows, tmp_path):
     (tmp_path / "urban-simulated" / "input" / "simulated.nav").unlink()
     status, rows = benchmark_rows("--sections", "accuracy")

@@ -1,0 +1,174 @@
+"""The benchmark's sections with a base: recorded pairs beside RTKLIB, and simulated ones."""
+
+from __future__ import annotations
+
+import csv
+import math
+import shutil
+import tempfile
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from itertools import product
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from bce_ros.arrays import Bools
+from bce_ros.errors import BceError
+from bce_ros.evaluation.benchmark.process import Command, measure, solve_command
+from bce_ros.evaluation.benchmark.results import Section, Target
+from bce_ros.evaluation.benchmark.rtklib_rtk import PROGRAMS, rtk_command
+from bce_ros.evaluation.benchmark.runs import BATCH, LIVE, RTKLIB, Bench, Solver
+from bce_ros.evaluation.statistics import CHI2_95_2D, horizontal_errors, summarise
+from bce_ros.evaluation.tables import Cell
+from bce_ros.formats.solutions.reader import read_times, read_track
+from bce_ros.gnss.fix import Quality
+from bce_ros.simulation.scenario import Scenario
+
+SIBLING = "baselines"  # the folder of pairs, beside that of the drives
+LIVE_SCORE_M = {
+    "nagoya-static-mosaic": 0.02,
+    "kamakura-2021-mosaic": 0.03,
+    "galway-2018-static-m8p": 0.15,
+    "galway-2018-walk-m8p": 0.5,
+}
+WRONG_M = 0.15  # a fixed position that is further off has wrong integers
+REFERENCE_M = 0.02  # a recorded reference's own error, as the radius of its 95 % circle
+SAME_SCORE_M = 0.001  # the references resolve no smaller difference
+SIMULATED_S = 400.0
+SIMULATED = {
+    "open sky, 2 km": Scenario(surroundings="open", receiver="low", base_distance_m=2e3),
+    "open sky, 10 km": Scenario(surroundings="open", base_distance_m=10e3),
+    "open sky, 30 km": Scenario(surroundings="open", base_distance_m=30e3),
+    "suburban, 2 km": Scenario(surroundings="suburban", receiver="low", base_distance_m=2e3),
+    "urban, 2 km": Scenario(surroundings="urban", receiver="low", base_distance_m=2e3),
+    "canyon, 2 km": Scenario(surroundings="canyon", receiver="low", base_distance_m=2e3),
+    "zero baseline": Scenario(
+        route="static", surroundings="urban", receiver="low", base_distance_m=0.0
+    ),
+}
+
+
+class Figures(NamedTuple):
+    """Of one solver on one pair. Shares are in per cent."""
+
+    score_mm: float = math.nan
+    inside: float = math.nan
+    fixed: float = math.nan
+    wrong: float = math.nan  # of the fixed
+    wall_s: float = math.nan
+
+
+HEADER = ["Pair", "Solver", "Score mm", "Inside %", "Fixed %", "Wrong %", "Seconds"]
+Results = dict[tuple[Path, Solver], Figures]
+
+
+def recorded(bench: Bench) -> Section:
+    """Score the default method with a real base, in batch and live, beside RTKLIB."""
+    pairs = _pairs(bench.drives)
+    results = _run_all(bench, pairs, REFERENCE_M)
+    targets = []
+    for pair in pairs:
+        live_m, batch_m = (results[pair, solver].score_mm / 1000 for solver in (LIVE, BATCH))
+        rival_m = results.get((pair, RTKLIB), Figures()).score_mm / 1000
+        beside = "" if math.isnan(rival_m) else f"RTKLIB {rival_m:.3f} m"
+        limits_m = {"live": LIVE_SCORE_M.get(pair.name), "batch": round(live_m + SAME_SCORE_M, 3)}
+        targets += [
+            Target(f"With a base, {pair.name}, {mode}", score_m, "m", -math.inf, limit_m, beside)
+            for (mode, limit_m), score_m in zip(limits_m.items(), (live_m, batch_m), strict=True)
+            if limit_m is not None
+        ]
+    about = (
+        f"Wrong is the share of the fixed positions that are over {WRONG_M} m off. Inside allows "
+        f"for the reference's own {REFERENCE_M} m. RTKLIB is its forward kinematic solution."
+    )
+    targets += _honesty(results, "With a base")
+    return Section("With a base", about, HEADER, _rows(results), targets)
+
+
+def simulated(bench: Bench) -> Section:
+    """Score the same in simulated streets, on long baselines and on none."""
+    from bce_ros.simulation.drive import Drive
+    from bce_ros.simulation.files import write_drive
+
+    pairs = [bench.scratch / "pairs" / name for name in SIMULATED]
+    for pair, scenario in zip(pairs, SIMULATED.values(), strict=True):
+        write_drive(Drive(replace(scenario, duration_s=SIMULATED_S * bench.length)), pair)
+    results = _run_all(bench, pairs, 0.0)
+    about = "Simulated, on one band. At the zero baseline, both receiver grades share one antenna."
+    targets = _honesty(results, "With a simulated base")
+    return Section("With a simulated base", about, HEADER, _rows(results), targets)
+
+
+def _pairs(drives: list[Path]) -> list[Path]:
+    """Return the drives that have a base, or else those in the sibling of their folder."""
+    for folders in drives, sorted((drives[0].parent.parent / SIBLING).glob("*")):
+        if pairs := [folder for folder in folders if (folder / "base").is_dir()]:
+            return pairs
+    return []
+
+
+def _honesty(results: Results, title: str) -> list[Target]:
+    ours = [each for (_, solver), each in results.items() if solver != RTKLIB] or [Figures()]
+    worst, least = Figures(*np.max(ours, axis=0)), Figures(*np.min(ours, axis=0))
+    return [
+        Target(f"{title}: fixed but wrong, worst pair", worst.wrong, "%", at_most=0.5),
+        Target(f"{title}: inside the 95 % ellipse, worst pair", least.inside, "%", at_least=88),
+    ]
+
+
+def _rows(results: Results) -> list[list[Cell]]:
+    return [[pair.name, solver.title, *figures] for (pair, solver), figures in results.items()]
+
+
+def _run_all(bench: Bench, pairs: list[Path], reference_m: float) -> Results:
+    def run(job: tuple[Path, Solver]) -> Figures:
+        pair, solver = job
+        try:
+            with tempfile.TemporaryDirectory(dir=bench.scratch) as folder:
+                command, output = _command(solver, pair, Path(folder))
+                wall_s = measure(command).wall_s
+                figures = _score(output, pair, reference_m)._replace(wall_s=wall_s)
+        except BceError as error:
+            bench.fail(f"{solver.title} with a base on {pair.name}: {error}")
+            return Figures()
+        bench.say(f"{solver.title} with a base on {pair.name}: {figures.score_mm:.0f} mm")
+        return figures
+
+    jobs = list(product(pairs, [BATCH, LIVE, *[RTKLIB] * all(map(shutil.which, PROGRAMS))]))
+    with ThreadPoolExecutor(bench.jobs) as pool:
+        return dict(zip(jobs, pool.map(run, jobs), strict=True))
+
+
+def _command(solver: Solver, pair: Path, folder: Path) -> tuple[Command, Path]:
+    place = pair / "base_position.txt"
+    position = place.read_text().strip() if place.is_file() else ""
+    if solver == RTKLIB:
+        return rtk_command(pair, position, folder / "out.pos"), folder / "out.pos"
+    flags = ["--base", str(pair / "base"), f"--base-position={position}", *["--live"] * solver.live]
+    return solve_command([pair / "input"], folder / "out.csv", *flags), folder / "out.csv"
+
+
+def _score(solution: Path, pair: Path, reference_m: float) -> Figures:
+    times = read_times(pair / "epochs.txt") if (pair / "epochs.txt").exists() else None
+    track = read_track(solution)
+    errors = horizontal_errors(track, read_track(pair / "truth.csv"), times)
+    allowed = errors.covariance_m2 + np.eye(2) * reference_m**2 / CHI2_95_2D
+    fixed = _is_fixed(solution)[np.searchsorted(track.time_s, errors.time_s)]
+    return Figures(
+        1000 * summarise(errors).score,
+        100 * float(replace(errors, covariance_m2=allowed).inside.mean()),
+        100 * float(fixed.mean()),
+        100 * int((errors.distance_m[fixed] > WRONG_M).sum()) / max(int(fixed.sum()), 1),
+    )
+
+
+def _is_fixed(solution: Path) -> Bools:
+    """Return which rows of our CSV, or of RTKLIB's `.pos`, are called fixed."""
+    with solution.open() as stream:
+        if solution.suffix == ".csv":
+            qualities = [row["quality"] for row in csv.DictReader(stream)]
+        else:
+            qualities = [line.split()[5] for line in stream if not line.startswith("%")]
+    return np.array(qualities, dtype=int) == Quality.FIXED
