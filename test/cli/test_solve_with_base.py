@@ -85,6 +85,13 @@ def test_a_bag_serves_as_the_base(solve, position, tmp_path):
     assert score_m(tmp_path) < 0.02
 
 
+def test_a_bag_without_corrections_is_not_its_own_base(solve, position):
+    assert main(["convert", "input", "-o", "rover.mcap"]) == 0
+    status, said = solve("--base", "rover.mcap", "--base-position", position, rover="rover.mcap")
+    assert status == 1
+    assert "given as both the rover and the base" in said
+
+
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [

@@ -10,15 +10,16 @@ from functools import partial
 from itertools import islice
 from typing import TypeVar
 
+import numpy as np
+
 from bce_ros.errors import InputError
 from bce_ros.formats import limits
-from bce_ros.formats.files.atomic import same_file
 from bce_ros.formats.notes import Notes
 from bce_ros.formats.recording.file_kinds import STREAMED, Given, Input, Kind, find_inputs
 from bce_ros.formats.recording.mended import mended
 from bce_ros.formats.recording.merge import merge
 from bce_ros.formats.recording.no_orbits import ephemerides
-from bce_ros.formats.recording.reader import Recording, first_time, names
+from bce_ros.formats.recording.reader import Recording, first_epoch, names
 from bce_ros.formats.recording.summary import Span
 from bce_ros.formats.rtcm.clues import Clues, parse_date
 from bce_ros.formats.rtcm.placing import Placer, parse_position
@@ -44,7 +45,8 @@ class RecordedBase:
         self.name, self.span = names(inputs), Span()
         self.files = [file.source.path for file in inputs if file.source]
         self._notes, self._flag = rover.notes, flag
-        self._clues = Clues(parse_date(date), partial(_start_of, rover))
+        start = rover.first_epoch()
+        self._clues = Clues(parse_date(date), lambda: [*rover.records, start])
         rover.records += [
             record
             for file in inputs
@@ -53,8 +55,13 @@ class RecordedBase:
             if not isinstance(record, Epoch)
         ]
         navigation = Navigation(ephemerides(rover.records))
-        files = [self._prepared(f, rover, navigation) for f in inputs if f.kind in STREAMED]
-        self._streams = [(file, at_s) for file in files if (at_s := first_time(file)) is not None]
+        files = [self._prepared(f, navigation) for f in inputs if f.kind in STREAMED]
+        self._streams: list[tuple[Input, float]] = []  # each with its first time
+        for file in files:
+            if first := first_epoch(file):
+                if len(start.observations) and _is_same(first, start):
+                    raise InputError(f"{file.name}: given as both the rover and the base")
+                self._streams.append((file, first.time_s))
         if not self._streams:
             raise InputError(f"{self.name}: the base has no complete epoch of observations")
         self._streams.sort(key=lambda stream: stream[1])
@@ -113,13 +120,8 @@ class RecordedBase:
         with closing(file.read(self._notes)) as items:
             yield from items
 
-    def _prepared(self, file: Input, rover: Recording, navigation: Navigation) -> Input:
-        is_rovers = any(file.source and same_file(file.source.path, path) for path in rover.files)
-        if file.kind is Kind.BAG:
-            return replace(file, read=partial(file.read, clues=self._clues, base=True))
-        if is_rovers:
-            raise InputError(f"{file.name}: given as both the rover and the base")
-        if file.kind is Kind.RTCM:
+    def _prepared(self, file: Input, navigation: Navigation) -> Input:
+        if _may_send_position(file):
             return replace(file, read=partial(file.read, clues=self._clues, base=True))
         return mended(file, navigation)
 
@@ -157,8 +159,9 @@ def _may_send_position(file: Input) -> bool:
     return file.kind in (Kind.RTCM, Kind.BAG)
 
 
-def _start_of(rover: Recording) -> list[object]:
-    return [*rover.records, rover.first_epoch()]
+def _is_same(one: Epoch, other: Epoch) -> bool:
+    codes_m = one.observations.code_m, other.observations.code_m
+    return one.time_s == other.time_s and np.array_equal(*codes_m, equal_nan=True)
 
 
 def _header_position(file: Input) -> Position | None:

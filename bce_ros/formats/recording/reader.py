@@ -50,7 +50,7 @@ class Recording:
         self._streams: list[tuple[Input, float]] = []  # each with its first time
         self._finished = False
         for file in inputs:
-            if file.kind in STREAMED and (start_s := first_time(file)) is not None:
+            if file.kind in STREAMED and (start_s := _first_time(file)) is not None:
                 self._streams.append((file, start_s))
             else:
                 self.records += _read_records(file, notes)
@@ -88,15 +88,15 @@ class Recording:
 
     def first_epoch(self) -> Epoch:
         """Return the earliest epoch, without disturbing a stream."""
-        file, _ = min(self._streams, key=lambda stream: stream[1])
-        with closing(file.read(Notes())) as items:
-            return next(item for item in items if isinstance(item, Epoch))
+        first = first_epoch(min(self._streams, key=lambda stream: stream[1])[0])
+        assert first
+        return first
 
     def _mend(self) -> None:
         navigation = Navigation(ephemerides(self.records))
         for index, (file, start_s) in enumerate(self._streams):
             if (better := mended(file, navigation)) is not file:
-                self._streams[index] = (better, first_time(better) or start_s)
+                self._streams[index] = (better, _first_time(better) or start_s)
 
     def _rewind(self) -> None:
         self._finished = False
@@ -174,10 +174,14 @@ def _read_records(file: Input, notes: Notes) -> list[NavigationRecord]:
     return records
 
 
-def first_time(file: Input) -> float | None:
-    """Return the time of a file's first epoch, if it has one."""
+def first_epoch(file: Input) -> Epoch | None:
+    """Return a file's first epoch, if it has one."""
     with closing(file.read(Notes())) as items:
-        return next((item.time_s for item in items if isinstance(item, Epoch)), None)
+        return next((item for item in items if isinstance(item, Epoch)), None)
+
+
+def _first_time(file: Input) -> float | None:
+    return first.time_s if (first := first_epoch(file)) else None
 
 
 def _orbit_count(epoch: Epoch, navigation: Navigation) -> int:
