@@ -61,14 +61,14 @@ class BaseTuning:
     # --- The differenced code. More caution fixes later, and wrongly less often.
     code_sd_m: float = 0.7  # until it is learned
     least_code_sd_m: float = 0.25
-    code_caution: float = 1.3  # residuals show only a part of the errors
+    code_caution: float = 1.5  # residuals show only a part of the errors
     level_memory_s: float = 10.0  # of the noise that all signals have,
     track_memory_s: float = 30.0  # and of each one's own,
     own_code_share: float = 0.7  # which counts this much. More lets a few codes confirm each other.
-    code_memory: tuple[float, float] = (10.0, 20.0)  # metres and seconds, as in `Tuning`
+    code_memory: tuple[float, float] = (10.0, 30.0)  # metres and seconds, as in `Tuning`
     code_dof: float = 3.0  # of Student's t. More gives a reflection more pull.
     code_rounds: int = 4  # of reweighting, against their time
-    glonass_code_scale: float = 2.0  # unlike receivers delay each channel by its own amount
+    glonass_code_scale: float = 3.0  # its chips are twice as long, and each channel has a bias
     slant_share: float = 0.5  # of the noise's variance, that grows as the elevation falls
     weakest_direct_db: float = 6.0  # below the strong signals. A weaker one has lost the rest.
     usual_weakness_db: float = 2.0  # a signal that has lost more counts for less
