@@ -113,6 +113,8 @@ class BaseTuning:
     least_lead: float = 12.0  # and their difference
     least_evidence: float = 4.0  # log odds against there being no integers, as under reflections
     street_evidence: float = 1.2  # more for each factor of e by which the sky is not open
+    ample_evidence: float = 4.0  # integers with less than this to spare
+    trial_s: float = 1.0  # must first fit for this long
     retry_evidence: float = 2.0  # more for each smaller set: the larger one's failure is a warning
     direct_share: float = 0.7  # of the phases left out of a search, that would fit a true position
     least_success: float = 0.8

@@ -65,6 +65,7 @@ class Resolver:
         self._doubted_s = self._lasted_s = 0.0
         self._steady, self._openness = tuning.first_steady, 1.0
         self._unsearched_s = math.inf
+        self._trial_s = 0.0  # for which new integers must still fit before they are believed
 
     def resolve(
         self,
@@ -157,7 +158,9 @@ class Resolver:
             candidates = [Candidate(hint, math.inf)]
         elif self._unsearched_s >= period_s - _JITTER_S:
             self._unsearched_s, candidates = 0.0, search(floating, lasting, tuning)
-        if rival := self._proven(candidates, rows, covariance):
+        on_trial, self._trial_s = self._trial_s > _JITTER_S, self._trial_s - step_s
+        rival, surplus = self._proven(candidates, rows, covariance)
+        if rival:
             if held:
                 both = held.covariance + rival.covariance
                 wrong = mahalanobis(held.moved_m - rival.moved_m, both) > tuning.misfit_sds
@@ -165,6 +168,9 @@ class Resolver:
                 held = None  # one of the two is wrong, and the next search will tell
             elif not self._is_valid(held):
                 held, nearest = rival, np.full(len(rows), np.nan)
+                self._trial_s = tuning.trial_s if surplus < tuning.ample_evidence else 0.0
+        if on_trial and not self._is_valid(held):
+            held = None
 
         doubted = held is not None and held.support < tuning.least_support
         self._doubted_s = self._doubted_s + step_s if doubted else 0.0
@@ -182,12 +188,12 @@ class Resolver:
         self._whole = np.where(proven, held.nearest, held.whole)
         seed = seeds(rows, self._whole)
         self._whole[seed] = np.rint(floating.ambiguities_m / rows.wavelength_m)[seed]
-        return held if self._is_valid(held) else None, wrong
+        return held if self._is_valid(held) and self._trial_s < _JITTER_S else None, wrong
 
     def _proven(
         self, candidates: Iterable[Candidate], rows: Differences, covariance: Floats
-    ) -> Held | None:
-        """Return the solution of the first integers that chance would hardly give."""
+    ) -> tuple[Held | None, float]:
+        """Return the first solution that chance would hardly give, and its evidence to spare."""
         tuning = self._tuning
         needed = tuning.least_evidence - tuning.street_evidence * math.log(self._openness)
         for whole, evidence in candidates:
@@ -195,8 +201,8 @@ class Resolver:
             if held and self._is_valid(held):
                 dropped = np.count_nonzero(np.isfinite(whole) & np.isnan(held.whole))
                 if not dropped and evidence + held.evidence >= needed:
-                    return held
-        return None
+                    return held, evidence + held.evidence - needed
+        return None, 0.0
 
     def _is_valid(self, held: Held | None) -> bool:
         tuning = self._tuning
