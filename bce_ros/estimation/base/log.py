@@ -47,6 +47,7 @@ class BaseLog:
     def restart(self) -> None:
         """Forget all but the base's epochs."""
         self.resolved: dict[float, Resolved] = {}  # by the rover's time
+        self.upsets_s: list[float] = []  # also those between a window's keyframes
         self.use = BaseUse.NONE  # at the latest epoch
         self._resolver, self._setup = Resolver(self._tuning), -1
         self._misfit_m: dict[tuple[float, ...], float] = {}  # usual for this setup and position
@@ -59,6 +60,8 @@ class BaseLog:
             if pair.setup != self._setup:
                 self._resolver, self._setup = Resolver(self._tuning), pair.setup
             self.resolved[pair.time_s] = self._resolve(self._resolver, pair)
+            if self.resolved[pair.time_s].upset:
+                self.upsets_s.append(pair.time_s)
         if len(pairs) > 1:
             for _, same_base in groupby(reversed(pairs), lambda pair: pair.setup):
                 self._look_back(list(same_base))
@@ -73,6 +76,7 @@ class BaseLog:
 
     def forget_before(self, time_s: float) -> None:
         self.resolved = {at_s: each for at_s, each in self.resolved.items() if at_s >= time_s}
+        self.upsets_s = [at_s for at_s in self.upsets_s if at_s >= time_s]
 
     def _pairs(self, span: Span, near_m: Floats) -> Iterator[_Pair]:
         """Yield the new epochs that have corrections."""
@@ -122,7 +126,7 @@ class BaseLog:
         for pair in pairs:
             ahead = self.resolved[pair.time_s]
             back = self._resolve(resolver, pair, ahead.whole if len(ahead.whole) else None)
-            self.resolved[pair.time_s] = replace(self._better(ahead, back), upset=ahead.upset)
+            self.resolved[pair.time_s] = self._better(ahead, back)
 
     def _better(self, ahead: Resolved, back: Resolved) -> Resolved:
         """Return the more precise of two outcomes. Two fixes that disagree are both in doubt."""

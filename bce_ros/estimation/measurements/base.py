@@ -75,7 +75,7 @@ class Base(Measurement):
         if OFFSET not in layout:
             return
         tuning, resolved = span.tuning.base, _resolved(span)
-        yield _fading(span, layout, [epoch for epoch, each in resolved.items() if each.upset])
+        yield _fading(span, layout)
         resolved = {epoch: each for epoch, each in resolved.items() if epoch >= span.continued}
         if not resolved:
             return
@@ -133,12 +133,13 @@ class Base(Measurement):
         return amended
 
 
-def _fading(span: Span, layout: Layout, upsets: list[int]) -> Rows:
+def _fading(span: Span, layout: Layout) -> Rows:
     """Return the rows by which the offset wanders and fades, and jumps where the base is upset."""
     tuning, steps = span.tuning.base, len(span.step_s)
     keep = np.exp(-span.step_s / tuning.offset_life_s)[:, None]
     variance = np.square(tuning.offset_sd_m) * (1 - keep**2)
-    variance[[epoch - 1 for epoch in upsets if epoch]] += tuning.upset_m**2
+    upsets_s = cast("BaseLog", span.sensors[NAME]).upsets_s
+    variance[np.diff(np.searchsorted(upsets_s, span.time_s, "right")) > 0] += tuning.upset_m**2
     same = np.broadcast_to(np.eye(3), (steps, 3, 3))
     terms = [(layout.previous(OFFSET), -keep[:, :, None] * same), (layout.own(OFFSET), same)]
     precision = 1 / variance
