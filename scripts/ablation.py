@@ -22,16 +22,18 @@ from bce_ros.formats.solutions.track import Track
 from bce_ros.programs.process import limit_threads
 
 CITIES = ("berlin-", "hk-")
-WHITE = (1e-3, 1e-3)
 DOPPLER_CHECK = "The Doppler's check on that pull"
 WITHOUT = {
     "Nothing": Tuning(),
-    "Learning (the prior mixture stays)": Tuning(em_steps=0),
+    "Learning (the priors stay)": Tuning(em_steps=0, prior_reach=math.inf, learn_habits=False),
+    "Learning the habits": Tuning(learn_habits=False),
     "Conditions": Tuning(conditions=False),
     "Held-out residuals": Tuning(held_out=False),
     "The one-sided start": Tuning(one_sided_start=False),
-    "Correlated code": Tuning(code_memory=WHITE),
-    "Correlated Doppler": Tuning(doppler_memory=WHITE, doppler_persistence_s=0),
+    "The lean of reflected Dopplers": Tuning(lean=False),
+    "Recent misfits": Tuning(largest_misfit=0),
+    "Correlated errors": Tuning(correlation_range=(0.01, 0.01)),
+    "The way back": Tuning(way_back_evidence=math.inf),
     "Phase differences": Tuning(left_out=("phase_change",)),
     "Further bands": Tuning(further_bands=False),
     "GLONASS channel biases": Tuning(channel_bias_sd_m=1e-3),

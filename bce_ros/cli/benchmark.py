@@ -9,7 +9,8 @@ from collections.abc import Callable
 from pathlib import Path
 
 from bce_ros.errors import SettingsError
-from bce_ros.evaluation.benchmark import baselines, drives, load
+from bce_ros.evaluation.benchmark import baselines, drives, learning, load, odometry
+from bce_ros.evaluation.benchmark.cases import FAULTS_PROGRAM, MODES, PARTS, Plan
 from bce_ros.evaluation.benchmark.results import Section, markdown
 from bce_ros.evaluation.benchmark.runs import Bench, find_drives
 from bce_ros.programs.console import say
@@ -19,6 +20,8 @@ SECTIONS: dict[str, Callable[[Bench], Section]] = {
     "kernels": drives.kernels,
     "base": baselines.recorded,
     "simulated-base": baselines.simulated,
+    "odometry": odometry.odometry,
+    "learning": learning.learning,
     "time": drives.timing,
     "real-time": load.real_time,
     "memory": load.memory,
@@ -33,6 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "drives",
         type=Path,
+        nargs="+",
         metavar="DRIVES_FOLDER",
         help="A drive, or a folder of them. Each has input/, truth.csv and optionally epochs.txt.",
     )
@@ -58,6 +62,28 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FACTOR",
         help="Scale the simulated drives' durations, for a quick trial. Default: 1.",
     )
+    group = parser.add_argument_group("the sections odometry and learning")
+    for flag, names in ("--parts", PARTS), ("--modes", MODES):
+        group.add_argument(
+            flag,
+            nargs="*",
+            choices=names,
+            default=list(names),
+            metavar="NAME",
+            help=f"Solve only these of: {', '.join(names)}.",
+        )
+    group.add_argument(
+        "--keep",
+        type=Path,
+        metavar="FOLDER",
+        help="Store each run's fixes here, and use those that are here instead of solving again.",
+    )
+    group.add_argument(
+        "--faults-program",
+        type=Path,
+        metavar="FILE",
+        help=f"Prints faulty odometry. Default: {FAULTS_PROGRAM}, two folders above DRIVES_FOLDER.",
+    )
 
 
 def run(args: argparse.Namespace) -> int:
@@ -66,9 +92,14 @@ def run(args: argparse.Namespace) -> int:
         raise SettingsError(f"--jobs must be at least 1, not {args.jobs}")
     if not 0 < args.length <= 100:
         raise SettingsError(f"--length must be above 0 and at most 100, not {args.length}")
-    found, sections = find_drives(args.drives), []
+    program = args.faults_program and args.faults_program.resolve()
+    if program and not program.is_file():
+        raise SettingsError(f"--faults-program: {program} is not a file")
+    plan = Plan(args.parts, args.modes, args.keep, program)
+    found = list(dict.fromkeys(drive for folder in args.drives for drive in find_drives(folder)))
+    sections = []
     with tempfile.TemporaryDirectory(prefix="bce-benchmark-") as scratch:
-        bench = Bench(found, Path(scratch), args.jobs, args.length, say)
+        bench = Bench(found, Path(scratch), args.jobs, args.length, say, plan=plan)
         for name in filter(args.sections.__contains__, SECTIONS):
             try:
                 sections.append(SECTIONS[name](bench))

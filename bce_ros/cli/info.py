@@ -19,11 +19,11 @@ from bce_ros.formats.recording.dating import with_dates
 from bce_ros.formats.recording.file_kinds import Input, Kind, find_inputs
 from bce_ros.formats.recording.mended import mended
 from bce_ros.formats.recording.no_orbits import PRECISE_ALONE, ephemerides, has_precise_orbits
-from bce_ros.formats.recording.summary import MEASUREMENTS, SYSTEM_NAMES, Summary, record_span
+from bce_ros.formats.recording.summary import MEASUREMENTS, Summary, record_span
 from bce_ros.formats.rtcm.clues import parse_date
 from bce_ros.gnss.ephemeris import Ionosphere, SignalDelays
 from bce_ros.gnss.navigation import Navigation
-from bce_ros.gnss.satellites import SATELLITES_PER_SYSTEM, System, satellite_name
+from bce_ros.gnss.satellites import SATELLITES_PER_SYSTEM, SYSTEM_NAMES, System, satellite_name
 from bce_ros.programs.console import say
 
 ROW_NAMES = {

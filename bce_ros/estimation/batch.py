@@ -3,21 +3,24 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterable
-from dataclasses import replace
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bce_ros.arrays import Floats
+from bce_ros.arrays import Bools, Floats
 from bce_ros.estimation import readout
 from bce_ros.estimation.base.log import NAME as BASE
 from bce_ros.estimation.base.log import BaseLog
 from bce_ros.estimation.frontend.arcs import join_arcs
 from bce_ros.estimation.frontend.epochs import SHORTEST_STEP_S, is_dated, without_ephemeris
+from bce_ros.estimation.frontend.screen import Screen
 from bce_ros.estimation.frontend.signals import linearise, strong_cn0_dbhz, usable
 from bce_ros.estimation.frontend.single_point import single_points
-from bce_ros.estimation.graph.graph import Graph
+from bce_ros.estimation.graph.graph import Graph, Trajectory
+from bce_ros.estimation.graph.habits import Habits
 from bce_ros.estimation.graph.measurement import extended, started
+from bce_ros.estimation.graph.misfits import with_misfits
 from bce_ros.estimation.graph.sensor import Sensor
 from bce_ros.estimation.graph.span import Span
 from bce_ros.estimation.graph.states import Layout
@@ -25,7 +28,7 @@ from bce_ros.estimation.grouped import fill_gaps
 from bce_ros.estimation.methods import Method
 from bce_ros.estimation.odometry.log import NAME as ODOMETRY
 from bce_ros.estimation.odometry.log import OdometryLog
-from bce_ros.estimation.results import Outcome, SignalResiduals, Solution
+from bce_ros.estimation.results import BaseUse, Outcome, SignalResiduals, Solution
 from bce_ros.estimation.tuning import Tuning
 from bce_ros.gnss.base import BaseEpoch
 from bce_ros.gnss.fix import LearnedNoise
@@ -34,8 +37,21 @@ from bce_ros.gnss.navigation import Navigation
 from bce_ros.gnss.observations import Epoch
 from bce_ros.gnss.odometry import Odometry
 from bce_ros.gnss.ranges import Ranges
-from bce_ros.noise.loop import StopRule, estimate
+from bce_ros.noise.interface import NoiseModel
+from bce_ros.noise.loop import Estimate, StopRule, estimate
 from bce_ros.settings import Settings
+
+
+@dataclass(frozen=True)
+class SolvedGraph:
+    """A recording's graph after the last round."""
+
+    graph: Graph
+    result: Estimate[Trajectory]
+    history: list[tuple[LearnedNoise, ...]]  # the noise after each round
+    observed: Bools  # which of its epochs the receiver gave. Odometry bridges the others.
+    base: BaseUse
+    useless: Counter[str]
 
 
 def solve_batch(
@@ -52,8 +68,40 @@ def solve_batch(
     Where odometry bridges missing epochs, as in a tunnel, there are fixes without satellites.
     """
     method, outcomes = Method(settings or Settings(), tuning or Tuning()), Counter[Outcome]()
+    solved = solved_graph(epochs, navigation, method, odometry, base, outcomes)
+    if solved is None:
+        return Solution([], dict(+outcomes), (), [], SignalResiduals.none())
+    graph, trajectory = solved.graph, solved.result.solved.state
+    covariances, age_s = trajectory.posterior.marginals, float(np.ptp(graph.span.time_s))
+    fixes = readout.fixes(method, graph.span, graph.layout, trajectory.states, covariances, age_s)
+    residuals, kept = readout.signal_residuals(method, graph, solved.result), []
+    unfit = readout.unfit(graph.span, residuals)
+    for fix, observed, missed in zip(fixes, solved.observed.tolist(), unfit.tolist(), strict=True):
+        outcome = Outcome.INCONSISTENT if missed else readout.outcome(fix, method.settings)
+        outcomes[outcome] += observed
+        if outcome is Outcome.FIX or (not observed and readout.is_certain(fix, method.settings)):
+            kept.append(fix)
+    useless = dict.fromkeys(readout.too_noisy(method, solved.result), len(fixes)) | solved.useless
+    habits, history = readout.habits(method, graph.span), solved.history
+    return Solution(
+        kept, dict(+outcomes), history[-1], history, residuals, solved.base, habits, useless
+    )
+
+
+def solved_graph(
+    epochs: Iterable[Epoch],
+    navigation: Navigation,
+    method: Method,
+    odometry: Iterable[Odometry] = (),
+    base: Iterable[BaseEpoch] = (),
+    outcomes: Counter[Outcome] | None = None,
+) -> SolvedGraph | None:
+    """Return the solved graph, if any epoch gives a position. Count the epochs left out."""
+    outcomes = Counter() if outcomes is None else outcomes
     time_s, ranges = _prepared(_in_order(epochs, outcomes), navigation, outcomes)
-    log, observed = OdometryLog(method.tuning), len(time_s)
+    screen = Screen(method.tuning)
+    ranges = screen.passed(ranges)
+    log = OdometryLog(method.tuning)
     for sample in sorted((s for s in odometry if is_dated(s.time_s)), key=lambda s: s.time_s):
         log.add(sample, method.settings)
     all_s = np.union1d(time_s, log.bridged_s(time_s))
@@ -61,33 +109,40 @@ def solve_batch(
     base_log = BaseLog(navigation, method.tuning)
     for each in sorted((b for b in base if is_dated(b.epoch.time_s)), key=lambda b: b.epoch.time_s):
         base_log.station.add(each)
-    graph = _started_graph(all_s, ranges, navigation, method, log, base_log) if observed else None
+    graph = (
+        _started_graph(all_s, ranges, navigation, method, log, base_log) if len(ranges) else None
+    )
     if graph is None:
-        outcomes[Outcome.TOO_FEW_SATELLITES] += observed
-        return Solution([], dict(+outcomes), (), [], SignalResiduals.none())
+        outcomes[Outcome.TOO_FEW_SATELLITES] += len(time_s)
+        return None
 
-    problem = method.problem(graph)
     history: list[tuple[LearnedNoise, ...]] = []
-    result = estimate(
-        problem,
-        # A name would keep this first solution, a quarter of the memory, through every round.
-        estimate(problem, graph.start, method.starting_models(), StopRule(1)).solved,
-        method.noise_models(),
-        method.batch_stop,
-        on_round=lambda step: history.append(readout.learned_noise(method, graph, step)),
+    result = estimate(method.problem(graph), graph.start, method.starting_models(), StopRule(1))
+    models: Mapping[str, NoiseModel] = method.noise_models()
+
+    def note(step: Estimate[Trajectory]) -> None:
+        assert graph
+        history.append(readout.learned_noise(method, graph, step))
+
+    for stop in method.batch_stops:
+        if method.learns:
+            graph, result = _reviewed(graph, result, method)
+        result = estimate(method.problem(graph), result.solved, models, stop, note)
+        models = result.models
+    return SolvedGraph(
+        graph, result, history, np.isin(all_s, time_s), base_log.use, screen.left_out
     )
 
-    trajectory = result.solved.state
-    covariances, age_s = trajectory.posterior.marginals, time_s[-1] - time_s[0]
-    fixes = readout.fixes(method, graph.span, graph.layout, trajectory.states, covariances, age_s)
-    kept = []
-    for fix, is_epoch in zip(fixes, np.isin(all_s, time_s).tolist(), strict=True):
-        if is_epoch:
-            outcomes[outcome := readout.outcome(fix, method.settings)] += 1
-        if outcome is Outcome.FIX if is_epoch else readout.is_certain(fix, method.settings):
-            kept.append(fix)
-    residuals = readout.signal_residuals(method, graph, result)
-    return Solution(kept, dict(+outcomes), history[-1], history, residuals, base_log.use)
+
+def _reviewed(
+    graph: Graph, result: Estimate[Trajectory], method: Method
+) -> tuple[Graph, Estimate[Trajectory]]:
+    """Return the graph made anew with what a solution shows of the signals and the receiver."""
+    solved = result.solved
+    habits = Habits().updated(method.evidence(graph, solved))
+    span = replace(graph.span, signals=with_misfits(graph, solved), habits=habits)
+    graph = Graph(method.kinds, span, graph.layout, solved.state.states, settled=True)
+    return graph, replace(result, solved=graph.resumed(solved))
 
 
 def _in_order(epochs: Iterable[Epoch], outcomes: Counter[Outcome]) -> list[Epoch]:

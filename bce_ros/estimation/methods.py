@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
-from bce_ros.estimation.graph.graph import Graph
+from dataclasses import replace
+
+from bce_ros.estimation.graph.graph import Graph, Trajectory
+from bce_ros.estimation.graph.habits import Evidence
 from bce_ros.estimation.graph.held_out import HeldOut
 from bce_ros.estimation.graph.measurement import Observable
 from bce_ros.estimation.measurements import MEASUREMENTS
@@ -11,7 +14,7 @@ from bce_ros.noise.anchored import AnchoredMixture, Learning
 from bce_ros.noise.independent import Independent
 from bce_ros.noise.interface import NoiseModel
 from bce_ros.noise.kernels import L2, Cauchy, Dcs, Huber
-from bce_ros.noise.loop import StopRule
+from bce_ros.noise.loop import Solved, StopRule
 from bce_ros.noise.max_mixture import MaxMixture
 from bce_ros.noise.starting import AnnealedCauchy, LowerEnvelope
 from bce_ros.noise.switchable import Switchable
@@ -32,6 +35,7 @@ class Method:
     def __init__(self, settings: Settings, tuning: Tuning) -> None:
         self.settings, self.tuning = settings, tuning
         self.paper = uses_paper_model(settings)
+        self.learns = settings.method == "bce"  # more than a mixture
         self.first_band_only = self.paper or not tuning.further_bands
         model = "paper" if self.paper else "differenced"
         self.kinds = [kind for kind in MEASUREMENTS if model in kind.models]
@@ -39,14 +43,22 @@ class Method:
         self._narrowest = tuning.narrowest / settings.prior_scale**0.5
 
     @property
-    def batch_stop(self) -> StopRule:
-        """When the batch solver stops."""
-        rounds = {"bce": self.tuning.batch_rounds, "bce-paper": self.tuning.paper_rounds}
-        return StopRule(rounds.get(self.settings.method, self.tuning.kernel_rounds))
+    def batch_stops(self) -> list[StopRule]:
+        """When each pass of the batch solver stops."""
+        method, tuning = self.settings.method, self.tuning
+        if method == "bce":
+            return [StopRule(rounds) for rounds in tuning.batch_rounds]
+        return [StopRule(tuning.paper_rounds if method == "bce-paper" else tuning.kernel_rounds)]
 
     def problem(self, graph: Graph) -> Graph | HeldOut:
         """Return the graph as the noise models need it."""
         return HeldOut(graph) if self.settings.method == "bce" and self.tuning.held_out else graph
+
+    def evidence(self, graph: Graph, solved: Solved[Trajectory]) -> list[Evidence]:
+        """Return what a solution says of the receiver's habits. Only the default method learns."""
+        if not self.learns or not self.tuning.learn_habits:
+            return []
+        return [e for kind in self.kinds for e in kind.evidence(graph.span, graph.layout, solved)]
 
     def starting_models(self) -> dict[str, NoiseModel]:
         """Return the noise of a first solve: least squares as in the paper, or a robust kernel."""
@@ -75,14 +87,19 @@ class Method:
             learning = Learning(
                 narrowest=self._narrowest,
                 prior_count=tuning.prior_count,
+                slope_count=tuning.slope_count,
                 prior_reach=tuning.prior_reach,
                 most_fitted=tuning.most_fitted,
                 steps=tuning.em_steps,
                 widening=tuning.widening,
                 largest_shift=tuning.largest_shift,
                 tail_dof=tuning.tail_dof,
+                least_curvature=tuning.least_curvature,
             )
-            models = tuple(AnchoredMixture(axis.shape, learning) for axis in axes)
+            models = tuple(
+                AnchoredMixture(axis.shape, replace(learning, caution=axis.caution))
+                for axis in axes
+            )
             return models[0] if len(models) == 1 else Independent(models)
         others: dict[str, NoiseModel] = {
             "bce-paper": VariationalMixture(

@@ -8,11 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from bce_ros.arrays import Floats, Ints
+from bce_ros.arrays import Bools, Floats, Ints
+from bce_ros.estimation.calibration import FEATURES
 from bce_ros.estimation.graph.graph import Graph, Trajectory
 from bce_ros.estimation.graph.group import NO_SIGNAL
 from bce_ros.estimation.graph.span import Span
 from bce_ros.estimation.graph.states import Layout
+from bce_ros.estimation.grouped import new_satellite
+from bce_ros.estimation.measurements._signal_noise import correlations
 from bce_ros.estimation.methods import Method
 from bce_ros.estimation.results import Outcome, SignalResiduals
 from bce_ros.gnss.constants import SPEED_OF_LIGHT_MPS
@@ -36,13 +39,13 @@ def fixes(
     tuning, signals = span.tuning, span.signals
     place, motion = layout["position"], layout["velocity"]
     position_m, position = states[:, place], covariances[:, place[:, None], place]
-    young = tuning.young_overconfidence * math.exp(-age_s / tuning.youth_s)
-    humility = 1 + np.einsum("eii->e", position) / tuning.humble_m2
-    factor = (tuning.overconfidence + young / humility)[:, None, None]
     to_enu = enu_rotation(ecef_to_geodetic(position_m))
     back = to_enu.transpose(0, 2, 1)
-    position = factor * to_enu @ position @ back + np.diag(np.square(tuning.lasting_sd_m))
-    velocity_covariance = factor * to_enu @ covariances[:, motion[:, None], motion] @ back
+    position, velocity_covariance = tuning.calibration.applied(
+        _known(span, layout, age_s),
+        to_enu @ position @ back,
+        to_enu @ covariances[:, motion[:, None], motion] @ back,
+    )
     velocity = (to_enu @ states[:, motion, None])[:, :, 0]
     true_time_s = (span.time_s - states[:, layout["clock"][0]] / SPEED_OF_LIGHT_MPS).tolist()
     described: dict[str, Any] = {}
@@ -66,6 +69,58 @@ def fixes(
     for kind in method.kinds:
         made = kind.amend(span, layout, states, covariances, made)
     return made
+
+
+def _known(span: Span, layout: Layout, age_s: float) -> Floats:
+    """Return for each epoch what the calibration's `FEATURES` take from the span."""
+    signals, known = span.signals, np.empty((len(span), len(FEATURES) - 2))
+    weight = 1 / span.bands
+    satellites = np.bincount(signals.epoch, weight, len(span))
+    known[:, :4] = (
+        len(span) > 1,
+        "rotation" in layout,
+        math.exp(-age_s / span.tuning.youth_s),
+        math.log1p(min(age_s / 3600, 24)),
+    )
+    known[:, 4] = np.log(np.clip(satellites, 3, 50) / 10)
+    for column in 0, 1:
+        misfit = np.bincount(signals.epoch, weight * signals.misfit[:, column], len(span))
+        known[:, 5 + column] = misfit / np.maximum(satellites, 1)
+    known[:, 7] = correlations(span, "doppler")[1]
+    return known
+
+
+def habits(method: Method, span: Span) -> dict[str, float]:
+    """Return what has been learned of the receiver, by name."""
+    kinds = method.kinds if method.learns else ()
+    return {name: value for kind in kinds for name, value in kind.habits(span).items()}
+
+
+def too_noisy(method: Method, result: Estimate[Trajectory]) -> list[str]:
+    """Return the observations whose learned noise is so wide that they tell next to nothing."""
+    most = math.log(method.tuning.useless_widening / method.settings.prior_scale**0.5)
+    return [
+        label
+        for name, label in {"doppler": "Doppler", "phase_change": "phase"}.items()
+        if isinstance(model := result.models.get(name), AnchoredMixture)
+        and model.learned
+        and model.learned.spread[0, 0] - method.groups[name][0].shape.spread[0, 0] > most
+    ]
+
+
+def unfit(span: Span, residuals: SignalResiduals) -> Bools:
+    """Return at which epochs a solution misses its codes, and mostly does so around them too."""
+    tuning, epoch = span.tuning, np.searchsorted(span.time_s, residuals.time_s)
+    first = new_satellite(epoch, residuals.satellite)
+    seen = np.bincount(epoch[first], minlength=len(span))
+    missed = np.bincount(epoch[first], np.abs(residuals.code_m[first]) > tuning.agreed_m, len(span))
+    # Four satellites always fit. Of the others, most must be missed.
+    votes = np.concatenate([[0], np.cumsum(np.sign(2 * missed - (seen - 4)) * (seen > 5))])
+    begin, end = (
+        np.searchsorted(span.time_s, span.time_s + s) for s in (-tuning.unfit_s, tuning.unfit_s)
+    )
+    around = votes[end] - votes[begin] > (end - begin) / 4
+    return around | (around.mean() > 0.5)  # then the others fit by chance
 
 
 def horizontal_sd_m(fix: Fix) -> float:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import Enum
 
 import numpy as np
@@ -58,6 +58,7 @@ class Status:
     restarts: int = 0  # grows when time jumps or the window cannot be solved
     odometry: OdometryUse = OdometryUse.NONE
     base: BaseUse = BaseUse.NONE
+    useless: tuple[str, ...] = ()  # observations that are noise, such as "Doppler"
 
 
 @dataclass(frozen=True)
@@ -93,3 +94,5 @@ class Solution:
     history: list[tuple[LearnedNoise, ...]]  # the noise after each round
     residuals: SignalResiduals
     base: BaseUse = BaseUse.NONE  # at the last epoch that had corrections
+    habits: dict[str, float] = field(default_factory=dict)  # what was learned of the receiver
+    useless: dict[str, int] = field(default_factory=dict)  # epochs at which each was noise

@@ -10,22 +10,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bce_ros.estimation import fitted
+from bce_ros.estimation.calibration import Calibration
 from bce_ros.noise.anchored import Shape
 
 Triple = tuple[float, float, float]
-
-# Rows: direct, reflected, blunder. Columns: one, strength, elevation, lost lock, speed. A
-# reflection only lengthens the code; it moves Doppler and phase either way, and more at speed.
-_CODE_SHAPE = Shape(
-    odds=np.array([[0, 0, 0, 0, 0], [-1, -2, -0.5, 1, 0], [-3, -2, -0.5, 1, 0]]),
-    spread=np.array([[-0.4, 0, 0, 0, 0], [1.1, 0.5, 0, 0, 0], [2.3, 1, 0, 0, 0]]),
-    shift=np.array([0.0, 1.0, 1.0]),
-)
-_CARRIER_SHAPE = Shape(
-    odds=np.array([[0.0, 0, 0, 0, 0], [-1, -1, 0, 1, 0], [-3, -1, 0, 1, 0]]),
-    spread=np.array([[-0.7, 0, 0, 0.5, 0.2], [0.7, 0.5, 0, 0.5, 0.5], [1.8, 1, 0, 0.5, 0.7]]),
-    shift=np.zeros(3),
-)
 
 # Columns: one, across the travel, final velocity. The judge keeps the large faults out.
 _ODOMETRY_SHAPE = Shape(
@@ -157,6 +146,8 @@ class Tuning:
     left_out: tuple[str, ...] = ()  # noise groups whose rows stay out of the graph
     further_bands: bool = True  # more signals, against a bias to estimate for each band
     conditions: bool = True  # noise by signal strength and so on, against more to learn
+    lean: bool = True  # a reflected Doppler errs to a known side, if the course is right
+    learn_habits: bool = True  # errors' memory and the clock's wander, against their priors
     held_out: bool = True  # fair residuals with few satellites, against a third more time
     one_sided_start: bool = True  # a start under the reflected codes, against a bias in open sky
     marginal_prior: bool = True  # what left the window still counts, and so do its errors
@@ -166,7 +157,7 @@ class Tuning:
     # Live, how fast that level follows the signals, per second. It falls slowly, so that a street
     # which weakens every signal is not taken for a receiver with a weaker antenna.
     strong_rise: float = 0.05
-    strong_fall: float = 0.005
+    strong_fall: float = 0.001
     # A phase that leaves its Doppler or code by more has slipped. Less cuts good arcs in a jolt or
     # at a reflection; more leaves slips to the noise model.
     doppler_slip_mps: float = 1.0
@@ -176,6 +167,12 @@ class Tuning:
     clock_jump_sds: float = 3.0  # fewer standard errors take more reflections for clock jumps
     # One signal's least error in phase - Doppler, code - Doppler and code - phase. As above.
     clock_jump_floor_m: Triple = (0.3, 2.0, 2.0)
+    # Signals whose changes scatter by more are noise. Less also drops those of a bad street.
+    useless_carrier_mps: float = 3.0
+    useless_code_mps: float = 120.0
+    useless_code_ratio: float = 4.0  # of a system's scatter to that of the best one
+    screen_rate: float = 0.2  # of forgetting such epochs. Less is slower to use them again.
+    useless_widening: float = 10.0  # a mixture this much wider than its prior is reported too
     rough_inlier_m: float = 30.0  # kernel of an epoch's own position. Narrower converges later.
     rough_spread_m: float = 1000.0  # a wider median residual gives no such position
 
@@ -184,24 +181,40 @@ class Tuning:
     doppler_sd_mps: float = 0.1
     phase_change_sd_m: float = 0.02
     paper_sd_m: tuple[float, float] = (2.5, 0.025)  # code and phase (Watson et al. 2019)
-    # An error's correlation falls to 1/e over so many metres travelled, or seconds. Longer ones
-    # trust the observation less against the motion, and give a wider covariance.
-    code_memory: tuple[float, float] = (15.0, 15.0)
-    doppler_memory: tuple[float, float] = (5.0, 1.0)
+    course_mps: float = 0.5  # below this the antenna is at rest. Less believes a noisy course.
+    # A signal's misfit fades over so many metres, or seconds. Longer blames it after it recovers.
+    misfit_memory: tuple[float, float] = (15.0, 10.0)
+    largest_misfit: float = 2.5  # in log sds. More lets one blunder condemn a signal.
+
+    # --- The errors' memory. Each triple is for code, Doppler and phase.
+    # How errors a second apart correlate, at rest and moving, before anything is learned. Higher
+    # trusts the observation less against the others, and gives a wider covariance.
+    correlations: tuple[tuple[float, float], ...] = ((0.9, 0.75), (0.25, 0.35), (0.1, 0.1))
+    correlation_prior_count: Triple = (2000.0, 200.0, 200.0)  # more is steadier, and learns less
+    correlation_range: tuple[float, float] = (0.05, 0.95)  # beyond, one kind of row takes over
+    typical_speed_mps: float = 6.0  # at which "moving" holds. Memory is shorter at a higher speed.
+    shares: Triple = (1.0, 1.0, 0.4)  # less allows for errors that satellites have in common
+    habit_memory_s: float = 600.0  # live. Shorter follows the surroundings, with more noise.
     # A code's least share where no Doppler or phase shows the motion. Less lags behind turns.
     code_alone_share: float = 0.5
 
     # --- Learning the noise
     # Where the mixtures start, and what they fall back on in conditions not yet seen.
-    code_shape: Shape = _CODE_SHAPE
-    carrier_shape: Shape = _CARRIER_SHAPE
+    code_shape: Shape = fitted.CODE
+    doppler_shape: Shape = fitted.DOPPLER
+    phase_shape: Shape = fitted.PHASE_CHANGE
+    # On the learned standard deviations of the three. More is slower to settle on a wrong answer.
+    cautions: Triple = (1.3, 1.6, 1.0)
+    # An ambiguous residual adds at least this share of its certainty. Less takes larger steps.
+    least_curvature: float = 0.1
     narrowest: float = 0.22  # of the assumed noise. Less lets a component collapse on few rows.
-    prior_count: float = 150.0  # residuals that the prior is worth: more is steadier, learns less
-    prior_reach: float = 2.0  # first residuals more times wider or narrower rescale the prior
+    prior_count: float = 400.0  # residuals that the prior is worth: more is steadier, learns less
+    slope_count: float = 3000.0  # the same, for how the noise depends on the conditions
+    prior_reach: float = 3.0  # residuals more times wider or narrower rescale the prior
     most_fitted: int = 2000  # residuals in one fit, against its time
     em_steps: int = 2  # in one fit, against its time. With none, nothing is learned.
     widening: float = 1.5  # least ratio of neighbouring components. Less lets them swap roles.
-    largest_shift: float = 1.5  # of a mean, in its own sd. More lets a component hide an offset.
+    largest_shift: float = 2.0  # of a mean, in its own sd. More lets a component hide an offset.
     tail_dof: float = 3.0  # of the blunders' Student's t. More gives a blunder more pull.
     doubt_life: int = 3  # solves between two computations of the doubt, which costs a solve
     # The first solve's kernel on the code. A late code weighs this much against an early one: less
@@ -211,32 +224,35 @@ class Tuning:
     start_blunder_scales: float = 5.0  # a residual's pull fades from here: less risks a wrong basin
 
     # --- Motion. Smaller walks smooth more, and follow a manoeuvre later.
-    ground_walk_mps: Triple = (1.0, 1.0, 0.2)  # east, north, up
+    ground_walk_mps: Triple = (0.9, 0.9, 0.15)  # east, north, up
+    newest_walk: float = 1.8  # on that at the newest epoch. Less keeps to a wrong velocity.
+    setting_off_walk_mps: float = 2.0  # is added at rest, or a vehicle that sets off is held back,
+    setting_off_mps: float = 3.0  # and fades until this speed
     aerial_walk_mps: Triple = (1.5, 1.5, 1.0)
     static_walk_mps: float = 1e-3
     first_speed_sd_mps: float = 30.0  # less pulls the first velocity towards rest
     # The ground's climb rate, and its slope. Steeper roads pass as outliers to this.
-    climb_sd_mps: float = 0.05
+    climb_sd_mps: float = 0.07
     slope_sd: float = 0.02
     jolt_dof: float = 4.0  # of Student's t on motion and clocks. Fewer let more jolts through.
-    # Doppler errors last, so a doubtful velocity leads further astray than white noise would.
-    # Longer leans more on the code. The doubt is at most this for east, north, up and drift.
-    doppler_persistence_s: float = 10.0
-    largest_velocity_doubt_mps: tuple[float, float, float, float] = (1.0, 1.0, 0.1, 0.5)
     # Ground vehicles often stand, so a speed that the observations leave open is pulled to zero.
-    standstill_pull: float = 1.0  # more holds stiller, and sets off later
+    standstill_pull: float = 5.0  # more holds stiller, and sets off later
     standstill_mps: float = 0.1  # the pull is strongest below this speed
     moving_mps: float = 1.0  # and fades above this one
     # The pull also needs Dopplers that agree with standing: within so many sds, which are at least
     # the floor. A higher power asks for more of them, and so pulls less often.
     still_doppler_sds: float = 2.0
     still_doppler_floor_mps: float = 0.2
-    still_power: float = 4.0
+    still_power: float = 6.0
 
     # --- Clocks and biases. Smaller walks let a clock stand in for a satellite for longer.
-    drift_walk_mps: float = 0.08  # a temperature-compensated crystal
+    drift_walk_mps: float = 0.5  # before it is learned: loose enough for a steered clock
+    drift_prior_s: float = 3.0  # of evidence that this is worth
+    drift_lag_s: float = 10.0  # over which it is measured. Shorter mistakes noise for it.
+    drift_caution: float = 1.8  # on what is measured, as clocks also ramp and lurch
+    drift_walk_range_mps: tuple[float, float] = (0.06, 1.5)
     phase_clock_walk_m: float = 0.05
-    code_clock_walk_m: float = 0.1  # against the phase's clock
+    code_clock_walk_m: float = 0.25  # against the phase's clock
     skew_walk_mps: float = 0.003
     skew_sd_mps: float = 30.0  # phones reach this. Less would move the position instead.
     clock_leap_m: float = 150.0  # all codes further off restart the clock. Less takes reflections.
@@ -271,7 +287,7 @@ class Tuning:
     yaw_walk_deg: float = 0.01
     yaw_travel_walk_deg: float = 0.04  # per root metre
     yaw_turn_walk: float = 0.008  # radians per root radian turned
-    slip_walk_deg: float = 3.0  # while it is not sound. Less keeps the heading over a false alarm.
+    slip_walk_deg: float = 5.0  # while it is not sound. Less keeps the heading over a false alarm.
     unaligned_sds: float = 1.5  # of the motion, while its direction is unknown. Less holds back.
     # Its calibration. Wider priors suit more robots, and take longer to settle.
     stretch_sd: float = 0.05
@@ -283,6 +299,7 @@ class Tuning:
     yaw_bias_sd_rad: tuple[float, float] = (0.002, 0.001)  # per second, and per metre
     yaw_bias_walk: float = 0.005  # as a share of those
     # What the pose admits beyond the graph. More makes a filter trust it less.
+    reckoning_overconfidence: float = 4.0  # on the variance of the heading, and of its drift
     crab_sd_deg: float = 1.0  # between the base frame's x axis and where the odometry thinks it is
     tilt_sd_deg: float = 5.0  # of the odometry's own roll and pitch, which may be zero on a hill
     unseen_slope_sd: float = 0.05
@@ -298,12 +315,18 @@ class Tuning:
     witness_share: float = 0.6  # of an epoch's log likelihood that is believed
     most_evidence: float = 3.5  # in log odds a second, against the odometry
     slip_every_s: float = 1000.0
-    slip_lasts_s: float = 20.0
+    slip_lasts_s: float = 40.0
     twist_odds: float = 0.3  # of a false turn in a second, at one radian a second
     twist_deg: float = 30.0  # the usual size of a false or missed turn
     hardest_mps2: float = 2.5  # a faster change of the odometry's speed is suspect,
-    lurch_slip_odds: float = 0.3  # and starts a slip this often
-    slip_hindsight_s: float = 2.0  # this long before a slip was found, it may have begun
+    sudden_mps: float = 1.2  # as is one that its acceleration does not explain,
+    lurch_slip_odds: float = 0.3  # and starts or ends a slip this often
+    regained_odds: float = 0.9  # needed to trust it again. Less returns in the middle of a slip.
+    # A heading that leaves its mean of so many seconds by this much was twisted.
+    steady_s: float = 10.0
+    twisted_deg: float = 9.0
+    twisted_odds: float = 0.3
+    slip_hindsight_s: float = 2.5  # this long before a slip was found, it may have begun
     # Of the rough heading, per root second and metre. More follows a bad gyro, and bad signals too.
     judge_walk_deg: tuple[float, float] = (0.4, 0.3)
     # A slow turn may be a gyro's bias. Each degree of it adds this many square degrees of doubt.
@@ -320,7 +343,7 @@ class Tuning:
 
     # --- Rounds of solving, each against its time
     batch_start_rounds: int = 3
-    batch_rounds: int = 6  # of the default method, which gains next to nothing from more
+    batch_rounds: tuple[int, ...] = (3, 3)  # of the default method, in each pass
     kernel_rounds: int = 20
     paper_rounds: int = 100
     live_start_rounds: int = 6
@@ -329,8 +352,16 @@ class Tuning:
 
     # --- The sliding window
     keyframe_spacing_s: float = 1.0  # closer keyframes make a refit's cost grow with the rate
-    young_keyframes: int = 10  # until then each refit starts afresh, so no early error stays
+    young_keyframes: int = 20  # until then each has a refit from scratch, so no early error stays
     longest_coast_s: float = 10.0  # of a new epoch's first guess. Longer overshoots after a gap.
+
+    # --- The way back from a wrong position
+    way_back_s: float = 10.0  # of ranges that are tried elsewhere. Longer answers later.
+    way_back_share: float = 3.0  # on their shares, as the two places see the same errors
+    way_back_evidence: float = 28.0  # log odds needed. Less also follows a lasting reflection.
+    way_back_sd_m: tuple[float, float] = (50.0, 7.0)  # how far it looks, level and up
+    way_back_rounds: int = 6
+    way_back_step: float = 0.6  # of the way that the estimate moves at once
 
     # --- The window's guards. Tighter ones restart sooner, also on a mere reflection.
     patience: int = 3  # epochs in a row that must contradict the estimate
@@ -341,12 +372,9 @@ class Tuning:
     suspect_m: float = 30.0  # median code residual from which an epoch is solved on its own too
     agreed_m: float = 100.0  # below which an epoch's ranges agree among themselves
     absurd_m: float = 300.0  # above which the epoch is left out
+    unfit_s: float = 10.0  # ranges that never agree for this long give no fix
     clearly_better: float = 5.0  # how many times better its own position must fit
 
-    # --- The covariance. The graph takes each weight as certain, and knows no error that lasts all
-    # drive. Larger values put more errors inside the ellipse, and make filters trust us less.
-    overconfidence: float = 4.0
-    lasting_sd_m: Triple = (1.1, 1.1, 2.5)  # east, north, up: what orbits and atmosphere leave
-    young_overconfidence: float = 12.0  # a young estimate rests on few lines of sight,
-    youth_s: float = 60.0  # for about this long,
-    humble_m2: float = 25.0  # unless its variance is already above this
+    # --- The covariance
+    calibration: Calibration = fitted.COVARIANCE
+    youth_s: float = 60.0  # for about this long after a start, the calibration may widen it

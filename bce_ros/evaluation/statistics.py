@@ -92,13 +92,13 @@ def horizontal_errors(track: Track, reference: Track, times: Floats | None = Non
     """
     if not len(track) or not len(reference):
         raise InputError(f"the {'reference' if len(track) else 'solution'} holds no positions")
-    reference = replace(reference, time_s=_in_week_of(reference.time_s, track.time_s))
-    track = replace(track, time_s=_in_week_of(track.time_s, reference.time_s))
+    reference = replace(reference, time_s=in_week_of(reference.time_s, track.time_s))
+    track = replace(track, time_s=in_week_of(track.time_s, reference.time_s))
     if times is None:
-        rows: Ints = np.flatnonzero(_covered(track.time_s, reference.time_s))
+        rows: Ints = np.flatnonzero(covered(track.time_s, reference.time_s))
         solved = _share_near(reference.time_s, track.time_s) if len(reference) > 1 else 1.0
     else:
-        wanted = _in_week_of(np.asarray(times, dtype=float), track.time_s)
+        wanted = in_week_of(np.asarray(times, dtype=float), track.time_s)
         rows = _first_within(track.time_s, wanted, MATCH_S)
         solved = len(rows) / max(len(wanted), 1)
         rows = rows[_spanned(track.time_s[rows], reference.time_s, GAP_S)]
@@ -147,7 +147,7 @@ def describe(summary: Summary) -> list[tuple[str, str]]:
     ]
 
 
-def _in_week_of(times: Floats, others: Floats) -> Floats:
+def in_week_of(times: Floats, others: Floats) -> Floats:
     """Move times that lack their week into the week that brings them nearest to the others."""
     if not len(times) or times.min() >= SECONDS_PER_WEEK:
         return times
@@ -174,7 +174,7 @@ def _spanned(times: Floats, known: Floats, margin_s: float) -> Bools:
     return (len(known) == 1) | ((times >= known[0] - margin_s) & (times <= known[-1] + margin_s))
 
 
-def _covered(times: Floats, known: Floats) -> Bools:
+def covered(times: Floats, known: Floats) -> Bools:
     """Return which times lie at a known time, or between two that are near enough."""
     if len(known) == 1:
         return np.ones(len(times), dtype=bool)

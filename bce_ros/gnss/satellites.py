@@ -6,6 +6,7 @@ from enum import IntEnum
 
 SATELLITES_PER_SYSTEM = 100
 SYSTEM_LETTERS = "GRECJ"
+SYSTEM_NAMES = ("GPS", "GLONASS", "Galileo", "BeiDou", "QZSS")
 
 
 class System(IntEnum):

@@ -22,6 +22,7 @@ class Residuals:
     share: Floats | None = None  # (n,) how much of an independent observation each is
     held_out: Floats | None = None  # (n, d) the value if its observation had been left out
     doubt: Floats | None = None  # (n, d) the variance that the solution adds to `held_out`
+    lean: Floats | None = None  # (n,) from -1 to 1, the side on which its large errors lie
 
     @property
     def whitened(self) -> Floats:

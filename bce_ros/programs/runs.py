@@ -64,6 +64,7 @@ class BatchRun:
         )
         self.tally.base_uses[self._solution.base] += 1
         self.tally.outcomes.update(self._solution.outcomes)
+        self.tally.useless.update(self._solution.useless)
         for fix in self._solution.fixes:
             self.tally.count(fix)
 
@@ -127,6 +128,7 @@ class LiveRun:
     def _update(self, epoch: Epoch) -> Fix | None:
         fix = self._window.update(epoch)
         self.tally.outcomes[self._window.status.outcome] += 1
+        self.tally.useless.update(self._window.status.useless)
         self.tally.without_ephemeris.update(self._window.status.without_ephemeris)
         self.tally.odometry_uses[self._window.status.odometry] += 1
         self.tally.base_uses[self._window.status.base] += 1

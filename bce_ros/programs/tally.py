@@ -11,15 +11,17 @@ from bce_ros.estimation.results import BaseUse, OdometryUse, Outcome
 from bce_ros.formats.notes import Notes
 from bce_ros.formats.odometry.reader import RecordedOdometry
 from bce_ros.formats.recording.base import RecordedBase
-from bce_ros.formats.recording.summary import SYSTEM_NAMES
 from bce_ros.gnss.fix import Fix, Quality
-from bce_ros.gnss.satellites import SATELLITES_PER_SYSTEM, satellite_name
+from bce_ros.gnss.satellites import SATELLITES_PER_SYSTEM, SYSTEM_NAMES, satellite_name
 
+NOTABLE = 0.02  # of the epochs. A city upsets fewer by itself.
 ADVICE = {
     Outcome.NO_OBSERVATIONS: "bce info lists the signals in each file",
     Outcome.BAD_TIME: "the receiver did not know the date yet",
     Outcome.NO_EPHEMERIS: "bce info says what the navigation data covers",
     Outcome.TOO_FEW_SATELLITES: "it takes four above --elevation-mask-deg, and five to start live",
+    Outcome.INCONSISTENT: "no position fits them, most likely because the epochs' times are wrong "
+    "(as with a wrong time system), or the ephemerides are",
     Outcome.UNCERTAIN: "--max-sd-m sets the limit",
 }
 
@@ -33,6 +35,7 @@ class Tally:
     without_ephemeris: set[int] = field(default_factory=set)  # at some epoch
     odometry: RecordedOdometry | None = None
     odometry_uses: Counter[OdometryUse] = field(default_factory=Counter)  # epochs; live only
+    useless: Counter[str] = field(default_factory=Counter)  # epochs at which each was noise
     fixes: int = 0  # with those by dead reckoning
     with_heading: int = 0
     dead_reckoned: int = 0
@@ -58,6 +61,8 @@ class Tally:
         facts = [
             ("Solved", f"{fixes} of {epochs} epochs ({100 * fixes / max(epochs, 1):.1f} %)"),
             ("Not solved", self._failures()),
+            ("Likely cause", self._why_unfit()),
+            ("Useless", self._useless()),
             ("Satellites", f"{per_fix:.1f} per fix, of {_by_system(self.uses)}"),
             ("No ephemeris", " ".join(map(satellite_name, unused))),
             ("Odometry", self._odometry()),
@@ -72,6 +77,17 @@ class Tally:
             return "no fix: the input holds no epochs"
         advice = ADVICE.get(self.outcomes.most_common(1)[0][0])
         return f"no fix at any epoch: {self._failures()}" + (f"; {advice}" if advice else "")
+
+    def _why_unfit(self) -> str:
+        many = self.outcomes[Outcome.INCONSISTENT] > NOTABLE * self.outcomes.total()
+        return ADVICE[Outcome.INCONSISTENT] if many else ""
+
+    def _useless(self) -> str:
+        least = NOTABLE * self.outcomes.total()
+        kinds = [
+            f"{kind} at {count} epochs" for kind, count in self.useless.items() if count > least
+        ]
+        return f"{', '.join(kinds)}: noise, and not relied on" if kinds else ""
 
     def _odometry(self) -> str:
         if not self.odometry:

@@ -3,10 +3,13 @@
 import statistics
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
-from bce_ros import Settings, SlidingWindow, read_recording, solve_batch
+from bce_ros import Odometry, Settings, SlidingWindow, read_odometry, read_recording, solve_batch
+from bce_ros.evaluation.state_errors import heading_errors, read_headings
 from bce_ros.evaluation.statistics import horizontal_errors, summarise
+from bce_ros.formats.solutions.fix_table import FixTable
 from bce_ros.formats.solutions.reader import read_times, read_track
 from bce_ros.formats.solutions.track import Track
 
@@ -65,3 +68,34 @@ def test_a_vehicle_with_few_weak_signals_is_not_held_at_a_standstill(data):
     drive = scored(data, "hk-tst-2021-mi8", True, without_every_fourth_satellite)
     assert drive.score < 50
     assert drive.inside >= 85
+
+
+def test_the_habits_tell_a_steered_clock_and_a_phones_doppler_from_a_ublox(data):
+    def habits(name):
+        return solve_batch(*read_recording([data / name / "input"]).load()).habits
+
+    ublox = habits("drives/hk-tst-2021-f9p")
+    phone, steered = (habits(f"more-drives/hk-tst-2021-{n}") for n in ("note8", "novatel"))
+    # Against the reference, their Doppler errors correlate by 0.14, 0.76 and 0.
+    assert steered["doppler_correlation_moving"] < 0.2
+    assert ublox["doppler_correlation_moving"] < 0.3 < 0.6 < phone["doppler_correlation_moving"]
+    assert steered["drift_walk_mps"] > 3 * ublox["drift_walk_mps"]
+
+
+def test_odometry_lowers_a_phones_error_and_gives_its_heading(data):
+    folder = data / "drives/hk-tst-2021-mi8"
+    epochs, navigation = read_recording([folder / "input"]).load()
+    window, fixes = SlidingWindow(navigation=navigation), []
+    for item in read_odometry(folder / "odometry.csv").among(epochs):
+        if isinstance(item, Odometry):
+            window.add_odometry(item)
+        elif fix := window.update(item):
+            fixes.append(fix)
+    reference, times = read_track(folder / "truth.csv"), read_times(folder / "epochs.txt")
+    drive = summarise(horizontal_errors(Track.from_fixes(fixes), reference, times))
+    assert drive.score < 6
+    assert drive.inside >= 88
+    heading = heading_errors(FixTable.from_fixes(fixes), read_headings(folder / "heading.csv"))
+    assert len(heading.error) >= 0.9 * len(fixes)
+    assert np.percentile(np.abs(heading.error), 95) < 3
+    assert heading.inside.mean() >= 0.88

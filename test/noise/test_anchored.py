@@ -16,6 +16,7 @@ PRIOR = Shape(
 LEARNING = Learning(
     narrowest=0.001,
     prior_count=150,
+    slope_count=150,
     prior_reach=2,
     most_fitted=2000,
     steps=2,
@@ -107,3 +108,18 @@ def test_only_the_lower_envelope_finds_the_direct_signals_among_a_majority_of_re
 
     envelope = LowerEnvelope(0.25, late_weight=0.25, corner=4, blunder_scales=5)
     assert abs(location(envelope)) < 1 < 20 < location(AnnealedCauchy(0.25))
+
+
+def test_large_errors_are_expected_on_the_side_that_they_lean_to():
+    lean = np.random.default_rng(1).choice([-1.0, 1.0], 3000)
+    model = fitted(residuals(lean * drawn(0.3), lean=lean))
+    expected, unexpected = model.log_density(residuals([-12, -12], lean=np.array([-1.0, 1.0])))
+    assert expected > unexpected + 2
+
+
+def test_a_model_follows_noise_that_grows_a_hundredfold():
+    model = fitted(residuals(drawn(0.0)))
+    noisy = residuals(100 * drawn(0.0))
+    for _ in range(5):
+        model = model.fit(noisy)
+    assert np.median(model.assign(noisy).information) ** -0.5 == pytest.approx(150, rel=0.4)

@@ -18,6 +18,7 @@ EARTH_RADIUS_MM, SHELL_RADIUS_MM = 6.371, 6.721  # Klobuchar's shell, in megamet
 TYPICAL_CN0_DBHZ = 40.0  # stands in where the receiver reports none
 
 NO_CHANNEL = -128
+MISFIT_GROUPS = ("code", "doppler", "phase_change")
 
 
 @dataclass(frozen=True)
@@ -55,6 +56,7 @@ class Signals(Table):
     shift_m: Floats  # code minus phase at that time
     slot: Ints  # which ambiguity state holds that arc in the paper's model, or -1
     clock_jumped_m: Floats  # (n, 2) the sizes of all `clock_jumps_m` up to this epoch, summed
+    misfit: Floats  # (n, 3) how badly each of the `MISFIT_GROUPS` has lately fitted, up to here
 
     @property
     def thermal_scale(self) -> Floats:
@@ -124,6 +126,7 @@ def linearise(
         shift_m=np.zeros(len(ranges)),
         slot=np.full(len(ranges), -1),
         clock_jumped_m=np.zeros((len(ranges), 2)),
+        misfit=np.zeros((len(ranges), len(MISFIT_GROUPS))),
     )
 
 

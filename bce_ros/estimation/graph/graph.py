@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -62,6 +62,16 @@ class Graph:
         self._nonlinear = [kind for kind in kinds if not kind.linear]
         self._linear_rows = self._rows([kind for kind in kinds if kind.linear], states)
         self.start = self._at(states, settled, {}, None, None)
+
+    def resumed(self, earlier: Solved[Trajectory]) -> Solved[Trajectory]:
+        """Return the start, with the doubts of a solution of like rows at the same states."""
+        residuals = dict(self.start.residuals)
+        for name, group in residuals.items():
+            old = earlier.residuals.get(name)
+            if old and old.held_out is not None and old.values.shape == group.values.shape:
+                held_out = group.values + old.held_out - old.values
+                residuals[name] = replace(group, held_out=held_out, doubt=old.doubt)
+        return replace(self.start, residuals=residuals)
 
     def linearise(self, noise: Mapping[str, Noise], at: Solved[Trajectory]) -> Chain:
         """Return the normal equations of a step from the given states. A group may be left out."""

@@ -28,6 +28,7 @@ class Group:
         self.signal = _joined(
             [np.full(len(r), NO_SIGNAL) if n.signal is None else n.signal for r, n in parts]
         )
+        self.lean = _joined([np.ones(len(r)) if n.lean is None else n.lean for r, n in parts])
         conditions = [noise.conditions for _, noise in parts if noise.conditions is not None]
         self.conditions = _joined(conditions) if conditions else None
 
@@ -37,7 +38,7 @@ class Group:
     def residuals(self, pairs: Floats) -> Residuals:
         """Return the residuals at these `pair_up` states, as a noise model takes them."""
         values = _joined([rows.residuals(pairs) for rows, _ in self._parts])
-        return Residuals(values, self.sigma, self.conditions, self.share)
+        return Residuals(values, self.sigma, self.conditions, self.share, lean=self.lean)
 
     def variances(self, posterior: Posterior) -> Floats:
         """Return the variance of each modelled value, (n, d)."""

@@ -5,17 +5,22 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from bce_ros.arrays import Floats
+from bce_ros.estimation.graph.habits import Evidence
 from bce_ros.estimation.graph.rows import Rows
 from bce_ros.estimation.graph.span import Span
 from bce_ros.estimation.graph.states import Layout, State
 from bce_ros.estimation.tuning import Tuning
 from bce_ros.gnss.fix import Fix
 from bce_ros.noise.anchored import Shape
+from bce_ros.noise.loop import Solved
+
+if TYPE_CHECKING:
+    from bce_ros.estimation.graph.graph import Trajectory
 
 # As assumed, a few times wider, and blunders; for rows without conditions.
 PLAIN_SHAPE = Shape(np.array([[0.0], [-2], [-4]]), np.array([[0.0], [1], [2]]), np.zeros(3))
@@ -30,6 +35,7 @@ class Observable:
     shape: Shape = PLAIN_SHAPE  # where the default mixture starts
     finest: float = 0.001  # the least standard deviation that is physically possible
     one_sided: bool = False  # its large errors are positive, as a reflected range's are
+    caution: float = 1.0  # on the learned standard deviations
 
 
 class Measurement(ABC):
@@ -58,6 +64,16 @@ class Measurement(ABC):
     @abstractmethod
     def rows(self, span: Span, layout: Layout, states: Floats) -> Iterable[Rows]:
         """Return its rows, linearised about these states, (epochs, D)."""
+
+    def evidence(
+        self, span: Span, layout: Layout, solved: Solved[Trajectory]
+    ) -> Iterable[Evidence]:
+        """Return what a solution says of the habits that its rows depend on."""
+        return ()
+
+    def habits(self, span: Span) -> dict[str, float]:
+        """Return those habits as its rows use them, by the names under which users see them."""
+        return {}
 
     def describe(
         self, span: Span, layout: Layout, states: Floats, covariances: Floats

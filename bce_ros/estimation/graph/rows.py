@@ -23,6 +23,7 @@ class Learned:
     conditions: Floats | None = None  # (n, c) what the noise may depend on, each about 0 +- 1
     share: Floats | None = None  # (n,) how much of an independent observation each is
     signal: Ints | None = None  # (n,) rows of the span's signals, where they come from those
+    lean: Floats | None = None  # (n,) from -1 to 1, the side on which large errors lie
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ import numpy as np
 
 from bce_ros.arrays import Bools, Floats, Ints
 from bce_ros.estimation.frontend.signals import Signals, earlier_rows
+from bce_ros.estimation.graph.habits import Habits
 from bce_ros.estimation.graph.sensor import Sensor
 from bce_ros.estimation.grouped import new_satellite
 from bce_ros.estimation.tuning import Tuning
@@ -30,6 +31,7 @@ class Span:
     tuning: Tuning
     continued: bool = False
     sensors: Mapping[str, Sensor] = field(default_factory=dict)
+    habits: Habits = field(default_factory=Habits)
 
     def __len__(self) -> int:
         return len(self.time_s)
@@ -50,11 +52,14 @@ class Span:
         return earlier_rows(self.signals.track)
 
     @cached_property
+    def follows(self) -> Bools:
+        """Which signals were also seen at the epoch just before."""
+        return (self.earlier >= 0) & (self.signals.epoch[self.earlier] == self.signals.epoch - 1)
+
+    @cached_property
     def on_arc(self) -> Bools:
         """Which signals' phase goes on without a slip from the epoch just before."""
-        signals, earlier = self.signals, self.earlier
-        adjacent = (earlier >= 0) & (signals.epoch[earlier] == signals.epoch - 1)
-        return adjacent & (signals.arc_start_s[earlier] == signals.arc_start_s)
+        return self.follows & (self.signals.arc_start_s[self.earlier] == self.signals.arc_start_s)
 
     @cached_property
     def bands(self) -> Ints:

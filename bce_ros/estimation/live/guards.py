@@ -26,6 +26,7 @@ class Gate:
         self.lost = False
         self._late: list[float] = []
         self._contradictions = 0
+        self._unfit_since_s = math.inf
 
     def in_order(self, time_s: float, latest_s: float | None) -> bool:
         """Return whether time moves on. Several epochs that go on from an earlier time win."""
@@ -57,9 +58,16 @@ class Gate:
         misfits = misfits_m(ranges, predicted_m)
         misfit_m = misfits[(len(misfits) - 1) // 2] if len(misfits) > AXES else 0.0
         contradictions, self._contradictions = self._contradictions, 0
+        unfit_since_s, self._unfit_since_s = min(self._unfit_since_s, time_s), math.inf
         if fresh and misfit_m < tuning.suspect_m:
             return predicted_m
         alone_m, disagreement_m = _on_its_own(ranges, tuning)
+        if (
+            min(disagreement_m, misfit_m) > tuning.agreed_m
+        ):  # no position fits, as with a wrong time
+            self._unfit_since_s = unfit_since_s
+            if time_s - unfit_since_s >= tuning.unfit_s:
+                return Outcome.INCONSISTENT
         if not fresh and disagreement_m < tuning.agreed_m:
             self.lost = bool(
                 np.linalg.norm(alone_m - predicted_m) > tuning.astray_m + tuning.fastest_mps * gap_s

@@ -12,18 +12,21 @@ from bce_ros.estimation import readout
 from bce_ros.estimation.frontend.arcs import join_arcs
 from bce_ros.estimation.frontend.signals import Signals, linearise, strong_cn0_dbhz
 from bce_ros.estimation.graph.graph import Graph, Trajectory
+from bce_ros.estimation.graph.habits import Habits
 from bce_ros.estimation.graph.measurement import advanced, extended, started
+from bce_ros.estimation.graph.misfits import with_misfits
 from bce_ros.estimation.graph.sensor import Sensor
 from bce_ros.estimation.graph.span import Span
 from bce_ros.estimation.graph.states import Layout, Prior
 from bce_ros.estimation.live import solves
+from bce_ros.estimation.live.way_back import way_back
 from bce_ros.estimation.measurements.base import antenna_m
 from bce_ros.estimation.methods import Method
 from bce_ros.gnss.fix import Fix
 from bce_ros.gnss.navigation import Navigation
 from bce_ros.gnss.ranges import Ranges
 from bce_ros.noise.interface import NoiseModel
-from bce_ros.noise.loop import Estimate
+from bce_ros.noise.loop import Estimate, Solved
 
 JITTER_S = 0.05  # of time tags, forgiven when work is scheduled
 RELINEARISE_M = 100.0  # within this of the position that they were made at, signals are exact
@@ -73,6 +76,12 @@ class History:
         """Go on under another method with the same observation model, learning the noise anew."""
         self.method = method
         self.models: Mapping[str, NoiseModel] = method.noise_models()
+        self.habits = Habits()
+
+    @property
+    def is_new(self) -> bool:
+        """Whether it holds its first epoch alone."""
+        return self.latest is not None and self.latest.time_s == self._first_s
 
     def path(self) -> Floats:
         """Return the keyframes' GPS times and ECEF positions, (n, 4)."""
@@ -91,15 +100,25 @@ class History:
         for attempt in range(3):
             signals = linearise(ranges, near_m[None], self._navigation, self._strong_dbhz)
             signals = join_arcs(ranges, signals, last, self.method.paper, tuning)
-            trajectory = self._update(time_s, signals, near_m, again=attempt > 0)
+            graph, solved = self._update(time_s, signals, near_m, again=attempt > 0)
+            trajectory = solved.state
             position_m = trajectory.states[-1, self.layout["position"]]
             moved_m, near_m = np.linalg.norm(position_m - near_m), position_m
             if moved_m < RELINEARISE_M:
                 break
+        signals = replace(signals, misfit=with_misfits(graph, solved).misfit[-len(signals) :])
         if self._keep(time_s, signals, trajectory.states[-1]) and self._refit_is_due(time_s):
             trajectory = self._refit()
         state, information = trajectory.states[-1], trajectory.posterior.last_information
-        span = Span(np.array([time_s]), signals, self.method.settings, tuning, False, self._sensors)
+        span = Span(
+            np.array([time_s]),
+            signals,
+            self.method.settings,
+            tuning,
+            False,
+            self._sensors,
+            self.habits,
+        )
         covariance, age_s = np.linalg.inv(information), time_s - self._first_s
         (fix,) = readout.fixes(self.method, span, self.layout, state[None], covariance[None], age_s)
         velocity_mps = state[self.layout["velocity"]]
@@ -115,7 +134,9 @@ class History:
             share = rate * min(time_s - self.latest.time_s, 1)
         self._strong_dbhz += share * (strong_dbhz - self._strong_dbhz)
 
-    def _update(self, time_s: float, signals: Signals, near_m: Floats, again: bool) -> Trajectory:
+    def _update(
+        self, time_s: float, signals: Signals, near_m: Floats, again: bool
+    ) -> tuple[Graph, Solved[Trajectory]]:
         """Solve for the new epoch, with all that came before as a prior."""
         kinds, last = self.method.kinds, self.latest
         before = [last] if last else []
@@ -129,10 +150,10 @@ class History:
         self.layout = layout = extended(kinds, span, self.layout)
         if last is None:
             graph = Graph(kinds, span, layout, started(kinds, span, layout, near_m), False)
-            return solves.start(graph, self.method).state
+            return graph, solves.start(graph, self.method)
         states = advanced(kinds, span, layout, last.state, near_m)
         graph = Graph(kinds, span, layout, states, False, Prior(last.state, last.information))
-        return solves.update(graph, self.method, self.models)
+        return graph, solves.update(graph, self.method, self.models)
 
     def _keep(self, time_s: float, signals: Signals, state: Floats) -> bool:
         """Make the epoch a keyframe, unless the last one is too recent."""
@@ -147,17 +168,13 @@ class History:
         self._keyframes_seen += 1
         return True
 
-    @property
-    def _is_young(self) -> bool:
-        return self._keyframes_seen <= self.method.tuning.young_keyframes
-
     def _refit_is_due(self, time_s: float) -> bool:
-        if self.refit is None or self._is_young:
+        if self.refit is None or self._keyframes_seen <= self.method.tuning.young_keyframes:
             return True
         since_s = time_s - self.refit[0].span.time_s[-1]
         return since_s >= self.method.settings.refit_period_s - JITTER_S
 
-    def _refit(self) -> Trajectory:
+    def _refit(self, may_move: bool = True) -> Trajectory:
         """Run BCE over the keyframes, and let the oldest go."""
         method, keyframes = self.method, self.keyframes
         states = np.tile(keyframes[-1].state, (len(keyframes), 1))  # for states that are new since
@@ -170,15 +187,30 @@ class History:
         )
         graph = Graph(method.kinds, span, self.layout, states, True, self._prior)
         solved = graph.start
-        if self._is_young:
+        if self._keyframes_seen <= method.tuning.young_keyframes:
             solved, self.models = solves.start(graph, method), method.noise_models()
         result = solves.refit(graph, method, self.models, solved)
-        trajectory = result.solved.state
+        trajectory, tuning = result.solved.state, method.tuning
+        # Windows overlap, so only the share of this one that is new counts as evidence.
+        since_s = span.time_s[-1] - self.refit[0].span.time_s[-1] if self.refit else 0.0
+        share, keep = (
+            since_s / max(span.time_s[-1] - span.time_s[0], 1),
+            np.exp(-since_s / tuning.habit_memory_s),
+        )
+        self.habits = self.habits.updated(
+            method.evidence(graph, result.solved), min(share, 1), keep
+        )
         self.refit, self.models = (graph, result), {**self.models, **result.models}
         self.keyframes = [
             Keyframe(each.time_s, each.signals, state)
             for each, state in zip(keyframes, trajectory.states, strict=True)
         ]
+        if may_move and (found := way_back(graph, result)):
+            first, self._prior, shift = found
+            self.keyframes = [
+                replace(each, state=each.state + shift) for each in self.keyframes[first:]
+            ]
+            return self._refit(may_move=False)
         leaving = int(np.searchsorted(span.time_s, span.time_s[-1] - method.settings.window_s))
         if leaving:
             self._prior = trajectory.marginalised(leaving) if method.tuning.marginal_prior else None
@@ -191,4 +223,6 @@ class History:
         epoch = np.repeat(np.arange(len(signals)), [len(each) for each in signals])
         joined = replace(Signals.concatenate(signals), epoch=epoch)
         settings, tuning = self.method.settings, self.method.tuning
-        return Span(np.array(time_s), joined, settings, tuning, continued, self._sensors)
+        return Span(
+            np.array(time_s), joined, settings, tuning, continued, self._sensors, self.habits
+        )

@@ -18,7 +18,7 @@ def start(graph: Graph, method: Method) -> Solved[Trajectory]:
     return estimate(graph, graph.start, method.starting_models(), stop).solved
 
 
-def update(graph: Graph, method: Method, models: Mapping[str, NoiseModel]) -> Trajectory:
+def update(graph: Graph, method: Method, models: Mapping[str, NoiseModel]) -> Solved[Trajectory]:
     """Solve for a new epoch under the present noise models, with all before it as a prior."""
     # The first round must know how far off the prediction may be, or it would take a manoeuvre
     # for outliers. A fixed kernel cannot use that, so another stands in for it.
@@ -31,7 +31,7 @@ def update(graph: Graph, method: Method, models: Mapping[str, NoiseModel]) -> Tr
     for remaining in reversed(range(method.tuning.update_rounds)):
         noise = assign(models, solved, noise)
         solved = (problem if remaining else graph).solve(noise, solved)
-    return solved.state
+    return solved
 
 
 def refit(

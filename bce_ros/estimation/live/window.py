@@ -10,6 +10,7 @@ from bce_ros.estimation import readout
 from bce_ros.estimation.base.log import NAME as BASE
 from bce_ros.estimation.base.log import BaseLog
 from bce_ros.estimation.frontend.epochs import is_dated, without_ephemeris
+from bce_ros.estimation.frontend.screen import Screen
 from bce_ros.estimation.frontend.signals import usable
 from bce_ros.estimation.graph.sensor import Sensor
 from bce_ros.estimation.live.fusion import Fusion
@@ -34,7 +35,8 @@ EPHEMERIS_MEMORY_S = 86400.0  # expired ephemerides stay this long, for a bag th
 class SlidingWindow:
     """Gives a fix for each epoch from past data only, scheduling its work by the data's time.
 
-    Add ephemerides to `navigation` as they come. `noise` is the model of the last refit.
+    Add ephemerides to `navigation` as they come. `noise` and `habits` are what the last
+    refit has learned.
     """
 
     def __init__(
@@ -46,10 +48,10 @@ class SlidingWindow:
     ) -> None:
         self.navigation = Navigation() if navigation is None else navigation
         self.status = Status()
-        self.noise: tuple[LearnedNoise, ...] = ()
         self._method = Method(settings or Settings(), tuning or Tuning())
         self._fusion = Fusion(self._method.tuning)
         self._base = BaseLog(self.navigation, self._method.tuning)
+        self._screen = Screen(self._method.tuning)
         self._start()
 
     @property
@@ -70,11 +72,13 @@ class SlidingWindow:
         sensors: dict[str, Sensor] = {ODOMETRY: self._fusion.log, BASE: self._base}
         self._history = History(self._method, self.navigation, sensors)
         self._gate = Gate(self._method.tuning)
+        self.noise: tuple[LearnedNoise, ...] = ()
+        self.habits: dict[str, float] = {}
+        self._too_noisy: list[str] = []
 
     def reset(self) -> None:
         """Forget everything but the navigation data, the odometry and the corrections."""
         self._start()
-        self.noise = ()
         self.status = Status(refits=self.status.refits + 1, restarts=self.status.restarts + 1)
 
     def path(self) -> Floats:
@@ -119,6 +123,9 @@ class SlidingWindow:
             ranges = prepare([epoch], self.navigation)
             if len(set(ranges.satellite.tolist())) < seen:
                 missing = without_ephemeris(epoch, self.navigation)
+            ranges = self._screen.passed(ranges)
+            if self._screen.left_out.keys() - {*self.status.useless} and self._history.is_new:
+                self._start()  # the first epoch had none before it to be screened against
             result = self._solve(epoch.time_s, ranges) if len(ranges) else Outcome.NO_OBSERVATIONS
         if missing and result in (Outcome.NO_OBSERVATIONS, Outcome.TOO_FEW_SATELLITES):
             result = Outcome.NO_EPHEMERIS
@@ -131,6 +138,7 @@ class SlidingWindow:
             self.status,
             odometry=self._fusion.use(epoch.time_s),
             base=self._base.use,
+            useless=tuple(dict.fromkeys([*self._screen.left_out, *self._too_noisy])),
             outcome=outcome,
             satellites_seen=seen,
             satellites_used=len(fix.satellites) if fix else 0,
@@ -171,6 +179,8 @@ class SlidingWindow:
         self._base.follow(fix)
         if history.refit and history.refit is not refit:
             self.noise = readout.learned_noise(method, *history.refit)
+            self.habits = readout.habits(method, history.refit[0].span)
+            self._too_noisy = readout.too_noisy(method, history.refit[1])
             self.status = replace(
                 self.status,
                 refits=self.status.refits + 1,

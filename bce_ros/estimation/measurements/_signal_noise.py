@@ -2,12 +2,23 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Iterator
+
 import numpy as np
 
 from bce_ros.arrays import Floats, Ints
+from bce_ros.estimation.frontend.signals import MISFIT_GROUPS
+from bce_ros.estimation.graph.graph import Trajectory
+from bce_ros.estimation.graph.habits import Evidence
 from bce_ros.estimation.graph.rows import Learned
 from bce_ros.estimation.graph.span import Span
 from bce_ros.estimation.graph.states import Layout
+from bce_ros.noise.loop import Solved
+
+# Each is scaled to vary by about 1 around 0. The last three are the signal's recent misfits.
+CONDITIONS = ("strength", "elevation", "lost lock", "speed", "thermal", "ahead", *MISFIT_GROUPS)
+STATES = ("at_rest", "moving")  # for each of which an error's memory is learned
 
 
 def speeds_mps(layout: Layout, states: Floats) -> Floats:
@@ -15,33 +26,101 @@ def speeds_mps(layout: Layout, states: Floats) -> Floats:
     return np.sqrt((states[:, layout["velocity"]] ** 2).sum(axis=1))
 
 
-def conditions(span: Span, use: Ints, speed_mps: Floats) -> Floats:
-    """Return these signals' strength, elevation, lost lock and speed, each about 0 +- 1."""
-    signals, table = span.signals, np.zeros((len(use), 4))
-    if span.tuning.conditions:
+def conditions(span: Span, use: Ints, velocity_mps: Floats, of_code: bool) -> tuple[Floats, Floats]:
+    """Return these signals' `CONDITIONS`, and which way a reflection moves their residuals.
+
+    A reflection always lengthens a code. It also makes the signal come from another side: then a
+    satellite ahead seems to approach too slowly, and one behind to recede too slowly.
+    """
+    signals, tuning, epoch = span.signals, span.tuning, span.signals.epoch[use]
+    speed_mps = np.sqrt((velocity_mps**2).sum(axis=1))
+    course = velocity_mps / np.hypot(speed_mps, tuning.course_mps)[:, None]
+    ahead = (signals.direction[use] * course[epoch]).sum(axis=1)
+    table = np.zeros((len(use), len(CONDITIONS)))
+    if tuning.conditions:
         table[:, 0] = (signals.strength_db[use] + 5) / 10
         table[:, 1] = np.log(np.sin(np.maximum(signals.elevation_rad[use], 0.05)) / 0.7)
         table[:, 2] = ~(signals.arc_start_s < signals.time_s)[use]
-        table[:, 3] = (np.log1p(np.minimum(speed_mps, 100)) - 1)[signals.epoch[use]]
-    return table
+        table[:, 3] = (np.log1p(np.minimum(speed_mps, 100)) - 1)[epoch]
+        table[:, 4] = (34 - signals.cn0_dbhz[use]) / 10
+        table[:, 5] = np.abs(ahead)
+        table[:, 6:] = signals.misfit[span.earlier[use]] * span.follows[use, None]
+        if of_code:  # its own misfit is large wherever the position is wrong, and would keep it so
+            table[:, 6] = 0
+    return table, np.ones(len(use)) if of_code else ahead * tuning.lean
 
 
-def novelty(span: Span, speed_mps: Floats, memory: tuple[float, float]) -> Floats:
-    """Return how much of an independent observation each signal is, given its error's memory.
+def correlations(span: Span, group: str) -> list[float]:
+    """Return how the group's errors correlate over one second, in each of the `STATES`."""
+    tuning, priors = span.tuning, span.tuning.correlations[MISFIT_GROUPS.index(group)]
+    weight = tuning.correlation_prior_count[MISFIT_GROUPS.index(group)]
+    learned = (
+        span.habits.value(f"{group} {s}", p, weight) for s, p in zip(STATES, priors, strict=True)
+    )
+    return [
+        min(max(each, tuning.correlation_range[0]), tuning.correlation_range[1]) for each in learned
+    ]
 
-    An error that correlates by r with the one before it is worth (1 - r) / (1 + r).
-    """
-    epoch, earlier = span.signals.epoch, span.earlier
-    step_s = np.concatenate([[span.tuning.code_memory[1]], span.step_s])
-    steps = step_s * (speed_mps / memory[0] + 1 / memory[1])
-    elapsed = np.cumsum(steps)[epoch]
-    return np.tanh(np.where(earlier >= 0, elapsed - elapsed[earlier], steps[epoch]) / 2)
+
+def memory_habits(span: Span, group: str) -> dict[str, float]:
+    """Return the `correlations` by name."""
+    names = (f"{group}_correlation_{state}" for state in STATES)
+    return dict(zip(names, correlations(span, group), strict=True))
 
 
 def signal_noise(
-    group: str, span: Span, use: Ints, sd: float, speed_mps: Floats, share: Floats
+    group: str,
+    span: Span,
+    use: Ints,
+    sd: float,
+    velocity_mps: Floats,
+    least_share: Floats | float = 0.0,
 ) -> Learned:
-    """Return the noise of these signals' rows. `share` has a value for every signal of the span."""
-    sigma = sd * span.signals.thermal_scale[use, None]
-    # A satellite's bands take the same path, and count as one.
-    return Learned(group, sigma, conditions(span, use, speed_mps), (share / span.bands)[use], use)
+    """Return the noise of these signals' rows in one of the `MISFIT_GROUPS`.
+
+    An error that correlates by r with the one before it is worth (1 - r) / (1 + r) of an
+    independent one. A satellite's bands take the same path, and count as one.
+    """
+    signals, tuning = span.signals, span.tuning
+    at_rest, moving = (-math.log(each) for each in correlations(span, group))
+    speed_mps = np.sqrt((velocity_mps**2).sum(axis=1))
+    fading = at_rest + max(moving - at_rest, 0) * speed_mps / tuning.typical_speed_mps
+    steps = fading * np.concatenate([[1 / at_rest], span.step_s])
+    elapsed, epoch, earlier = np.cumsum(steps), signals.epoch[use], span.earlier[use]
+    since = np.where(earlier >= 0, elapsed[epoch] - elapsed[signals.epoch[earlier]], steps[epoch])
+    share = np.maximum(np.tanh(since / 2), least_share) / span.bands[use]
+    share *= tuning.shares[MISFIT_GROUPS.index(group)]
+    table, lean = conditions(span, use, velocity_mps, of_code=group == "code")
+    return Learned(group, sd * signals.thermal_scale[use, None], table, share, use, lean)
+
+
+def memory_evidence(
+    group: str, span: Span, layout: Layout, solved: Solved[Trajectory]
+) -> Iterator[Evidence]:
+    """Yield how the group's residuals correlate with their own of a second before."""
+    if len(span) < 2 or group not in solved.residuals:
+        return
+    signal, residuals = solved.state.groups[group].signal, solved.residuals[group]
+    signals, tuning = span.signals, span.tuning
+    values = residuals.values if residuals.held_out is None else residuals.held_out
+    size = np.full(len(signals) + 1, np.nan)  # the last stands for "no earlier row"
+    # The few huge residuals must not decide it.
+    scaled = values[:, 0] / residuals.sigma[:, 0] * span.settings.prior_scale**0.5
+    size[signal[signal >= 0]] = np.tanh(scaled[signal >= 0] / 2)
+    steps = max(round(1 / float(np.median(span.step_s))), 1)
+    before, earlier = span.earlier, np.append(span.earlier, -1)
+    for _ in range(steps - 1):
+        before = earlier[before]
+    paired = np.abs(signals.time_s - signals.time_s[before] - 1) < 0.3
+    paired &= np.isfinite(size[:-1] + size[before])
+    speed_mps = speeds_mps(layout, solved.state.states)[signals.epoch]
+    for state, chosen in zip(
+        STATES,
+        (speed_mps < tuning.course_mps, speed_mps > tuning.typical_speed_mps / 3),
+        strict=True,
+    ):
+        rows = np.flatnonzero(paired & chosen)
+        if len(rows) > 2:
+            now, then = (each - each.mean() for each in (size[rows], size[before[rows]]))
+            correlation = 2 * (now @ then) / (now @ now + then @ then + 1e-9)
+            yield Evidence(f"{group} {state}", float(correlation), len(rows) / steps)

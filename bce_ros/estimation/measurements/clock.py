@@ -17,11 +17,14 @@ import numpy as np
 from bce_ros.arrays import Floats, Ints
 from bce_ros.estimation.frontend.clock_steps import whole_milliseconds_m
 from bce_ros.estimation.frontend.signals import NO_CHANNEL, Signals
+from bce_ros.estimation.graph.graph import Trajectory
+from bce_ros.estimation.graph.habits import Evidence
 from bce_ros.estimation.graph.measurement import Measurement
 from bce_ros.estimation.graph.rows import Fixed, Rows, Term, student
 from bce_ros.estimation.graph.span import Span
 from bce_ros.estimation.graph.states import Layout, State
 from bce_ros.estimation.grouped import fill_gaps, medians
+from bce_ros.noise.loop import Solved
 
 # The Jacobian is _FIXED + step * _TIMED. Its rows are the phase's clock, the code's and the drift.
 # Its columns are the previous clock and drift, and then this epoch's states in the order above.
@@ -103,9 +106,10 @@ class Clock(Measurement):
         stepped_m = whole_milliseconds_m((jacobian @ at[:, :, None])[:, :, 0])
         stepped_m[:, 2] = 0
 
-        walks = [tuning.phase_clock_walk_m, tuning.code_clock_walk_m, tuning.drift_walk_mps]
+        walk_mps = drift_walk_mps(span)
+        walks = [tuning.phase_clock_walk_m, tuning.code_clock_walk_m, walk_mps]
         variance = step_s[:, None] * np.square(walks)
-        variance[:, 0] += tuning.drift_walk_mps**2 * step_s**3 / 12
+        variance[:, 0] += walk_mps**2 * step_s**3 / 12
         jumped_m = np.zeros((len(span), 2))
         jumped_m[span.signals.epoch] = span.signals.clock_jumped_m
         jumped_m = np.maximum.accumulate(jumped_m)  # also over epochs without a signal
@@ -114,6 +118,33 @@ class Clock(Measurement):
         noise = Fixed(precision, lambda errors: student(precision, errors, tuning.jolt_dof))
         columns = np.concatenate([before, layout.size + own])
         yield Rows(np.arange(1, len(span)), stepped_m, [(columns, jacobian)], noise)
+
+    def evidence(
+        self, span: Span, layout: Layout, solved: Solved[Trajectory]
+    ) -> Iterator[Evidence]:
+        # Over a few seconds, the clock's own changes outgrow the noise of its estimate.
+        drift_mps, time_s = solved.state.states[:, layout["drift"][0]], span.time_s
+        later = np.searchsorted(time_s, time_s + span.tuning.drift_lag_s)
+        rows = np.flatnonzero(later < len(span))
+        if len(rows):
+            squares = (drift_mps[later[rows]] - drift_mps[rows]) ** 2 / (
+                time_s[later[rows]] - time_s[rows]
+            )
+            most = span.tuning.drift_walk_range_mps[1] ** 2
+            yield Evidence(
+                "drift", float(np.minimum(squares, most).mean()), time_s[rows[-1]] - time_s[0]
+            )
+
+    def habits(self, span: Span) -> dict[str, float]:
+        return {"drift_walk_mps": drift_walk_mps(span)}
+
+
+def drift_walk_mps(span: Span) -> float:
+    """Return the random walk of this receiver's clock drift, per root second."""
+    tuning = span.tuning
+    prior = (tuning.drift_walk_mps / tuning.drift_caution) ** 2
+    learned = tuning.drift_caution * span.habits.value("drift", prior, tuning.drift_prior_s) ** 0.5
+    return min(max(learned, tuning.drift_walk_range_mps[0]), tuning.drift_walk_range_mps[1])
 
 
 def _ahead_m(span: Span, layout: Layout, states: Floats) -> Floats:

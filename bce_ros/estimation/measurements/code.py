@@ -7,18 +7,27 @@ from collections.abc import Iterator
 import numpy as np
 
 from bce_ros.arrays import Floats
+from bce_ros.estimation.graph.graph import Trajectory
+from bce_ros.estimation.graph.habits import Evidence
 from bce_ros.estimation.graph.measurement import Measurement, Observable
 from bce_ros.estimation.graph.rows import Rows
 from bce_ros.estimation.graph.span import Span
 from bce_ros.estimation.graph.states import Layout, State
-from bce_ros.estimation.measurements._signal_noise import novelty, signal_noise, speeds_mps
+from bce_ros.estimation.measurements._signal_noise import (
+    memory_evidence,
+    memory_habits,
+    signal_noise,
+)
 from bce_ros.estimation.measurements.clock import bias_terms
 from bce_ros.estimation.tuning import Tuning
+from bce_ros.noise.loop import Solved
 
 
 def code_observable(tuning: Tuning) -> Observable:
     """Return how the code's noise is described."""
-    return Observable("code", "m", tuning.code_shape, finest=0.05, one_sided=True)
+    return Observable(
+        "code", "m", tuning.code_shape, finest=0.05, one_sided=True, caution=tuning.cautions[0]
+    )
 
 
 class Code(Measurement):
@@ -35,17 +44,22 @@ class Code(Measurement):
                 yield State("ionosphere", axis, sd_m, life_s=span.tuning.atmosphere_life_s)
 
     def rows(self, span: Span, layout: Layout, states: Floats) -> Iterator[Rows]:
-        signals, tuning, speed_mps = span.signals, span.tuning, speeds_mps(layout, states)
+        signals, tuning, velocity_mps = span.signals, span.tuning, states[:, layout["velocity"]]
         use = np.flatnonzero(span.counted & np.isfinite(signals.code_m))
-        share = np.maximum(
-            novelty(span, speed_mps, tuning.code_memory),
-            tuning.code_alone_share * ~span.has_carrier[signals.epoch],
-        )
+        least = tuning.code_alone_share * ~span.has_carrier[signals.epoch[use]]
         terms = [
             (layout.own("position"), -signals.direction[use]),
             (layout.own("clock"), np.ones((len(use), 1))),
             (layout.own("ionosphere"), signals.ionosphere[use]),
             *bias_terms(signals, use, layout),
         ]
-        noise = signal_noise("code", span, use, tuning.code_sd_m, speed_mps, share)
+        noise = signal_noise("code", span, use, tuning.code_sd_m, velocity_mps, least)
         yield Rows(signals.epoch[use], signals.code_m[use], terms, noise)
+
+    def evidence(
+        self, span: Span, layout: Layout, solved: Solved[Trajectory]
+    ) -> Iterator[Evidence]:
+        return memory_evidence("code", span, layout, solved)
+
+    def habits(self, span: Span) -> dict[str, float]:
+        return memory_habits(span, "code")

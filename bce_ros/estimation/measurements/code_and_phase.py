@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from bce_ros.estimation.graph.measurement import Measurement, Observable
 from bce_ros.estimation.graph.rows import Fixed, Learned, Rows, Term
 from bce_ros.estimation.graph.span import Span
 from bce_ros.estimation.graph.states import Layout, State
-from bce_ros.estimation.measurements._signal_noise import conditions, speeds_mps
+from bce_ros.estimation.measurements._signal_noise import conditions
 from bce_ros.estimation.measurements.clock import bias_terms
 from bce_ros.estimation.measurements.code import code_observable
 from bce_ros.estimation.tuning import Tuning
@@ -27,7 +28,10 @@ class CodeAndPhase(Measurement):
     models = ("paper",)
 
     def groups(self, tuning: Tuning) -> dict[str, tuple[Observable, ...]]:
-        code, phase = code_observable(tuning), Observable("phase", "m", tuning.carrier_shape)
+        code, phase = (
+            code_observable(tuning),
+            Observable("phase", "m", replace(tuning.doppler_shape, shift=np.zeros(3))),
+        )
         return {"code": (code,), "code_and_phase": (code, phase)}
 
     def states(self, span: Span, layout: Layout) -> Iterator[State]:
@@ -37,11 +41,12 @@ class CodeAndPhase(Measurement):
             yield State("ambiguity", each, tuning.ambiguity_sd_m)
 
     def rows(self, span: Span, layout: Layout, states: Floats) -> Iterator[Rows]:
-        signals, speed_mps = span.signals, speeds_mps(layout, states)
+        signals, velocity_mps = span.signals, states[:, layout["velocity"]]
 
         def noise(group: str, use: Ints, dimension: int) -> Learned:
             sigma = np.tile(span.tuning.paper_sd_m[:dimension], (len(use), 1))
-            return Learned(group, sigma, conditions(span, use, speed_mps), signal=use)
+            table, _ = conditions(span, use, velocity_mps, of_code=True)
+            return Learned(group, sigma, table, signal=use)
 
         use = np.flatnonzero(span.counted & (signals.slot < 0))
         terms = _range_terms(span, use, layout)

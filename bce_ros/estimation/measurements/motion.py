@@ -11,7 +11,6 @@ from bce_ros.estimation.graph.measurement import Measurement
 from bce_ros.estimation.graph.rows import Fixed, Rows, student
 from bce_ros.estimation.graph.span import Span
 from bce_ros.estimation.graph.states import Layout, State
-from bce_ros.estimation.grouped import Padding
 from bce_ros.estimation.measurements._signal_noise import speeds_mps
 from bce_ros.gnss.frames import ecef_to_geodetic, enu_rotation
 
@@ -54,11 +53,6 @@ class Motion(Measurement):
         to_enu = enu_rotation(ecef_to_geodetic(states[1:, layout["position"]]))
         jacobian = ((_FIXED + step_s[:, None, None] * _TIMED) @ to_enu).reshape(-1, _ROWS, 12)
         variance = _variances(span, speeds_mps(layout, states[1:]))
-        if platform != "static":
-            astray = tuning.doppler_persistence_s * step_s[:, None, None] * _doubt(span, to_enu)
-            root = np.linalg.cholesky(astray + variance[:, _TRAVEL, None] * np.eye(3))
-            jacobian[:, _TRAVEL] = np.linalg.inv(root) @ jacobian[:, _TRAVEL]
-            variance[:, _TRAVEL] = 1
         precision = 1 / variance
         pull = (
             _standstill_pull(span, states[:, layout["drift"][0]]) if platform == "ground" else None
@@ -90,28 +84,19 @@ def _variances(span: Span, speed_mps: Floats) -> Floats:
         variance[:, _ACCELERATION] = tuning.static_walk_mps**2 * step_s[:, None]
         variance[:, _STILL] = tuning.static_walk_mps**2
         return variance
-    walk = np.array(tuning.ground_walk_mps if platform == "ground" else tuning.aerial_walk_mps)
+    walk = np.tile(tuning.aerial_walk_mps, (len(step_s), 1))
+    if platform == "ground":
+        walk[:] = tuning.ground_walk_mps
+        if len(span) == 2:  # no later epoch can show yet that a steady velocity was wrong
+            walk[:, :2] *= tuning.newest_walk
+        slow = np.maximum(1 - speed_mps / tuning.setting_off_mps, 0)
+        walk[:, :2] += tuning.setting_off_walk_mps * slow[:, None]
     variance[:, _TRAVEL] = walk**2 * (step_s**3 / 12)[:, None] + LEAST_TRAVEL_SD_M**2
     variance[:, _ACCELERATION] = walk**2 * step_s[:, None]
     if platform == "ground":
         climb_mps = tuning.climb_sd_mps + tuning.slope_sd * speed_mps
         variance[:, _CLIMB] = climb_mps**2 / np.minimum(step_s, 1)
     return variance
-
-
-def _doubt(span: Span, to_enu: Floats) -> Floats:
-    """Return the covariance of the velocity that each step's Doppler gives, or zero without."""
-    signals, tuning = span.signals, span.tuning
-    has = np.isfinite(signals.rate_mps) & (signals.epoch > 0)
-    step = signals.epoch[has] - 1
-    rows = np.ones((len(step), 4))
-    rows[:, :3] = (to_enu[step] @ signals.direction[has, :, None])[:, :, 0]
-    rows /= tuning.doppler_sd_mps * signals.thermal_scale[has, None]
-    padded = Padding(step, len(to_enu)).pad(rows)
-    normal = padded.transpose(0, 2, 1) @ padded
-    normal += np.diag(np.array(tuning.largest_velocity_doubt_mps) ** -2)
-    seen = np.bincount(step, minlength=len(to_enu)) > 0
-    return np.where(seen[:, None, None], np.linalg.inv(normal)[:, :3, :3], 0.0)
 
 
 def _standstill_pull(span: Span, drift_mps: Floats) -> Floats:

@@ -115,7 +115,9 @@ class OdometryMotion(Measurement):
 
 def heading_sd_deg(variance_rad2: Floats, tuning: Tuning) -> Floats:
     """Return the heading's standard deviation, given the graph's variance of it."""
-    return np.hypot(np.degrees(np.sqrt(tuning.overconfidence * variance_rad2)), tuning.crab_sd_deg)
+    return np.hypot(
+        np.degrees(np.sqrt(tuning.reckoning_overconfidence * variance_rad2)), tuning.crab_sd_deg
+    )
 
 
 def _astray_rad(verdicts: Verdicts, rotation_rad: Floats, tuning: Tuning) -> Floats:

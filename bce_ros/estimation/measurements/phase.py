@@ -11,12 +11,19 @@ from collections.abc import Iterator
 import numpy as np
 
 from bce_ros.arrays import Floats
+from bce_ros.estimation.graph.graph import Trajectory
+from bce_ros.estimation.graph.habits import Evidence
 from bce_ros.estimation.graph.measurement import Measurement, Observable
 from bce_ros.estimation.graph.rows import Rows
 from bce_ros.estimation.graph.span import Span
 from bce_ros.estimation.graph.states import Layout
-from bce_ros.estimation.measurements._signal_noise import signal_noise, speeds_mps
+from bce_ros.estimation.measurements._signal_noise import (
+    memory_evidence,
+    memory_habits,
+    signal_noise,
+)
 from bce_ros.estimation.tuning import Tuning
+from bce_ros.noise.loop import Solved
 
 
 class PhaseChange(Measurement):
@@ -25,7 +32,11 @@ class PhaseChange(Measurement):
     models = ("differenced",)
 
     def groups(self, tuning: Tuning) -> dict[str, tuple[Observable, ...]]:
-        return {"phase_change": (Observable("phase_change", "m", tuning.carrier_shape),)}
+        return {
+            "phase_change": (
+                Observable("phase_change", "m", tuning.phase_shape, caution=tuning.cautions[2]),
+            )
+        }
 
     def rows(self, span: Span, layout: Layout, states: Floats) -> Iterator[Rows]:
         signals, use = span.signals, np.flatnonzero(span.on_arc)
@@ -37,9 +48,15 @@ class PhaseChange(Measurement):
             (layout.own("phase_step"), np.ones((len(use), 1))),
             (layout.own("ionosphere"), -signals.ionosphere[use]),
         ]
-        # However many changes a second holds, they count as one.
-        share = np.minimum(np.concatenate([[1.0], span.step_s]), 1)[signals.epoch]
-        sd_m, speed_mps = span.tuning.phase_change_sd_m, speeds_mps(layout, states)
-        noise = signal_noise("phase_change", span, use, sd_m, speed_mps, share)
+        sd_m, velocity_mps = span.tuning.phase_change_sd_m, states[:, layout["velocity"]]
+        noise = signal_noise("phase_change", span, use, sd_m, velocity_mps)
         change_m = signals.phase_m[use] - signals.phase_m[earlier]
         yield Rows(signals.epoch[use], change_m, terms, noise)
+
+    def evidence(
+        self, span: Span, layout: Layout, solved: Solved[Trajectory]
+    ) -> Iterator[Evidence]:
+        return memory_evidence("phase_change", span, layout, solved)
+
+    def habits(self, span: Span) -> dict[str, float]:
+        return memory_habits(span, "phase_change")

@@ -7,6 +7,7 @@ estimate. It is a Bayes filter over a ring of headings, each either `sound` or `
 
 from __future__ import annotations
 
+import cmath
 import math
 from dataclasses import dataclass
 
@@ -48,7 +49,9 @@ class Judge:
         self._ratios = np.zeros(len(_LOG_SCALES))  # seconds for which each was seen
         self._scale = 1.0  # the satellites' speed over the odometry's, as it mostly is
         self._aligned, self._interrupted, self._rotation_rad = False, False, 0.0
-        self._last: tuple[float, float] | None = None  # time, and the odometry's speed
+        self._found, self._steady_cos = False, math.cos(math.radians(tuning.twisted_deg))
+        self._steady_rad = 0.0  # follows the rotation slowly
+        self._last: tuple[float, float, float] | None = None  # time, speed and its rate
 
     def judge(self, span: Span, near_m: Floats, seen: Sampled) -> Verdicts:
         """Return the verdicts on the epochs that the span counts, given the track at those."""
@@ -62,28 +65,32 @@ class Judge:
         )
         witness = Witness(span, near_m, slack_mps)
         free_mps, free_variance, free_fit = witness.free_fit()
+        rates_mps2 = (seen.acceleration_mps2 * np.exp(-1j * np.angle(seen.velocity_mps))).real
         rows = []
         for k, (now_s, speed) in enumerate(zip(time_s.tolist(), speed_mps.tolist(), strict=True)):
-            last_s, last_speed = self._last or (now_s - 1, speed)
-            self._last, step_s = (now_s, speed), now_s - last_s
+            last_s, last_speed, last_rate = self._last or (now_s - 1, speed, 0.0)
+            self._last, step_s = (now_s, speed, rates_mps2[k]), now_s - last_s
             if seen.valid[k]:
-                lurch = abs(speed - last_speed) > tuning.hardest_mps2 * max(step_s, 0.5)
-                self._predict(
-                    step_s,
-                    speed,
-                    abs(seen.yaw_rate_radps[k]),
-                    tuning.lurch_slip_odds if lurch else 0.0,
-                )
+                # A slip begins and ends with a change of speed that no vehicle makes.
+                change_mps, seconds = speed - last_speed, max(step_s, 0.5)
+                sudden_mps = change_mps - step_s * (last_rate + rates_mps2[k]) / 2
+                lurch = abs(change_mps) > tuning.hardest_mps2 * seconds
+                lurch |= min(abs(sudden_mps), abs(change_mps)) > tuning.sudden_mps * seconds
+                odds = tuning.lurch_slip_odds * lurch
+                self._predict(step_s, speed, abs(seen.yaw_rate_radps[k]), odds, odds)
                 fits = witness.log_likelihoods(k, self._scale * seen.velocity_mps[k] * _RING)
                 self._correct(fits - free_fit[k], min(step_s, 1.0))
                 if free_variance[k] < (tuning.ratio_precision * min(speed, abs(free_mps[k]))) ** 2:
                     self._count_ratio(abs(free_mps[k]) / speed, min(step_s, 1.0))
-            else:
-                self._predict(step_s, 0.0, 0.0, 1.0)
-            rows.append(self._verdict(bool(seen.valid[k])))
+            else:  # whatever comes after a gap is as likely sound as not
+                self._predict(step_s, 0.0, 0.0, 1.0, 0.0)
+                self._predict(0.0, 0.0, 0.0, 0.0, 0.5)
+            rows.append(self._verdict(bool(seen.valid[k]), step_s, speed))
         return Verdicts(time_s, *(np.array(each) for each in zip(*rows, strict=True)))
 
-    def _predict(self, step_s: float, speed_mps: float, turn_radps: float, onset: float) -> None:
+    def _predict(
+        self, step_s: float, speed_mps: float, turn_radps: float, onset: float, end: float
+    ) -> None:
         tuning, sound, slipping = self._tuning, self._sound, self._slipping
         onset = max(onset, -math.expm1(-step_s / tuning.slip_every_s))
         ending = -math.expm1(-step_s / tuning.slip_lasts_s)
@@ -97,7 +104,7 @@ class Judge:
         )
         spread = min(step_s * walk_deg2 * (HEADINGS / 360) ** 2 / 2, 1 / 3)
         sound = sound + spread * (sound[_LEFT] + sound[_RIGHT] - 2 * sound)
-        moved = onset * sound - ending * slipping
+        moved = onset * sound - max(end, ending) * slipping
         self._sound, self._slipping = sound - moved, slipping + moved
 
     def _correct(self, log_ratio: Floats, share: float) -> None:
@@ -119,9 +126,11 @@ class Judge:
         total = np.cumsum(self._ratios) + tuning.ratio_prior_s * (_LOG_SCALES > -1e-9)
         self._scale = math.exp(_LOG_SCALES[np.searchsorted(total, total[-1] / 2)])
 
-    def _verdict(self, valid: bool) -> tuple[bool, bool, float, float]:
+    def _verdict(
+        self, valid: bool, step_s: float, speed_mps: float
+    ) -> tuple[bool, bool, float, float]:
         tuning, sound = self._tuning, self._sound.sum()
-        if not valid or sound < 0.5:
+        if not valid or sound < (tuning.regained_odds if self._interrupted else 0.5):
             self._interrupted = True
             return False, False, self._rotation_rad, math.pi
         reach = round(2 * tuning.aligned_deg * HEADINGS / 360)
@@ -132,9 +141,17 @@ class Judge:
         sd_deg = math.sqrt(near @ (offsets - mean) ** 2 / near.sum()) * 360 / HEADINGS
         # Once found, the graph keeps the heading. Only a slip or a gap can take it away.
         certain = share > tuning.aligned_odds and sd_deg < tuning.aligned_deg / 2
+        steady = self._sound @ ((_RING / cmath.exp(1j * self._steady_rad)).real > self._steady_cos)
+        twisted = (
+            self._aligned and speed_mps > tuning.course_mps and steady < sound * tuning.twisted_odds
+        )
         self._aligned = bool(certain or (self._aligned and not self._interrupted))
-        self._interrupted = False
         if certain:
             turn_rad = (best + mean) * math.tau / HEADINGS - self._rotation_rad
             self._rotation_rad += math.remainder(turn_rad, math.tau)
+            share = 1 if twisted or not self._found else min(step_s / tuning.steady_s, 1)
+            self._steady_rad += share * (self._rotation_rad - self._steady_rad)
+        self._interrupted, self._found = False, self._aligned
+        if twisted:  # the satellites have turned the heading faster than a bias could
+            return False, False, self._rotation_rad, math.pi
         return True, self._aligned, self._rotation_rad, math.radians(sd_deg) if certain else math.pi

@@ -13,11 +13,11 @@ from bce_ros.estimation.graph.states import Layout
 from bce_ros.estimation.measurements.odometry import heading_sd_deg
 from bce_ros.estimation.odometry.log import OdometryLog
 from bce_ros.estimation.odometry.steps import Steps, calibration_columns
-from bce_ros.estimation.odometry.track import rotated, yaw_of
 from bce_ros.estimation.tuning import Tuning
 from bce_ros.gnss.fix import Fix, Quality
 from bce_ros.gnss.frames import ecef_to_geodetic, enu_rotation
 from bce_ros.gnss.odometry import Pose
+from bce_ros.gnss.rotations import rotated, yaw_of
 
 UNKNOWN_VARIANCE = 1e6
 
@@ -201,6 +201,6 @@ class Reckoning:
         drift = by @ self._covariance @ by.T + np.outer(by_turn, by_turn) * steps.turn_variance[0]
         drift[:2, :2] += np.eye(2) * steps.moved_variance[0].max()
         yaw_variance = np.radians(heading_sd_deg(drift[3, 3], tuning)) ** 2
-        drift *= tuning.overconfidence
+        drift *= tuning.reckoning_overconfidence
         drift[3, 3] = yaw_variance
         return drift

@@ -15,9 +15,9 @@ from numpy.typing import NDArray
 from bce_ros.arrays import Bools, Floats
 from bce_ros.estimation.tuning import Tuning
 from bce_ros.gnss.odometry import Odometry
+from bce_ros.gnss.rotations import Triple, rotated, yaw_of
 
 Planar = NDArray[np.complex128]
-Triple = tuple[float, float, float]
 
 SPACING_S = 0.02  # closer samples are merged, which bounds the memory at any rate
 FURTHEST_M = 1e8  # a position beyond is no measurement
@@ -40,19 +40,6 @@ class Sampled:
     ahead_s: Floats  # how far beyond the last sample, where the motion is extrapolated
     valid: Bools  # whether there are samples around that time, with no break between them
     breaks: Floats  # a count that differs between two times if there was a break between them
-
-
-def rotated(orientation: tuple[float, ...], vector: Triple) -> Triple:
-    """Return a vector turned by a unit quaternion x, y, z, w."""
-    (x, y, z, w), (a, b, c) = orientation, vector
-    p, q, r = 2 * (y * c - z * b), 2 * (z * a - x * c), 2 * (x * b - y * a)
-    return a + w * p + y * r - z * q, b + w * q + z * p - x * r, c + w * r + x * q - y * p
-
-
-def yaw_of(orientation: tuple[float, ...]) -> float:
-    """Return the direction of the base frame's x axis."""
-    x, y, _ = rotated(orientation, (1.0, 0.0, 0.0))
-    return math.atan2(y, x)
 
 
 class Track:

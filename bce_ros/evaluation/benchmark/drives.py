@@ -132,7 +132,7 @@ def _open_sky_scores(bench: Bench) -> Iterator[Target]:
 def _calibration(urban: list[Summary], mode: str) -> list[Target]:
     inside = [summary.inside for summary in urban]
     mean = sum(inside) / len(inside) if inside else math.nan
-    width = _geometric_mean([summary.radius / summary.p95 for summary in urban])
+    width = geometric_mean([summary.radius / summary.p95 for summary in urban])
     return [
         Target(f"Inside the 95 % ellipse, worst urban drive, {mode}", _least(inside), "%", 85),
         Target(f"Inside the 95 % ellipse, urban mean, {mode}", mean, "%", 90, 99),
@@ -151,10 +151,11 @@ def _score_rows(bench: Bench, solvers: list[Solver], urban_only: bool) -> list[l
 
 
 def _urban_score(summaries: Sequence[Summary]) -> float:
-    return _geometric_mean([summary.score for summary in summaries])
+    return geometric_mean([summary.score for summary in summaries])
 
 
-def _geometric_mean(values: Sequence[float]) -> float:
+def geometric_mean(values: Sequence[float]) -> float:
+    """Return NaN for no values."""
     return math.prod(values) ** (1 / len(values)) if values else math.nan
 
 

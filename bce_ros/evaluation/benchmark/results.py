@@ -36,6 +36,8 @@ class Target:
         if not math.isnan(self.value):
             measured = f"{self.value:.2f} {self.unit}".strip()
             met = "yes" if self.at_least <= self.value <= self.at_most else "NO"
+        if (self.at_least, self.at_most) == (-math.inf, math.inf):
+            return [self.figure, "none", measured, MISSING, self.comparison]
         return [self.figure, f"{wanted} {self.unit}".strip(), measured, met, self.comparison]
 
 

@@ -12,7 +12,9 @@ from itertools import product
 from pathlib import Path
 from typing import NamedTuple
 
+from bce_ros.arrays import Floats
 from bce_ros.errors import BceError, InputError
+from bce_ros.evaluation.benchmark.cases import Plan
 from bce_ros.evaluation.benchmark.process import Command, Cost, measure, solve_command
 from bce_ros.evaluation.statistics import HEADINGS, Summary, horizontal_errors, summarise
 from bce_ros.formats.notes import Notes
@@ -63,6 +65,7 @@ class Bench:
     length: float = 1.0  # factor on the duration of simulated drives
     say: Callable[[str], None] = print
     failures: list[str] = field(default_factory=list)
+    plan: Plan = field(default_factory=Plan)  # of the sections that solve in process
     _scores: dict[tuple[Solver, Path], Summary] = field(default_factory=dict)
 
     @property
@@ -89,7 +92,7 @@ class Bench:
         try:
             with tempfile.TemporaryDirectory(dir=self.scratch) as folder:
                 command, output = _command(solver, drive, Path(folder))
-                cost, summary = measure(command), _score(output, drive)
+                cost, summary = measure(command), score_file(output, drive)
             self.say(f"{solver.title} on {drive.name}: {summary.score:.2f} m, {cost.wall_s:.1f} s")
         except BceError as error:
             cost, summary = Cost(math.nan, math.nan, []), FAILED
@@ -115,8 +118,14 @@ def find_drives(folder: Path) -> list[Path]:
     return drives
 
 
-def _score(solution: Path, drive: Path) -> Summary:
-    times = read_times(drive / "epochs.txt") if (drive / "epochs.txt").exists() else None
+def scored_times(drive: Path) -> Floats | None:
+    """Return the times at which a drive's fixes count, if it lists them."""
+    return read_times(drive / "epochs.txt") if (drive / "epochs.txt").exists() else None
+
+
+def score_file(solution: Path, drive: Path) -> Summary:
+    """Return the figures of a solution file on a drive."""
+    times = scored_times(drive)
     return summarise(
         horizontal_errors(read_track(solution), read_track(drive / "truth.csv"), times)
     )

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 
-from bce_ros.formats.recording.summary import SYSTEM_NAMES, Span, format_time, record_span
+from bce_ros.formats.recording.summary import Span, format_time, record_span
 from bce_ros.gnss.navigation import NavigationRecord
 from bce_ros.gnss.products import PreciseOrbits
-from bce_ros.gnss.satellites import SATELLITES_PER_SYSTEM
+from bce_ros.gnss.satellites import SATELLITES_PER_SYSTEM, SYSTEM_NAMES
 from bce_ros.gnss.validity import Ephemeris, is_healthy
 
 NEAR_S = 2 * 3600  # for how long a GPS ephemeris serves, either side of its time

@@ -17,7 +17,6 @@ from bce_ros.gnss.products import PreciseClocks, PreciseOrbits
 from bce_ros.gnss.time import to_calendar
 from bce_ros.gnss.validity import SATELLITE_IDS
 
-SYSTEM_NAMES = ("GPS", "GLONASS", "Galileo", "BeiDou", "QZSS")  # in the order of `System`
 COVERAGE_STEP_S = 60  # coverage is judged once a minute, so that a long file needs little memory
 MEASUREMENTS = {
     "code": "code_m",

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -47,8 +47,9 @@ OUTPUT_TYPES = {
     "path": "nav_msgs/msg/Path",
     "datum": "sensor_msgs/msg/NavSatFix",
     "noise_model": "bce_ros/msg/NoiseModel",
+    "habits": "bce_ros/msg/Habits",
 }
-LATCHED_TOPICS = ("path", "datum", "noise_model")
+LATCHED_TOPICS = ("path", "datum", "noise_model", "habits")
 POSE_TOPICS = ("pose", "odometry")
 
 UNKNOWN_VARIANCE = 1e6  # of angles and their rates; finite, so that a filter can invert it
@@ -233,6 +234,20 @@ def noise_message(
         time=gps_time_message(make, time_s),
         method=method,
         mixtures=[_mixture(make, mixture) for mixture in noise],
+    )
+
+
+def habits_message(
+    make: Make, habits: Mapping[str, float], useless: Iterable[str], time_s: float, time_ns: int
+) -> Any:
+    """Return what else was learned at the GPS time `time_s` as `Habits`."""
+    return make(
+        OUTPUT_TYPES["habits"],
+        header=header_message(make, time_ns),
+        time=gps_time_message(make, time_s),
+        names=list(habits),
+        values=np.array(list(habits.values()), dtype=float),
+        useless=list(useless),
     )
 
 

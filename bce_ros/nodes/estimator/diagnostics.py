@@ -113,6 +113,8 @@ class Diagnostics:
         findings = [self._input_finding() or self._epoch_finding(tally.status)]
         if self.corrections:
             findings += self.corrections.findings(tally.fix, tally.status.base)
+        if tally.status.useless:
+            findings.append((WARN, f"only noise in: {', '.join(tally.status.useless)}"))
         if self.localiser:
             findings += odometry_findings(self.localiser, tally.status.odometry)
         if time.monotonic() - self._dropped_at_s < LINGER_S:
@@ -166,6 +168,7 @@ class Diagnostics:
             "horizontal_sd_m": "" if sd_m is None else f"{sd_m:.3f}",
             "quality": tally.fix.quality.word if tally.fix else "",
             **(self.corrections.values(tally.fix) if self.corrections else {}),
+            "useless": ", ".join(status.useless),
             "solve_time_ms": f"{1000 * tally.solve_s:.1f}",
             "epochs_received": self._inbox.received,
             "epochs_dropped": self._inbox.dropped,

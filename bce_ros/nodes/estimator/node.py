@@ -171,7 +171,7 @@ class EstimatorNode(Node):
             self._outputs.publish_no_fix(stamp_ns)
             tally.horizontal_sd_m = None
         if tally.status.refits > refits:
-            self._outputs.publish_refit(window.noise, tally.method, epoch.time_s, stamp_ns)
+            self._outputs.publish_refit(window, epoch.time_s, stamp_ns)
 
     def _report(self) -> None:
         self._source.drain()  # a backlog is no silence

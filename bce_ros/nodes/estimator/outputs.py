@@ -9,10 +9,11 @@ import numpy as np
 from rclpy.node import Node
 
 from bce_ros.arrays import Floats
+from bce_ros.estimation.live.window import SlidingWindow
 from bce_ros.estimation.readout import horizontal_sd_m
 from bce_ros.formats.ros import output_messages as build
 from bce_ros.formats.ros.output_messages import LATCHED_TOPICS, OUTPUT_TYPES, Datum, Frames
-from bce_ros.gnss.fix import Fix, LearnedNoise
+from bce_ros.gnss.fix import Fix
 from bce_ros.gnss.odometry import Pose
 from bce_ros.nodes.message_factory import make, message_class
 from bce_ros.nodes.qos import LATCHED, STREAM
@@ -80,12 +81,12 @@ class Outputs:
         message = build.no_fix_message(make, self._last_fix, stamp_ns, self._frames)
         self._publishers["fix"].publish(message)
 
-    def publish_refit(
-        self, noise: tuple[LearnedNoise, ...], method: str, time_s: float, stamp_ns: int
-    ) -> None:
-        """Publish the noise model and the path after the window has been solved anew."""
-        message = build.noise_message(make, noise, method, time_s, stamp_ns)
+    def publish_refit(self, window: SlidingWindow, time_s: float, stamp_ns: int) -> None:
+        """Publish what was learned, and the path, after the window has been solved anew."""
+        message = build.noise_message(make, window.noise, window.settings.method, time_s, stamp_ns)
         self._publishers["noise_model"].publish(message)
+        message = build.habits_message(make, window.habits, window.status.useless, time_s, stamp_ns)
+        self._publishers["habits"].publish(message)
         self._path_changed = True
         self.publish_path()
 

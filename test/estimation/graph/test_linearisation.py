@@ -16,6 +16,7 @@ from bce_ros.estimation.graph.measurement import Measurement, extended, started
 from bce_ros.estimation.graph.rows import Learned, Rows
 from bce_ros.estimation.graph.span import Span
 from bce_ros.estimation.graph.states import Layout
+from bce_ros.estimation.measurements._signal_noise import CONDITIONS
 from bce_ros.estimation.methods import Method
 from bce_ros.estimation.tuning import Tuning
 from bce_ros.gnss.model import prepare
@@ -155,7 +156,9 @@ class Beacon(Measurement):
     def rows(self, span, layout, states):
         line_m = states[:, layout["position"]] - self.place_m
         away = line_m / np.linalg.norm(line_m, axis=1, keepdims=True)
-        noise = Learned("code", np.full((len(span), 1), 1e-3), np.zeros((len(span), 4)))
+        noise = Learned(
+            "code", np.full((len(span), 1), 1e-3), np.zeros((len(span), len(CONDITIONS)))
+        )
         observed_m = self.distance_m + away @ self.place_m
         yield Rows(np.arange(len(span)), observed_m, [(layout.own("position"), away)], noise)
 

@@ -7,6 +7,7 @@ from bce_ros.formats.ros.bags.typestore import known_types
 HASHES = {
     "Ephemerides": "f7cbf223e19c7851",
     "GpsTime": "428bbe40c65d9a5d",
+    "Habits": "6b9927db5dfc8e25",
     "Ionosphere": "5f9c9f89d8df101d",
     "KeplerEphemeris": "11f64308fe8e8811",
     "NoiseComponent": "38d225821bcf06d3",

@@ -1,0 +1,149 @@
+"""One way of solving a drive within this process, and the file that keeps its fixes."""
+
+from __future__ import annotations
+
+import math
+import subprocess
+import tempfile
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from bce_ros.arrays import Floats
+from bce_ros.errors import BceError
+from bce_ros.evaluation import spoiling
+from bce_ros.evaluation.statistics import GAP_S, in_week_of
+from bce_ros.formats.files.atomic import replace_atomically
+from bce_ros.formats.odometry.reader import RecordedOdometry, read_odometry
+from bce_ros.formats.recording.reader import read_recording
+from bce_ros.formats.solutions.fix_table import FixTable
+from bce_ros.formats.solutions.reader import read_track
+from bce_ros.gnss.fix import Fix
+from bce_ros.gnss.navigation import Navigation
+from bce_ros.gnss.observations import Epoch
+from bce_ros.gnss.odometry import Odometry
+from bce_ros.settings import Settings
+
+PARTS = ("plain", "faults", "tunnels", "kernels", "frozen", "starts", "thinned", "noise")
+MODES = ("live", "batch")
+FAULTS_PROGRAM = "odometry-faults"
+START_S, MOST_STARTS = 60.0, 5
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Which cases are solved, if their fixes are not kept already."""
+
+    parts: Sequence[str] = PARTS
+    modes: Sequence[str] = MODES
+    keep: Path | None = None
+    faults_program: Path | None = None
+
+    def faults_program_for(self, drive: Path) -> Path:
+        """Return the program given, or else the one two folders above the drives' folder."""
+        return self.faults_program or drive.parent.parent.parent / FAULTS_PROGRAM
+
+
+@dataclass(frozen=True)
+class Case:
+    """What is done to a drive, and how it is solved."""
+
+    mode: str
+    part: str = "plain"
+    detail: str = ""  # the fault, the kernel, or the observable that is spoilt
+    odometry: bool = False
+    removed: bool = False  # the observable is left out, instead of being replaced by noise
+
+    @property
+    def title(self) -> str:
+        """Its name in a table, and of its file."""
+        part = "without" if self.removed else self.part * (self.part != "plain")
+        return " ".join(filter(None, [self.mode, "odometry" * self.odometry, part, self.detail]))
+
+
+def solve_case(case: Case, drive: Path, plan: Plan, output: Path) -> None:
+    """Write the case's fixes, and where its tunnels begin, for `read_case`."""
+    epochs, navigation = read_recording([drive / "input"]).load()
+    times_s = np.array([epoch.time_s for epoch in epochs])
+    known_s = in_week_of(read_track(drive / "truth.csv").time_s, times_s)
+    first_s, last_s = known_s[[0, -1]] if len(known_s) > 1 else times_s[[0, -1]]
+    scored_s = times_s[(times_s >= first_s) & (times_s <= last_s)]
+    if not len(scored_s):
+        raise BceError("truth.csv covers none of the epochs")
+    if case.mode == "live":  # later epochs cannot change a fix that counts
+        epochs = [epoch for epoch in epochs if epoch.time_s <= last_s + GAP_S]
+    with tempfile.TemporaryDirectory(prefix="bce-benchmark-") as scratch:
+        odometry = _odometry(case, drive, plan, Path(scratch))
+        tunnels_s: Floats = np.empty(0)
+        if odometry and case.part == "tunnels":
+            tunnels_s = spoiling.tunnel_starts(scored_s, list(odometry))
+        fixes = [
+            fix
+            for piece in _pieces(case, spoiling.with_tunnels(epochs, tunnels_s), scored_s)
+            for fix in _solve(case, piece, navigation, odometry)
+        ]
+    table = FixTable.from_fixes(sorted(fixes, key=lambda fix: fix.time_s))
+    with replace_atomically(output) as temporary:
+        np.savez(temporary, tunnels_s=tunnels_s, **vars(table))
+
+
+def read_case(path: Path) -> tuple[FixTable, Floats]:
+    """Return the fixes, and when each tunnel begins."""
+    with np.load(path) as stored:
+        columns = dict(stored)
+    tunnels_s = columns.pop("tunnels_s")
+    return FixTable(**columns), tunnels_s
+
+
+def _odometry(case: Case, drive: Path, plan: Plan, scratch: Path) -> RecordedOdometry | None:
+    path = drive / "odometry.csv"
+    if case.part == "faults":
+        program = plan.faults_program_for(drive)
+        done = subprocess.run([program, case.detail, path], capture_output=True, check=False)
+        if done.returncode:
+            raise BceError(f"{program}: {done.stderr.decode(errors='replace').strip()[-200:]}")
+        path = scratch / path.name
+        path.write_bytes(done.stdout)
+    return read_odometry(path) if case.odometry else None
+
+
+def _pieces(case: Case, epochs: list[Epoch], scored_s: Floats) -> list[list[Epoch]]:
+    """Return the epochs for each start of the estimator, spoilt as the case says."""
+    if case.part == "starts":
+        count = int(np.clip(np.ptp(scored_s) // START_S, 1, MOST_STARTS))
+        starts_s = np.linspace(scored_s[0], scored_s[-1] - START_S, count)
+        return [[e for e in epochs if 0 <= e.time_s - start_s < START_S] for start_s in starts_s]
+    if case.part == "thinned":
+        return [spoiling.thinned(epochs)]
+    if case.part == "noise":
+        system = spoiling.second_system(epochs) if case.detail == "code" else None
+        if case.removed:
+            return [spoiling.without(epochs, case.detail, system)]
+        return [spoiling.with_noise(epochs, case.detail, system)]
+    return [epochs]
+
+
+def _solve(
+    case: Case, epochs: list[Epoch], navigation: Navigation, odometry: RecordedOdometry | None
+) -> list[Fix]:
+    # Imported here, so that the process that measures others' memory stays small.
+    from bce_ros.estimation.batch import solve_batch
+    from bce_ros.estimation.live.window import SlidingWindow
+    from bce_ros.estimation.tuning import Tuning
+
+    settings = Settings(method=case.detail) if case.part == "kernels" else Settings()
+    frozen = Tuning(em_steps=0, prior_reach=math.inf, learn_habits=False)
+    tuning = frozen if case.part == "frozen" else None
+    if case.mode == "batch":
+        return list(solve_batch(epochs, navigation, settings, odometry or (), tuning=tuning).fixes)
+    window, fixes = SlidingWindow(settings, navigation, tuning=tuning), []
+    items: Iterable[Epoch | Odometry] = odometry.among(epochs) if odometry else epochs
+    for item in items:
+        if isinstance(item, Odometry):
+            window.add_odometry(item)
+            fixes += window.bridge()
+        elif fix := window.update(item):
+            fixes.append(fix)
+    return fixes

@@ -1,0 +1,155 @@
+"""The benchmark's section on odometry: what it gains, the heading, faults and tunnels."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from bce_ros.evaluation.benchmark.cases import Case
+from bce_ros.evaluation.benchmark.drives import ABOUT_SCORES, geometric_mean
+from bce_ros.evaluation.benchmark.results import Section, Target
+from bce_ros.evaluation.benchmark.runs import Bench
+from bce_ros.evaluation.benchmark.study import (
+    BATCH,
+    HEADER,
+    LEAST_INSIDE,
+    LIVE,
+    Figures,
+    Result,
+    Study,
+    cells,
+    percent,
+    ratios,
+    row,
+)
+from bce_ros.evaluation.spoiling import TUNNEL_S
+from bce_ros.evaluation.state_errors import Crossing, crossing, heading_errors, read_headings
+from bce_ros.evaluation.tables import Cell
+
+FUSED = {plain: Case(plain.mode, odometry=True) for plain in (LIVE, BATCH)}
+FAULTS = [
+    Case("live", "faults", fault, odometry=True)
+    for fault in ("spin", "stuck", "half", "twist", "silent", "miscalibrated")
+]
+TUNNELS = Case("live", "tunnels", odometry=True)
+URBAN_SCORE_M = {"drives": 3.4, "more-drives": 6.5}  # live, by the name of the drives' folder
+PHONES = ("-mi8", "-note8", "-p40pro", "-pixel4", "-phone")  # how their drives' names end
+MORE_HEADER = (
+    *("Over no odometry", "With heading %", "Heading 95 % deg", "Heading inside %"),
+    *("Tunnels", "Least bridged s", "Median growth %", "Worst growth %", "Bridged inside %"),
+)
+ABOUT = (
+    f"{ABOUT_SCORES} A heading is inside if its error is within 1.96 standard deviations. "
+    f"A tunnel is {TUNNEL_S:g} s without epochs. Growth is the change of the error from the last "
+    "fix before it to the last fix in it, over the distance driven."
+)
+
+
+def odometry(bench: Bench) -> Section:
+    """Score the drives that have odometry: with it, without it, with faults, and in tunnels."""
+    drives = [drive for drive in bench.drives if (drive / "odometry.csv").exists()]
+    cases = [LIVE, FUSED[LIVE], BATCH, FUSED[BATCH], *FAULTS, TUNNELS]
+    study = Study(bench, dict.fromkeys(cases, drives))
+    targets = [
+        *_scores(study, [drive for drive in drives if drive in bench.urban]),
+        *_each_drive(study, drives),
+        *_headings(study, [drive for drive in drives if (drive / "heading.csv").exists()]),
+        *_tunnels(study, drives),
+    ]
+    rows: list[list[Cell]] = []
+    for drive in drives:
+        for case in (case for case in cases if (case, drive) in study.results):
+            result = study.results[case, drive]
+            plain_m = study.of(Case(case.mode)).get(drive, math.nan)
+            more = [
+                result.summary.score / plain_m,
+                *_heading(result, drive),
+            ]
+            more += _tunnel_figures(_crossings(result))
+            rows.append([drive.name, case.title, *cells(result.summary), *more])
+    return Section("Odometry", ABOUT, [*HEADER, *MORE_HEADER], rows, targets)
+
+
+def _scores(study: Study, urban: list[Path]) -> Iterator[Target]:
+    for plain, fused in FUSED.items():
+        for folder in dict.fromkeys(drive.parent for drive in urban):
+            own = [drive for drive in urban if drive.parent == folder]
+            without = row("", study.of(plain), own, geometric_mean)
+            yield row(
+                f"Urban score with odometry, {folder.name}, {plain.mode}",
+                study.of(fused),
+                own,
+                geometric_mean,
+                "m",
+                at_most=URBAN_SCORE_M.get(folder.name, math.inf) if plain == LIVE else math.inf,
+                comparison=f"{without.value:.2f} m without{without.figure}" * (without.value > 0),
+            )
+
+
+def _each_drive(study: Study, drives: list[Path]) -> Iterator[Target]:
+    for plain, fused in FUSED.items():
+        figure = f"With odometry over without, worst drive, {plain.mode}"
+        over = ratios(study.of(fused), study.of(plain))
+        yield row(figure, over, drives, max, "times", at_most=1.1)
+        figure = f"With odometry, inside the 95 % ellipse, worst drive, {plain.mode}"
+        yield row(figure, study.of(fused, "inside"), drives, min, "%", LEAST_INSIDE)
+    for fault in FAULTS:
+        figure = f"Odometry fault {fault.detail} over no odometry, worst drive"
+        over = ratios(study.of(fault), study.of(LIVE))
+        yield row(figure, over, drives, max, "times", at_most=1.2)
+
+
+def _headings(study: Study, drives: list[Path]) -> Iterator[Target]:
+    def column(at: int) -> Figures:
+        return study.of(FUSED[LIVE], lambda result, drive: _heading(result, drive)[at])
+
+    phones = [drive for drive in drives if drive.name.endswith(PHONES)]
+    others = [drive for drive in drives if drive not in phones]
+    yield row("Fixes with a heading, worst drive", column(0), drives, min, "%", 90)
+    for kind, own, limit_deg in ("receiver", others, 3), ("phone", phones, 6):
+        figure = f"Heading error, 95th percentile, worst {kind}"
+        yield row(figure, column(1), own, max, "deg", at_most=limit_deg)
+    figure = "Heading inside its 95 % interval, worst drive"
+    yield row(figure, column(2), drives, min, "%", LEAST_INSIDE)
+
+
+def _tunnels(study: Study, drives: list[Path]) -> Iterator[Target]:
+    counts = study.of(TUNNELS, lambda result, _: len(result.tunnels_s))
+    crossings = [each for result in study.results.values() for each in _crossings(result)]
+    _, _, median, worst, inside = _tunnel_figures(crossings)
+
+    def pooled(figure: str, value: float, at_least: float, at_most: float) -> Target:
+        figure = f"After {TUNNEL_S:g} s without satellites: {figure}"
+        return row(figure, counts, drives, lambda _: value, "%", at_least, at_most, note)
+
+    note = f"{len(crossings)} tunnels"
+    yield pooled("error's growth over the distance, median", median, -math.inf, 2)
+    yield pooled("error's growth over the distance, worst", worst, -math.inf, 2)
+    yield pooled("bridged fixes inside the 95 % ellipse", inside, LEAST_INSIDE, math.inf)
+
+
+def _heading(result: Result, drive: Path) -> list[float]:
+    """Return the share of fixes with a heading, its 95th-percentile error, and the share inside."""
+    if not (drive / "heading.csv").exists():
+        return [math.nan] * 3
+    found = heading_errors(result.scored, read_headings(drive / "heading.csv"))
+    if not len(found.error):
+        return [0.0, math.nan, math.nan]
+    p95_deg = float(np.percentile(np.abs(found.error), 95))
+    return [100 * len(found.error) / len(result.scored), p95_deg, percent(found.inside)]
+
+
+def _crossings(result: Result) -> list[Crossing]:
+    return [crossing(result.fixes, result.reference, s, s + TUNNEL_S) for s in result.tunnels_s]
+
+
+def _tunnel_figures(crossings: list[Crossing]) -> list[float]:
+    if not crossings:
+        return [math.nan] * 5
+    growth = [each.growth for each in crossings]
+    inside = percent(np.concatenate([each.inside for each in crossings]))
+    least_s = min(each.bridged_s for each in crossings)
+    return [len(crossings), least_s, float(np.median(growth)), max(growth), inside]
