@@ -169,6 +169,7 @@ class Tuning:
     clock_jump_floor_m: Triple = (0.3, 2.0, 2.0)
     # Signals whose changes scatter by more are noise. Less also drops those of a bad street.
     useless_carrier_mps: float = 3.0
+    blatant_ratio: float = 4.0  # at this many times that, one epoch is enough to drop the Doppler
     useless_code_mps: float = 120.0
     useless_code_ratio: float = 4.0  # of a system's scatter to that of the best one
     screen_rate: float = 0.2  # of forgetting such epochs. Less is slower to use them again.

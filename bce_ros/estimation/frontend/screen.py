@@ -20,6 +20,7 @@ from bce_ros.gnss.ranges import Ranges
 from bce_ros.gnss.satellites import SATELLITES_PER_SYSTEM, SYSTEM_NAMES, System
 
 KINDS = ("Doppler", "phase", *(f"{name} code" for name in SYSTEM_NAMES))
+UNSURE = 0.9  # a vote that counts only together with those of the next epochs
 FEWEST = 3  # signals, for a spread to mean anything
 
 
@@ -114,10 +115,11 @@ class Screen:
             off > np.maximum(tuning.useless_code_mps, tuning.useless_code_ratio * least)[:, None]
         )
         # One or two signals may both be reflected, so it takes several such epochs.
-        code_votes = np.where(np.isnan(off), np.nan, bad_code * np.where(np.isnan(spread), 0.8, 1))
+        code_votes = np.where(np.isnan(off), np.nan, bad_code * np.where(np.isnan(spread), UNSURE, 1))
+        blatant = jitters > tuning.blatant_ratio * tuning.useless_carrier_mps
         return np.column_stack(
             [
-                np.where(np.isnan(jitters), np.nan, bad_doppler),
+                np.where(np.isnan(jitters), np.nan, bad_doppler * np.where(blatant, 1, UNSURE)),
                 np.where(np.isnan(from_phase), np.nan, bad_phase),
                 code_votes,
             ]
