@@ -92,7 +92,7 @@ def fitted(name, draws):
         prior_count=1000,
         slope_count=200,
         most_fitted=10**6,
-        steps=150,
+        steps=60,
         prior_reach=1e3,
     )
     return (

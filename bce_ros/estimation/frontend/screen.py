@@ -115,7 +115,9 @@ class Screen:
             off > np.maximum(tuning.useless_code_mps, tuning.useless_code_ratio * least)[:, None]
         )
         # One or two signals may both be reflected, so it takes several such epochs.
-        code_votes = np.where(np.isnan(off), np.nan, bad_code * np.where(np.isnan(spread), UNSURE, 1))
+        code_votes = np.where(
+            np.isnan(off), np.nan, bad_code * np.where(np.isnan(spread), UNSURE, 1)
+        )
         blatant = jitters > tuning.blatant_ratio * tuning.useless_carrier_mps
         return np.column_stack(
             [

@@ -1,7 +1,7 @@
-"""Each signal's recent misfit, by which its code, Doppler and phase warn of each other.
+"""How badly each signal's code, Doppler and phase have lately fitted.
 
-A reflection spoils all three together, and lasts for seconds. So how badly each has lately fitted
-is a condition of the noise of the others.
+A reflection spoils them together, and lasts for seconds. So the misfits are conditions of the noise
+that comes next, and of the covariance's calibration.
 """
 
 from __future__ import annotations

@@ -16,8 +16,11 @@ from bce_ros.estimation.graph.span import Span
 from bce_ros.estimation.graph.states import Layout
 from bce_ros.noise.loop import Solved
 
-# Each is scaled to vary by about 1 around 0. The last three are the signal's recent misfits.
-CONDITIONS = ("strength", "elevation", "lost lock", "speed", "thermal", "ahead", *MISFIT_GROUPS)
+# Each is scaled to vary by about 1 around 0.
+CONDITIONS = ("strength", "elevation", "lost lock", "speed", "thermal", "ahead", "misfit")
+# Whose recent misfit warns each group. That of the code or the Doppler must not warn itself: it is
+# large wherever the estimate is wrong, and would then silence the signals that could mend it.
+WARNED_BY = {"code": "doppler", "phase_change": "phase_change"}
 STATES = ("at_rest", "moving")  # for each of which an error's memory is learned
 
 
@@ -26,7 +29,7 @@ def speeds_mps(layout: Layout, states: Floats) -> Floats:
     return np.sqrt((states[:, layout["velocity"]] ** 2).sum(axis=1))
 
 
-def conditions(span: Span, use: Ints, velocity_mps: Floats, of_code: bool) -> tuple[Floats, Floats]:
+def conditions(span: Span, use: Ints, velocity_mps: Floats, group: str) -> tuple[Floats, Floats]:
     """Return these signals' `CONDITIONS`, and which way a reflection moves their residuals.
 
     A reflection always lengthens a code. It also makes the signal come from another side: then a
@@ -44,10 +47,10 @@ def conditions(span: Span, use: Ints, velocity_mps: Floats, of_code: bool) -> tu
         table[:, 3] = (np.log1p(np.minimum(speed_mps, 100)) - 1)[epoch]
         table[:, 4] = (34 - signals.cn0_dbhz[use]) / 10
         table[:, 5] = np.abs(ahead)
-        table[:, 6:] = signals.misfit[span.earlier[use]] * span.follows[use, None]
-        if of_code:  # its own misfit is large wherever the position is wrong, and would keep it so
-            table[:, 6] = 0
-    return table, np.ones(len(use)) if of_code else ahead * tuning.lean
+        if group in WARNED_BY:
+            column = MISFIT_GROUPS.index(WARNED_BY[group])
+            table[:, 6] = signals.misfit[span.earlier[use], column] * span.follows[use]
+    return table, np.ones(len(use)) if group == "code" else ahead * tuning.lean
 
 
 def correlations(span: Span, group: str) -> list[float]:
@@ -90,7 +93,7 @@ def signal_noise(
     since = np.where(earlier >= 0, elapsed[epoch] - elapsed[signals.epoch[earlier]], steps[epoch])
     share = np.maximum(np.tanh(since / 2), least_share) / span.bands[use]
     share *= tuning.shares[MISFIT_GROUPS.index(group)]
-    table, lean = conditions(span, use, velocity_mps, of_code=group == "code")
+    table, lean = conditions(span, use, velocity_mps, group)
     return Learned(group, sd * signals.thermal_scale[use, None], table, share, use, lean)
 
 

@@ -45,7 +45,7 @@ class CodeAndPhase(Measurement):
 
         def noise(group: str, use: Ints, dimension: int) -> Learned:
             sigma = np.tile(span.tuning.paper_sd_m[:dimension], (len(use), 1))
-            table, _ = conditions(span, use, velocity_mps, of_code=True)
+            table, _ = conditions(span, use, velocity_mps, "code")
             return Learned(group, sigma, table, signal=use)
 
         use = np.flatnonzero(span.counted & (signals.slot < 0))
