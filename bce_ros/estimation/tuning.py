@@ -129,7 +129,7 @@ class BaseTuning:
     steady_memory_s: float = 20.0
     open_power: float = 6.0
     least_open: float = 0.02
-    # The error of the receiver on its own, as the graph counts: about half of `lasting_sd_m`.
+    # The error of the receiver on its own, as the graph counts: about half of the calibrated floor.
     offset_sd_m: Triple = (0.55, 0.55, 1.25)
     offset_life_s: float = 600.0  # longer keeps a lost base's precision for longer, or claims to
     upset_m: float = 2.0  # the offset may jump by this when integers are withdrawn

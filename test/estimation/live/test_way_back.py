@@ -1,35 +1,34 @@
-"""An estimate that has been carried away finds back, on a simulated drive."""
+"""An estimate in the wrong place finds back, on a simulated drive."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
 
 from bce_ros import SlidingWindow
 from bce_ros.estimation.tuning import Tuning
-from bce_ros.gnss.constants import SPEED_OF_LIGHT_MPS
 from bce_ros.gnss.model import prepare, sight
-from bce_ros.gnss.signals import frequency_hz
 
 
-def test_dopplers_that_lie_for_a_while_do_not_keep_the_estimate_away(simulated):
+def test_ranges_that_all_show_another_place_are_soon_followed(simulated):
     drive = simulated(route="static", duration_s=100)
-    place_m = drive.drive.truth().position_m[:1]
-    east = np.cross([0, 0, 1], place_m[0])
+    place_m = drive.drive.truth().position_m[0]
+    offset_m = np.cross([0, 0, 1], place_m)
+    offset_m *= 40 / np.linalg.norm(offset_m)
 
-    def without_phase(epoch, false_mps=0.0):
+    def moved(epoch):
+        """The codes of an antenna 40 m further east, which no Doppler or phase saw move."""
         seen, ranges = epoch.observations, prepare([epoch], drive.navigation)
-        directions = sight(ranges, place_m, drive.navigation).direction
-        along = dict(zip(ranges.satellite, directions @ east / np.linalg.norm(east), strict=True))
-        hertz = frequency_hz(seen.satellite, seen.band, seen.channel) / SPEED_OF_LIGHT_MPS
-        false_hz = false_mps * hertz * [along.get(each, 0) for each in seen.satellite]
-        changed = {"doppler_hz": seen.doppler_hz + false_hz, "phase_cycles": np.nan * hertz}
-        return replace(epoch, observations=replace(seen, **changed))
-
-    epochs = [without_phase(e, 3.0 * (40 <= k < 50)) for k, e in enumerate(drive.epochs[:70])]
+        nearer_m = sight(ranges, place_m, drive.navigation).direction @ offset_m
+        nearer_m = dict(zip(ranges.satellite, nearer_m, strict=True))
+        code_m = seen.code_m - [nearer_m.get(each, 0) for each in seen.satellite]
+        return replace(epoch, observations=replace(seen, code_m=code_m))
 
     def last_error_m(tuning):
         window = SlidingWindow(navigation=drive.navigation, tuning=tuning)
-        return drive.errors_m([*filter(None, map(window.update, epochs))])[-1]
+        *_, fix = map(window.update, [*drive.epochs[:40], *map(moved, drive.epochs[40:62])])
+        assert not window.status.restarts
+        return np.linalg.norm(fix.position_m - place_m - offset_m)
 
-    with_it, without_it = last_error_m(Tuning()), last_error_m(Tuning(way_back_evidence=1e9))
-    assert with_it < without_it / 2
+    assert last_error_m(Tuning()) < 5
+    assert last_error_m(Tuning(way_back_evidence=math.inf)) > 20
