@@ -27,12 +27,15 @@ from bce_ros.gnss.time import SECONDS_PER_WEEK
 from bce_ros.programs.process import limit_threads
 
 PLACES = ("berlin", "tst", "mongkok")
-QUANTILE = 0.96  # a little above 95 %, as a fit does worse on drives that it has not seen
-RIDGE = 1e-3  # on the coefficients, against following single drives
+QUANTILE = 0.97  # a little above 95 %, as a fit does worse on drives that it has not seen
+RIDGE = 2e-3  # on the coefficients, against following single drives
 DRAWN = 1000  # fixes of each run
 AXES = (slice(0, 2), slice(2, 3), slice(3, 6))  # of each of the `PARTS`
 # The floor stands for errors that the graph cannot see, so few features may move it.
 FLOOR_FEATURES = ("one", "hours of data", "code misfit")
+# With satellites on one side only, range errors move the height about twice as far as a level axis.
+# The few open-sky drives cannot show that, so it bounds the height's floor.
+UP_OVER_LEVEL = 2.0
 
 
 @dataclass
@@ -110,7 +113,7 @@ def overshoot(coefficients, table, variance, squares):
     return np.log(size / chi2.ppf(0.95, variance.shape[1])), np.array(by)
 
 
-def fitted(runs):
+def fitted(runs, least_floor):
     data = [np.concatenate(each) for each in zip(*runs, strict=True)]
     slopes = np.tile(np.arange(len(FEATURES)) > 0, 2)
 
@@ -125,6 +128,7 @@ def fitted(runs):
 
     bounds = [(None, None)] * len(FEATURES)
     bounds += [(None, None) if name in FLOOR_FEATURES else (0, 0) for name in FEATURES]
+    bounds[len(FEATURES)] = (least_floor, None)
     start = np.zeros((2, len(FEATURES)))
     start[1, 0] = np.log(np.median(data[1]))
     return minimize(loss, start.ravel(), jac=True, bounds=bounds).x.round(2) + 0.0
@@ -151,10 +155,15 @@ def main():
     found = []
     for part, name in enumerate(PARTS):
         runs = {result[0]: along_axes(result, part) for result in results}
-        found.append(fitted(runs.values()).reshape(2, -1))
+        least = found[0][1, 0] + 2 * np.log(UP_OVER_LEVEL) if name == "up" else None
+        found.append(fitted(runs.values(), least).reshape(2, -1))
         for place in (None, *PLACES):
             unseen = [key for key in runs if not place or place in key]
-            fit = fitted([runs[key] for key in runs if key not in unseen]) if place else found[-1]
+            fit = (
+                fitted([runs[key] for key in runs if key not in unseen], least)
+                if place
+                else found[-1]
+            )
             inside = [100 * np.mean(overshoot(fit, *runs[key])[0] < 0) for key in unseen]
             where = f"{place}, unseen" if place else "all"
             print(
