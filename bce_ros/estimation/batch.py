@@ -124,9 +124,9 @@ def solved_graph(
         assert graph
         history.append(readout.learned_noise(method, graph, step))
 
-    for stop in method.batch_stops:
+    for count, stop in enumerate(method.batch_stops):
         if method.learns:
-            graph, result = _reviewed(graph, result, method)
+            graph, result = _reviewed(graph, result, method, learn=count > 0)
         result = estimate(method.problem(graph), result.solved, models, stop, note)
         models = result.models
     return SolvedGraph(
@@ -135,11 +135,12 @@ def solved_graph(
 
 
 def _reviewed(
-    graph: Graph, result: Estimate[Trajectory], method: Method
+    graph: Graph, result: Estimate[Trajectory], method: Method, learn: bool
 ) -> tuple[Graph, Estimate[Trajectory]]:
     """Return the graph made anew with what a solution shows of the signals and the receiver."""
     solved = result.solved
-    habits = Habits().updated(method.evidence(graph, solved))
+    # The first solution's own errors would pass for errors with a long memory.
+    habits = Habits().updated(method.evidence(graph, solved) if learn else ())
     span = replace(graph.span, signals=with_misfits(graph, solved), habits=habits)
     graph = Graph(method.kinds, span, graph.layout, solved.state.states, settled=True)
     return graph, replace(result, solved=graph.resumed(solved))

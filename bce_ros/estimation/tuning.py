@@ -361,6 +361,7 @@ class Tuning:
     way_back_share: float = 3.0  # on their shares, as the two places see the same errors
     way_back_evidence: float = 28.0  # log odds needed. Less also follows a lasting reflection.
     way_back_sd_m: tuple[float, float] = (50.0, 7.0)  # how far it looks, level and up
+    way_back_least_m: float = 12.0  # less also takes what orbits and atmosphere leave for a fault
     way_back_rounds: int = 6
     way_back_step: float = 0.6  # of the way that the estimate moves at once
 

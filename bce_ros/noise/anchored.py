@@ -123,7 +123,10 @@ class AnchoredMixture:
         usual = np.exp((weight * np.log(sd)).sum(axis=0))
         scale = SD_PER_QUARTILE * np.quantile(np.abs(_values(residuals)) / usual, 0.25)
         off = np.log(max(scale, np.median(self.learning.narrowest * residuals.sigma[:, 0] / sd[0])))
-        step = np.sign(off) * max(abs(off) - np.log(self.learning.prior_reach), 0)
+        # Just out of reach it moves a little, and far out of reach all the way.
+        step = np.sign(off) * min(
+            3 * max(abs(off) - np.log(self.learning.prior_reach), 0), abs(off)
+        )
         if not step:
             return self
         wider = step * (np.arange(len(features)) == 0)

@@ -1,5 +1,6 @@
 """Builds message packages with the names and fields of the drivers', for tests."""
 
+import fcntl
 import hashlib
 import os
 import subprocess
@@ -46,6 +47,13 @@ def sources():
 
 
 def build(parent):
+    """Do `_build` in one test process at a time."""
+    with (parent / "lock").open("w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        return _build(parent)
+
+
+def _build(parent):
     """Build the packages under `parent` unless they are there; return what sourcing would add."""
     files = sources()
     key = repr((sorted(files.items()), sys.prefix, sys.version, os.environ.get("ROS_DISTRO")))

@@ -65,6 +65,8 @@ def way_back(graph: Graph, result: Estimate[Trajectory]) -> tuple[int, Prior, Fl
         offset_m = offset_m + covariance @ (
             weighted @ (seen.values - noise.mean)[:, 0] - prior @ offset_m
         )
+    if np.linalg.norm(offset_m[:3]) < tuning.way_back_least_m:
+        return None
     if share @ model.log_density(moved(offset_m, covariance)) < present + tuning.way_back_evidence:
         return None
 

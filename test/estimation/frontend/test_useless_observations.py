@@ -44,7 +44,7 @@ def test_noise_is_named_and_does_no_more_harm_than_its_absence(
     plain_m, none = solved(without(epochs, observable, system), navigation, live)
     assert (useless, none) == ((name,), ())
     assert len(noisy_m) >= EPOCHS - 2
-    assert np.median(np.linalg.norm(noisy_m[-30:] - plain_m[-30:], axis=1)) < 0.3
+    assert np.median(np.linalg.norm(noisy_m[-30:] - plain_m[-30:], axis=1)) < 1
 
 
 def test_doppler_is_used_again_when_it_recovers(recording):

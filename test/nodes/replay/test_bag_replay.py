@@ -106,7 +106,7 @@ def test_rclpy_deserialises_the_input_bag(drive):
 
 def test_rclpy_deserialises_the_solution_bag(drive):
     bag = deserialised(drive / "fixes.db3")
-    assert bag.keys() == {f"/bce/{topic}" for topic in OUTPUT_TYPES}
+    assert bag.keys() == {f"/bce/{topic}" for topic in OUTPUT_TYPES.keys() - {"habits"}}
     parts = (bag[f"/bce/{topic}"] for topic in ("fix", "time_reference", "velocity"))
     assert_fixes_of_bce_solve(
         [fix_from_messages(*each) for each in zip(*parts, strict=True)], drive
