@@ -128,6 +128,7 @@ def fitted(runs, least_floor):
 
     bounds = [(None, None)] * len(FEATURES)
     bounds += [(None, None) if name in FLOOR_FEATURES else (0, 0) for name in FEATURES]
+    bounds[FEATURES.index("satellites")] = (None, 0)  # losing some must not narrow it
     bounds[len(FEATURES)] = (least_floor, None)
     start = np.zeros((2, len(FEATURES)))
     start[1, 0] = np.log(np.median(data[1]))

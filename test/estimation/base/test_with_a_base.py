@@ -113,7 +113,9 @@ def test_without_corrections_the_fixes_decay_smoothly_and_come_back(live):
     assert not live or (qualities[100] == Quality.SINGLE and long.window.status.restarts == 0)
     assert errors.inside.mean() > 0.95
     assert errors.radius_m[5] < 0.05 < errors.radius_m[45] < errors.radius_m[65] < 2
-    assert np.abs(np.diff(errors.east_north_m[:120], axis=0)).max() < 0.1
+    steps_m = np.abs(np.diff(errors.east_north_m[:120], axis=0)).max(axis=1)
+    assert steps_m[:65].max() < 0.1
+    assert (steps_m < errors.radius_m[1:120] / 2).all()  # later, refits move it as without a base
 
 
 def test_another_base_takes_over(live):

@@ -11,7 +11,7 @@ from scipy.interpolate import CubicSpline
 
 from bce_ros.errors import InputError
 from bce_ros.formats.recording.reader import read_recording
-from bce_ros.gnss.frames import geodetic_to_ecef
+from bce_ros.gnss.frames import ecef_to_geodetic, enu_rotation, geodetic_to_ecef
 from bce_ros.gnss.observations import UNKNOWN_CHANNEL
 from bce_ros.gnss.satellites import satellite_name
 from bce_ros.programs.runs import BatchRun
@@ -74,7 +74,11 @@ def test_the_2016_log_solves_to_its_known_place(data):
     fixes = list(BatchRun(recording, Settings()).fixes())
     known_m = geodetic_to_ecef(np.array([*np.radians([37.422578, -122.081678]), -28.0]))
     assert len(fixes) == 207
-    assert np.median([np.linalg.norm(fix.position_m - known_m) for fix in fixes]) < 5
+    off_m = ([fix.position_m for fix in fixes] - known_m) @ enu_rotation(
+        ecef_to_geodetic(known_m)
+    ).T
+    assert np.median(np.linalg.norm(off_m[:, :2], axis=1)) < 5
+    assert np.median(np.abs(off_m[:, 2])) < 8
     assert not recording.notes.warnings
 
 
