@@ -27,7 +27,7 @@ from bce_ros.gnss.time import SECONDS_PER_WEEK
 from bce_ros.programs.process import limit_threads
 
 PLACES = ("berlin", "tst", "mongkok")
-QUANTILE = 0.97  # a little above 95 %, as a fit does worse on drives that it has not seen
+QUANTILE = 0.975  # a little above 95 %, as a fit does worse on drives that it has not seen
 RIDGE = 2e-3  # on the coefficients, against following single drives
 DRAWN = 1000  # fixes of each run
 AXES = (slice(0, 2), slice(2, 3), slice(3, 6))  # of each of the `PARTS`
