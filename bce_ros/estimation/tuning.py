@@ -207,7 +207,7 @@ class Tuning:
     # On the learned standard deviations of the three. More is slower to settle on a wrong answer.
     cautions: Triple = (1.3, 1.6, 1.0)
     # An ambiguous residual adds at least this share of its certainty. Less overshoots at a refit.
-    least_curvature: float = 0.15
+    least_curvature: float = 0.1
     narrowest: float = 0.22  # of the assumed noise. Less lets a component collapse on few rows.
     prior_count: float = 400.0  # residuals that the prior is worth: more is steadier, learns less
     slope_count: float = 3000.0  # the same, for how the noise depends on the conditions
