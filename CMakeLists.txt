@@ -1,4 +1,4 @@
-cmake_minimum_required(VERSION 3.16)
+cmake_minimum_required(VERSION 3.18)
 project(bce_ros)
 
 find_package(ament_cmake REQUIRED)
@@ -18,6 +18,19 @@ set(python_package "${PYTHON_INSTALL_DIR}/${PROJECT_NAME}")
 install(DIRECTORY bce_ros/ DESTINATION "${python_package}" PATTERN "*.pyc" EXCLUDE)
 # Bags are read and written from the definitions themselves, which the wheel also keeps here.
 install(FILES ${messages} DESTINATION "${python_package}/msg")
+
+# The compiled loops. pybind11's headers come from pip if it is installed, and else from the system.
+find_package(Python3 REQUIRED COMPONENTS Interpreter Development.Module)
+execute_process(COMMAND "${Python3_EXECUTABLE}" -c "import pybind11; print(pybind11.get_include())"
+  OUTPUT_VARIABLE from_pip OUTPUT_STRIP_TRAILING_WHITESPACE ERROR_QUIET)
+find_path(PYBIND11_HEADERS pybind11/pybind11.h HINTS "${from_pip}" REQUIRED)
+Python3_add_library(_native MODULE WITH_SOABI native/module.cpp)
+target_include_directories(_native PRIVATE "${PYBIND11_HEADERS}")
+target_compile_features(_native PRIVATE cxx_std_17)
+file(STRINGS native/flags.txt flags REGEX "^-")
+target_compile_options(_native PRIVATE ${flags})
+install(TARGETS _native DESTINATION "${python_package}")
+
 install(DIRECTORY config launch DESTINATION share/${PROJECT_NAME} PATTERN "*.pyc" EXCLUDE)
 
 function(install_entry_point name module)

@@ -8,6 +8,8 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from bce_ros._native import concatenated
+
 Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.integer[Any]]
 Bools = NDArray[np.bool_]
@@ -23,10 +25,16 @@ class Table:
 
     def take(self: T, rows: slice | Ints | Bools) -> T:
         """Return the chosen rows."""
-        return type(self)(**{name: column[rows] for name, column in vars(self).items()})
+        return self.but(**{name: column[rows] for name, column in vars(self).items()})
+
+    def but(self: T, **columns: Any) -> T:
+        """Return a copy with these columns, in a tenth of the time of `dataclasses.replace`."""
+        table = object.__new__(type(self))
+        vars(table).update(vars(self), **columns)
+        assert len(vars(table)) == len(vars(self)), "no such column"
+        return table
 
     @classmethod
     def concatenate(cls: type[T], tables: Sequence[T]) -> T:
         """Return the rows of one or more tables, in order."""
-        columns = zip(*(vars(table).values() for table in tables), strict=True)
-        return cls(**dict(zip(vars(tables[0]), map(np.concatenate, columns), strict=True)))
+        return tables[0].but(**concatenated([vars(each) for each in tables]))

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 PACKAGE = Path(__file__).resolve().parents[1] / "bce_ros"
-SHARED = {"arrays", "errors", "settings"}
+SHARED = {"_native", "arrays", "errors", "settings"}
 ROS = {"rclpy", "ament_index_python", "rcl_interfaces", "diagnostic_msgs", "std_srvs"}
 LIBRARY = {"noise", "gnss", "formats", "estimation", "simulation", "evaluation"}
 # Besides itself, the shared modules, numpy and the standard library.
@@ -67,8 +67,8 @@ def violations(layer, source):
 
 
 def test_every_module_keeps_to_its_layer():
-    modules = set(PACKAGE.rglob("*.py")) - {PACKAGE / "__init__.py"}
-    layers = {path: path.relative_to(PACKAGE).parts[0].removesuffix(".py") for path in modules}
+    modules = {*PACKAGE.rglob("*.py"), *PACKAGE.rglob("*.pyi")} - {PACKAGE / "__init__.py"}
+    layers = {path: path.relative_to(PACKAGE).parts[0].partition(".")[0] for path in modules}
     assert set(layers.values()) == set(MAY_IMPORT)
     found = {str(path): violations(layers[path], path.read_bytes()) for path in modules}
     assert {path: names for path, names in found.items() if names} == {}

@@ -27,18 +27,21 @@ FEATURES = (
     "Doppler memory",
 )
 LOG_VARIANCES = ((-3.0, 6.0), (-3.0, 6.0), (-7.0, 3.0))  # seen in the fit, and so not exceeded
+_LEAST, _MOST = np.exp(LOG_VARIANCES).T
+_MEANS = np.array([[1 / 2, 0, 0]] * 2 + [[0, 1, 0]] + [[0, 0, 1 / 3]] * 3)
+_PART_OF_AXIS, _SAME = np.array([0, 0, 1]), np.eye(3)
 
 
 def variances(position: Floats, velocity: Floats) -> Floats:
     """Return the mean variance of each of the `PARTS`, (epochs, 3), from ENU covariances."""
-    level = (position[:, 0, 0] + position[:, 1, 1]) / 2
-    return np.column_stack([level, position[:, 2, 2], np.einsum("eii->e", velocity) / 3])
+    both = np.concatenate([position.diagonal(0, 1, 2), velocity.diagonal(0, 1, 2)], axis=1)
+    return both @ _MEANS
 
 
 def features(known: Floats, variance: Floats) -> Floats:
     """Return the `FEATURES` of each part, (epochs, 3, f), from those after the first two."""
     table = np.ones((len(known), len(PARTS), len(FEATURES)))
-    table[:, :, 1] = np.clip(np.log(np.maximum(variance, 1e-12)), *np.transpose(LOG_VARIANCES))
+    table[:, :, 1] = np.log(np.minimum(np.maximum(variance, _LEAST), _MOST))
     table[:, :, 2:] = known[:, None]
     return table
 
@@ -53,9 +56,11 @@ class Calibration:
     def applied(self, known: Floats, position: Floats, velocity: Floats) -> tuple[Floats, Floats]:
         """Return the calibrated ENU covariances of position and velocity, each (epochs, 3, 3)."""
         table = features(known, variances(position, velocity))
-        factor, floor = (np.exp((table * each).sum(axis=2)) for each in (self.factor, self.floor))
-        root, same = np.sqrt(factor[:, [0, 0, 1]]), np.eye(3)
+        factor, floor = (
+            np.exp(np.einsum("epf,pf->ep", table, each)) for each in (self.factor, self.floor)
+        )
+        root, floors = np.sqrt(factor[:, _PART_OF_AXIS]), floor[:, _PART_OF_AXIS, None]
         return (
-            position * root[:, :, None] * root[:, None] + floor[:, [0, 0, 1], None] * same,
-            velocity * factor[:, 2, None, None] + floor[:, 2, None, None] * same,
+            position * root[:, :, None] * root[:, None] + floors * _SAME,
+            velocity * factor[:, 2, None, None] + floor[:, 2, None, None] * _SAME,
         )

@@ -82,7 +82,7 @@ def _known(span: Span, layout: Layout, age_s: float) -> Floats:
         math.exp(-age_s / span.tuning.youth_s),
         math.log1p(min(age_s / 3600, 24)),
     )
-    known[:, 4] = np.log(np.clip(satellites, 3, 50) / 10)
+    known[:, 4] = np.log(np.minimum(np.maximum(satellites, 3), 50) / 10)
     for column in 0, 1:
         misfit = np.bincount(signals.epoch, weight * signals.misfit[:, column], len(span))
         known[:, 5 + column] = misfit / np.maximum(satellites, 1)

@@ -212,8 +212,8 @@ class Tuning:
     prior_count: float = 400.0  # residuals that the prior is worth: more is steadier, learns less
     slope_count: float = 3000.0  # the same, for how the noise depends on the conditions
     prior_reach: float = 3.0  # residuals more times wider or narrower rescale the prior
-    most_fitted: int = 2000  # residuals in one fit, against its time
-    em_steps: int = 2  # in one fit, against its time. With none, nothing is learned.
+    most_fitted: int = 1000  # residuals in one fit, against its time
+    em_steps: int = 1  # in one fit, against its time. With none, nothing is learned.
     widening: float = 1.5  # least ratio of neighbouring components. Less lets them swap roles.
     largest_shift: float = 2.0  # of a mean, in its own sd. More lets a component hide an offset.
     tail_dof: float = 3.0  # of the blunders' Student's t. More gives a blunder more pull.

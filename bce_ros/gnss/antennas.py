@@ -6,8 +6,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from bce_ros._native import from_body
 from bce_ros.arrays import Floats, Ints
-from bce_ros.gnss.attitude import body_axes, cross, sun_direction
+from bce_ros.gnss.attitude import GEOSTATIONARY
 from bce_ros.gnss.group_delay import CLOCK_BANDS, SECOND_BAND_WEIGHT
 from bce_ros.gnss.products import AntennaOffsets
 from bce_ros.gnss.satellites import SATELLITES_PER_SYSTEM
@@ -49,8 +50,7 @@ class Antennas:
         known = (self._satellite[row] == satellite) & (time_s <= self._end_s[row])
         body_m = self._offset_m.take(row, axis=1) * known
         body_m[2] += TYPICAL_OFFSET_M[satellite // SATELLITES_PER_SYSTEM] * ~known
-        y, z = body_axes(satellite, position_m, sun_direction(time_s))
-        return body_m[0] * cross(y, z) + body_m[1] * y + body_m[2] * z
+        return from_body(body_m.T, position_m.T, time_s, GEOSTATIONARY[satellite]).T
 
 
 def _key(satellite: Ints | Floats, time_s: Floats) -> Ints:

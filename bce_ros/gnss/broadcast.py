@@ -7,12 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bce_ros._native import broadcast_states
 from bce_ros.arrays import Bools, Floats, Ints, Table
 from bce_ros.gnss.ephemeris import GlonassEphemeris, KeplerEphemeris
 from bce_ros.gnss.generation import is_beidou_3
-from bce_ros.gnss.glonass import GlonassOrbits
+from bce_ros.gnss.glonass import packed_polynomials
 from bce_ros.gnss.group_delay import group_delays_s, tracking_column, tracking_offsets_s
-from bce_ros.gnss.kepler import KeplerOrbits
+from bce_ros.gnss.kepler import packed_elements
 from bce_ros.gnss.observations import UNKNOWN_CHANNEL
 from bce_ros.gnss.satellites import SATELLITES_PER_SYSTEM, System
 from bce_ros.gnss.signal_delays import DelayStore
@@ -53,9 +54,8 @@ class BroadcastOrbits:
         kepler = [each for each in records if isinstance(each, KeplerEphemeris)]
         glonass = [each for each in records if isinstance(each, GlonassEphemeris)]
         records = [*kepler, *glonass]
-        self._kepler, self._glonass = KeplerOrbits(kepler), GlonassOrbits(glonass)
-        self._first_glonass = len(kepler)
-        self._clocks = np.array([_clock_row(each) for each in records]).reshape(-1, 6).T.copy()
+        self._kepler, self._glonass = packed_elements(kepler), packed_polynomials(glonass)
+        self._clocks = np.array([_clock_row(each) for each in records]).reshape(-1, 6)
         self.satellite = np.array([each.satellite for each in records], dtype=int)
         self.beidou_3 = np.array([is_beidou_3(each) for each in records], dtype=bool)
         newer = [delays.near(each.satellite, each.toe_s) for each in kepler]
@@ -67,7 +67,7 @@ class BroadcastOrbits:
         )
         healthy = np.array([is_healthy(each) for each in records], dtype=bool)
         self._starts, self._ends, self._choices = _timetable(
-            self.satellite, self._clocks[0], healthy
+            self.satellite, self._clocks[:, 0], healthy
         )
 
     def choose(self, satellite: Ints, time_s: Floats) -> Ints:
@@ -87,25 +87,10 @@ class BroadcastOrbits:
 
         The two stay apart because their difference would round to a millimetre of orbit.
         """
-        toe_s, toc_s, af0, af1, af2, orbit_id = self._clocks.take(index, axis=1)
-        clock_age_s = (time_s - toc_s) - flight_s
-        clock_s = af0 + clock_age_s * (af1 + clock_age_s * af2)
-        age_s = (time_s - toe_s) - flight_s - clock_s
-        glonass = index >= self._first_glonass
-        if glonass.any():
-            state: Floats = np.zeros((8, len(index)))
-            rows, others = glonass.nonzero()[0], (~glonass).nonzero()[0]
-            state[:6, rows] = self._glonass.evaluate(index[rows] - self._first_glonass, age_s[rows])
-            state[:, others] = self._kepler.evaluate(index[others], age_s[others])
-        else:
-            state = self._kepler.evaluate(index, age_s)
         return States(
-            position_m=state[:3].T,
-            velocity_mps=state[3:6].T,
-            clock_s=clock_s + state[6],
-            drift_s_per_s=af1 + 2.0 * af2 * clock_age_s + state[7],
+            *broadcast_states(self._clocks, self._kepler, self._glonass, index, time_s, flight_s),
             group_delay_s=self.group_delay_s[index, band],
-            orbit_id=orbit_id.copy(),
+            orbit_id=self._clocks[index, 5],
             precise=np.zeros(len(index), dtype=bool),
         )
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bce_ros.arrays import Floats, Ints
+from bce_ros.arrays import Floats
 from bce_ros.gnss.ephemeris import GlonassEphemeris
 
 # PZ-90, from the GLONASS ICD 5.1, table 3.2 and A.3.1.2.
@@ -25,32 +25,21 @@ _POWERS = np.vander(_NODES, _TERMS, increasing=True)
 _INTEGRATE_TWICE = np.linalg.inv(_POWERS[:, :-2]) * SPAN_S**2 / (_ORDERS[2:] * _ORDERS[1:-1])
 
 
-class GlonassOrbits:
-    """Many ephemerides, packed so that any mix of them is evaluated at once."""
-
-    def __init__(self, records: Sequence[GlonassEphemeris]) -> None:
-        start = np.array(
-            [(each.position_m, each.velocity_mps, each.acceleration_mps2) for each in records]
-        ).reshape(-1, 3, 3)
-        position = np.zeros((len(start), _TERMS, 3))
-        velocity = np.zeros_like(position)
-        position[:, 0], position[:, 1] = start[:, 0], start[:, 1] * SPAN_S
-        velocity[:, 0] = start[:, 1]
-        # Picard iteration: integrate the forces along the last guess of the whole arc.
-        for _ in range(PICARD_STEPS):
-            forces = _acceleration(_POWERS @ position, _POWERS @ velocity) + start[:, 2:]
-            position[:, 2:] = _INTEGRATE_TWICE @ forces
-            velocity[:, :-1] = position[:, 1:] * _ORDERS[1:] / SPAN_S
-        self._coefficients = np.concatenate([position, velocity], axis=2).transpose(1, 2, 0).copy()
-
-    def evaluate(self, index: Ints, age_s: Floats) -> Floats:
-        """Return (6, n): position and velocity. The broadcast clock includes relativity."""
-        fraction = age_s / SPAN_S
-        state = self._coefficients[-1].take(index, axis=1)
-        for coefficients in self._coefficients[-2::-1]:
-            state *= fraction
-            state += coefficients.take(index, axis=1)
-        return state
+def packed_polynomials(records: Sequence[GlonassEphemeris]) -> Floats:
+    """Return (n, terms, 6): position and velocity, by rising power of the ephemeris's age."""
+    start = np.array(
+        [(each.position_m, each.velocity_mps, each.acceleration_mps2) for each in records]
+    ).reshape(-1, 3, 3)
+    position = np.zeros((len(start), _TERMS, 3))
+    velocity = np.zeros_like(position)
+    position[:, 0], position[:, 1] = start[:, 0], start[:, 1] * SPAN_S
+    velocity[:, 0] = start[:, 1]
+    # Picard iteration: integrate the forces along the last guess of the whole arc.
+    for _ in range(PICARD_STEPS):
+        forces = _acceleration(_POWERS @ position, _POWERS @ velocity) + start[:, 2:]
+        position[:, 2:] = _INTEGRATE_TWICE @ forces
+        velocity[:, :-1] = position[:, 1:] * _ORDERS[1:] / SPAN_S
+    return np.concatenate([position, velocity], axis=2) / SPAN_S**_ORDERS
 
 
 def _acceleration(position: Floats, velocity: Floats) -> Floats:

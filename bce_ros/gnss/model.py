@@ -6,19 +6,17 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from bce_ros import _native
 from bce_ros.arrays import Bools, Floats, Ints
-from bce_ros.gnss.attitude import body_axes, dot, sun_direction, windup_cycles
+from bce_ros.gnss.attitude import GEOSTATIONARY
 from bce_ros.gnss.broadcast import NONE
-from bce_ros.gnss.constants import EARTH_ROTATION_RAD_PER_S, L1_HZ, SPEED_OF_LIGHT_MPS
-from bce_ros.gnss.frames import ecef_to_geodetic, enu_rotation
+from bce_ros.gnss.constants import SPEED_OF_LIGHT_MPS
 from bce_ros.gnss.group_delay import has_usable_code
-from bce_ros.gnss.ionosphere import slant_delay
 from bce_ros.gnss.navigation import Navigation
 from bce_ros.gnss.observations import Epoch, Observations
 from bce_ros.gnss.ranges import Ranges, Sight
 from bce_ros.gnss.satellites import SATELLITES_PER_SYSTEM
 from bce_ros.gnss.signals import BANDS, FIRST_BAND, frequency_hz, is_channel, tracking_rank
-from bce_ros.gnss.troposphere import troposphere
 from bce_ros.gnss.validity import SATELLITE_IDS
 
 # True ranges are 19,000 to 46,000 km; the rest is room for the receiver's clock error.
@@ -26,10 +24,7 @@ SHORTEST_CODE_M, LONGEST_CODE_M = 5e6, 1e8
 LARGEST_PHASE_CYCLES = 1e10  # all that RINEX can hold
 LARGEST_DOPPLER_HZ = 1e5  # orbits give 5 kHz, and a poor oscillator some tens
 LARGEST_CN0_DBHZ = 70.0
-LOWEST_RAY_RAD = np.radians(2.0)  # the atmosphere's models fail nearer to the horizon
 
-_SAGNAC_PER_M = EARTH_ROTATION_RAD_PER_S / SPEED_OF_LIGHT_MPS
-_L1_WAVELENGTH_M = SPEED_OF_LIGHT_MPS / L1_HZ
 _NO_OBSERVATIONS = Observations(
     *[np.empty(0, dtype) for dtype in [int] * 4 + [float] * 4 + [bool] * 2 + [float] * 4]
 )
@@ -129,48 +124,5 @@ def _within(values: Floats, limit: float) -> Floats:
 def sight(ranges: Ranges, receiver_m: Floats, navigation: Navigation) -> Sight:
     """Return how each row looks from `receiver_m[ranges.epoch]`, which is ECEF of shape (m, 3)."""
     receiver_m = np.asarray(receiver_m, dtype=float).reshape(-1, 3)
-    epoch = ranges.epoch
-    time_s = np.zeros(len(receiver_m))
-    time_s[epoch] = ranges.time_s
-    place = ecef_to_geodetic(receiver_m)
-    east, north, up = enu_rotation(place).transpose(1, 2, 0).take(epoch, axis=2)
-    latitude, longitude, height_m = place.T
-
-    position, velocity = ranges.position_m.T, ranges.velocity_mps.T
-    direction, range_m, rate_mps = _geometry(position, velocity, receiver_m.T.take(epoch, axis=1))
-    elevation = np.arcsin(np.minimum(np.maximum(dot(up, direction), -1.0), 1.0))
-    azimuth = np.arctan2(-dot(east, direction), -dot(north, direction)) + np.pi
-
-    ray = np.maximum(elevation, LOWEST_RAY_RAD)
-    troposphere_m, wet_mapping = troposphere(time_s, latitude, height_m, epoch, np.sin(ray))
-    l1_delay_m, obliquity = slant_delay(
-        navigation.ionosphere, ranges.time_s, latitude[epoch], longitude[epoch], ray, azimuth
-    )
-    dispersion = (ranges.wavelength_m / _L1_WAVELENGTH_M) ** 2
-    y, z = body_axes(ranges.satellite, position, sun_direction(time_s).take(epoch, axis=1))
-    return Sight(
-        direction=direction.T,
-        elevation_rad=elevation,
-        azimuth_rad=azimuth,
-        range_m=range_m,
-        rate_mps=rate_mps,
-        troposphere_m=troposphere_m,
-        wet_mapping=wet_mapping,
-        ionosphere_m=l1_delay_m * dispersion,
-        ionosphere_mapping=obliquity * dispersion,
-        windup_m=windup_cycles(y, z, direction, east, up) * ranges.wavelength_m,
-    )
-
-
-def _geometry(
-    position: Floats, velocity: Floats, receiver: Floats
-) -> tuple[Floats, Floats, Floats]:
-    """Return direction, range and its rate from (3, n) vectors, with the Earth's rotation."""
-    offset = position - receiver
-    distance_m = np.sqrt(dot(offset, offset))
-    direction = offset / np.maximum(distance_m, 1.0)
-    x, y = _SAGNAC_PER_M * receiver[:2]
-    rate_mps = dot(direction, velocity) + (velocity[0] * y - velocity[1] * x)
-    # While the range grows, the time of transmission advances more slowly than that of reception.
-    rate_mps *= 1.0 - rate_mps / SPEED_OF_LIGHT_MPS
-    return direction, distance_m + (position[0] * y - position[1] * x), rate_mps
+    geostationary = GEOSTATIONARY[ranges.satellite]
+    return Sight(*_native.sight(ranges, geostationary, receiver_m, navigation.ionosphere))

@@ -10,7 +10,6 @@ import numpy as np
 
 from bce_ros.arrays import Bools, Floats, Ints
 from bce_ros.gnss.antennas import Antennas
-from bce_ros.gnss.attitude import dot
 from bce_ros.gnss.broadcast import NONE, BroadcastOrbits, States
 from bce_ros.gnss.constants import EARTH_GM_M3PS2, EARTH_ROTATION_RAD_PER_S, SPEED_OF_LIGHT_MPS
 from bce_ros.gnss.group_delay import ionosphere_free_s, tabulate_biases, with_measured_biases
@@ -119,12 +118,12 @@ class PreciseOverlay:
         (clock_s,), (drift,) = products.clocks.evaluate(clock[rows], time_s, earlier_s)
         position, velocity = products.orbits.evaluate(orbit[rows], time_s, flight_s[rows] + clock_s)
         # Precise clocks leave out the periodic relativistic term (IERS Conventions 2010, 10.2).
-        clock_s -= 2 * dot(position, velocity) / SPEED_OF_LIGHT_MPS**2
+        clock_s -= 2 * (position * velocity).sum(axis=0) / SPEED_OF_LIGHT_MPS**2
         drift += _relativistic_drift(position, velocity)
         position += products.antennas.offset_m(satellite[rows], time_s, position)
 
         apart_m = position - states.position_m[rows].T
-        sound = dot(apart_m, apart_m) < LARGEST_DISAGREEMENT_M**2
+        sound = np.linalg.norm(apart_m, axis=0) < LARGEST_DISAGREEMENT_M
         rows = rows[sound]
         states.position_m[rows], states.velocity_mps[rows] = position.T[sound], velocity.T[sound]
         states.clock_s[rows], states.drift_s_per_s[rows] = clock_s[sound], drift[sound]
@@ -173,4 +172,4 @@ def _relativistic_drift(position: Floats, velocity: Floats) -> Floats:
     spin = EARTH_ROTATION_RAD_PER_S
     vx, vy = velocity[0] - spin * position[1], velocity[1] + spin * position[0]
     speed2 = vx * vx + vy * vy + velocity[2] ** 2
-    return -2 * (speed2 - EARTH_GM_M3PS2 / np.sqrt(dot(position, position))) / SPEED_OF_LIGHT_MPS**2
+    return -2 * (speed2 - EARTH_GM_M3PS2 / np.linalg.norm(position, axis=0)) / SPEED_OF_LIGHT_MPS**2

@@ -64,12 +64,13 @@ def _tabulate() -> tuple[Floats, Floats, Ints]:
 
 
 _FREQUENCY_HZ, _SPACING_HZ, _RANK = _tabulate()
+_SLOTS = np.pad(np.arange(len(System) * BANDS).reshape(-1, BANDS), 1, constant_values=-1)
 
 
 def _slot(satellite: ArrayLike, band: ArrayLike) -> Ints:
-    system, band = np.asarray(satellite, dtype=int) // SATELLITES_PER_SYSTEM, np.asarray(band)
-    known = (system >= 0) & (system < len(System)) & (band >= 0) & (band < BANDS)
-    return np.where(known, system * BANDS + band, -1)
+    # The table's edges stand for all that lies beyond them.
+    row = np.asarray(satellite, dtype=int) // SATELLITES_PER_SYSTEM + 1
+    return _SLOTS.take(np.ravel_multi_index((row, np.add(band, 1)), _SLOTS.shape, "clip"))
 
 
 def is_channel(channel: Ints) -> Bools:

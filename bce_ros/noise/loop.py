@@ -70,6 +70,7 @@ def estimate(
         previous = result.solved
         models = {name: models[name].fit(group) for name, group in previous.residuals.items()}
         noise = assign(models, previous, result.noise)
+        del result  # a long recording's noise is large
         solved = problem.solve(noise, start=previous)
         result = Estimate(solved, models, noise, stop.converged(previous, solved))
         if on_round:

@@ -54,14 +54,20 @@ class BatchRun:
         with progress("Reading", lambda: recording.progress):
             epochs, navigation = recording.load()
             corrections = base.load(epochs, navigation) if base else []
-        with progress(f"Solving {len(epochs)} epochs"):
-            self._solution = solve_batch(epochs, navigation, settings, odometry or (), corrections)
-        if odometry and epochs:
-            times_s = [epoch.time_s for epoch in epochs]
+        missing, times_s = _without_ephemeris(epochs, navigation), [e.time_s for e in epochs]
+        self.tally = Tally(without_ephemeris=missing, odometry=odometry, base=base)
+        shares, handed_over = [0.0], _emptied(epochs)
+        with progress(f"Solving {len(epochs)} epochs", lambda: shares[-1]):
+            self._solution = solve_batch(
+                handed_over,
+                navigation,
+                settings,
+                odometry or (),
+                corrections,
+                progress=shares.append,
+            )
+        if odometry and times_s:
             odometry.check_overlap(Span(min(times_s), max(times_s)))
-        self.tally = Tally(
-            without_ephemeris=_without_ephemeris(epochs, navigation), odometry=odometry, base=base
-        )
         self.tally.base_uses[self._solution.base] += 1
         self.tally.outcomes.update(self._solution.outcomes)
         self.tally.useless.update(self._solution.useless)
@@ -147,6 +153,12 @@ class LiveRun:
         residuals = self._window.residuals()
         self._residuals.append(residuals.take(residuals.time_s > self._remembered_until_s))
         self._remembered_until_s = residuals.time_s.max(initial=self._remembered_until_s)
+
+
+def _emptied(epochs: list[Epoch]) -> Iterator[Epoch]:
+    """Yield the epochs and then drop them, which frees their memory for the solver."""
+    yield from epochs
+    epochs.clear()
 
 
 def _without_ephemeris(epochs: list[Epoch], navigation: Navigation) -> set[int]:

@@ -130,8 +130,8 @@ def _glonass_series(start_s: float) -> Iterator[GlonassEphemeris]:
             for i, (x, y, z, vx, vy, vz) in enumerate(state.tolist())
         ]
         yield from records
-        ahead_s = np.full(len(records), float(walker.update_s))
-        state = glonass.GlonassOrbits(records).evaluate(np.arange(len(records)), ahead_s).T
+        polynomials = glonass.packed_polynomials(records).transpose(1, 0, 2)
+        state = np.array(np.polynomial.polynomial.polyval(walker.update_s, polynomials))
 
 
 def _wrapped(angle: Floats) -> Floats:

@@ -61,7 +61,7 @@ step_build() {
     # CMake refuses headers from inside the source folder, and numpy's are in .env/. So it builds
     # from a folder of links.
     mkdir -p "$home/source"
-    ln -sf "$root"/{CMakeLists.txt,package.xml,bce_ros,config,launch,msg,resource} "$home/source"
+    ln -sf "$root"/{CMakeLists.txt,package.xml,bce_ros,config,launch,msg,native,resource} "$home/source"
     build_package "$home/source" "$home/build"
 }
 
@@ -111,5 +111,5 @@ set_up() {
     flock --nonblock 9 || { echo "scripts/env: waiting for another set-up" >&2 && flock 9; }
     run_step packages "installing Python packages${distro:+ for ROS 2 $distro}"
     [[ $distro ]] || run_step tf2 "building tf2_msgs, which has no wheel"
-    run_step build "building the messages"
+    run_step build "building the messages and the compiled loops"
 }

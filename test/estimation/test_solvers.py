@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from bce_ros import Settings, SlidingWindow, solve_batch
-from bce_ros.estimation.frontend.clock_steps import MILLISECOND_M
+from bce_ros.estimation.measurements.clock import MILLISECOND_M
 from bce_ros.estimation.readout import horizontal_sd_m
 from bce_ros.estimation.results import Outcome
 from bce_ros.gnss.constants import SPEED_OF_LIGHT_MPS

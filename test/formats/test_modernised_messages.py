@@ -8,11 +8,12 @@ import pytest
 from ubx_samples import BEIDOU, GPS, MULTI_BAND, QZSS, decode, decoded, rawx, sfrbx, words_of
 
 from bce_ros import Navigation, Settings, read_navigation, read_recording, solve_batch
+from bce_ros._native import slant_delay
 from bce_ros.cli.main import main
 from bce_ros.formats.notes import Notes
 from bce_ros.gnss.ephemeris import KeplerEphemeris, Klobuchar, SignalDelays
 from bce_ros.gnss.generation import is_beidou_3
-from bce_ros.gnss.ionosphere import TYPICAL_IONOSPHERE, slant_delay
+from bce_ros.gnss.ionosphere import TYPICAL_IONOSPHERE
 from bce_ros.gnss.model import prepare
 from bce_ros.gnss.time import gps_seconds
 

@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
 
+from bce_ros._native import slant_delay
 from bce_ros.gnss.ephemeris import Klobuchar, NeQuick
 from bce_ros.gnss.frames import enu_rotation, geodetic_to_ecef
-from bce_ros.gnss.ionosphere import TYPICAL_IONOSPHERE, slant_delay
+from bce_ros.gnss.ionosphere import TYPICAL_IONOSPHERE
 from bce_ros.gnss.navigation import Navigation
 from bce_ros.gnss.satellites import System
 from bce_ros.gnss.time import gps_seconds

@@ -7,11 +7,10 @@ from gnss_samples import CODE_M, C, clock_m, delay_m, epoch_of, everything
 from hypothesis import given
 from hypothesis import strategies as st
 
+from bce_ros._native import slant_delay, sun_directions
 from bce_ros.formats.recording.reader import read_navigation, read_recording
-from bce_ros.gnss.attitude import sun_direction
 from bce_ros.gnss.ephemeris import Klobuchar
 from bce_ros.gnss.frames import enu_rotation, geodetic_to_ecef
-from bce_ros.gnss.ionosphere import slant_delay
 from bce_ros.gnss.model import prepare, sight
 from bce_ros.gnss.navigation import Navigation
 from bce_ros.gnss.satellites import System
@@ -73,7 +72,7 @@ def test_beidous_ionosphere_at_the_zenith_is_its_amplitude_at_two_and_five_nanos
 
 
 def test_the_sun_crosses_the_equator_at_the_equinox():
-    north = sun_direction(np.array([gps_seconds(2024, 3, 20, 3, 6, 18)]))[2]
+    north = sun_directions(np.array([gps_seconds(2024, 3, 20, 3, 6, 18)]))[:, 2]
     assert north == pytest.approx([0], abs=np.radians(0.02))
 
 
@@ -84,14 +83,14 @@ def test_the_sun_is_where_rtklib_has_it(elapsed_s):
     utc = rtk.gpst2utc(oracle.gtime(time_s))
     rtk.sunmoonpos(utc, oracle.zeros(5), sun, oracle.zeros(3), oracle.zeros(1))
     expected = oracle.numbers(sun, 3) / np.linalg.norm(oracle.numbers(sun, 3))
-    assert sun_direction(np.array([time_s]))[:, 0] == pytest.approx(expected, abs=np.radians(0.1))
+    assert sun_directions(np.array([time_s]))[0] == pytest.approx(expected, abs=np.radians(0.1))
 
 
 @given(places, times)
 def test_wind_up_is_the_angle_between_the_dipoles_of_wu_et_al(place, time_s):
     ranges, seen = risen(place, time_s)
     east, north, _ = enu_rotation(place)
-    sun = sun_direction(np.array([time_s]))[:, 0]
+    sun = sun_directions(np.array([time_s]))[0]
     for position, k, cycles in zip(
         ranges.position_m, -seen.direction, seen.windup_m / ranges.wavelength_m, strict=True
     ):

@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from bce_ros._native import medians
 from bce_ros.arrays import Bools, Floats, Ints, Table
 from bce_ros.estimation.base.station import Sent
 from bce_ros.estimation.frontend.signals import NO_CHANNEL, Signals, linearise
-from bce_ros.estimation.grouped import medians
 from bce_ros.estimation.tuning import BaseTuning
 from bce_ros.gnss.model import prepare_rows
 from bce_ros.gnss.navigation import Navigation

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
+from bce_ros._native import dots
 from bce_ros.arrays import Bools, Floats, Ints, Table
 from bce_ros.estimation.tuning import Tuning
 from bce_ros.gnss.model import sight
@@ -58,19 +60,16 @@ class Signals(Table):
     clock_jumped_m: Floats  # (n, 2) the sizes of all `clock_jumps_m` up to this epoch, summed
     misfit: Floats  # (n, 3) how badly each of the `MISFIT_GROUPS` has lately fitted, up to here
 
-    @property
-    def thermal_scale(self) -> Floats:
-        """Tracking noise over that at the typical C/N0."""
-        return 10 ** ((TYPICAL_CN0_DBHZ - self.cn0_dbhz) / 20)
-
 
 def usable(ranges: Ranges, receiver_m: Floats, mask_deg: float, first_band_only: bool) -> Ranges:
     """Return the rows above the elevation mask, for a spherical Earth."""
     receiver = receiver_m[ranges.epoch]
     line = ranges.position_m - receiver
-    lengths = np.sqrt((line**2).sum(axis=1) * (receiver**2).sum(axis=1))
-    above = (line * receiver).sum(axis=1) >= np.sin(np.radians(mask_deg)) * lengths
-    return ranges.take(above & ranges.first_band if first_band_only else above)
+    lengths = np.sqrt(dots(line, line) * dots(receiver, receiver))
+    kept = dots(line, receiver) >= math.sin(math.radians(mask_deg)) * lengths
+    if first_band_only:
+        kept &= ranges.first_band
+    return ranges if kept.all() else ranges.take(kept)
 
 
 def strong_cn0_dbhz(ranges: Ranges, tuning: Tuning) -> float:
@@ -88,10 +87,10 @@ def linearise(
     """Return the ranges linearised about each epoch's position, each phase an arc of its own."""
     seen = sight(ranges, receiver_m, navigation)
     receiver = receiver_m[ranges.epoch]
-    up = receiver / np.sqrt((receiver**2).sum(axis=1, keepdims=True))
+    up = receiver / np.sqrt(dots(receiver, receiver))[:, None]
     # Climbing shortens the tropospheric delay, by millimetres a metre, which the phase can see.
     direction = seen.direction + up * (seen.troposphere_m / TROPOSPHERE_SCALE_HEIGHT_M)[:, None]
-    common_m = seen.range_m + seen.troposphere_m + (direction * receiver).sum(axis=1)
+    common_m = seen.range_m + seen.troposphere_m + dots(direction, receiver)
 
     zenith_rad = np.pi / 2 - seen.elevation_rad
     at_shell_rad = np.arcsin(EARTH_RADIUS_MM / SHELL_RADIUS_MM * np.sin(zenith_rad))
@@ -128,11 +127,3 @@ def linearise(
         clock_jumped_m=np.zeros((len(ranges), 2)),
         misfit=np.zeros((len(ranges), len(MISFIT_GROUPS))),
     )
-
-
-def earlier_rows(track: Ints) -> Ints:
-    """Return for each row the latest earlier row of its track, or -1."""
-    order = np.argsort(track, kind="stable")
-    earlier = np.full(len(track), -1)
-    earlier[order[1:]] = np.where(track[order[1:]] == track[order[:-1]], order[:-1], -1)
-    return earlier

@@ -2,18 +2,25 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from functools import cached_property
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import gtsam
 import numpy as np
 
-from bce_ros.arrays import Floats, Ints
+from bce_ros._native import (
+    Factors,
+    definite_inverse,
+    solve_short,
+)
+from bce_ros.arrays import Floats
 from bce_ros.errors import SingularGraphError
+from bce_ros.estimation.graph.posterior import Posterior
 
 # Levenberg-Marquardt: the model is linear, so the step is damped only if it cannot be computed.
 DAMPINGS = (0.0, 2e-7, 1e-5, 1e-3)
-_BLOCK = np.array([-2, 1, 0])  # of two states, of which none, one or both are of the later epoch
+STRETCH = 32  # epochs whose factors exist at once. So few stay in the processor's cache.
 
 
 @dataclass(frozen=True)
@@ -24,106 +31,87 @@ class Chain:
     Factor 0 has no earlier epoch, and its first half is ignored.
     """
 
-    hessian: Floats  # (epochs, 2 D, 2 D)
-    gradient: Floats  # (epochs, 2 D) of the log likelihood
+    epochs: int
+    size: int  # of one epoch's state, D
+    fill: Callable[[Factors], None]  # adds up the factors of some of the epochs
 
-    def head(self, epochs: int) -> Chain:
-        """Return the chain of the first epochs alone."""
-        return Chain(self.hessian[:epochs], self.gradient[:epochs])
+    def factors(self, first: int, end: int, damping: float = 0.0) -> Factors:
+        """Return the factors of these epochs."""
+        factors = Factors(first, end, self.size)
+        self.fill(factors)
+        if damping:
+            factors.hessian[:] *= 1 + damping * np.eye(2 * self.size)
+        return factors
 
     def eliminate(self) -> Posterior:
         """Return the solution, eliminating the oldest epoch first."""
+        # For the update of a single epoch, the calls into GTSAM would take most of the time.
+        solve = self._by_gtsam if self.epochs > 2 else self._at_once
         for damping in DAMPINGS:
-            hessian = self.hessian
-            if damping:
-                hessian = hessian * (1 + damping * np.eye(hessian.shape[1]))
             try:
-                posterior = _eliminate(hessian, self.gradient)
-            except (RuntimeError, np.linalg.LinAlgError):
+                posterior = solve(damping)
+            except RuntimeError:
                 continue
-            if np.isfinite(posterior.step).all():
+            if math.isfinite(posterior.step.sum()):
                 return posterior
         raise SingularGraphError("the observations do not determine the states")
 
+    def _head(self, epochs: int) -> Posterior:
+        return replace(self, epochs=epochs).eliminate()
 
-def _eliminate(hessian: Floats, gradient: Floats) -> Posterior:
-    # GTSAM calls a system singular when its last two pivots differ much. Reversing each state puts
-    # two position axes last, and those are alike.
-    size, last = gradient.shape[1] // 2, len(gradient) - 1
-    hessian, gradient = hessian[:, ::-1, ::-1], gradient[:, ::-1]
-    own, cross, past = hessian[:, :size, :size], hessian[:, size:, :size], hessian[:, size:, size:]
-    own_pull, past_pull = gradient[:, :size], gradient[:, size:]
-    graph, ordering = gtsam.GaussianFactorGraph(), gtsam.Ordering()
-    graph.add(gtsam.HessianFactor(0, own[0], own_pull[0], 0.0))
-    factors = zip(past[1:], cross[1:], past_pull[1:], own[1:], own_pull[1:], strict=True)
-    for k, blocks in enumerate(factors):
-        graph.add(gtsam.HessianFactor(k, k + 1, *blocks, 0.0))
-        ordering.push_back(k)
+    def _at_once(self, damping: float) -> Posterior:
+        step, information, covariance, blocks = solve_short(self.factors(0, self.epochs, damping))
+        return Posterior(step, information, covariance, lambda: [blocks.copy()], self._head)
 
-    # It also refuses a marginal far weaker than the links that led to it, which carrier phase
-    # makes usual. So the last epoch is left out of the elimination.
-    net, rest = gtsam.GaussianBayesNet(), graph
-    if last:
-        net, rest = graph.eliminatePartialSequential(ordering)
-    information, pull = (np.array(part) for part in rest.hessian())
-    np.linalg.cholesky(information)
-    given = gtsam.VectorValues()
-    given.insert(last, np.linalg.solve(information, pull))
-    step = net.optimize(given).vector().reshape(-1, size)
-    return Posterior(step[:, ::-1], information[::-1, ::-1], net)
+    def _by_gtsam(self, damping: float) -> Posterior:
+        nets, rest = self._eliminated(damping)
+        information, pull = rest.hessian()
+        covariance = definite_inverse(information)
+        steps, end = np.empty((self.epochs, self.size)), self.epochs
+        steps[-1] = covariance @ pull
+        for net in reversed(nets):
+            given, first = gtsam.VectorValues(), end - 1 - net.size()
+            given.insert(end - 1, steps[end - 1])
+            steps[first:end] = net.optimize(given).vector().reshape(end - first, -1)
+            end = first + 1
+        return Posterior(
+            steps[:, ::-1],
+            information[::-1, ::-1],
+            covariance[::-1, ::-1],
+            lambda: (_conditionals(net, self.size) for net in reversed(nets)),
+            self._head,
+        )
 
-
-@dataclass(frozen=True)
-class Posterior:
-    """The Gaussian over a chain's step."""
-
-    step: Floats  # (epochs, D) its mean
-    last_information: Floats  # (D, D) inverse of the last epoch's marginal covariance
-    net: gtsam.GaussianBayesNet  # each earlier epoch given the next, with its state reversed
-
-    @property
-    def marginals(self) -> Floats:
-        """Each epoch's covariance, (epochs, D, D)."""
-        return self._covariances[:, 0, ::-1, ::-1]
-
-    def covariance(self, columns: Ints, epochs: slice = slice(None)) -> Floats:
-        """Return the covariance of these columns of (previous state, state), for these epochs."""
-        blocks = self._covariances
-        size = blocks.shape[2]
-        is_now, at = np.divmod(columns, size)
-        at = size - 1 - at
-        # Where each entry lies in `blocks`, counted from its epoch's own block.
-        place = np.where(is_now[:, None] > is_now, at * size + at[:, None], at[:, None] * size + at)
-        place += _BLOCK[is_now[:, None] + is_now] * size**2
-        return blocks.take(2 * size**2 * np.arange(len(blocks))[epochs, None, None] + place)
-
-    @cached_property
-    def _covariances(self) -> Floats:
-        """Each epoch's covariance and that of the epoch before with it, reversed: (e, 2, D, D)."""
-        epochs, size = self.step.shape
-        root, link = np.empty((2, epochs - 1, size, size))
-        for k in range(epochs - 1):
-            conditional = self.net.at(k)
-            root[k], link[k] = conditional.R(), conditional.S()
-        inverse = _invert_upper(root)
-        gain = -inverse @ link
-        blocks = np.zeros((epochs, 2, size, size))
-        own, cross = blocks[:, 0], blocks[:, 1]
-        own[:-1] = inverse @ inverse.transpose(0, 2, 1)
-        own[-1] = np.linalg.inv(self.last_information)[::-1, ::-1]
-        for k in range(epochs - 1, 0, -1):
-            own[k - 1] += np.dot(gain[k - 1], own[k], out=cross[k]).dot(gain[k - 1].T)
-        return blocks
+    def _eliminated(
+        self, damping: float
+    ) -> tuple[list[gtsam.GaussianBayesNet], gtsam.GaussianFactorGraph]:
+        """Return each stretch's conditionals, and what is left: the factors on the last epoch."""
+        size, nets, graph = self.size, [], gtsam.GaussianFactorGraph()
+        for first in range(0, self.epochs, STRETCH):
+            factors = self.factors(first, min(first + STRETCH, self.epochs), damping)
+            # GTSAM calls a system singular when its last two pivots differ much. Reversing each
+            # state puts two position axes last, and those are alike.
+            hessian, gradient = factors.hessian[:, ::-1, ::-1], factors.gradient[:, ::-1]
+            past, cross = hessian[:, size:, size:], hessian[:, size:, :size]
+            own, ordering = hessian[:, :size, :size], gtsam.Ordering()
+            parts = zip(past, cross, gradient[:, size:], own, gradient[:, :size], strict=True)
+            for k, blocks in enumerate(parts, first):
+                if k:
+                    graph.push_back(gtsam.HessianFactor(k - 1, k, *blocks, 0.0))
+                    ordering.push_back(k - 1)
+                else:
+                    graph.push_back(gtsam.HessianFactor(0, *blocks[3:], 0.0))
+            # It also refuses a marginal far weaker than the links that led to it, which carrier
+            # phase makes usual. So the last epoch is left out of the elimination.
+            net, graph = graph.eliminatePartialSequential(ordering)
+            nets.append(net)
+        return nets, graph
 
 
-def _invert_upper(matrices: Floats) -> Floats:
-    """Return the inverses of upper triangular matrices, ignoring what lies below the diagonal."""
-    if len(matrices) < matrices.shape[1]:
-        return np.linalg.inv(np.triu(matrices))
-    # For many matrices, substituting into all at once is several times faster than LAPACK on each.
-    inverse = np.zeros_like(matrices)
-    for i in range(matrices.shape[1] - 1, -1, -1):
-        inverse[:, i, i] = pivot = 1 / matrices[:, i, i]
-        later = matrices[:, None, i, i + 1 :] @ inverse[:, i + 1 :, i + 1 :]
-        inverse[:, i, i + 1 :] = -pivot[:, None] * later[:, 0]
-    return inverse
+def _conditionals(net: gtsam.GaussianBayesNet, size: int) -> Floats:
+    blocks = np.empty((net.size() + 1, 2, size, size))
+    roots, links = blocks[:, 0], blocks[:, 1]
+    for k in range(len(blocks) - 1):
+        conditional = net.at(k)
+        roots[k], links[k] = conditional.R(), conditional.S()
+    return blocks

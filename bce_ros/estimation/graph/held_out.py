@@ -3,39 +3,35 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import replace
 
-import numpy as np
-
+from bce_ros._native import held_out
 from bce_ros.estimation.graph.graph import Graph, Trajectory
+from bce_ros.estimation.graph.group import joined
 from bce_ros.noise.interface import Noise
 from bce_ros.noise.loop import Solved
-
-LEAST_REDUNDANCY = 1e-3  # keeps a held-out residual finite where nothing else checks it
 
 
 class HeldOut:
     """A graph whose solutions also have `held_out` and `doubt` in their residuals."""
 
     def __init__(self, graph: Graph) -> None:
-        self._graph, self._solves = graph, 0
+        self._graph, self._life, self._solves = graph, graph.span.tuning.doubt_life, 0
 
     def solve(self, noise: Mapping[str, Noise], start: Solved[Trajectory]) -> Solved[Trajectory]:
         """Return the graph's optimum. A group without noise is left out of it."""
         solved = self._graph.solve(noise, start)
-        residuals = dict(solved.residuals)
-        for name, group in solved.state.groups.items():
-            if not len(group):
-                continue
-            values, doubt = residuals[name].values, start.residuals[name].doubt
-            mean = information = np.zeros_like(values)
+        residuals, due = dict(solved.residuals), self._solves % self._life == 0
+        groups = solved.state.groups
+        doubts = {} if due else {name: start.residuals[name].doubt for name in groups}
+        fresh = [name for name in groups if doubts.get(name) is None]
+        wanted = [each for name in fresh for each in groups[name].equations]
+        variances = iter(solved.state.posterior.variances(wanted) if fresh else ())
+        for name, group in groups.items():
+            values = alone = residuals[name].values
+            if (doubt := doubts.get(name)) is None:
+                doubt = joined([next(variances) for _ in group.equations])
             if name in noise:
-                mean = noise[name].mean
-                information = np.einsum("nii->ni", noise[name].information) * group.share[:, None]
-            if doubt is None or self._solves % self._graph.span.tuning.doubt_life == 0:
-                variance = group.variances(solved.state.posterior)
-                doubt = variance / np.maximum(1 - variance * information, LEAST_REDUNDANCY)
-            held_out = mean + (values - mean) * (1 + doubt * information)
-            residuals[name] = replace(residuals[name], held_out=held_out, doubt=doubt)
+                alone, doubt = held_out(values, noise[name], group.share, doubt, name in fresh)
+            residuals[name] = group.residuals(values, alone, doubt)
         self._solves += 1
-        return replace(solved, residuals=residuals)
+        return Solved(solved.state, residuals, solved.error)

@@ -75,6 +75,10 @@ class Measurement(ABC):
         """Return those habits as its rows use them, by the names under which users see them."""
         return {}
 
+    def offset_m(self, layout: Layout, states: Floats) -> Floats | float:
+        """Return how far the antenna is from the `position` of these states, (epochs, 3) ECEF."""
+        return 0.0
+
     def describe(
         self, span: Span, layout: Layout, states: Floats, covariances: Floats
     ) -> dict[str, Any]:

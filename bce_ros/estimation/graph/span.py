@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
+from bce_ros._native import earlier_rows
 from bce_ros.arrays import Bools, Floats, Ints
-from bce_ros.estimation.frontend.signals import Signals, earlier_rows
+from bce_ros.estimation.frontend.signals import TYPICAL_CN0_DBHZ, Signals
 from bce_ros.estimation.graph.habits import Habits
 from bce_ros.estimation.graph.sensor import Sensor
 from bce_ros.estimation.grouped import new_satellite
@@ -32,9 +35,17 @@ class Span:
     continued: bool = False
     sensors: Mapping[str, Sensor] = field(default_factory=dict)
     habits: Habits = field(default_factory=Habits)
+    # What one kind has worked out for the others, while rows are made about one set of states.
+    shared: dict[str, Any] = field(default_factory=dict, init=False)
 
     def __len__(self) -> int:
         return len(self.time_s)
+
+    def part(self, first: int, end: int) -> Span:
+        """Return the span of these of its epochs."""
+        signals = self.signals.take(slice(*self.signals.epoch.searchsorted([first, end])))
+        signals = signals.but(epoch=signals.epoch - first)
+        return replace(self, time_s=self.time_s[first:end], signals=signals)
 
     @cached_property
     def step_s(self) -> Floats:
@@ -64,8 +75,13 @@ class Span:
     @cached_property
     def bands(self) -> Ints:
         """For each signal, how many its satellite has at that epoch."""
-        sighting = np.cumsum(new_satellite(self.signals.epoch, self.signals.satellite))
+        sighting = new_satellite(self.signals.epoch, self.signals.satellite).cumsum()
         return np.bincount(sighting)[sighting]
+
+    @cached_property
+    def thermal_scale(self) -> Floats:
+        """Each signal's tracking noise, over that at the typical C/N0."""
+        return np.exp((TYPICAL_CN0_DBHZ - self.signals.cn0_dbhz) * (math.log(10) / 20))
 
     @cached_property
     def has_carrier(self) -> Bools:

@@ -51,6 +51,8 @@ class Layout:
         self._known = {(state.name, state.label) for state in states}
         names = np.array([state.name for state in states])
         self._columns = {name: np.flatnonzero(names == name) for name in names.tolist()}
+        self._own = {name: self.size + columns for name, columns in self._columns.items()}
+        self._by_label: dict[str, tuple[int, Ints]] = {}
         self._labels = np.array([state.label for state in states], dtype=np.int64)
         self._sd, self._unusual, self._walk, self._life_s = (
             np.array([getattr(state, field) for state in states], dtype=float)  # None is NaN
@@ -58,6 +60,10 @@ class Layout:
         )
         self.per_step = np.flatnonzero([state.per_step for state in states])
         self.wandering = np.flatnonzero(np.isfinite(self._walk) | np.isfinite(self._life_s))
+        fades = np.isfinite(self._life_s)
+        self._decay = np.where(fades, -1 / self._life_s, 0.0)[self.wandering]
+        self._faded = np.where(fades, self._sd**2, 0.0)[self.wandering]
+        self._walked = np.where(fades, 0.0, self._walk**2)[self.wandering]
 
     def __contains__(self, name: str) -> bool:
         return name in self._columns
@@ -71,7 +77,18 @@ class Layout:
 
     def own(self, name: str) -> Ints:
         """Return the columns of a row's own epoch's states of this name."""
-        return self.size + self[name]
+        return self._own.get(name, _NONE)
+
+    def own_by_label(self, name: str, labels: Ints) -> Ints:
+        """Return for each of n labels the `own` column of its state, or -1, (n, 1)."""
+        if name not in self._by_label:
+            known = self.labels(name)
+            below = int(known.min(initial=0)) - 1
+            columns = np.full(known.max(initial=0) - below + 2, -1)
+            columns[known - below] = self.own(name)
+            self._by_label[name] = below, columns
+        below, columns = self._by_label[name]
+        return columns.take(labels[:, None] - below, mode="clip")
 
     def labels(self, name: str) -> Ints:
         """Return the labels of this name's states, in the order of their columns."""
@@ -88,6 +105,8 @@ class Layout:
 
     def prior(self, guess: Floats, earlier: Prior | None) -> Prior:
         """Return what is known of a first epoch: from earlier data, or else as declared."""
+        if earlier and len(earlier.mean) == self.size:
+            return earlier
         unknown = np.isnan(self._sd) | (np.abs(guess) >= self._unusual)
         mean = np.where(unknown, guess, 0.0)
         information = np.diag(np.where(unknown, UNKNOWN_SD, self._sd) ** -2)
@@ -98,8 +117,5 @@ class Layout:
 
     def wander(self, step_s: Floats) -> tuple[Floats, Floats]:
         """Return `keep` and the variance in state = keep * previous + noise, (steps, wandering)."""
-        which, step_s = self.wandering, step_s[:, None]
-        fades = np.isfinite(self._life_s[which])
-        keep = np.where(fades, np.exp(-step_s / self._life_s[which]), 1.0)
-        faded = self._sd[which] ** 2 * (1 - keep**2)
-        return keep, np.where(fades, faded, self._walk[which] ** 2 * step_s)
+        keep = np.exp(step_s[:, None] * self._decay)
+        return keep, self._faded * (1 - keep**2) + self._walked * step_s[:, None]

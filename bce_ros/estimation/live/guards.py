@@ -6,9 +6,9 @@ import math
 
 import numpy as np
 
+from bce_ros._native import misfits_m, single_points
 from bce_ros.arrays import Floats
 from bce_ros.estimation.frontend.epochs import SHORTEST_STEP_S
-from bce_ros.estimation.frontend.single_point import misfits_m, single_points
 from bce_ros.estimation.live.history import Latest
 from bce_ros.estimation.readout import horizontal_sd_m
 from bce_ros.estimation.results import Outcome

@@ -1,4 +1,4 @@
-"""The live estimator's three ways to solve a graph: start, update and refit."""
+"""How the live estimator solves a graph that has no solution yet: at a start, or for an update."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from bce_ros.estimation.graph.graph import Graph, Trajectory
 from bce_ros.estimation.graph.held_out import HeldOut
 from bce_ros.estimation.methods import Method
 from bce_ros.noise.interface import Noise, NoiseModel
-from bce_ros.noise.loop import Estimate, Solved, StopRule, assign, estimate
+from bce_ros.noise.loop import Solved, StopRule, assign, estimate
 from bce_ros.noise.starting import AnnealedCauchy
 
 
@@ -32,12 +32,3 @@ def update(graph: Graph, method: Method, models: Mapping[str, NoiseModel]) -> So
         noise = assign(models, solved, noise)
         solved = (problem if remaining else graph).solve(noise, solved)
     return solved
-
-
-def refit(
-    graph: Graph, method: Method, models: Mapping[str, NoiseModel], solved: Solved[Trajectory]
-) -> Estimate[Trajectory]:
-    """Run BCE over the window, going on from these models and this solution."""
-    problem = method.problem(graph)
-    solved = problem.solve(assign(models, solved, {}), solved)
-    return estimate(problem, solved, models, StopRule(method.tuning.refit_rounds))

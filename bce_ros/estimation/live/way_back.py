@@ -43,7 +43,7 @@ def way_back(graph: Graph, result: Estimate[Trajectory]) -> tuple[int, Prior, Fl
             residuals, values=residuals.values - (jacobian @ offset_m)[:, None], doubt=doubt
         )
 
-    offset_m, believed = np.zeros(4), np.linalg.inv(trajectory.posterior.last_information)
+    offset_m, believed = np.zeros(4), trajectory.posterior.last_covariance
     present = share @ model.log_density(moved(offset_m, believed[columns[:, None], columns]))
     if (
         present

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import cache, partial
 
 from bce_ros.arrays import Floats
 from bce_ros.errors import SingularGraphError
@@ -59,6 +61,11 @@ class SlidingWindow:
         """The settings in force."""
         return self._method.settings
 
+    @property
+    def noise(self) -> tuple[LearnedNoise, ...]:
+        """The mixtures of the last refit."""
+        return self._noise()
+
     def configure(self, settings: Settings) -> None:
         """Change the settings. The estimate goes on, unless the observation model changes."""
         before, self._method = self._method, Method(settings, self._method.tuning)
@@ -72,7 +79,7 @@ class SlidingWindow:
         sensors: dict[str, Sensor] = {ODOMETRY: self._fusion.log, BASE: self._base}
         self._history = History(self._method, self.navigation, sensors)
         self._gate = Gate(self._method.tuning)
-        self.noise: tuple[LearnedNoise, ...] = ()
+        self._noise: Callable[[], tuple[LearnedNoise, ...]] = tuple
         self.habits: dict[str, float] = {}
         self._too_noisy: list[str] = []
 
@@ -87,7 +94,7 @@ class SlidingWindow:
 
     def residuals(self) -> SignalResiduals:
         """Return the residuals of the window at its last refit."""
-        refit = self._history.refit
+        refit = self._history.smoother.refit
         return readout.signal_residuals(self._method, *refit) if refit else SignalResiduals.none()
 
     def add_odometry(self, sample: Odometry) -> bool:
@@ -164,27 +171,27 @@ class SlidingWindow:
             near_m = self._gate.admit(time_s, ranges, None)
         if isinstance(near_m, Outcome):
             return near_m
-        history, method = self._history, self._method
+        smoother, method = self._history.smoother, self._method
         mask_deg = method.settings.elevation_mask_deg
         ranges = usable(ranges, near_m[None], mask_deg, method.first_band_only)
         if not len(ranges):
             return Outcome.TOO_FEW_SATELLITES
 
-        refit = history.refit
+        refit = smoother.refit
         try:
-            fix = history.add(time_s, ranges, near_m)
+            fix = self._history.add(time_s, ranges, near_m)
         except SingularGraphError:
             self.reset()
             return Outcome.UNCERTAIN
         self._base.follow(fix)
-        if history.refit and history.refit is not refit:
-            self.noise = readout.learned_noise(method, *history.refit)
-            self.habits = readout.habits(method, history.refit[0].span)
-            self._too_noisy = readout.too_noisy(method, history.refit[1])
+        if smoother.refit and smoother.refit is not refit:
+            self._noise = cache(partial(readout.learned_noise, method, *smoother.refit))
+            self.habits = readout.habits(method, smoother.refit[0].span)
+            self._too_noisy = readout.too_noisy(method, smoother.refit[1])
             self.status = replace(
                 self.status,
                 refits=self.status.refits + 1,
-                reflected_share=readout.reflected_share(method, history.refit[1]),
+                reflected_share=readout.reflected_share(method, smoother.refit[1]),
             )
             self.navigation.forget_before(time_s - EPHEMERIS_MEMORY_S)
         return fix

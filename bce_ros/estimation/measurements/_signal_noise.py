@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
+from bce_ros._native import dots
 from bce_ros.arrays import Floats, Ints
 from bce_ros.estimation.frontend.signals import MISFIT_GROUPS
 from bce_ros.estimation.graph.graph import Trajectory
@@ -26,7 +28,35 @@ STATES = ("at_rest", "moving")  # for each of which an error's memory is learned
 
 def speeds_mps(layout: Layout, states: Floats) -> Floats:
     """Return each epoch's speed."""
-    return np.sqrt((states[:, layout["velocity"]] ** 2).sum(axis=1))
+    velocity_mps = states[:, layout["velocity"]]
+    return np.sqrt(dots(velocity_mps, velocity_mps))
+
+
+@dataclass(frozen=True)
+class _Surroundings:
+    """What all groups share."""
+
+    speed_mps: Floats  # of each epoch
+    ahead: Floats  # of each signal: the cosine between its satellite and the course
+    conditions: Floats  # of each signal, without its misfit
+
+    @staticmethod
+    def of(span: Span, velocity_mps: Floats) -> _Surroundings:
+        if known := span.shared.get(__name__):
+            return known
+        signals, tuning, epoch = span.signals, span.tuning, span.signals.epoch
+        speed_mps = np.sqrt(dots(velocity_mps, velocity_mps))
+        course = velocity_mps / np.hypot(speed_mps, tuning.course_mps)[:, None]
+        ahead = dots(signals.direction, course.take(epoch, axis=0))
+        table = np.zeros((len(epoch), len(CONDITIONS)), dtype=np.float32)
+        if tuning.conditions:
+            table[:, 0] = (signals.strength_db + 5) / 10
+            table[:, 1] = np.log(np.sin(np.maximum(signals.elevation_rad, 0.05)) / 0.7)
+            table[:, 2] = ~(signals.arc_start_s < signals.time_s)
+            table[:, 3] = (np.log1p(np.minimum(speed_mps, 100)) - 1)[epoch]
+            table[:, 4] = (34 - signals.cn0_dbhz) / 10
+            table[:, 5] = np.abs(ahead)
+        return span.shared.setdefault(__name__, _Surroundings(speed_mps, ahead, table))
 
 
 def conditions(span: Span, use: Ints, velocity_mps: Floats, group: str) -> tuple[Floats, Floats]:
@@ -35,22 +65,12 @@ def conditions(span: Span, use: Ints, velocity_mps: Floats, group: str) -> tuple
     A reflection always lengthens a code. It also makes the signal come from another side: then a
     satellite ahead seems to approach too slowly, and one behind to recede too slowly.
     """
-    signals, tuning, epoch = span.signals, span.tuning, span.signals.epoch[use]
-    speed_mps = np.sqrt((velocity_mps**2).sum(axis=1))
-    course = velocity_mps / np.hypot(speed_mps, tuning.course_mps)[:, None]
-    ahead = (signals.direction[use] * course[epoch]).sum(axis=1)
-    table = np.zeros((len(use), len(CONDITIONS)))
-    if tuning.conditions:
-        table[:, 0] = (signals.strength_db[use] + 5) / 10
-        table[:, 1] = np.log(np.sin(np.maximum(signals.elevation_rad[use], 0.05)) / 0.7)
-        table[:, 2] = ~(signals.arc_start_s < signals.time_s)[use]
-        table[:, 3] = (np.log1p(np.minimum(speed_mps, 100)) - 1)[epoch]
-        table[:, 4] = (34 - signals.cn0_dbhz[use]) / 10
-        table[:, 5] = np.abs(ahead)
-        if group in WARNED_BY:
-            column = MISFIT_GROUPS.index(WARNED_BY[group])
-            table[:, 6] = signals.misfit[span.earlier[use], column] * span.follows[use]
-    return table, np.ones(len(use)) if group == "code" else ahead * tuning.lean
+    around, tuning = _Surroundings.of(span, velocity_mps), span.tuning
+    table = around.conditions.take(use, axis=0)
+    if tuning.conditions and group in WARNED_BY:
+        misfit = span.signals.misfit[:, MISFIT_GROUPS.index(WARNED_BY[group])]
+        table[:, 6] = misfit[span.earlier[use]] * span.follows[use]
+    return table, np.ones(len(use)) if group == "code" else around.ahead[use] * tuning.lean
 
 
 def correlations(span: Span, group: str) -> list[float]:
@@ -86,15 +106,15 @@ def signal_noise(
     """
     signals, tuning = span.signals, span.tuning
     at_rest, moving = (-math.log(each) for each in correlations(span, group))
-    speed_mps = np.sqrt((velocity_mps**2).sum(axis=1))
-    fading = at_rest + max(moving - at_rest, 0) * speed_mps / tuning.typical_speed_mps
+    speed_mps = _Surroundings.of(span, velocity_mps).speed_mps
+    fading = at_rest + max(moving - at_rest, 0) / tuning.typical_speed_mps * speed_mps
     steps = fading * np.concatenate([[1 / at_rest], span.step_s])
-    elapsed, epoch, earlier = np.cumsum(steps), signals.epoch[use], span.earlier[use]
+    elapsed, epoch, earlier = steps.cumsum(), signals.epoch[use], span.earlier[use]
     since = np.where(earlier >= 0, elapsed[epoch] - elapsed[signals.epoch[earlier]], steps[epoch])
     share = np.maximum(np.tanh(since / 2), least_share) / span.bands[use]
     share *= tuning.shares[MISFIT_GROUPS.index(group)]
     table, lean = conditions(span, use, velocity_mps, group)
-    return Learned(group, sd * signals.thermal_scale[use, None], table, share, use, lean)
+    return Learned(group, sd * span.thermal_scale[use, None], table, share, use, lean)
 
 
 def memory_evidence(
@@ -110,7 +130,7 @@ def memory_evidence(
     # The few huge residuals must not decide it.
     scaled = values[:, 0] / residuals.sigma[:, 0] * span.settings.prior_scale**0.5
     size[signal[signal >= 0]] = np.tanh(scaled[signal >= 0] / 2)
-    steps = max(round(1 / float(np.median(span.step_s))), 1)
+    steps = max(round(1 / float(np.sort(span.step_s)[len(span.step_s) // 2])), 1)
     before, earlier = span.earlier, np.append(span.earlier, -1)
     for _ in range(steps - 1):
         before = earlier[before]

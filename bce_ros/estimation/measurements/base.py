@@ -45,14 +45,6 @@ def _resolved(span: Span) -> dict[int, Resolved]:
     return {epoch: each for epoch, each in enumerate(found) if each}
 
 
-def antenna_m(layout: Layout, states: Floats) -> Floats:
-    """Return where the antenna is at each of these states, (n, 3) ECEF."""
-    position_m = states[:, layout["position"]]
-    if OFFSET not in layout:
-        return position_m
-    return position_m + (states[:, None, layout[OFFSET]] @ _to_enu(layout, states))[:, 0]
-
-
 def _to_enu(layout: Layout, states: Floats) -> Floats:
     return enu_rotation(ecef_to_geodetic(states[:, layout["position"]]))
 
@@ -110,6 +102,11 @@ class Base(Measurement):
             anchor = Fixed(np.full((len(epoch), 1), tuning.anchor_m**-2))
             yield along(epoch, np.tile(np.eye(3), (len(phases), 1)), 0.0 * epoch, anchor)
 
+    def offset_m(self, layout: Layout, states: Floats) -> Floats | float:
+        if OFFSET not in layout:
+            return 0.0
+        return (states[:, None, layout[OFFSET]] @ _to_enu(layout, states))[:, 0]
+
     def amend(
         self, span: Span, layout: Layout, states: Floats, covariances: Floats, fixes: list[Fix]
     ) -> list[Fix]:
@@ -126,8 +123,8 @@ class Base(Measurement):
         calibrated = np.array([fix.covariance_m2 for fix in fixes])
         widen = np.linalg.cholesky(calibrated) @ np.linalg.inv(np.linalg.cholesky(alone))
         aided = widen @ aided @ widen.transpose(0, 2, 1)
-        amended = []
-        for k, (fix, position_m) in enumerate(zip(fixes, antenna_m(layout, states), strict=True)):
+        amended, antenna_m = [], states[:, layout["position"]] + self.offset_m(layout, states)
+        for k, (fix, position_m) in enumerate(zip(fixes, antenna_m, strict=True)):
             fix = replace(fix, position_m=position_m, covariance_m2=aided[k])
             amended.append(_joined(fix, resolved[k], to_enu[k], tuning) if k in resolved else fix)
         return amended

@@ -14,8 +14,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from bce_ros._native import dots, medians
 from bce_ros.arrays import Floats, Ints
-from bce_ros.estimation.frontend.clock_steps import whole_milliseconds_m
 from bce_ros.estimation.frontend.signals import NO_CHANNEL, Signals
 from bce_ros.estimation.graph.graph import Trajectory
 from bce_ros.estimation.graph.habits import Evidence
@@ -23,8 +23,11 @@ from bce_ros.estimation.graph.measurement import Measurement
 from bce_ros.estimation.graph.rows import Fixed, Rows, Term, student
 from bce_ros.estimation.graph.span import Span
 from bce_ros.estimation.graph.states import Layout, State
-from bce_ros.estimation.grouped import fill_gaps, medians
+from bce_ros.estimation.grouped import fill_gaps
+from bce_ros.gnss.constants import SPEED_OF_LIGHT_MPS
 from bce_ros.noise.loop import Solved
+
+MILLISECOND_M = SPEED_OF_LIGHT_MPS / 1000  # receivers step their clocks by multiples of this
 
 # The Jacobian is _FIXED + step * _TIMED. Its rows are the phase's clock, the code's and the drift.
 # Its columns are the previous clock and drift, and then this epoch's states in the order above.
@@ -34,9 +37,10 @@ _TIMED = np.array([[0, -0.5, 0, 0, -0.5, 0], [0, 0, 0, 0, 0, -1], [0, 0, 0, 0, 0
 
 def bias_terms(signals: Signals, use: Ints, layout: Layout) -> list[Term]:
     """Return the biases in these signals' codes: by system and band, and by GLONASS channel."""
+    ones = np.ones((len(use), 1))
     return [
-        (layout.own("bias"), layout.select("bias", signals.kind[use])),
-        (layout.own("channel_bias"), layout.select("channel_bias", signals.channel[use])),
+        (layout.own_by_label("bias", signals.kind[use]), ones),
+        (layout.own_by_label("channel_bias", signals.channel[use]), ones),
     ]
 
 
@@ -89,7 +93,7 @@ class Clock(Measurement):
         calibrated = ~bias[:, new].any(axis=1)
         if calibrated.any():
             jump_m = _median(code_m[calibrated]) - state[clock]
-            whole_m = whole_milliseconds_m(jump_m)
+            whole_m = _whole_milliseconds_m(jump_m)
             state[clock] += jump_m if abs(jump_m - whole_m) > span.tuning.clock_leap_m else whole_m
         for column in new:
             if bias[:, column].any():
@@ -103,7 +107,7 @@ class Clock(Measurement):
         own = np.concatenate([layout[name] for name in ("clock", "phase_step", "drift", "skew")])
         jacobian = _FIXED + step_s[:, None, None] * _TIMED
         at = np.concatenate([states[:-1, before], states[1:, own]], axis=1)
-        stepped_m = whole_milliseconds_m((jacobian @ at[:, :, None])[:, :, 0])
+        stepped_m = _whole_milliseconds_m((jacobian @ at[:, :, None])[:, :, 0])
         stepped_m[:, 2] = 0
 
         walk_mps = drift_walk_mps(span)
@@ -147,9 +151,14 @@ def drift_walk_mps(span: Span) -> float:
     return min(max(learned, tuning.drift_walk_range_mps[0]), tuning.drift_walk_range_mps[1])
 
 
+def _whole_milliseconds_m(jump_m: Floats) -> Floats:
+    """Return the nearest deliberate clock step."""
+    return MILLISECOND_M * np.rint(jump_m / MILLISECOND_M)
+
+
 def _ahead_m(span: Span, layout: Layout, states: Floats) -> Floats:
     """Return what the position takes from each signal's code and phase. The rest is the clock's."""
-    return (span.signals.direction * states[:, layout["position"]][span.signals.epoch]).sum(axis=1)
+    return dots(span.signals.direction, states[:, layout["position"]][span.signals.epoch])
 
 
 def _phase_changes_m(span: Span, ahead_m: Floats) -> Floats:

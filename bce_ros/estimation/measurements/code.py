@@ -48,9 +48,9 @@ class Code(Measurement):
         use = np.flatnonzero(span.counted & np.isfinite(signals.code_m))
         least = tuning.code_alone_share * ~span.has_carrier[signals.epoch[use]]
         terms = [
-            (layout.own("position"), -signals.direction[use]),
+            (layout.own("position"), -signals.direction.take(use, axis=0)),
             (layout.own("clock"), np.ones((len(use), 1))),
-            (layout.own("ionosphere"), signals.ionosphere[use]),
+            (layout.own("ionosphere"), signals.ionosphere.take(use, axis=0)),
             *bias_terms(signals, use, layout),
         ]
         noise = signal_noise("code", span, use, tuning.code_sd_m, velocity_mps, least)

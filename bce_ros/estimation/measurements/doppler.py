@@ -40,7 +40,7 @@ class Doppler(Measurement):
         signals, tuning, velocity_mps = span.signals, span.tuning, states[:, layout["velocity"]]
         use = np.flatnonzero(span.counted & np.isfinite(signals.rate_mps))
         terms = [
-            (layout.own("velocity"), -signals.direction[use]),
+            (layout.own("velocity"), -signals.direction.take(use, axis=0)),
             (layout.own("drift"), np.ones((len(use), 1))),
         ]
         noise = signal_noise("doppler", span, use, tuning.doppler_sd_mps, velocity_mps)

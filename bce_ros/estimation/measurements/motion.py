@@ -107,7 +107,7 @@ def _standstill_pull(span: Span, drift_mps: Floats) -> Floats:
     estimated speed is. Without Doppler or phase, nothing could overcome it, and it is left out.
     """
     signals, tuning = span.signals, span.tuning
-    sd_mps = np.hypot(tuning.doppler_sd_mps * signals.thermal_scale, tuning.still_doppler_floor_mps)
+    sd_mps = np.hypot(tuning.doppler_sd_mps * span.thermal_scale, tuning.still_doppler_floor_mps)
     off = (signals.rate_mps - drift_mps[signals.epoch]) / (tuning.still_doppler_sds * sd_mps)
     fits = 1 / (1 + np.where(np.isnan(off), 0.0, off) ** 2)
     count = np.maximum(np.bincount(signals.epoch, minlength=len(span)), 1)

@@ -42,11 +42,11 @@ class PhaseChange(Measurement):
         signals, use = span.signals, np.flatnonzero(span.on_arc)
         earlier = span.earlier[use]
         terms = [
-            (layout.previous("position"), signals.direction[earlier]),
-            (layout.previous("ionosphere"), signals.ionosphere[earlier]),
-            (layout.own("position"), -signals.direction[use]),
+            (layout.previous("position"), signals.direction.take(earlier, axis=0)),
+            (layout.previous("ionosphere"), signals.ionosphere.take(earlier, axis=0)),
+            (layout.own("position"), -signals.direction.take(use, axis=0)),
             (layout.own("phase_step"), np.ones((len(use), 1))),
-            (layout.own("ionosphere"), -signals.ionosphere[use]),
+            (layout.own("ionosphere"), -signals.ionosphere.take(use, axis=0)),
         ]
         sd_m, velocity_mps = span.tuning.phase_change_sd_m, states[:, layout["velocity"]]
         noise = signal_noise("phase_change", span, use, sd_m, velocity_mps)

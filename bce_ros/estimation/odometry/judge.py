@@ -64,7 +64,6 @@ class Judge:
             + tuning.witness_slack_s * np.where(seen.valid, jerk_mps2, 0.0)
         )
         witness = Witness(span, near_m, slack_mps)
-        free_mps, free_variance, free_fit = witness.free_fit()
         rates_mps2 = (seen.acceleration_mps2 * np.exp(-1j * np.angle(seen.velocity_mps))).real
         rows = []
         for k, (now_s, speed) in enumerate(zip(time_s.tolist(), speed_mps.tolist(), strict=True)):
@@ -78,10 +77,11 @@ class Judge:
                 lurch |= min(abs(sudden_mps), abs(change_mps)) > tuning.sudden_mps * seconds
                 odds = tuning.lurch_slip_odds * lurch
                 self._predict(step_s, speed, abs(seen.yaw_rate_radps[k]), odds, odds)
+                free_mps, free_variance, free_fit = witness.free_fit(k)
                 fits = witness.log_likelihoods(k, self._scale * seen.velocity_mps[k] * _RING)
-                self._correct(fits - free_fit[k], min(step_s, 1.0))
-                if free_variance[k] < (tuning.ratio_precision * min(speed, abs(free_mps[k]))) ** 2:
-                    self._count_ratio(abs(free_mps[k]) / speed, min(step_s, 1.0))
+                self._correct(fits - free_fit, min(step_s, 1.0))
+                if free_variance < (tuning.ratio_precision * min(speed, abs(free_mps))) ** 2:
+                    self._count_ratio(abs(free_mps) / speed, min(step_s, 1.0))
             else:  # whatever comes after a gap is as likely sound as not
                 self._predict(step_s, 0.0, 0.0, 1.0, 0.0)
                 self._predict(0.0, 0.0, 0.0, 0.0, 0.5)

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from bce_ros._native import sample_track
 from bce_ros.arrays import Bools, Floats
 from bce_ros.estimation.tuning import Tuning
 from bce_ros.gnss.odometry import Odometry
@@ -22,7 +23,7 @@ Planar = NDArray[np.complex128]
 SPACING_S = 0.02  # closer samples are merged, which bounds the memory at any rate
 FURTHEST_M = 1e8  # a position beyond is no measurement
 
-# The columns of the log. All but the time are sums of the steps so far.
+# The columns of the log, which `native/track.hpp` reads. All but the time are running sums.
 _TIME, _X, _Y, _Z, _YAW, _FORWARD, _LEFT, _BREAKS = range(8)
 
 
@@ -47,7 +48,7 @@ class Track:
 
     def __init__(self, tuning: Tuning) -> None:
         self._tuning = tuning
-        self._log, self._count = np.zeros((8, 256)), 0
+        self._log, self._count = np.zeros((256, 8)), 0
         self._velocity_mps: complex | None = None  # of the last steps, in the base frame
         self.last: Odometry | None = None  # with its quaternion normalised
 
@@ -59,7 +60,7 @@ class Track:
     @property
     def end_yaw_rad(self) -> float:
         """The track's yaw at the newest sample."""
-        return float(self._log[_YAW, self._count - 1])
+        return float(self._log[self._count - 1, _YAW])
 
     def add(self, sample: Odometry, antenna_m: Triple) -> bool:
         """Take in a sample, and return whether it could be used."""
@@ -75,11 +76,11 @@ class Track:
         sample = Odometry(sample.time_s, sample.position_m, (x, y, z, w), antenna_m)
         row = self._next_row(self.last, sample) if self.last else [sample.time_s, *[0.0] * 7]
         count, log = self._count, self._log
-        if count > 1 and log[_TIME, count - 1] - log[_TIME, count - 2] < SPACING_S:
-            count -= log[_BREAKS, count - 2] == row[_BREAKS]
-        if count == log.shape[1]:
-            self._log = log = np.concatenate([log, np.zeros_like(log)], axis=1)
-        log[:, count] = row
+        if count > 1 and log[count - 1, _TIME] - log[count - 2, _TIME] < SPACING_S:
+            count -= log[count - 2, _BREAKS] == row[_BREAKS]
+        if count == len(log):
+            self._log = log = np.concatenate([log, np.zeros_like(log)])
+        log[count] = row
         self._count, self.last = int(count) + 1, sample
         return True
 
@@ -118,57 +119,19 @@ class Track:
             span_s = max(step_s, tuning.odometry_smoothing_s)
             self._velocity_mps += (step_m - self._velocity_mps * step_s) / span_s
 
-        row = self._log[:, self._count - 1].tolist()
+        row = self._log[self._count - 1].tolist()
         moved_m = step_m * cmath.exp(1j * (row[_YAW] + turn_rad / 2))
         steps = moved_m.real, moved_m.imag, rise_m, turn_rad, step_m.real, step_m.imag, broken
         return [sample.time_s, *(a + b for a, b in zip(row[1:], steps, strict=True))]
 
     def forget_before(self, time_s: float) -> None:
         """Drop the samples that are well before this time, once they are half of all."""
-        old = int(np.searchsorted(self._log[_TIME, : self._count], time_s)) - 1
+        old = int(np.searchsorted(self._log[: self._count, _TIME], time_s)) - 1
         if 2 * old > self._count:
             self._count -= old
-            self._log[:, : self._count] = self._log[:, old : old + self._count].copy()
+            self._log[: self._count] = self._log[old : old + self._count].copy()
 
     def at(self, time_s: Floats) -> Sampled:
         """Return the track at these times, of any shape. It needs at least one sample."""
-        log = self._log[:, : self._count]
-        times = log[_TIME]
-        # Rates come from three points around the time, or from the last three that there are.
-        after = np.minimum(np.searchsorted(times, time_s), len(times) - 1)
-        half_s = np.maximum(
-            times[after] - times[np.maximum(after - 1, 0)], self._tuning.odometry_smoothing_s
-        )
-        middle_s = np.minimum(np.maximum(time_s, times[0] + half_s), times[-1] - half_s)
-        points_s = np.stack([middle_s - half_s, middle_s, middle_s + half_s, time_s])
-        later = np.minimum(np.maximum(np.searchsorted(times, points_s), 1), len(times) - 1)
-        low, high = log[:, later - 1], log[:, later]
-        share = (points_s - low[_TIME]) / np.maximum(high[_TIME] - low[_TIME], 1e-9)
-        points = low + np.minimum(np.maximum(share, 0), 1) * (high - low)
-        first, centre, last, own = (points[:, k] for k in range(4))
-        change = (first - 2 * centre + last) / half_s**2
-        rate = (last - first) / (2 * half_s) + change * np.minimum(time_s - middle_s, 2 * half_s)
-
-        ahead_s = np.maximum(time_s - times[-1], 0)
-        body_mps = rate[_FORWARD] + 1j * rate[_LEFT]
-        turn_rad = rate[_YAW] * ahead_s
-        facing = np.exp(1j * (own[_YAW] + turn_rad))
-        body_mps2 = change[_FORWARD] + 1j * change[_LEFT]
-        further_m = (
-            (body_mps - body_mps2 * ahead_s / 2) * ahead_s * facing * np.exp(-0.5j * turn_rad)
-        )
-        covered = (time_s >= times[0]) & (middle_s - half_s >= times[0] - 1e-6)
-        return Sampled(
-            place_m=own[_X] + 1j * own[_Y] + further_m,
-            height_m=own[_Z] + rate[_Z] * ahead_s,
-            yaw_rad=own[_YAW] + turn_rad,
-            forward_m=own[_FORWARD] + rate[_FORWARD] * ahead_s,
-            velocity_mps=body_mps * facing,
-            acceleration_mps2=(body_mps2 + 1j * rate[_YAW] * body_mps) * facing,
-            yaw_rate_radps=rate[_YAW],
-            ahead_s=ahead_s,
-            valid=covered
-            & (first[_BREAKS] == last[_BREAKS])
-            & (ahead_s <= self._tuning.odometry_ahead_s + half_s),
-            breaks=own[_BREAKS],
-        )
+        limits_s = self._tuning.odometry_smoothing_s, self._tuning.odometry_ahead_s
+        return Sampled(*sample_track(self._log[: self._count], time_s, *limits_s))

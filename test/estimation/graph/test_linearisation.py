@@ -6,10 +6,11 @@ import numpy as np
 import pytest
 
 from bce_ros import Settings
+from bce_ros._native import Equations
 from bce_ros.errors import SingularGraphError
 from bce_ros.estimation.frontend.arcs import join_arcs
 from bce_ros.estimation.frontend.signals import linearise, usable
-from bce_ros.estimation.graph.chain import Chain
+from bce_ros.estimation.graph.chain import STRETCH, Chain
 from bce_ros.estimation.graph.graph import Graph
 from bce_ros.estimation.graph.held_out import HeldOut
 from bce_ros.estimation.graph.measurement import Measurement, extended, started
@@ -49,12 +50,12 @@ def assumed(graph):
 
 
 def dense(chain):
-    epochs, size = len(chain.gradient), chain.gradient.shape[1] // 2
+    epochs, size, factors = chain.epochs, chain.size, chain.factors(0, chain.epochs)
     hessian, gradient = np.zeros(((epochs + 1) * size,) * 2), np.zeros((epochs + 1) * size)
     for k in range(epochs):
         both = slice(k * size, (k + 2) * size)
-        hessian[both, both] += chain.hessian[k]
-        gradient[both] += chain.gradient[k]
+        hessian[both, both] += factors.hessian[k]
+        gradient[both] += factors.gradient[k]
     return hessian[size:, size:], gradient[size:]
 
 
@@ -105,22 +106,38 @@ def test_normal_equations_equal_those_of_numerical_derivatives(drive, paper):
         np.testing.assert_allclose(total - rest, part, atol=1e-5 * np.abs(part).max())
 
 
-def test_step_and_covariances_equal_those_of_the_dense_system():
+def chain_of(hessian, gradient):
+    def fill(factors):
+        rows = slice(factors.first, factors.first + len(factors.gradient))
+        factors.hessian[:], factors.gradient[:] = hessian[rows], gradient[rows]
+
+    return Chain(len(gradient), gradient.shape[1] // 2, fill)
+
+
+@pytest.mark.parametrize("epochs", [1, 2, 3, STRETCH, STRETCH + 1, 2 * STRETCH + 5])
+def test_step_and_covariances_equal_those_of_the_dense_system(epochs):
     rng = np.random.default_rng(1)
-    roots = rng.normal(size=(9, 8, 8))
-    chain = Chain(roots @ roots.transpose(0, 2, 1), rng.normal(size=(9, 8)))
+    roots = rng.normal(size=(epochs, 8, 8))
+    chain = chain_of(roots @ roots.transpose(0, 2, 1), rng.normal(size=(epochs, 8)))
     hessian, gradient = dense(chain)
     posterior, covariance = chain.eliminate(), np.linalg.inv(hessian)
     np.testing.assert_allclose(posterior.step.ravel(), covariance @ gradient)
-    pairs = posterior.covariance(np.arange(8))
-    for k in range(1, 9):
-        both = slice(4 * k - 4, 4 * k + 4)
-        np.testing.assert_allclose(pairs[k], covariance[both, both], atol=1e-10)
+    np.testing.assert_allclose(posterior.last_information, np.linalg.inv(covariance[-4:, -4:]))
+    marginals = {k: each for at, part in posterior.marginals() for k, each in enumerate(part, at)}
+    slopes = rng.normal(size=(epochs, 8))
+    equations = Equations(np.arange(epochs), np.zeros(epochs), [(np.arange(8), slopes)])
+    (variances,) = posterior.variances([equations])
+    padded = np.pad(covariance, (4, 0))
+    for k in range(epochs):
+        pair = padded[4 * k : 4 * k + 8, 4 * k : 4 * k + 8]
+        np.testing.assert_allclose(marginals[k], pair[4:, 4:], atol=1e-10)
+        assert variances[k, 0] == pytest.approx(slopes[k] @ pair @ slopes[k])
 
 
-def test_an_undetermined_chain_is_an_error_of_ours():
+@pytest.mark.parametrize("epochs", [1, 2, 3])
+def test_an_undetermined_chain_is_an_error_of_ours(epochs):
     with pytest.raises(SingularGraphError):
-        Chain(np.zeros((3, 4, 4)), np.ones((3, 4))).eliminate()
+        chain_of(np.zeros((epochs, 4, 4)), np.ones((epochs, 4))).eliminate()
 
 
 def test_the_marginal_prior_stands_for_the_epochs_that_left(drive):

@@ -1,0 +1,143 @@
+"""The compiled loops of `native/`. Tables are read by their columns' names."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bce_ros.arrays import Bools, Floats, Ints
+
+def concatenated(tables: list[dict[str, Any]], /) -> dict[str, Any]:
+    """Return each column of one or more tables, joined."""
+
+def dots(a: Floats, b: Floats, /) -> Floats:
+    """Return the scalar product of each pair of rows."""
+
+def medians(values: Floats, group: Ints, groups: int, /) -> Floats:
+    """Return the lower median of each group's finite values, or NaN where it has none."""
+
+def follow(values: Floats, earlier: Ints, keep: Floats, /) -> None:
+    """Replace each row by a running mean that keeps so much of its earlier row, or of zero."""
+
+def earlier_rows(track: Ints, /) -> Ints:
+    """Return for each row the latest earlier row of its track, or -1."""
+
+def ecef_to_geodetic(ecef: Floats, /) -> Floats:
+    """Return latitude, longitude and height, (n, 3)."""
+
+def enu_rotations(places: Floats, /) -> Floats:
+    """Return the rotations from ECEF, (n, 3, 3), at rows that begin with latitude and longitude."""
+
+def broadcast_states(
+    clocks: Floats, kepler: Floats, glonass: Floats, index: Ints, time: Floats, flight: Floats, /
+) -> tuple[Floats, Floats, Floats, Floats]:
+    """Return position, velocity, clock and drift. GLONASS's rows are counted after Kepler's."""
+
+def slant_delay(
+    model: Any, time_s: Floats, lat: Floats, lon: Floats, elevation: Floats, azimuth: Floats, /
+) -> tuple[Floats, Floats]:
+    """Return the ionosphere's slant delay on L1 in metres, and its ratio to the vertical."""
+
+def sun_directions(time_s: Floats, /) -> Floats:
+    """Return ECEF unit vectors towards the Sun, (n, 3)."""
+
+def from_body(body: Floats, position: Floats, time_s: Floats, geostationary: Bools, /) -> Floats:
+    """Return in ECEF the vectors (n, 3) that are given in their satellites' axes."""
+
+def sight(ranges: Any, geostationary: Bools, receiver_m: Floats, model: Any, /) -> tuple[Any, ...]:
+    """Return the columns of `Sight`."""
+
+def single_points(ranges: Any, epochs: int, tuning: Any, /) -> Floats:
+    """Return each epoch's rough ECEF position (epochs, 3), or NaN where its code gives none."""
+
+def misfits_m(ranges: Any, receiver_m: Floats, /) -> Floats:
+    """Return the ascending sizes of one epoch's code residuals, with a clock for each system.
+
+    The residual that sets each clock is left out, so three or fewer prove nothing of a solution.
+    """
+
+def screen_votes(earlier: Any, ranges: Any, tuning: Any, /) -> Floats:
+    """Return for each epoch and kind how surely it is noise, from 0 to 1, or NaN."""
+
+def arcs(
+    earlier: Any, ranges: Any, windup_cycles: Floats, one_clock: bool, tuning: Any, /
+) -> tuple[Ints, Floats]:
+    """Return the first row of each row's arc, and each epoch's two clock jumps in metres.
+
+    The rows and the wind-up are those of the earlier epoch, if any, and then those of `ranges`.
+    """
+
+class Factors:
+    """Normal equations over (previous state, state), for the epochs from `first` to `end`."""
+
+    first: int
+    hessian: Floats  # (epochs, 2 D, 2 D)
+    gradient: Floats  # (epochs, 2 D) of the log likelihood
+
+    def __init__(self, first: int, end: int, size: int, /) -> None: ...
+    def add_wander(
+        self, states: Floats, columns: Ints, keep: Floats, weight: Floats, /
+    ) -> None: ...
+
+class Equations:
+    """The Jacobian and the observations of `Rows`."""
+
+    def __init__(self, epoch: Ints, observed: Floats, terms: Sequence[Any], /) -> None: ...
+    def residuals(self, states: Floats, /) -> Floats:
+        """Return observed minus modelled (n, d), given each epoch's state."""
+
+    def zeros(self) -> Floats:
+        """Return (n, d) of them."""
+
+    def write_variances(self, blocks: Floats, first: int, size: int, found: Floats, /) -> None:
+        """Write the variances of the modelled values, for the epochs of these covariances."""
+
+    def add_to(
+        self,
+        factors: Factors,
+        values: Floats,
+        information: Floats,
+        mean: Floats | None,
+        share: Floats | None,
+        /,
+    ) -> None:
+        """Add the normal equations of residuals (n, d). Information is (n, d, d) or (n, d)."""
+
+def weighted_squares(values: Floats, mean: Floats, information: Floats, /) -> float:
+    """Return the sum of the squared errors, each whitened by its information."""
+
+def held_out(
+    values: Floats, noise: Any, share: Floats, spread: Floats, is_fresh: bool, /
+) -> tuple[Floats, Floats]:
+    """Return the `held_out` and the `doubt` of residuals that were solved under this noise."""
+
+def solve_short(factors: Factors, /) -> tuple[Floats, Floats, Floats, Floats]:
+    """Return the step, the last information and covariance, and the conditional of two epochs."""
+
+def definite_inverse(matrix: Floats, /) -> Floats:
+    """Return the inverse. Raises RuntimeError unless the matrix is positive definite."""
+
+def conditionals_to_covariances(blocks: Floats, following: Floats, /) -> None:
+    """Turn a chain's conditionals into its covariances, in place."""
+
+def components(shape: Any, learning: Any, residuals: Any, /) -> Floats:
+    """Return each component's weight, mean and standard deviation at each residual, (3, n, k)."""
+
+def densities(shape: Any, learning: Any, residuals: Any, /) -> Floats:
+    """Return the mixture's density at each residual, times the root of two pi."""
+
+def derivatives(shape: Any, learning: Any, residuals: Any, count: Floats, /) -> tuple[Floats, ...]:
+    """Return the fields of the mixture's `_Expectation`."""
+
+def assign(shape: Any, learning: Any, residuals: Any, /) -> tuple[Floats, Floats, Ints]:
+    """Return the fields of `Noise`."""
+
+def sample_track(log: Floats, time_s: Floats, smoothing: float, ahead: float, /) -> tuple[Any, ...]:
+    """Return the fields of `Sampled`."""
+
+def free_fit(table: Floats, speed_sd_mps: float, /) -> tuple[complex, float, float]:
+    """Return the velocity that fits best, its variance, and the log likelihood of any at all."""
+
+def velocity_fits(table: Floats, velocity_mps: NDArray[np.complex128], /) -> Floats:
+    """Return each velocity's log likelihood."""

@@ -1,0 +1,74 @@
+// Medians and products of rows, which may be grouped by epoch or by signal.
+#pragma once
+
+#include <numeric>
+#include <unordered_map>
+
+#include "array.hpp"
+
+// The finite ones among some values.
+class Sample {
+ public:
+  Sample() = default;
+  explicit Sample(std::size_t expected) { values_.reserve(expected); }
+
+  void add(double value) {
+    if (std::isfinite(value)) values_.push_back(value);
+  }
+  Index count() const { return values_.size(); }
+
+  // The lower median, or NaN.
+  double median() {
+    if (values_.empty()) return NaN;
+    auto middle = values_.begin() + (count() - 1) / 2;
+    std::nth_element(values_.begin(), middle, values_.end());
+    return *middle;
+  }
+
+  double median_distance(double centre) const {
+    Sample distances(values_.size());
+    for (double value : values_) distances.add(std::abs(value - centre));
+    return distances.median();
+  }
+
+ private:
+  std::vector<double> values_;
+};
+
+inline Floats medians(Floats values, Ints group, Index groups) {
+  std::vector<Sample> samples(groups);
+  for (Index i = 0; i < values.size(); ++i) samples.at(group[i]).add(values[i]);
+  auto found = Floats::zeros({groups});
+  for (Index k = 0; k < groups; ++k) found[k] = samples[k].median();
+  return found;
+}
+
+inline Ints earlier_rows(Ints track) {
+  auto earlier = Ints::zeros({track.size()});
+  std::unordered_map<Index, Index> latest;
+  for (Index i = 0; i < track.size(); ++i) {
+    Index& row = latest.try_emplace(track[i], -1).first->second;
+    earlier[i] = row;
+    row = i;
+  }
+  return earlier;
+}
+
+inline Floats dots(Floats a, Floats b) {
+  auto found = Floats::zeros({a.rows()});
+  for (Index i = 0, width = a.width(); i < a.rows(); ++i) {
+    const double *left = a.row(i, width), *right = b.row(i, width);
+    found[i] = std::inner_product(left, left + width, right, 0.0);
+  }
+  return found;
+}
+
+// Replaces each row that goes on from an earlier one by a running mean, which keeps so much of that
+// one's. A row that does not, with -1, goes on from zero.
+inline void follow(Floats values, Ints earlier, Floats keep) {
+  for (Index i = 0; i < values.rows(); ++i) {
+    for (Index k = 0; k < values.width(); ++k) {
+      values(i, k) += keep[i] * ((earlier[i] < 0 ? 0 : values(earlier[i], k)) - values(i, k));
+    }
+  }
+}

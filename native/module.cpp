@@ -1,0 +1,60 @@
+// bce_ros._native: the loops over single signals that numpy would run as hundreds of tiny calls.
+// bce_ros/_native.pyi describes each function. All is one unit, so pybind11 is compiled once.
+
+#include "arcs.hpp"
+#include "mixture.hpp"
+#include "orbits.hpp"
+#include "rows.hpp"
+#include "screen.hpp"
+#include "sight.hpp"
+#include "single_point.hpp"
+#include "table.hpp"
+#include "witness.hpp"
+
+PYBIND11_MODULE(_native, module) {
+  module.def("concatenated", concatenated);
+  module.def("dots", dots);
+  module.def("medians", medians);
+  module.def("follow", follow);
+  module.def("earlier_rows", earlier_rows);
+
+  module.def("ecef_to_geodetic", ecef_to_geodetic);
+  module.def("enu_rotations", enu_rotations);
+  module.def("broadcast_states", broadcast_states);
+  module.def("slant_delay", slant_delay);
+  module.def("sun_directions", sun_directions);
+  module.def("from_body", from_body);
+  module.def("sight", sight);
+
+  module.def("single_points", single_points);
+  module.def("misfits_m", misfits_m);
+  module.def("screen_votes", screen_votes);
+  module.def("arcs", arcs);
+
+  py::class_<Factors>(module, "Factors", py::module_local())
+      .def(py::init<Index, Index, Index>())
+      .def_readonly("first", &Factors::first)
+      .def_readonly("hessian", &Factors::hessian)
+      .def_readonly("gradient", &Factors::gradient)
+      .def("add_wander", &Factors::add_wander);
+  py::class_<Equations>(module, "Equations", py::module_local())
+      .def(py::init<Ints, Floats, py::sequence>())
+      .def("residuals", &Equations::residuals)
+      .def("zeros", &Equations::zeros)
+      .def("write_variances", &Equations::write_variances)
+      .def("add_to", &Equations::add_to);
+  module.def("weighted_squares", weighted_squares);
+  module.def("held_out", held_out);
+  module.def("solve_short", solve_short);
+  module.def("definite_inverse", definite_inverse);
+  module.def("conditionals_to_covariances", conditionals_to_covariances);
+
+  module.def("components", components);
+  module.def("densities", densities);
+  module.def("derivatives", derivatives);
+  module.def("assign", assign);
+
+  module.def("sample_track", sample_track);
+  module.def("free_fit", free_fit);
+  module.def("velocity_fits", velocity_fits);
+}

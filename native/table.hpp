@@ -1,0 +1,36 @@
+// Joins tables whose columns are arrays, without numpy's cost for each small array.
+#pragma once
+
+#include "array.hpp"
+
+// Takes each table's columns by name. A column's type and shape are those of the first table's.
+inline py::dict concatenated(py::list tables) {
+  py::dict joined;
+  std::vector<py::array> parts;
+  for (auto [name, column] : tables[0].cast<py::dict>()) {
+    auto first = column.cast<py::array>();
+    std::vector<py::ssize_t> shape(first.shape(), first.shape() + first.ndim());
+    bool alike = first.dtype().kind() != 'O';
+    shape.at(0) = 0, parts.clear();
+    for (py::handle table : tables) {
+      py::array& part = parts.emplace_back(py::object(table[name]));
+      alike = alike && part.dtype().is(first.dtype()) && part.flags() & py::array::c_style &&
+              std::equal(shape.begin() + 1, shape.end(), part.shape() + 1,
+                         part.shape() + std::max<py::ssize_t>(part.ndim(), 1));
+      shape[0] += part.shape(0);
+    }
+    if (!alike) {
+      py::list all;
+      for (const py::array& part : parts) all.append(part);
+      joined[name] = py::module_::import("numpy").attr("concatenate")(all);
+      continue;
+    }
+    py::array whole(first.dtype(), shape);
+    char* to = static_cast<char*>(whole.mutable_data());
+    for (const py::array& part : parts) {
+      to = std::copy_n(static_cast<const char*>(part.data()), part.nbytes(), to);
+    }
+    joined[name] = whole;
+  }
+  return joined;
+}
