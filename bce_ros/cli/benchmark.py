@@ -6,13 +6,15 @@ import argparse
 import os
 import tempfile
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
 from bce_ros.errors import SettingsError
-from bce_ros.evaluation.benchmark import baselines, drives, learning, load, odometry
+from bce_ros.evaluation.benchmark import baselines, drives, learning, load, odometry, real_time
 from bce_ros.evaluation.benchmark.cases import FAULTS_PROGRAM, MODES, PARTS, Plan
 from bce_ros.evaluation.benchmark.results import Section, markdown
 from bce_ros.evaluation.benchmark.runs import Bench, find_drives
+from bce_ros.evaluation.benchmark.study import NOT_RUN
 from bce_ros.programs.console import say
 
 SECTIONS: dict[str, Callable[[Bench], Section]] = {
@@ -23,12 +25,15 @@ SECTIONS: dict[str, Callable[[Bench], Section]] = {
     "odometry": odometry.odometry,
     "learning": learning.learning,
     "time": drives.timing,
-    "real-time": load.real_time,
+    "real-time": real_time.real_time,
+    "latency": real_time.latency,
     "memory": load.memory,
     "scaling": load.scaling,
     "reading": load.reading,
     "methods": drives.methods,
 }
+QUICK_SECTIONS = ("odometry", "learning", "time", "real-time", "scaling")
+QUICK_DRIVES, QUICK_LENGTH = 3, 0.25
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -41,10 +46,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="A drive, or a folder of them. Each has input/, truth.csv and optionally epochs.txt.",
     )
     parser.add_argument(
+        "--quick",
+        action="store_true",
+        help="A check of a few minutes, before a commit: every drive's plain scores; time and "
+        f"odometry on the {QUICK_DRIVES} smallest; and short simulated drives.",
+    )
+    parser.add_argument(
         "--sections",
         nargs="+",
         choices=SECTIONS,
-        default=list(SECTIONS),
         metavar="NAME",
         help=f"Run only these of: {', '.join(SECTIONS)}.",
     )
@@ -58,9 +68,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--length",
         type=float,
-        default=1.0,
         metavar="FACTOR",
-        help="Scale the simulated drives' durations, for a quick trial. Default: 1.",
+        help="Scale the simulated drives' durations, for a trial. Default: 1.",
     )
     group = parser.add_argument_group("the sections odometry and learning")
     for flag, names in ("--parts", PARTS), ("--modes", MODES):
@@ -68,7 +77,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
             flag,
             nargs="*",
             choices=names,
-            default=list(names),
             metavar="NAME",
             help=f"Solve only these of: {', '.join(names)}.",
         )
@@ -88,6 +96,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Run the sections. A missed target is a result; only a run that fails makes this fail."""
+    defaults = {"sections": SECTIONS, "length": 1.0, "parts": PARTS, "modes": MODES}
+    if args.quick:
+        defaults |= {"sections": QUICK_SECTIONS, "length": QUICK_LENGTH, "parts": ("plain",)}
+    vars(args).update({key: value for key, value in defaults.items() if vars(args)[key] is None})
     if args.jobs < 1:
         raise SettingsError(f"--jobs must be at least 1, not {args.jobs}")
     if not 0 < args.length <= 100:
@@ -100,10 +112,16 @@ def run(args: argparse.Namespace) -> int:
     sections = []
     with tempfile.TemporaryDirectory(prefix="bce-benchmark-") as scratch:
         bench = Bench(found, Path(scratch), args.jobs, args.length, say, plan=plan)
+        bench.most_drives = QUICK_DRIVES if args.quick else None
         for name in filter(args.sections.__contains__, SECTIONS):
             try:
                 sections.append(SECTIONS[name](bench))
             except Exception as error:  # the other sections' results took long to get
                 bench.fail(f"{name}: {type(error).__name__}: {error}")
+    if args.quick:
+        sections = [
+            replace(section, targets=[t for t in section.targets if t.comparison != NOT_RUN])
+            for section in sections
+        ]
     print(markdown(sections, bench.failures, args.length))
     return int(bool(bench.failures))

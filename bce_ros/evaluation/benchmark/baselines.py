@@ -67,7 +67,7 @@ Results = dict[tuple[Path, Solver], Figures]
 def recorded(bench: Bench) -> Section:
     """Score the default method with a real base, in batch and live, beside RTKLIB."""
     pairs = _pairs(bench.drives)
-    results = _run_all(bench, pairs, REFERENCE_M)
+    results = _run_all(bench, pairs, REFERENCE_M, jobs=1)  # one at a time, as they are timed
     targets = []
     for pair in pairs:
         live_m, batch_m = (results[pair, solver].score_mm / 1000 for solver in (LIVE, BATCH))
@@ -83,6 +83,12 @@ def recorded(bench: Bench) -> Section:
         f"Wrong is the share of the fixed positions that are over {WRONG_M} m off. Inside allows "
         f"for the reference's own {REFERENCE_M} m. RTKLIB is its forward kinematic solution."
     )
+    ours_s, theirs_s = (
+        sum(results.get((pair, solver), Figures()).wall_s for pair in pairs) or math.nan
+        for solver in (LIVE, RTKLIB)
+    )
+    figure, beside = "With a base: whole-process time over RTKLIB's, live", f"{ours_s:.1f} s"
+    targets.append(Target(figure, ours_s / theirs_s, "times", at_most=5, comparison=beside))
     targets += _honesty(results, "With a base")
     return Section("With a base", about, HEADER, _rows(results), targets)
 
@@ -95,7 +101,7 @@ def simulated(bench: Bench) -> Section:
     pairs = [bench.scratch / "pairs" / name for name in SIMULATED]
     for pair, scenario in zip(pairs, SIMULATED.values(), strict=True):
         write_drive(Drive(replace(scenario, duration_s=SIMULATED_S * bench.length)), pair)
-    results = _run_all(bench, pairs, 0.0)
+    results = _run_all(bench, pairs, 0.0, bench.jobs)
     about = "Simulated, on one band. At the zero baseline, both receiver grades share one antenna."
     targets = _honesty(results, "With a simulated base")
     return Section("With a simulated base", about, HEADER, _rows(results), targets)
@@ -122,7 +128,7 @@ def _rows(results: Results) -> list[list[Cell]]:
     return [[pair.name, solver.title, *figures] for (pair, solver), figures in results.items()]
 
 
-def _run_all(bench: Bench, pairs: list[Path], reference_m: float) -> Results:
+def _run_all(bench: Bench, pairs: list[Path], reference_m: float, jobs: int) -> Results:
     def run(job: tuple[Path, Solver]) -> Figures:
         pair, solver = job
         try:
@@ -136,9 +142,9 @@ def _run_all(bench: Bench, pairs: list[Path], reference_m: float) -> Results:
         bench.say(f"{solver.title} with a base on {pair.name}: {figures.score_mm:.0f} mm")
         return figures
 
-    jobs = list(product(pairs, [BATCH, LIVE, *[RTKLIB] * all(map(shutil.which, PROGRAMS))]))
-    with ThreadPoolExecutor(bench.jobs) as pool:
-        return dict(zip(jobs, pool.map(run, jobs), strict=True))
+    runs = list(product(pairs, [BATCH, LIVE, *[RTKLIB] * all(map(shutil.which, PROGRAMS))]))
+    with ThreadPoolExecutor(jobs) as pool:
+        return dict(zip(runs, pool.map(run, runs), strict=True))
 
 
 def _command(solver: Solver, pair: Path, folder: Path) -> tuple[Command, Path]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import astuple
+from itertools import product
 
 import numpy as np
 
@@ -16,15 +17,15 @@ from bce_ros.settings import METHODS
 
 MODES = {"batch": BATCH, "live": LIVE}
 KERNELS = [Solver(method, live=True) for method in ("huber", "cauchy", "dcs")]
-URBAN_SCORE_M = {BATCH: 4.5, LIVE: 6.0}
-TIME_OVER_RTKLIB = {BATCH: 6, LIVE: 35}
+URBAN_SCORE_M = {BATCH: 4.8, LIVE: 6.9}
+FUSED = Solver("bce", live=True, odometry=True)
+TIME_OVER_RTKLIB = {"batch": (BATCH, 2.5), "live": (LIVE, 12), "live with odometry": (FUSED, 15)}
 # The scores of RTKLIB 2.4.3 b34, so that these targets stand where it is not installed.
 OPEN_SKY_SCORE_M = {
     "kamakura-2021-mosaic": 2.02,
     "nagoya-static-mosaic": 2.56,
     "esbc-static-2020": 0.97,
 }
-REPEATS = 3  # of a timed run; the median counts
 ABOUT_SCORES = (
     "A drive's score is the mean of the median and the 95th percentile of its horizontal error. "
     "The urban score is the geometric mean over the urban drives."
@@ -63,7 +64,7 @@ def kernels(bench: Bench) -> Section:
         "Urban score, live: lower than the best kernel's by",
         100 * (1 - urban[LIVE] / best_m),
         "%",
-        at_least=10,
+        at_least=25,
         comparison=", ".join(f"{solver.method} {urban[solver]:.2f} m" for solver in scores),
     )
     header = ["Drive", *(solver.method for solver in scores)]
@@ -83,32 +84,25 @@ def methods(bench: Bench) -> Section:
 
 def timing(bench: Bench) -> Section:
     """Time whole processes on the urban drives, one at a time and in turns."""
-    solvers = [BATCH, LIVE, *bench.rivals]
-    seconds = np.zeros((len(bench.urban), len(solvers)))
-    for at, drive in enumerate(bench.urban):
-        turns = [[bench.run(solver, drive).wall_s for solver in solvers] for _ in range(REPEATS)]
-        seconds[at] = np.median(turns, axis=0)
-    total_s = dict(zip(solvers, seconds.sum(axis=0).tolist(), strict=True))
-    rtklib_s = total_s.get(RTKLIB) or math.nan
-    targets = [
-        Target(
-            f"Whole-process time on the urban drives over RTKLIB's, {mode}",
-            total_s[solver] / rtklib_s,
-            "times",
-            at_most=TIME_OVER_RTKLIB[solver],
-            comparison=f"{total_s[solver]:.1f} s; RTKLIB "
-            + (f"{rtklib_s:.1f} s" if bench.rivals else "is not installed"),
-        )
-        for mode, solver in MODES.items()
-    ]
-    rows: list[list[Cell]] = [[drive.name, *seconds[at]] for at, drive in enumerate(bench.urban)]
-    return Section(
-        "Time",
-        f"Seconds from the start of the process to its end; the median of {REPEATS} runs.",
-        ["Drive", *(solver.title for solver in solvers)],
-        [*rows, ["Total", *total_s.values()]],
-        targets,
-    )
+    drives, solvers = bench.few(bench.urban), [RTKLIB, BATCH, LIVE, FUSED]
+    seconds = np.full((len(drives), len(solvers)), math.nan)
+    for (row, drive), (column, solver) in product(enumerate(drives), enumerate(solvers)):
+        has_input = not solver.odometry or (drive / "odometry.csv").exists()
+        if has_input and (solver != RTKLIB or bench.rivals):
+            seconds[row, column] = bench.run(solver, drive).wall_s
+    targets = []
+    for name, (solver, limit) in TIME_OVER_RTKLIB.items():
+        ours = seconds[:, solvers.index(solver)]
+        ours_s, rtklib_s = (each[np.isfinite(ours)].sum() for each in (ours, seconds[:, 0]))
+        figure = f"Whole-process time on the urban drives over RTKLIB's, {name}"
+        rival = f"{rtklib_s:.1f} s" if bench.rivals else "is not installed"
+        times = float(ours_s / rtklib_s) if rtklib_s else math.nan
+        comparison = f"{ours_s:.1f} s; RTKLIB {rival}"
+        targets.append(Target(figure, times, "times", at_most=limit, comparison=comparison))
+    rows: list[list[Cell]] = [[drive.name, *seconds[at]] for at, drive in enumerate(drives)]
+    header = ["Drive", *(solver.title for solver in solvers)]
+    about = "Seconds from the start of the process to its end. RTKLIB gets the files unpacked."
+    return Section("Time", about, header, rows, targets)
 
 
 def _urban_scores(urban: dict[Solver, list[Summary]]) -> Iterator[Target]:
@@ -134,9 +128,9 @@ def _calibration(urban: list[Summary], mode: str) -> list[Target]:
     mean = sum(inside) / len(inside) if inside else math.nan
     width = geometric_mean([summary.radius / summary.p95 for summary in urban])
     return [
-        Target(f"Inside the 95 % ellipse, worst urban drive, {mode}", _least(inside), "%", 85),
-        Target(f"Inside the 95 % ellipse, urban mean, {mode}", mean, "%", 90, 99),
-        Target(f"Median radius over 95th-percentile error, urban, {mode}", width, at_most=2),
+        Target(f"Inside the 95 % ellipse, worst urban drive, {mode}", _least(inside), "%", 88),
+        Target(f"Inside the 95 % ellipse, urban mean, {mode}", mean, "%", 92, 98),
+        Target(f"Median radius over 95th-percentile error, urban, {mode}", width, at_most=1.2),
     ]
 
 

@@ -32,6 +32,17 @@ from bce_ros.evaluation.statistics import Summary
 from bce_ros.evaluation.tables import Cell
 
 URBAN_SCORE_M = {LIVE: 6.9, BATCH: 4.8}
+RELEASED_M = {  # the scores of commit 52d3dee, in batch and live
+    "berlin-potsdamer-m8t": (3.14, 5.16),
+    "hk-mongkok-2021-m8t": (5.53, 11.73),
+    "hk-mongkok-2021-novatel": (2.27, 4.31),
+    "hk-tst-2019-m8t": (1.96, 2.38),
+    "hk-tst-2021-f9p": (2.18, 3.49),
+    "hk-tst-2021-mi8": (8.09, 10.48),
+    "kamakura-2021-mosaic": (0.76, 0.95),
+    "nagoya-static-mosaic": (1.40, 1.62),
+    "esbc-static-2020": (0.28, 0.44),
+}
 PLACES = {"Berlin": "berlin-", "Tsim Sha Tsui": "hk-tst-", "Mong Kok": "hk-mongkok-"}
 RIVALS = [Case("live", "kernels", kernel.method) for kernel in KERNELS]
 FROZEN = {Case("live", "frozen"): 10, Case("batch", "frozen"): 0}  # per cent that learning gains
@@ -61,13 +72,7 @@ def learning(bench: Bench) -> Section:
         *_against_receivers(study, {drive: own.score for drive, own in receivers.items()}),
         *_gains(study, urban),
         *_covariance(study, urban, bench.drives),
-        Target(
-            "Any drive's score: higher than in the previous release by",
-            math.nan,
-            "%",
-            at_most=15,
-            comparison="compare the drives' scores below with that release's",
-        ),
+        *_against_release(study, bench.drives),
         *_hardships(study, urban),
     ]
     rows: list[list[Cell]] = []
@@ -107,6 +112,14 @@ def _against_receivers(study: Study, receivers: Figures) -> Iterator[Target]:
     for name, how, limit in ("geometric mean", geometric_mean, 0.8), ("worst drive", max, 1.3):
         figure = f"Live over the receiver's own fix, {name}"
         yield row(figure, over, list(receivers), how, "times", at_most=limit)
+
+
+def _against_release(study: Study, drives: list[Path]) -> Iterator[Target]:
+    known = [drive for drive in drives if drive.name in RELEASED_M]
+    for column, case in enumerate((BATCH, LIVE)):
+        over = ratios(study.of(case), {drive: RELEASED_M[drive.name][column] for drive in known})
+        figure = f"Score over that of release 0.1.0, {case.mode}: worst drive"
+        yield row(figure, over, known, max, "times", at_most=1.15)
 
 
 def _gains(study: Study, urban: list[Path]) -> Iterator[Target]:

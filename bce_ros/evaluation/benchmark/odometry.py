@@ -50,7 +50,7 @@ ABOUT = (
 
 def odometry(bench: Bench) -> Section:
     """Score the drives that have odometry: with it, without it, with faults, and in tunnels."""
-    drives = [drive for drive in bench.drives if (drive / "odometry.csv").exists()]
+    drives = bench.few([drive for drive in bench.drives if (drive / "odometry.csv").exists()])
     cases = [LIVE, FUSED[LIVE], BATCH, FUSED[BATCH], *FAULTS, TUNNELS]
     study = Study(bench, dict.fromkeys(cases, drives))
     targets = [

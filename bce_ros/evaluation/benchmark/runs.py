@@ -45,11 +45,12 @@ class Solver(NamedTuple):
 
     method: str
     live: bool = False
+    odometry: bool = False
 
     @property
     def title(self) -> str:
         """Its name in a table."""
-        return self.method + " live" * self.live
+        return self.method + " live" * self.live + " with odometry" * self.odometry
 
 
 BATCH, LIVE, RTKLIB = Solver("bce"), Solver("bce", live=True), Solver("RTKLIB")
@@ -66,12 +67,18 @@ class Bench:
     say: Callable[[str], None] = print
     failures: list[str] = field(default_factory=list)
     plan: Plan = field(default_factory=Plan)  # of the sections that solve in process
+    most_drives: int | None = None  # in the sections that take long for each
     _scores: dict[tuple[Solver, Path], Summary] = field(default_factory=dict)
 
     @property
     def urban(self) -> list[Path]:
         """The drives among buildings."""
         return [drive for drive in self.drives if drive.name.startswith(URBAN_PREFIXES)]
+
+    def few(self, drives: Sequence[Path]) -> list[Path]:
+        """Return these drives, or the `most_drives` smallest of them."""
+        by_size = sorted(drives, key=lambda d: sum(f.stat().st_size for f in d.glob("input/*")))
+        return [drive for drive in drives if drive in by_size[: self.most_drives]]
 
     @property
     def rivals(self) -> list[Solver]:
@@ -135,6 +142,7 @@ def _command(solver: Solver, drive: Path, folder: Path) -> tuple[Command, Path]:
     """Return a solver's command line, and the file that it writes."""
     if solver != RTKLIB:
         output, flags = folder / "out.csv", ["--method", solver.method, *["--live"] * solver.live]
+        flags += [f"--odometry={drive / 'odometry.csv'}"] * solver.odometry
         return solve_command([drive / "input"], output, *flags), output
     output, options = folder / "out.pos", folder / "options.conf"
     options.write_text("".join(f"{name}={value}\n" for name, value in RTKLIB_OPTIONS.items()))

@@ -25,6 +25,7 @@ LIVE, BATCH = Case("live"), Case("batch")
 NO_FIX = Summary(0.0, math.inf, math.nan, math.inf, math.inf, math.inf, 0.0, math.nan)
 LIVE_OVER_BATCH = 4  # roughly, in time
 HEADER = ("Drive", "Run", "Solved %", "Median m", "95 % m", "Score m", "Inside %", "Radius m")
+NOT_RUN = "its runs were not made"
 LEAST_INSIDE = 88  # per cent, on each drive
 
 Figures = Mapping[Path, float]  # by drive. One whose runs were not made is absent.
@@ -114,7 +115,7 @@ def row(
     made = [drive for drive in drives if drive in values]
     found = [values[drive] for drive in made]
     if not made:
-        why = "its runs were not made" if drives else "no such drive"
+        why = NOT_RUN if drives else "no such drive"
         return Target(figure, math.nan, unit, at_least, at_most, why)
     if len(made) < len(drives):
         figure += f" (only {len(made)} of {len(drives)} drives were run)"
