@@ -317,7 +317,7 @@ class Tuning:
     most_evidence: float = 3.5  # in log odds a second, against the odometry
     slip_every_s: float = 1000.0
     slip_lasts_s: float = 40.0
-    twist_odds: float = 0.3  # of a false turn in a second, at one radian a second
+    twist_odds: float = 0.6  # of a false turn in a second, at one radian a second
     twist_deg: float = 30.0  # the usual size of a false or missed turn
     hardest_mps2: float = 2.5  # a faster change of the odometry's speed is suspect,
     sudden_mps: float = 1.2  # as is one that its acceleration does not explain,
@@ -353,6 +353,7 @@ class Tuning:
 
     # --- The sliding window
     keyframe_spacing_s: float = 1.0  # closer keyframes make a refit's cost grow with the rate
+    refitted_share: float = 0.4  # of the window, the newest. More costs time and gains nothing.
     young_keyframes: int = 20  # until then each has a refit from scratch, so no early error stays
     longest_coast_s: float = 10.0  # of a new epoch's first guess. Longer overshoots after a gap.
 

@@ -105,7 +105,7 @@ class LiveRun:
         self._window = SlidingWindow(settings, Navigation(recording.records))
         self._fixes: list[Fix] = []
         self._residuals: list[SignalResiduals] = []
-        self._remembered_until_s = -math.inf
+        self._remembered_until_s, self._refits = -math.inf, 0
 
     def fixes(self) -> Iterator[Fix]:
         rover = self._recording.stream()
@@ -144,8 +144,8 @@ class LiveRun:
         self.tally.count(fix)
         if self._remember:
             self._fixes.append(fix)
-            # Twice a window is often enough to see every residual before it leaves.
-            if fix.time_s - self._remembered_until_s >= self._window.settings.window_s / 2:
+            if self._window.status.refits != self._refits:
+                self._refits = self._window.status.refits
                 self._remember_residuals()
         return fix
 

@@ -83,3 +83,20 @@ def test_a_drive_that_fails_is_named_and_meets_no_target(benchmark_rows, tmp_pat
     assert status == 1
     assert rows["Urban score, batch"][1:3] == ["not measured", "-"]
     assert any(name.startswith("bce on urban-simulated: exit status 1") for name in rows)
+
+
+def test_the_quick_form_scores_and_times_and_lists_nothing_that_it_left_out(benchmark_rows):
+    status, rows = benchmark_rows("--quick", "--length", "0.002")
+    assert status == 0
+    assert rows["Urban score, all, live"][1].endswith(" m")
+    assert "Batch memory for each epoch, simulated" in rows
+    assert any(name.endswith("over RTKLIB's, live with odometry") for name in rows)
+    assert not any("frozen" in name or "fault" in name for name in rows)
+
+
+def test_the_latency_is_measured_through_the_node(benchmark_rows):
+    pytest.importorskip("rclpy")
+    status, rows = benchmark_rows("--sections", "latency", "--length", "0.02")
+    assert status == 0
+    figure = "Odometry in to pose out, receiver at 10 Hz, simulated: 99th percentile"
+    assert rows[figure][1].endswith(" ms")

@@ -181,3 +181,11 @@ def test_batch_without_a_position_gives_no_fix_and_says_why(drive):
     solution = solve_batch([strongest_gps(epoch, 3) for epoch in drive.epochs], drive.navigation)
     assert (solution.fixes, solution.outcomes) == ([], {Outcome.TOO_FEW_SATELLITES: 40})
     assert solve_batch([], drive.navigation).fixes == []
+
+
+def test_batch_reports_its_progress_up_to_the_end(drive):
+    shares = []
+    solve_batch(drive.epochs, drive.navigation, progress=shares.append)
+    assert len(shares) >= 5
+    assert shares == sorted(shares)
+    assert shares[0] <= 0.2 < 0.8 <= shares[-1] <= 1

@@ -39,6 +39,8 @@ class _Pair:
 class BaseLog:
     """A `Sensor`. Shown a whole recording at once, it resolves that in both directions."""
 
+    withdrawals = 0  # an upset changes the epoch at which it is found, and no earlier one
+
     def __init__(self, navigation: Navigation, tuning: Tuning) -> None:
         self._navigation, self._tuning = navigation, tuning.base
         self.station = Station(tuning)

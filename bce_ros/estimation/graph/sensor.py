@@ -13,6 +13,8 @@ if TYPE_CHECKING:
 class Sensor(Protocol):
     """Keeps its data by time. A measurement finds it in `Span.sensors`, and makes rows of it."""
 
+    withdrawals: int  # grows whenever it takes back what it said of earlier epochs
+
     def observe(self, span: Span, near_m: Floats) -> None:
         """See each new epoch once, with its rough position, before any rows are made of it."""
 

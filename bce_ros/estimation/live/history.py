@@ -18,7 +18,14 @@ from bce_ros.estimation.graph.misfits import with_misfits
 from bce_ros.estimation.graph.sensor import Sensor
 from bce_ros.estimation.graph.states import Layout, Prior
 from bce_ros.estimation.live import solves
-from bce_ros.estimation.live.smoother import STAGES, Filtered, Keyframe, Refitting, Smoother
+from bce_ros.estimation.live.smoother import (
+    STAGES,
+    Filtered,
+    Keyframe,
+    Refitting,
+    Smoother,
+    states_of,
+)
 from bce_ros.estimation.methods import Method
 from bce_ros.gnss.fix import Fix
 from bce_ros.gnss.navigation import Navigation
@@ -67,12 +74,12 @@ class History:
 
     def path(self) -> Floats:
         """Return the keyframes' GPS times and ECEF positions, (n, 4)."""
-        if not self.smoother.keyframes:
+        if not (window := self.smoother.window):
             return np.zeros((0, 4))
-        states = self.smoother.states()
+        states = states_of(window)
         states = np.pad(states, ((0, 0), (0, self.layout.size - states.shape[1])))
         offsets_m = (kind.offset_m(self.layout, states) for kind in self.smoother.method.kinds)
-        time_s = [each.time_s for each in self.smoother.keyframes]
+        time_s = [each.time_s for each in window]
         return np.column_stack([time_s, sum(offsets_m, states[:, self.layout["position"]])])
 
     def add(self, time_s: float, ranges: Ranges, near_m: Floats) -> Fix:

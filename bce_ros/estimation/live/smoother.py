@@ -1,7 +1,8 @@
-"""The window proper: at most one epoch a second, and BCE over those now and then."""
+"""The window proper: at most one epoch a second, and BCE over the newest now and then."""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Generator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -51,6 +52,14 @@ class Filtered(Keyframe):
 Refitting = Generator[None, None, Filtered]
 
 
+def states_of(keyframes: Sequence[Keyframe]) -> Floats:
+    """Return their states. Any that began after one of them have their newest value there."""
+    states = np.tile(keyframes[-1].state, (len(keyframes), 1))
+    for state, each in zip(states, keyframes, strict=True):
+        state[: len(each.state)] = each.state
+    return states
+
+
 class Smoother:
     """The keyframes, and what has been learned from them."""
 
@@ -58,9 +67,11 @@ class Smoother:
         self._sensors = sensors
         self.configure(method)
         self.keyframes: list[Keyframe] = []
+        self._settled: list[Keyframe] = []  # before those: in the window, but solved no more
         self.refit: tuple[Graph, Estimate[Trajectory]] | None = None
         self._prior: Prior | None = None  # what the keyframes that left say of the first one
         self._seen = 0  # keyframes
+        self._withdrawals = 0  # of the sensors. Only a refit takes their rows out again.
 
     def configure(self, method: Method) -> None:
         """Go on under another method with the same observation model, learning the noise anew."""
@@ -80,12 +91,10 @@ class Smoother:
             np.array(time_s), joined, settings, tuning, continued, self._sensors, self.habits
         )
 
-    def states(self) -> Floats:
-        """Return the keyframes' states. Any that began after one have their newest value."""
-        states = np.tile(self.keyframes[-1].state, (len(self.keyframes), 1))
-        for state, each in zip(states, self.keyframes, strict=True):
-            state[: len(each.state)] = each.state
-        return states
+    @property
+    def window(self) -> list[Keyframe]:
+        """All its epochs, the settled ones first."""
+        return self._settled + self.keyframes
 
     def wants(self, time_s: float) -> bool:
         """Return whether an epoch is far enough from the last keyframe to be the next."""
@@ -96,7 +105,9 @@ class Smoother:
         """Take in a keyframe. If a refit is due, return it, to be run before the next one."""
         self.keyframes.append(keyframe)
         self._seen += 1
-        if self.refit and not self.is_young:
+        withdrawals = sum(sensor.withdrawals for sensor in self._sensors.values())
+        withdrawn, self._withdrawals = withdrawals > self._withdrawals, withdrawals
+        if self.refit and not self.is_young and not withdrawn:
             since_s = keyframe.time_s - self.refit[0].span.time_s[-1]
             if since_s < self.method.settings.refit_period_s - JITTER_S:
                 return None
@@ -111,7 +122,7 @@ class Smoother:
         """Run BCE over the keyframes, and let the oldest go. It pauses between its `STAGES`."""
         method, tuning, keyframes = self.method, self.method.tuning, self.keyframes
         span = self.span([(each.time_s, each.signals) for each in keyframes], bool(self._prior))
-        graph = Graph(method.kinds, span, layout, self.states(), True, self._prior)
+        graph = Graph(method.kinds, span, layout, states_of(keyframes), True, self._prior)
         solved, models = graph.start, self.models
         if self.is_young:
             solved, models = solves.start(graph, method), method.noise_models()
@@ -129,16 +140,22 @@ class Smoother:
         ]
         if may_move and (found := way_back(graph, result)):
             first, self._prior, shift = found
-            self.keyframes = [
-                replace(each, state=each.state + shift) for each in self.keyframes[first:]
-            ]
+            self._settle(first, math.inf)  # the older track is in the wrong place
+            self.keyframes = [replace(each, state=each.state + shift) for each in self.keyframes]
             return (yield from self._refitting(layout, may_move=False))
-        if leaving := int(span.time_s.searchsorted(span.time_s[-1] - method.settings.window_s)):
+        now_s, window_s = span.time_s[-1], method.settings.window_s
+        if leaving := int(span.time_s.searchsorted(now_s - tuning.refitted_share * window_s)):
             self._prior = trajectory.marginalised(leaving) if tuning.marginal_prior else None
-            del self.keyframes[:leaving]
-            for sensor in self._sensors.values():
-                sensor.forget_before(self.keyframes[0].time_s)
+            self._settle(leaving, now_s - window_s)
         return Filtered.last_of(trajectory, keyframes[-1].time_s, keyframes[-1].signals)
+
+    def _settle(self, count: int, since_s: float) -> None:
+        """Stop solving the oldest keyframes, and drop those from before a time."""
+        settled = self._settled + self.keyframes[:count]
+        self._settled = [each for each in settled if each.time_s >= since_s]
+        del self.keyframes[:count]
+        for sensor in self._sensors.values():
+            sensor.forget_before(self.keyframes[0].time_s)
 
     def _learn(self, graph: Graph, result: Estimate[Trajectory]) -> None:
         time_s = graph.span.time_s

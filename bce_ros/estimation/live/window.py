@@ -93,7 +93,7 @@ class SlidingWindow:
         return self._history.path()
 
     def residuals(self) -> SignalResiduals:
-        """Return the residuals of the window at its last refit."""
+        """Return the residuals of the epochs that its last refit has solved."""
         refit = self._history.smoother.refit
         return readout.signal_residuals(self._method, *refit) if refit else SignalResiduals.none()
 

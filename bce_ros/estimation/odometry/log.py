@@ -27,6 +27,7 @@ class OdometryLog:
         self._tuning = tuning
         self.track, self._judge = Track(tuning), Judge(tuning)
         self._verdicts: Verdicts | None = None
+        self.withdrawals = 0
 
     def add(self, sample: Odometry, settings: Settings) -> bool:
         """Take in a sample, and return whether it could be used."""
@@ -66,6 +67,8 @@ class OdometryLog:
             first = int(new.aligned.argmax())
             since = first - int(np.append(~new.sound[:first][::-1], True).argmax())
             new.rotation_rad[:first], new.aligned[since:first] = new.rotation_rad[first], True
+        if self._verdicts is not None and self._verdicts.aligned[-1] and not new.sound[0]:
+            self.withdrawals += 1
         self._verdicts = (
             new if self._verdicts is None else Verdicts.concatenate([self._verdicts, new])
         )

@@ -1,0 +1,54 @@
+"""When the window refits, and what it keeps. The drives are simulated."""
+
+import numpy as np
+import pytest
+
+from bce_ros import Settings, SlidingWindow
+from bce_ros.estimation.graph.chain import Chain
+
+
+@pytest.fixture
+def solved_lengths(monkeypatch):
+    """Collects the number of epochs in every chain that is solved."""
+    lengths, eliminate = [], Chain.eliminate
+    monkeypatch.setattr(Chain, "eliminate", lambda c: lengths.append(c.epochs) or eliminate(c))
+    return lengths
+
+
+@pytest.mark.parametrize(("rate_hz", "at_once"), [(1, 2), (5, 1), (10, 1)])
+def test_a_fast_receivers_epochs_share_the_solves_of_a_refit(
+    simulated, solved_lengths, rate_hz, at_once
+):
+    drive = simulated(duration_s=42, rate_hz=rate_hz, surroundings="suburban")
+    window, long_solves, fixes = SlidingWindow(navigation=drive.navigation), [], []
+    for epoch in drive.epochs:
+        solved_lengths.clear()
+        fixes.append(window.update(epoch))
+        long_solves.append(sum(length > 22 for length in solved_lengths))
+    assert max(long_solves) == at_once
+    assert sum(long_solves) == 2 * 4  # at 24, 29, 34 and 39 s
+    assert drive.errors_m(fixes[20 * rate_hz :]).max() < 4
+
+
+def test_the_path_covers_the_whole_window_although_only_its_newest_part_is_solved_again(
+    simulated, solved_lengths
+):
+    drive = simulated(duration_s=100, surroundings="suburban")
+    window = SlidingWindow(Settings(window_s=60), drive.navigation)
+    for epoch in drive.epochs:
+        window.update(epoch)
+    path = window.path()
+    assert 60 <= np.ptp(path[:, 0]) <= 65
+    assert np.diff(path[:, 0]) == pytest.approx(1, abs=0.01)
+    assert np.linalg.norm(path[:, 1:] - drive.drive.truth(path[:, 0]).position_m, axis=1).max() < 4
+    assert max(solved_lengths) <= 31
+
+
+def test_other_settings_in_the_middle_of_a_refit_lose_no_fix(simulated):
+    drive = simulated(duration_s=42, rate_hz=5, surroundings="suburban")
+    window, fixes = SlidingWindow(navigation=drive.navigation), []
+    for k, epoch in enumerate(drive.epochs):
+        if k in (24 * 5 + 2, 30 * 5 + 1):
+            window.configure(Settings(method="cauchy" if k % 5 == 2 else "bce"))
+        fixes.append(window.update(epoch))
+    assert drive.errors_m(fixes[100:]).max() < 4
