@@ -3,6 +3,7 @@
 import base64
 import os
 import pty
+import re
 import shutil
 import signal
 import subprocess
@@ -207,14 +208,17 @@ def test_a_closed_pipe_ends_the_command_quietly(drive):
     assert (done.returncode, done.stderr) == (141, b"")
 
 
-def test_a_terminal_gets_a_progress_bar(drive):
+@pytest.mark.parametrize(
+    ("flags", "bar"), [(["--live"], r"Solving \["), ([], r"Solving \d+ epochs \[")]
+)
+def test_a_terminal_gets_a_progress_bar(drive, flags, bar):
     screen, terminal = pty.openpty()
-    command = [*BCE, "solve", drive / "input", "--live", "-o", drive / "out.csv"]
+    command = [*BCE, "solve", drive / "input", *flags, "-o", drive / "out.csv"]
     subprocess.run(command, stderr=terminal, check=True)
-    shown = os.read(screen, 200).decode()
+    shown = os.read(screen, 4000).decode()
     os.close(terminal)
     os.close(screen)
-    assert shown.startswith("\rSolving [")
+    assert re.search(rf"\r{bar}[#-]+\] +\d+ %", shown)
 
 
 @pytest.mark.parametrize(("chosen", "expected"), [({}, "1"), ({"OMP_NUM_THREADS": "2"}, "None")])

@@ -10,6 +10,7 @@ from bce_ros.gnss.navigation import Navigation
 from bce_ros.gnss.observations import Epoch
 from bce_ros.gnss.time import SECONDS_PER_WEEK
 
+MIN_SATELLITES = 4  # for a position and a clock
 SHORTEST_STEP_S = 0.005  # an epoch closer to the last one is its duplicate
 
 

@@ -51,6 +51,8 @@ def delays(recording: str, odometry: str, logs: Path) -> list[tuple[float, float
         processes = [stack.enter_context(running(command)) for command in (estimator, replay)]
         while all(process.poll() is None for process in processes):
             executor.spin_once(timeout_sec=0.1)
+        if any(process.returncode for process in processes):
+            raise SystemExit("a node has failed")
     sent, answered = heard.values()
     first_s = min(sent.values(), default=0.0)
     return [(at_s - first_s, answered[key] - at_s) for key, at_s in sent.items() if key in answered]
