@@ -25,6 +25,7 @@ FEATURES = (
     "code misfit",
     "Doppler misfit",
     "Doppler memory",
+    "ionosphere",  # its modelled delay
 )
 LOG_VARIANCES = ((-3.0, 6.0), (-3.0, 6.0), (-7.0, 3.0))  # seen in the fit, and so not exceeded
 _LEAST, _MOST = np.exp(LOG_VARIANCES).T

@@ -87,6 +87,8 @@ def _known(span: Span, layout: Layout, age_s: float) -> Floats:
         misfit = np.bincount(signals.epoch, weight * signals.misfit[:, column], len(span))
         known[:, 5 + column] = misfit / np.maximum(satellites, 1)
     known[:, 7] = correlations(span, "doppler")[1]
+    zenith_m = np.bincount(signals.epoch, weight * signals.zenith_m, len(span))
+    known[:, 8] = np.log(np.clip(zenith_m / np.maximum(satellites, 1), 1.5, 15) / 3)
     return known
 
 

@@ -32,6 +32,19 @@ _DIFFERENCE_SHAPE = Shape(
 )
 
 
+def _moved(shape: Shape, odds: float, spread: tuple[float, float], shift: float) -> Shape:
+    """Return a fitted prior with its two wider components moved: in logs, and their means scaled.
+
+    The fit finds the likeliest mixture of the errors, which is not quite the one that solves best.
+    """
+    first = np.arange(shape.odds.shape[1]) == 0
+    return Shape(
+        shape.odds + np.outer([0, odds, odds], first),
+        shape.spread + np.outer([0, *spread], first),
+        shape.shift * shift,
+    )
+
+
 @dataclass(frozen=True, kw_only=True)
 class BaseTuning:
     """The numbers that only a base station brings in. Noise is that of a strong signal overhead."""
@@ -146,7 +159,6 @@ class Tuning:
     left_out: tuple[str, ...] = ()  # noise groups whose rows stay out of the graph
     further_bands: bool = True  # more signals, against a bias to estimate for each band
     conditions: bool = True  # noise by signal strength and so on, against more to learn
-    lean: bool = True  # a reflected Doppler errs to a known side, if the course is right
     learn_habits: bool = True  # errors' memory and the clock's wander, against their priors
     held_out: bool = True  # fair residuals with few satellites, against a third more time
     one_sided_start: bool = True  # a start under the reflected codes, against a bias in open sky
@@ -157,7 +169,7 @@ class Tuning:
     # Live, how fast that level follows the signals, per second. It falls slowly, so that a street
     # which weakens every signal is not taken for a receiver with a weaker antenna.
     strong_rise: float = 0.05
-    strong_fall: float = 0.001
+    strong_fall: float = 0.0004
     # A phase that leaves its Doppler or code by more has slipped. Less cuts good arcs in a jolt or
     # at a reflection; more leaves slips to the noise model.
     doppler_slip_mps: float = 1.0
@@ -190,33 +202,41 @@ class Tuning:
     # --- The errors' memory. Each triple is for code, Doppler and phase.
     # How errors a second apart correlate, at rest and moving, before anything is learned. Higher
     # trusts the observation less against the others, and gives a wider covariance.
-    correlations: tuple[tuple[float, float], ...] = ((0.9, 0.75), (0.25, 0.35), (0.1, 0.1))
+    correlations: tuple[tuple[float, float], ...] = ((0.88, 0.41), (0.25, 0.35), (0.1, 0.1))
     correlation_prior_count: Triple = (2000.0, 200.0, 200.0)  # more is steadier, and learns less
     correlation_range: tuple[float, float] = (0.05, 0.95)  # beyond, one kind of row takes over
-    typical_speed_mps: float = 6.0  # at which "moving" holds. Memory is shorter at a higher speed.
-    shares: Triple = (1.0, 1.0, 0.4)  # less allows for errors that satellites have in common
+    typical_speed_mps: float = 2.2  # at which "moving" holds. Memory is shorter at a higher speed.
+    shares: Triple = (0.73, 0.85, 0.48)  # less allows for errors that satellites have in common
+    # Reflections last, and noise does not. So the log of a share also falls with the `CONDITIONS`
+    # that bring reflections. Steeper slopes leave fewer signals to carry a fix.
+    share_slopes: tuple[tuple[float, ...], ...] = (
+        (0.0, -0.3, 0.0, -0.25, -0.4, 0.0, -0.5),
+        (0.0, -0.5, -0.9, 0.3, -0.75, 0.0, 0.0),
+        (0.0, 0.95, 0.0, 0.0, 0.0, 0.0, 0.0),
+    )
     habit_memory_s: float = 600.0  # live. Shorter follows the surroundings, with more noise.
     # A code's least share where no Doppler or phase shows the motion. Less lags behind turns.
     code_alone_share: float = 0.5
 
     # --- Learning the noise
     # Where the mixtures start, and what they fall back on in conditions not yet seen.
-    code_shape: Shape = fitted.CODE
-    doppler_shape: Shape = fitted.DOPPLER
+    code_shape: Shape = _moved(fitted.CODE, odds=0.6, spread=(-0.2, -0.1), shift=0.8)
+    doppler_shape: Shape = _moved(fitted.DOPPLER, odds=0.25, spread=(0.27, 0.57), shift=1.0)
     phase_shape: Shape = fitted.PHASE_CHANGE
+    lean: float = 0.4  # of a reflected Doppler's mean, that is believed: it rests on the course
     # On the learned standard deviations of the three. More is slower to settle on a wrong answer.
-    cautions: Triple = (1.3, 1.6, 1.0)
+    cautions: Triple = (1.5, 1.1, 1.15)
     # An ambiguous residual adds at least this share of its certainty. Less overshoots at a refit.
-    least_curvature: float = 0.1
-    narrowest: float = 0.22  # of the assumed noise. Less lets a component collapse on few rows.
-    prior_count: float = 400.0  # residuals that the prior is worth: more is steadier, learns less
-    slope_count: float = 3000.0  # the same, for how the noise depends on the conditions
+    least_curvature: float = 0.35
+    narrowest: float = 0.175  # of the assumed noise. Less lets a component collapse on few rows.
+    prior_count: float = 2500.0  # residuals that the prior is worth: more is steadier, learns less
+    slope_count: float = 12800.0  # the same, for how the noise depends on the conditions
     prior_reach: float = 3.0  # residuals more times wider or narrower rescale the prior
     most_fitted: int = 1000  # residuals in one fit, against its time
     em_steps: int = 1  # in one fit, against its time. With none, nothing is learned.
     widening: float = 1.5  # least ratio of neighbouring components. Less lets them swap roles.
     largest_shift: float = 2.0  # of a mean, in its own sd. More lets a component hide an offset.
-    tail_dof: float = 3.0  # of the blunders' Student's t. More gives a blunder more pull.
+    tail_dof: float = 3.8  # of the blunders' Student's t. More gives a blunder more pull.
     doubt_life: int = 3  # solves between two computations of the doubt, which costs a solve
     # The first solve's kernel on the code. A late code weighs this much against an early one: less
     # lies lower under the reflections, and lower under clean noise too.
@@ -225,26 +245,26 @@ class Tuning:
     start_blunder_scales: float = 5.0  # a residual's pull fades from here: less risks a wrong basin
 
     # --- Motion. Smaller walks smooth more, and follow a manoeuvre later.
-    ground_walk_mps: Triple = (0.9, 0.9, 0.15)  # east, north, up
-    newest_walk: float = 1.8  # on that at the newest epoch. Less keeps to a wrong velocity.
-    setting_off_walk_mps: float = 2.0  # is added at rest, or a vehicle that sets off is held back,
+    ground_walk_mps: Triple = (1.5, 1.5, 0.13)  # east, north, up
+    newest_walk: float = 1.65  # on that at the newest epoch. Less keeps to a wrong velocity.
+    setting_off_walk_mps: float = 0.7  # is added at rest, or a vehicle that sets off is held back,
     setting_off_mps: float = 3.0  # and fades until this speed
     aerial_walk_mps: Triple = (1.5, 1.5, 1.0)
     static_walk_mps: float = 1e-3
     first_speed_sd_mps: float = 30.0  # less pulls the first velocity towards rest
     # The ground's climb rate, and its slope. Steeper roads pass as outliers to this.
-    climb_sd_mps: float = 0.07
+    climb_sd_mps: float = 0.125
     slope_sd: float = 0.02
     jolt_dof: float = 4.0  # of Student's t on motion and clocks. Fewer let more jolts through.
     # Ground vehicles often stand, so a speed that the observations leave open is pulled to zero.
-    standstill_pull: float = 5.0  # more holds stiller, and sets off later
+    standstill_pull: float = 2.9  # more holds stiller, and sets off later
     standstill_mps: float = 0.1  # the pull is strongest below this speed
-    moving_mps: float = 1.0  # and fades above this one
+    moving_mps: float = 0.2  # and fades above this one
     # The pull also needs Dopplers that agree with standing: within so many sds, which are at least
     # the floor. A higher power asks for more of them, and so pulls less often.
     still_doppler_sds: float = 2.0
     still_doppler_floor_mps: float = 0.2
-    still_power: float = 6.0
+    still_power: float = 13.0
 
     # --- Clocks and biases. Smaller walks let a clock stand in for a satellite for longer.
     drift_walk_mps: float = 0.5  # before it is learned: loose enough for a steered clock
@@ -252,19 +272,20 @@ class Tuning:
     drift_lag_s: float = 10.0  # over which it is measured. Shorter mistakes noise for it.
     drift_caution: float = 1.8  # on what is measured, as clocks also ramp and lurch
     drift_walk_range_mps: tuple[float, float] = (0.06, 1.5)
-    phase_clock_walk_m: float = 0.05
-    code_clock_walk_m: float = 0.25  # against the phase's clock
-    skew_walk_mps: float = 0.003
+    phase_clock_walk_m: float = 0.15
+    code_clock_walk_m: float = 0.65  # against the phase's clock
+    skew_walk_mps: float = 0.0045
     skew_sd_mps: float = 30.0  # phones reach this. Less would move the position instead.
     clock_leap_m: float = 150.0  # all codes further off restart the clock. Less takes reflections.
     bias_walk_m: float = 0.01
-    bias_sd_m: float = 15.0  # between systems and bands. Less helps with few satellites.
+    bias_sd_m: float = 18.0  # between systems and bands. Less helps with few satellites.
     unusual_bias_m: float = 100.0  # a first guess above this is believed: some phones reach km
     channel_bias_sd_m: float = 3.0  # between GLONASS channels. More absorbs reflections.
     ambiguity_sd_m: float = 100.0  # from the code at the start of an arc. Less trusts that code.
 
     # --- What the broadcast models leave. Wider values let one band trade it against the position.
-    ionosphere_sd_m: Triple = (1.5, 0.7, 0.7)  # at the zenith, and per 1000 km east and north
+    # The ionosphere's, as a share of its modelled delay: overhead, and per 1000 km east and north.
+    ionosphere_sd: Triple = (0.33, 0.15, 0.15)
     troposphere_sd_m: float = 0.3
     atmosphere_life_s: float = 3600.0
 
@@ -360,7 +381,7 @@ class Tuning:
     # --- The way back from a wrong position
     way_back_s: float = 10.0  # of ranges that are tried elsewhere. Longer answers later.
     way_back_share: float = 3.0  # on their shares, as the two places see the same errors
-    way_back_evidence: float = 28.0  # log odds needed. Less also follows a lasting reflection.
+    way_back_evidence: float = 50.0  # log odds needed. Less also follows a lasting reflection.
     way_back_sd_m: tuple[float, float] = (50.0, 7.0)  # how far it looks, level and up
     way_back_least_m: float = 12.0  # less also takes what orbits and atmosphere leave for a fault
     way_back_rounds: int = 6

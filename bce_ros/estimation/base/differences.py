@@ -101,7 +101,7 @@ def differences(
         steady=rover.arc_start_s <= rover.time_s - tuning.young_arc_s,
         code_scale=scale * np.where(is_glonass, tuning.glonass_code_scale, 1.0),
         phase_scale=scale,
-        ionosphere=rover.ionosphere[:, 0],
+        ionosphere=rover.ionosphere[:, 0] / rover.zenith_m,
         wet_mapping=rover.wet_mapping,
     )
 

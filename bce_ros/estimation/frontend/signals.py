@@ -17,6 +17,7 @@ from bce_ros.gnss.satellites import SATELLITES_PER_SYSTEM, System
 
 TROPOSPHERE_SCALE_HEIGHT_M = 7500.0
 EARTH_RADIUS_MM, SHELL_RADIUS_MM = 6.371, 6.721  # Klobuchar's shell, in megametres
+NIGHT_DELAY_M = 1.5  # Klobuchar's least at the zenith, 5 ns (IS-GPS-200 20.3.3.5.2.5)
 TYPICAL_CN0_DBHZ = 40.0  # stands in where the receiver reports none
 
 NO_CHANNEL = -128
@@ -44,7 +45,8 @@ class Signals(Table):
     wavelength_m: Floats
     half_cycle: Bools
     direction: Floats  # (n, 3) ECEF
-    ionosphere: Floats  # (n, 3) delay per metre at the zenith, and per east and north gradient
+    zenith_m: Floats  # the ionosphere's modelled delay of the first band, were the ray vertical
+    ionosphere: Floats  # (n, 3) delay per share that the model is off, and per gradient of that
     wet_mapping: Floats
     code_m: Floats
     phase_m: Floats
@@ -97,6 +99,7 @@ def linearise(
     away_mm = SHELL_RADIUS_MM * (zenith_rad - at_shell_rad)
     east_mm, north_mm = away_mm * np.sin(seen.azimuth_rad), away_mm * np.cos(seen.azimuth_rad)
     pierce = np.column_stack([np.ones(len(ranges)), east_mm, north_mm])
+    zenith_m = np.maximum(seen.ionosphere_m / seen.ionosphere_mapping, NIGHT_DELAY_M)
 
     system, generation = ranges.satellite // SATELLITES_PER_SYSTEM, ranges.beidou_3
     cn0_dbhz = _cn0_dbhz(ranges)
@@ -111,7 +114,8 @@ def linearise(
         wavelength_m=ranges.wavelength_m,
         half_cycle=ranges.half_cycle,
         direction=direction,
-        ionosphere=pierce * seen.ionosphere_mapping[:, None],
+        zenith_m=zenith_m,
+        ionosphere=pierce * (zenith_m * seen.ionosphere_mapping)[:, None],
         wet_mapping=seen.wet_mapping,
         code_m=ranges.code_m - common_m - seen.ionosphere_m,
         phase_m=ranges.phase_m - common_m + seen.ionosphere_m - seen.windup_m,

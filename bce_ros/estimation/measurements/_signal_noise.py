@@ -112,8 +112,9 @@ def signal_noise(
     elapsed, epoch, earlier = steps.cumsum(), signals.epoch[use], span.earlier[use]
     since = np.where(earlier >= 0, elapsed[epoch] - elapsed[signals.epoch[earlier]], steps[epoch])
     share = np.maximum(np.tanh(since / 2), least_share) / span.bands[use]
-    share *= tuning.shares[MISFIT_GROUPS.index(group)]
     table, lean = conditions(span, use, velocity_mps, group)
+    kind = MISFIT_GROUPS.index(group)
+    share = np.minimum(share * tuning.shares[kind] * np.exp(table @ tuning.share_slopes[kind]), 1)
     return Learned(group, sd * span.thermal_scale[use, None], table, share, use, lean)
 
 

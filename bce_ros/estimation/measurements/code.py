@@ -39,9 +39,9 @@ class Code(Measurement):
         return {"code": (code_observable(tuning),)}
 
     def states(self, span: Span, layout: Layout) -> Iterator[State]:
-        if "ionosphere" not in layout:  # its delay at the zenith, and its slope east and north
-            for axis, sd_m in enumerate(span.tuning.ionosphere_sd_m):
-                yield State("ionosphere", axis, sd_m, life_s=span.tuning.atmosphere_life_s)
+        if "ionosphere" not in layout:  # the share that the model is off, and its slopes
+            for axis, sd in enumerate(span.tuning.ionosphere_sd):
+                yield State("ionosphere", axis, sd, life_s=span.tuning.atmosphere_life_s)
 
     def rows(self, span: Span, layout: Layout, states: Floats) -> Iterator[Rows]:
         signals, tuning, velocity_mps = span.signals, span.tuning, states[:, layout["velocity"]]

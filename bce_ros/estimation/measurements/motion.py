@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from bce_ros._native import dots, medians
 from bce_ros.arrays import Floats
 from bce_ros.estimation.graph.measurement import Measurement
 from bce_ros.estimation.graph.rows import Fixed, Rows, student
@@ -54,9 +55,7 @@ class Motion(Measurement):
         jacobian = ((_FIXED + step_s[:, None, None] * _TIMED) @ to_enu).reshape(-1, _ROWS, 12)
         variance = _variances(span, speeds_mps(layout, states[1:]))
         precision = 1 / variance
-        pull = (
-            _standstill_pull(span, states[:, layout["drift"][0]]) if platform == "ground" else None
-        )
+        pull = _standstill_pull(span, layout, states) if platform == "ground" else None
 
         def robust(errors: Floats) -> Floats:
             weights = student(precision, errors, tuning.jolt_dof)
@@ -99,17 +98,31 @@ def _variances(span: Span, speed_mps: Floats) -> Floats:
     return variance
 
 
-def _standstill_pull(span: Span, drift_mps: Floats) -> Floats:
+def _standstill_pull(span: Span, layout: Layout, states: Floats) -> Floats:
     """Return how hard each step's velocity is pulled to zero.
 
     Once the speed is zero, a Doppler that shows motion looks reflected, and the speed would stay
     zero. So the pull grows with the share of Dopplers that fit a standing antenna, whatever the
-    estimated speed is. Without Doppler or phase, nothing could overcome it, and it is left out.
+    estimated speed is. A phase stands in for a missing Doppler. Without either, nothing could
+    overcome the pull, and it is left out.
     """
     signals, tuning = span.signals, span.tuning
     sd_mps = np.hypot(tuning.doppler_sd_mps * span.thermal_scale, tuning.still_doppler_floor_mps)
-    off = (signals.rate_mps - drift_mps[signals.epoch]) / (tuning.still_doppler_sds * sd_mps)
-    fits = 1 / (1 + np.where(np.isnan(off), 0.0, off) ** 2)
-    count = np.maximum(np.bincount(signals.epoch, minlength=len(span)), 1)
-    agreement = (np.bincount(signals.epoch, fits, len(span)) / count) ** tuning.still_power
+    off_mps = signals.rate_mps - states[:, layout["drift"][0]][signals.epoch]
+    if (by_phase := np.isnan(off_mps) & span.on_arc).any():
+        off_mps[by_phase] = _phase_rates_mps(span, states[:, layout["position"]])[by_phase]
+    known = np.isfinite(off_mps)
+    fits = 1 / (1 + (off_mps / (tuning.still_doppler_sds * sd_mps))[known] ** 2)
+    count = np.maximum(np.bincount(signals.epoch[known], minlength=len(span)), 1)
+    agreement = (np.bincount(signals.epoch[known], fits, len(span)) / count) ** tuning.still_power
     return tuning.standstill_pull * np.minimum(span.step_s, 1) * (span.has_carrier * agreement)[1:]
+
+
+def _phase_rates_mps(span: Span, position_m: Floats) -> Floats:
+    """Return how fast each phase changes beyond the others, were the antenna standing."""
+    signals, earlier = span.signals, span.earlier
+    turned = signals.direction - signals.direction[earlier]
+    change_m = signals.phase_m - signals.phase_m[earlier] + dots(turned, position_m[signals.epoch])
+    step_s = np.where(span.on_arc, signals.time_s - signals.time_s[earlier], np.nan)
+    rate_mps = change_m / step_s
+    return rate_mps - medians(rate_mps, signals.epoch, len(span))[signals.epoch]
