@@ -348,7 +348,8 @@ class Tuning:
     steady_s: float = 10.0
     twisted_deg: float = 9.0
     twisted_odds: float = 0.3
-    slip_hindsight_s: float = 2.5  # this long before a slip was found, it may have begun
+    longest_doubt_s: float = 20.0  # before a slip was found. More loses more to a false alarm.
+    slip_hindsight_s: float = 2.5  # this long before the first doubt, it may have begun
     # Of the rough heading, per root second and metre. More follows a bad gyro, and bad signals too.
     judge_walk_deg: tuple[float, float] = (0.4, 0.3)
     # A slow turn may be a gyro's bias. Each degree of it adds this many square degrees of doubt.

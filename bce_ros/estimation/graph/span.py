@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from bce_ros._native import earlier_rows
+from bce_ros._native import dots, earlier_rows
 from bce_ros.arrays import Bools, Floats, Ints
 from bce_ros.estimation.frontend.signals import TYPICAL_CN0_DBHZ, Signals
 from bce_ros.estimation.graph.habits import Habits
@@ -18,6 +18,8 @@ from bce_ros.estimation.graph.sensor import Sensor
 from bce_ros.estimation.grouped import new_satellite
 from bce_ros.estimation.tuning import Tuning
 from bce_ros.settings import Settings
+
+LONGEST_RATE_S = 2.5  # a mean over more time says little of the velocity at its end
 
 
 @dataclass(frozen=True)
@@ -46,6 +48,14 @@ class Span:
         signals = self.signals.take(slice(*self.signals.epoch.searchsorted([first, end])))
         signals = signals.but(epoch=signals.epoch - first)
         return replace(self, time_s=self.time_s[first:end], signals=signals)
+
+    def phase_rates_mps(self, near_m: Floats) -> Floats:
+        """Return each phase's rate over its last step, as a Doppler would give it, or NaN."""
+        signals, earlier = self.signals, self.earlier
+        turned = signals.direction - signals.direction[earlier]
+        change_m = signals.phase_m - signals.phase_m[earlier] + dots(turned, near_m[signals.epoch])
+        step_s = signals.time_s - signals.time_s[earlier]
+        return change_m / np.where(self.on_arc & (step_s < LONGEST_RATE_S), step_s, np.nan)
 
     @cached_property
     def step_s(self) -> Floats:

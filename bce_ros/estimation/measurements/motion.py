@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bce_ros._native import dots, medians
+from bce_ros._native import medians
 from bce_ros.arrays import Floats
 from bce_ros.estimation.graph.measurement import Measurement
 from bce_ros.estimation.graph.rows import Fixed, Rows, student
@@ -110,19 +110,11 @@ def _standstill_pull(span: Span, layout: Layout, states: Floats) -> Floats:
     sd_mps = np.hypot(tuning.doppler_sd_mps * span.thermal_scale, tuning.still_doppler_floor_mps)
     off_mps = signals.rate_mps - states[:, layout["drift"][0]][signals.epoch]
     if (by_phase := np.isnan(off_mps) & span.on_arc).any():
-        off_mps[by_phase] = _phase_rates_mps(span, states[:, layout["position"]])[by_phase]
+        rate_mps = span.phase_rates_mps(states[:, layout["position"]])
+        rate_mps -= medians(rate_mps, signals.epoch, len(span))[signals.epoch]  # the clock's
+        off_mps[by_phase] = rate_mps[by_phase]
     known = np.isfinite(off_mps)
     fits = 1 / (1 + (off_mps / (tuning.still_doppler_sds * sd_mps))[known] ** 2)
     count = np.maximum(np.bincount(signals.epoch[known], minlength=len(span)), 1)
     agreement = (np.bincount(signals.epoch[known], fits, len(span)) / count) ** tuning.still_power
     return tuning.standstill_pull * np.minimum(span.step_s, 1) * (span.has_carrier * agreement)[1:]
-
-
-def _phase_rates_mps(span: Span, position_m: Floats) -> Floats:
-    """Return how fast each phase changes beyond the others, were the antenna standing."""
-    signals, earlier = span.signals, span.earlier
-    turned = signals.direction - signals.direction[earlier]
-    change_m = signals.phase_m - signals.phase_m[earlier] + dots(turned, position_m[signals.epoch])
-    step_s = np.where(span.on_arc, signals.time_s - signals.time_s[earlier], np.nan)
-    rate_mps = change_m / step_s
-    return rate_mps - medians(rate_mps, signals.epoch, len(span))[signals.epoch]

@@ -35,6 +35,7 @@ class Verdicts(Table):
     aligned: Bools  # the next column is known
     rotation_rad: Floats  # from the odometry's frame to east and north, never wrapped
     rotation_sd_rad: Floats
+    onset_s: Floats  # when a slip that is found now would have begun
 
 
 class Judge:
@@ -51,6 +52,8 @@ class Judge:
         self._aligned, self._interrupted, self._rotation_rad = False, False, 0.0
         self._found, self._steady_cos = False, math.cos(math.radians(tuning.twisted_deg))
         self._steady_rad = 0.0  # follows the rotation slowly
+        self._against = 0.0  # the log odds that a slip has gained since `_agreed_s`
+        self._agreed_s = self._lurched_s = -math.inf
         self._last: tuple[float, float, float] | None = None  # time, speed and its rate
 
     def judge(self, span: Span, near_m: Floats, seen: Sampled) -> Verdicts:
@@ -79,13 +82,17 @@ class Judge:
                 self._predict(step_s, speed, abs(seen.yaw_rate_radps[k]), odds, odds)
                 free_mps, free_variance, free_fit = witness.free_fit(k)
                 fits = witness.log_likelihoods(k, self._scale * seen.velocity_mps[k] * _RING)
-                self._correct(fits - free_fit, min(step_s, 1.0))
+                gain = self._correct(fits - free_fit, min(step_s, 1.0))
+                self._against = max(self._against + gain, 0.0)  # Page's cumulative sum
+                if lurch:
+                    self._lurched_s = last_s
                 if free_variance < (tuning.ratio_precision * min(speed, abs(free_mps))) ** 2:
                     self._count_ratio(abs(free_mps) / speed, min(step_s, 1.0))
             else:  # whatever comes after a gap is as likely sound as not
                 self._predict(step_s, 0.0, 0.0, 1.0, 0.0)
                 self._predict(0.0, 0.0, 0.0, 0.0, 0.5)
-            rows.append(self._verdict(bool(seen.valid[k]), step_s, speed))
+                self._against, self._lurched_s = 0.0, -math.inf
+            rows.append((*self._verdict(bool(seen.valid[k]), step_s, speed), self._onset_s(now_s)))
         return Verdicts(time_s, *(np.array(each) for each in zip(*rows, strict=True)))
 
     def _predict(
@@ -107,16 +114,29 @@ class Judge:
         moved = onset * sound - max(end, ending) * slipping
         self._sound, self._slipping = sound - moved, slipping + moved
 
-    def _correct(self, log_ratio: Floats, share: float) -> None:
-        """Weigh in one epoch, given how much better each heading fits than a free velocity."""
+    def _correct(self, log_ratio: Floats, share: float) -> float:
+        """Weigh in one epoch, given how much better each heading fits than a free velocity.
+
+        Return by how much that has raised the log odds of a slip.
+        """
         most = self._tuning.most_evidence
         log_ratio = self._tuning.witness_share * log_ratio
         # All signals may be reflected alike, so one epoch can prove only so much.
         best = max(log_ratio.max(), 0.0)
         sound = self._sound * (np.exp(log_ratio - best) + math.exp(-most)) ** share
-        slipping = self._slipping * (math.exp(-best) + math.exp(-most)) ** share
+        slip_fit = (math.exp(-best) + math.exp(-most)) ** share
+        sound_fit, slipping = sound.sum() / self._sound.sum(), self._slipping * slip_fit
         total = sound.sum() + slipping.sum()
         self._sound, self._slipping = sound / total, slipping / total
+        return math.log(slip_fit / sound_fit)
+
+    def _onset_s(self, now_s: float) -> float:
+        """Return when the evidence turned against the odometry, or a recent lurch before that."""
+        if not self._against:
+            self._agreed_s = now_s
+        earliest_s = now_s - self._tuning.longest_doubt_s
+        lurched_s = self._lurched_s if self._lurched_s > earliest_s else now_s
+        return max(min(self._agreed_s, lurched_s), earliest_s)
 
     def _count_ratio(self, ratio: float, seconds: float) -> None:
         """Follow the median ratio of the speeds, which a slip of seconds cannot move."""

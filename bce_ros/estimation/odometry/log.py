@@ -69,9 +69,13 @@ class OdometryLog:
             new.rotation_rad[:first], new.aligned[since:first] = new.rotation_rad[first], True
         if self._verdicts is not None and self._verdicts.aligned[-1] and not new.sound[0]:
             self.withdrawals += 1
-        self._verdicts = (
-            new if self._verdicts is None else Verdicts.concatenate([self._verdicts, new])
-        )
+        every = new if self._verdicts is None else Verdicts.concatenate([self._verdicts, new])
+        # Weak signals take many seconds to prove a slip, and it began with their first doubt.
+        for found in np.flatnonzero(every.sound[:-1] & ~every.sound[1:]) + 1:
+            if every.time_s[found] >= time_s[0]:
+                first = int(every.time_s.searchsorted(every.onset_s[found], "right"))
+                every.sound[first:found] = False
+        self._verdicts = every
 
     def forget_before(self, time_s: float) -> None:
         self.track.forget_before(time_s - MARGIN_S)

@@ -23,9 +23,7 @@ class Witness:
         rate_mps = signals.rate_mps
         has_doppler = np.bincount(signals.epoch, np.isfinite(rate_mps), len(span)) > 0
         if not has_doppler[first:].all():
-            rate_mps = np.where(
-                has_doppler[signals.epoch], rate_mps, _phase_rates_mps(span, near_m)
-            )
+            rate_mps = np.where(has_doppler[signals.epoch], rate_mps, span.phase_rates_mps(near_m))
         use = np.flatnonzero(span.counted & np.isfinite(rate_mps))
         epoch, azimuth_rad = signals.epoch[use] - first, signals.azimuth_rad[use]
         level = np.cos(signals.elevation_rad[use])
@@ -45,13 +43,3 @@ class Witness:
 
     def _rows(self, epoch: int) -> Floats:
         return self._table[self._edges[epoch] : self._edges[epoch + 1]]
-
-
-def _phase_rates_mps(span: Span, near_m: Floats) -> Floats:
-    """Return each phase's rate over its last step, as a Doppler would give it, or NaN."""
-    signals, earlier = span.signals, span.earlier
-    turned = signals.direction - signals.direction[earlier]
-    change_m = signals.phase_m - signals.phase_m[earlier] + (turned * near_m[signals.epoch]).sum(1)
-    step_s = signals.time_s - signals.time_s[earlier]
-    usable = span.on_arc & (step_s < span.tuning.odometry_gap_s)
-    return np.where(usable, change_m / np.where(usable, step_s, 1), np.nan)
