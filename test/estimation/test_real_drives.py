@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from bce_ros import Odometry, Settings, SlidingWindow, read_odometry, read_recording, solve_batch
+from bce_ros.evaluation.spoiling import without
 from bce_ros.evaluation.state_errors import heading_errors, read_headings
 from bce_ros.evaluation.statistics import horizontal_errors, summarise
 from bce_ros.formats.solutions.fix_table import FixTable
@@ -19,7 +20,7 @@ RTKLIB_OPEN_SKY_M = {"kamakura-2021-mosaic": 2.02, "nagoya-static-mosaic": 2.56}
 
 
 def scored(data, name, live, change=lambda epoch: epoch, **settings):
-    folder = data / "drives" / name
+    (folder,) = data.glob(f"*drives/{name}")
     epochs, navigation = read_recording([folder / "input"]).load()
     epochs = [change(epoch) for epoch in epochs]
     if live:
@@ -32,15 +33,25 @@ def scored(data, name, live, change=lambda epoch: epoch, **settings):
 
 @pytest.mark.parametrize(
     ("live", "names", "limit_m"),
-    [(False, SHORT_URBAN + LONG_URBAN, 3.7), (True, SHORT_URBAN, 6.3)],
+    [(False, SHORT_URBAN + LONG_URBAN, 3.3), (True, SHORT_URBAN, 5.0)],
     ids=["batch", "live"],
 )
 def test_urban_fixes_are_accurate_and_their_covariance_honest(data, live, names, limit_m):
     drives = [scored(data, name, live) for name in names]
     assert statistics.geometric_mean(drive.score for drive in drives) < limit_m
     assert min(drive.solved for drive in drives) >= 98
-    assert min(drive.inside for drive in drives) >= 85
+    assert min(drive.inside for drive in drives) >= 88
     assert statistics.geometric_mean(drive.radius / drive.p95 for drive in drives) <= 2
+
+
+@pytest.mark.parametrize(
+    ("name", "own_m", "times"), [("hk-tst-2021-note8", 18.21, 1.3), ("hk-tst-2021-f9p", 3.71, 0.8)]
+)
+def test_live_fixes_stand_up_to_the_receivers_own(data, name, own_m, times):
+    drive = scored(data, name, True)
+    assert drive.score < times * own_m  # the score of its receiver.csv
+    assert drive.inside >= 88
+    assert drive.radius < 2 * drive.p95
 
 
 @pytest.mark.parametrize("name", RTKLIB_OPEN_SKY_M)
@@ -70,6 +81,11 @@ def test_a_vehicle_with_few_weak_signals_is_not_held_at_a_standstill(data):
     assert drive.inside >= 85
 
 
+def test_a_poor_phase_without_doppler_does_not_hold_a_vehicle_at_a_standstill(data):
+    drive = scored(data, "hk-tst-2021-p40pro", True, lambda epoch: without([epoch], "doppler")[0])
+    assert drive.score < 40  # held, it falls hundreds of metres behind
+
+
 def test_the_habits_tell_a_steered_clock_and_a_phones_doppler_from_a_ublox(data):
     def habits(name):
         return solve_batch(*read_recording([data / name / "input"]).load()).habits
@@ -82,18 +98,40 @@ def test_the_habits_tell_a_steered_clock_and_a_phones_doppler_from_a_ublox(data)
     assert steered["drift_walk_mps"] > 3 * ublox["drift_walk_mps"]
 
 
-def test_odometry_lowers_a_phones_error_and_gives_its_heading(data):
-    folder = data / "drives/hk-tst-2021-mi8"
+def test_the_codes_skew_tells_a_street_from_an_open_sky(data):
+    def skew(name):
+        recording = read_recording([data / "drives" / name / "input"])
+        return solve_batch(*recording.load()).habits["code_skew"]
+
+    assert abs(skew("nagoya-static-mosaic")) < 0.2 < 0.5 < skew("hk-tst-2021-f9p")
+
+
+def fused(folder, odometry):
     epochs, navigation = read_recording([folder / "input"]).load()
     window, fixes = SlidingWindow(navigation=navigation), []
-    for item in read_odometry(folder / "odometry.csv").among(epochs):
+    for item in read_odometry(odometry).among(epochs):
         if isinstance(item, Odometry):
             window.add_odometry(item)
         elif fix := window.update(item):
             fixes.append(fix)
     reference, times = read_track(folder / "truth.csv"), read_times(folder / "epochs.txt")
-    drive = summarise(horizontal_errors(Track.from_fixes(fixes), reference, times))
-    assert drive.score < 6
+    return fixes, summarise(horizontal_errors(Track.from_fixes(fixes), reference, times))
+
+
+def test_a_slip_that_weak_signals_prove_late_is_left_out_from_its_start(data, tmp_path):
+    folder = data / "more-drives/hk-tst-2021-pixel4"
+    header = (folder / "odometry.csv").read_text().partition("\n")[0]
+    rows = np.loadtxt(folder / "odometry.csv", delimiter=",", skiprows=1)
+    since_s = rows[:, 1] - (rows[0, 1] + 0.75 * np.ptp(rows[:, 1]))
+    rows[(since_s >= 0) & (since_s < 20), 2:] = 0  # stuck, as the car sets off
+    np.savetxt(tmp_path / "stuck.csv", rows, ["%d", *["%.4f"] * 3], ",", header=header, comments="")
+    assert fused(folder, tmp_path / "stuck.csv")[1].score < scored(data, folder.name, True).score
+
+
+def test_odometry_lowers_a_phones_error_and_gives_its_heading(data):
+    folder = data / "drives/hk-tst-2021-mi8"
+    fixes, drive = fused(folder, folder / "odometry.csv")
+    assert drive.score < 5
     assert drive.inside >= 88
     heading = heading_errors(FixTable.from_fixes(fixes), read_headings(folder / "heading.csv"))
     assert len(heading.error) >= 0.9 * len(fixes)

@@ -94,8 +94,7 @@ def test_a_clock_step_does_not_move_the_fixes(drive, step_m, in_phase, live):
     moved_m = [
         np.linalg.norm(a.position_m - b.position_m) for a, b in zip(fixes, clean, strict=True)
     ]
-    assert max(moved_m[:35]) < 0.5
-    assert max(moved_m) < 1  # each later refit amplifies the small difference that the step leaves
+    assert max(moved_m) < 0.5
 
 
 def test_an_unflagged_slip_and_a_satellite_a_kilometre_off_are_ignored(drive, live):

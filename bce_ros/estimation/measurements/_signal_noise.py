@@ -16,6 +16,7 @@ from bce_ros.estimation.graph.habits import Evidence
 from bce_ros.estimation.graph.rows import Learned
 from bce_ros.estimation.graph.span import Span
 from bce_ros.estimation.graph.states import Layout
+from bce_ros.estimation.measurements._reflections import reflectivity
 from bce_ros.noise.loop import Solved
 
 # Each is scaled to vary by about 1 around 0.
@@ -70,7 +71,8 @@ def conditions(span: Span, use: Ints, velocity_mps: Floats, group: str) -> tuple
     if tuning.conditions and group in WARNED_BY:
         misfit = span.signals.misfit[:, MISFIT_GROUPS.index(WARNED_BY[group])]
         table[:, 6] = misfit[span.earlier[use]] * span.follows[use]
-    return table, np.ones(len(use)) if group == "code" else around.ahead[use] * tuning.lean
+    lean = np.ones(len(use)) if group == "code" else around.ahead[use] * tuning.lean
+    return table, lean * reflectivity(span)
 
 
 def correlations(span: Span, group: str) -> list[float]:
@@ -114,8 +116,8 @@ def signal_noise(
     share = np.maximum(np.tanh(since / 2), least_share) / span.bands[use]
     table, lean = conditions(span, use, velocity_mps, group)
     kind = MISFIT_GROUPS.index(group)
-    share = np.minimum(share * tuning.shares[kind] * np.exp(table @ tuning.share_slopes[kind]), 1)
-    return Learned(group, sd * span.thermal_scale[use, None], table, share, use, lean)
+    share *= tuning.shares[kind] * np.exp(table @ tuning.share_slopes[kind] * reflectivity(span))
+    return Learned(group, sd * span.thermal_scale[use, None], table, np.minimum(share, 1), use, lean)
 
 
 def memory_evidence(

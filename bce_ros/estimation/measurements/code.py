@@ -13,6 +13,7 @@ from bce_ros.estimation.graph.measurement import Measurement, Observable
 from bce_ros.estimation.graph.rows import Rows
 from bce_ros.estimation.graph.span import Span
 from bce_ros.estimation.graph.states import Layout, State
+from bce_ros.estimation.measurements._reflections import code_skew, skew_evidence
 from bce_ros.estimation.measurements._signal_noise import (
     memory_evidence,
     memory_habits,
@@ -59,7 +60,9 @@ class Code(Measurement):
     def evidence(
         self, span: Span, layout: Layout, solved: Solved[Trajectory]
     ) -> Iterator[Evidence]:
-        return memory_evidence("code", span, layout, solved)
+        yield from memory_evidence("code", span, layout, solved)
+        if "code" in solved.residuals:
+            yield from skew_evidence(span, solved.residuals["code"].values[:, 0])
 
     def habits(self, span: Span) -> dict[str, float]:
-        return memory_habits(span, "code")
+        return memory_habits(span, "code") | {"code_skew": code_skew(span)}

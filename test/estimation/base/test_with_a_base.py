@@ -114,8 +114,7 @@ def test_without_corrections_the_fixes_decay_smoothly_and_come_back(live):
     assert errors.inside.mean() > 0.95
     assert errors.radius_m[5] < 0.05 < errors.radius_m[45] < errors.radius_m[65] < 2
     steps_m = np.abs(np.diff(errors.east_north_m[:120], axis=0)).max(axis=1)
-    assert steps_m[:65].max() < 0.1
-    assert (steps_m < errors.radius_m[1:120] / 2).all()  # later, refits move it as without a base
+    assert steps_m.max() < 0.1
 
 
 def test_another_base_takes_over(live):

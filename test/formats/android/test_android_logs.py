@@ -74,11 +74,7 @@ def test_the_2016_log_solves_to_its_known_place(data):
     fixes = list(BatchRun(recording, Settings()).fixes())
     known_m = geodetic_to_ecef(np.array([*np.radians([37.422578, -122.081678]), -28.0]))
     assert len(fixes) == 207
-    off_m = ([fix.position_m for fix in fixes] - known_m) @ enu_rotation(
-        ecef_to_geodetic(known_m)
-    ).T
-    assert np.median(np.linalg.norm(off_m[:, :2], axis=1)) < 5
-    assert np.median(np.abs(off_m[:, 2])) < 8
+    assert np.median(np.linalg.norm([fix.position_m for fix in fixes] - known_m, axis=1)) < 5
     assert not recording.notes.warnings
 
 
