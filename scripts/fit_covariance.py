@@ -32,7 +32,7 @@ RIDGE = 2e-3  # on the coefficients, against following single drives
 DRAWN = 1000  # fixes of each run
 AXES = (slice(0, 2), slice(2, 3), slice(3, 6))  # of each of the `PARTS`
 # The floor stands for errors that the graph cannot see, so few features may move it.
-FLOOR_FEATURES = ("one", "hours of data", "code misfit")
+FLOOR_FEATURES = ("one", "hours of data", "code misfit", "ionosphere")
 # With satellites on one side only, range errors move the height about twice as far as a level axis.
 # The few open-sky drives cannot show that, so it bounds the height's floor.
 UP_OVER_LEVEL = 2.0

@@ -223,8 +223,8 @@ class Tuning:
     code_shape: Shape = _moved(fitted.CODE, odds=0.6, spread=(-0.2, -0.1), shift=0.8)
     doppler_shape: Shape = _moved(fitted.DOPPLER, odds=0.25, spread=(0.27, 0.57), shift=1.0)
     phase_shape: Shape = fitted.PHASE_CHANGE
-    # Between these skews of the codes' residuals, the wider components' means go from zero to
-    # their full size. Higher ones suit an open sky better, and a street worse.
+    # Between these skews of the codes' residuals, reflections go from unexpected to fully
+    # expected. Higher ones suit an open sky better, and a street worse.
     code_skews: tuple[float, float] = (0.1, 0.3)
     code_skew_prior: tuple[float, float] = (0.5, 1e4)  # and its worth: squared metres by seconds
     lean: float = 0.4  # of a reflected Doppler's mean, that is believed: it rests on the course

@@ -22,13 +22,16 @@ WIDEST_M = 100.0  # wider residuals weigh no more, or a few absurd epochs would 
 
 
 def skew_evidence(span: Span, residuals_m: Floats) -> Iterator[Evidence]:
-    """Yield the skew of these codes' residuals, from -1 to 1."""
+    """Yield the size of the skew of these codes' residuals, from 0 to 1.
+
+    An estimate that has gone astray in a street can skew them to the other side.
+    """
     if len(residuals_m) >= FEWEST:
         low_m, middle_m, high_m = np.sort(residuals_m)[(len(residuals_m) * QUANTILES).astype(int)]
         skew = (high_m + low_m - 2 * middle_m) / (high_m - low_m + 1e-9)
         # Wide errors weigh most, so that a street soon outweighs the open sky before it.
         weight = min(high_m - low_m, WIDEST_M) ** 2 * (span.time_s[-1] - span.time_s[0])
-        yield Evidence(HABIT, float(skew), float(weight))
+        yield Evidence(HABIT, abs(float(skew)), float(weight))
 
 
 def code_skew(span: Span) -> float:
