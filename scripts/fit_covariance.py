@@ -19,7 +19,7 @@ from scipy.optimize import minimize
 from scipy.stats import chi2
 
 from bce_ros import Epoch, Odometry, SlidingWindow, read_odometry, read_recording, solve_batch
-from bce_ros.estimation.calibration import FEATURES, PARTS, features, variances
+from bce_ros.estimation.calibration import FEATURES, PARTS, features, rounded, variances
 from bce_ros.estimation.tuning import Tuning
 from bce_ros.formats.solutions.reader import read_times, read_track
 from bce_ros.gnss.frames import ecef_to_geodetic, enu_rotation
@@ -27,14 +27,20 @@ from bce_ros.gnss.time import SECONDS_PER_WEEK
 from bce_ros.programs.process import limit_threads
 
 PLACES = ("berlin", "tst", "mongkok")
-QUANTILE = 0.975  # a little above 95 %, as a fit does worse on drives that it has not seen
-RIDGE = 2e-3  # on the coefficients, against following single drives
+# Above 95 %, as a fit does worse on drives that it has not seen. Most so for the height, which
+# reflections can hold metres too high for a whole drive.
+QUANTILES = {"level": 0.975, "up": 0.995, "velocity": 0.975}
+RIDGE = 5e-4  # on the coefficients, against following single drives
 DRAWN = 1000  # fixes of each run
 AXES = (slice(0, 2), slice(2, 3), slice(3, 6))  # of each of the `PARTS`
-# The floor stands for errors that the graph cannot see, so few features may move it.
-FLOOR_FEATURES = ("one", "hours of data", "code misfit", "ionosphere")
+# The least and the most of each of the `FEATURES`' coefficients. The floor stands for errors that
+# the graph cannot see. Three drives are too few to tell how far it falls under an open sky, so it
+# is kept on the wide side there.
+FREE, NONE = (None, None), (0, 0)
+FACTOR_BOUNDS = (FREE, NONE, FREE, (0, None), FREE)
+FLOOR_BOUNDS = (FREE, (0, 0.3), NONE, NONE, NONE)
 # With satellites on one side only, range errors move the height about twice as far as a level axis.
-# The few open-sky drives cannot show that, so it bounds the height's floor.
+# The open-sky drives cannot show that, so it sets the height's floor.
 UP_OVER_LEVEL = 2.0
 
 
@@ -97,11 +103,11 @@ def along_axes(result, part):
     """Return a run's features, and its variances and squared errors along the graph's own axes."""
     _, known, position, velocity, errors = result
     rows = np.linspace(0, len(known) - 1, DRAWN).astype(int)
-    whole = np.zeros((len(known), 6, 6))
-    whole[:, :3, :3], whole[:, 3:, 3:] = position, velocity
+    whole, own = np.zeros((len(known), 6, 6)), variances(position, velocity)
+    whole[:, :3, :3], whole[:, 3:, 3:] = rounded(position, own), velocity
     variance, axes = np.linalg.eigh(whole[rows, AXES[part], AXES[part]])
     squares = (errors[rows, None, AXES[part]] @ axes)[:, 0] ** 2
-    return features(known, variances(position, velocity))[rows, part], variance, squares
+    return features(known, own)[rows, part], variance, squares
 
 
 def overshoot(coefficients, table, variance, squares):
@@ -113,26 +119,23 @@ def overshoot(coefficients, table, variance, squares):
     return np.log(size / chi2.ppf(0.95, variance.shape[1])), np.array(by)
 
 
-def fitted(runs, least_floor):
+def fitted(runs, quantile, floor_bounds):
     data = [np.concatenate(each) for each in zip(*runs, strict=True)]
     slopes = np.tile(np.arange(len(FEATURES)) > 0, 2)
 
     def loss(coefficients):
         over, by = overshoot(coefficients, *data)
         smooth = np.logaddexp(0, 10 * over) / 10  # the pinball loss, with its corner rounded
-        slope = 1 - np.exp(-10 * smooth) - (1 - QUANTILE)
-        value = (smooth - (1 - QUANTILE) * over).mean() + RIDGE * (slopes * coefficients**2).sum()
-        return value, ((by * slope) @ data[0]).ravel() / len(
-            over
-        ) + 2 * RIDGE * slopes * coefficients
+        slope = (1 - np.exp(-10 * smooth) - (1 - quantile)) / len(over)
+        value = (smooth - (1 - quantile) * over).mean() + RIDGE * (slopes * coefficients**2).sum()
+        return value, ((by * slope) @ data[0]).ravel() + 2 * RIDGE * slopes * coefficients
 
-    bounds = [(None, None)] * len(FEATURES)
-    bounds += [(None, None) if name in FLOOR_FEATURES else (0, 0) for name in FEATURES]
-    bounds[FEATURES.index("satellites")] = (None, 0)  # losing some must not narrow it
-    bounds[len(FEATURES)] = (least_floor, None)
     start = np.zeros((2, len(FEATURES)))
     start[1, 0] = np.log(np.median(data[1]))
-    return minimize(loss, start.ravel(), jac=True, bounds=bounds).x.round(2) + 0.0
+    return (
+        minimize(loss, start.ravel(), jac=True, bounds=FACTOR_BOUNDS + floor_bounds).x.round(2)
+        + 0.0
+    )
 
 
 def main():
@@ -156,15 +159,15 @@ def main():
     found = []
     for part, name in enumerate(PARTS):
         runs = {result[0]: along_axes(result, part) for result in results}
-        least = found[0][1, 0] + 2 * np.log(UP_OVER_LEVEL) if name == "up" else None
-        found.append(fitted(runs.values(), least).reshape(2, -1))
+        bounds = FLOOR_BOUNDS
+        if name == "up":
+            floor = found[0][1] + 2 * np.log(UP_OVER_LEVEL) * np.eye(len(FEATURES))[0]
+            bounds = tuple(zip(floor, floor, strict=True))
+        found.append(fitted(runs.values(), QUANTILES[name], bounds).reshape(2, -1))
         for place in (None, *PLACES):
             unseen = [key for key in runs if not place or place in key]
-            fit = (
-                fitted([runs[key] for key in runs if key not in unseen], least)
-                if place
-                else found[-1]
-            )
+            seen = [runs[key] for key in runs if key not in unseen]
+            fit = fitted(seen, QUANTILES[name], bounds) if place else found[-1]
             inside = [100 * np.mean(overshoot(fit, *runs[key])[0] < 0) for key in unseen]
             where = f"{place}, unseen" if place else "all"
             print(

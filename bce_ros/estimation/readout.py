@@ -9,13 +9,11 @@ from typing import Any
 import numpy as np
 
 from bce_ros.arrays import Bools, Floats, Ints
-from bce_ros.estimation.calibration import FEATURES
 from bce_ros.estimation.graph.graph import Graph, Trajectory
 from bce_ros.estimation.graph.group import NO_SIGNAL
 from bce_ros.estimation.graph.span import Span
 from bce_ros.estimation.graph.states import Layout
 from bce_ros.estimation.grouped import new_satellite
-from bce_ros.estimation.measurements._signal_noise import correlations
 from bce_ros.estimation.methods import Method
 from bce_ros.estimation.results import Outcome, SignalResiduals
 from bce_ros.gnss.constants import SPEED_OF_LIGHT_MPS
@@ -42,7 +40,7 @@ def fixes(
     to_enu = enu_rotation(ecef_to_geodetic(position_m))
     back = to_enu.transpose(0, 2, 1)
     position, velocity_covariance = tuning.calibration.applied(
-        _known(span, layout, age_s),
+        _known(span, age_s),
         to_enu @ position @ back,
         to_enu @ covariances[:, motion[:, None], motion] @ back,
     )
@@ -71,25 +69,13 @@ def fixes(
     return made
 
 
-def _known(span: Span, layout: Layout, age_s: float) -> Floats:
+def _known(span: Span, age_s: float) -> Floats:
     """Return for each epoch what the calibration's `FEATURES` take from the span."""
-    signals, known = span.signals, np.empty((len(span), len(FEATURES) - 2))
-    weight = 1 / span.bands
+    signals, weight = span.signals, 1 / span.bands
     satellites = np.bincount(signals.epoch, weight, len(span))
-    known[:, :4] = (
-        len(span) > 1,
-        "rotation" in layout,
-        math.exp(-age_s / span.tuning.youth_s),
-        math.log1p(min(age_s / 3600, 24)),
-    )
-    known[:, 4] = np.log(np.minimum(np.maximum(satellites, 3), 50) / 10)
-    for column in 0, 1:
-        misfit = np.bincount(signals.epoch, weight * signals.misfit[:, column], len(span))
-        known[:, 5 + column] = misfit / np.maximum(satellites, 1)
-    known[:, 7] = correlations(span, "doppler")[1]
-    zenith_m = np.bincount(signals.epoch, weight * signals.zenith_m, len(span))
-    known[:, 8] = np.log(np.clip(zenith_m / np.maximum(satellites, 1), 1.5, 15) / 3)
-    return known
+    misfit = np.bincount(signals.epoch, weight * signals.misfit[:, 0], len(span))
+    youth = np.full(len(span), math.exp(-age_s / span.tuning.youth_s))
+    return np.stack([youth, misfit / np.maximum(satellites, 1)], axis=1)
 
 
 def habits(method: Method, span: Span) -> dict[str, float]:

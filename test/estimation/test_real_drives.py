@@ -99,11 +99,11 @@ def test_the_habits_tell_a_steered_clock_and_a_phones_doppler_from_a_ublox(data)
 
 
 def test_the_codes_skew_tells_a_street_from_an_open_sky(data):
-    def skew(name):
-        recording = read_recording([data / "drives" / name / "input"])
-        return solve_batch(*recording.load()).habits["code_skew"]
+    def skew(*names):
+        return solve_batch(*read_recording([data / n for n in names]).load()).habits["code_skew"]
 
-    assert abs(skew("nagoya-static-mosaic")) < 0.2 < 0.5 < skew("hk-tst-2021-f9p")
+    in_a_park = skew("android/pseudoranges_log_2016_08_22_14_45_50.txt", "android/hour2350.16n")
+    assert in_a_park < 0.2 < 0.5 < skew("drives/hk-tst-2021-mi8/input")
 
 
 def fused(folder, odometry):

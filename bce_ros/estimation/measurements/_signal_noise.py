@@ -117,7 +117,9 @@ def signal_noise(
     table, lean = conditions(span, use, velocity_mps, group)
     kind = MISFIT_GROUPS.index(group)
     share *= tuning.shares[kind] * np.exp(table @ tuning.share_slopes[kind] * reflectivity(span))
-    return Learned(group, sd * span.thermal_scale[use, None], table, np.minimum(share, 1), use, lean)
+    return Learned(
+        group, sd * span.thermal_scale[use, None], table, np.minimum(share, 1), use, lean
+    )
 
 
 def memory_evidence(
