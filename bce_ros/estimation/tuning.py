@@ -45,6 +45,10 @@ def _moved(shape: Shape, odds: float, spread: tuple[float, float], shift: float)
     )
 
 
+_CODE_SHAPE = _moved(fitted.CODE, odds=0.6, spread=(-0.2, -0.1), shift=0.8)
+_DOPPLER_SHAPE = _moved(fitted.DOPPLER, odds=0.25, spread=(0.27, 0.57), shift=1.0)
+
+
 @dataclass(frozen=True, kw_only=True)
 class BaseTuning:
     """The numbers that only a base station brings in. Noise is that of a strong signal overhead."""
@@ -220,8 +224,8 @@ class Tuning:
 
     # --- Learning the noise
     # Where the mixtures start, and what they fall back on in conditions not yet seen.
-    code_shape: Shape = _moved(fitted.CODE, odds=0.6, spread=(-0.2, -0.1), shift=0.8)
-    doppler_shape: Shape = _moved(fitted.DOPPLER, odds=0.25, spread=(0.27, 0.57), shift=1.0)
+    code_shape: Shape = _CODE_SHAPE
+    doppler_shape: Shape = _DOPPLER_SHAPE
     phase_shape: Shape = fitted.PHASE_CHANGE
     # Between these skews of the codes' residuals, reflections go from unexpected to fully
     # expected. Higher ones suit an open sky better, and a street worse.

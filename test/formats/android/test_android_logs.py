@@ -11,7 +11,7 @@ from scipy.interpolate import CubicSpline
 
 from bce_ros.errors import InputError
 from bce_ros.formats.recording.reader import read_recording
-from bce_ros.gnss.frames import ecef_to_geodetic, enu_rotation, geodetic_to_ecef
+from bce_ros.gnss.frames import geodetic_to_ecef
 from bce_ros.gnss.observations import UNKNOWN_CHANNEL
 from bce_ros.gnss.satellites import satellite_name
 from bce_ros.programs.runs import BatchRun
