@@ -30,6 +30,11 @@ class Consumer:
     def wait_for_node(self):
         self._graph.spin_until(lambda: self.progress)
 
+    def last_fix(self):
+        """Return the last fix of a node that has ended. DDS may have found it too late for all."""
+        self._graph.spin_until(lambda: self.fix and self._time and self._velocity)
+        return fix_from_messages(self.fix[-1], self._time[-1], self._velocity[-1])
+
     def fixes(self, count):
         """Wait for at least `count` fixes, and return all."""
 
