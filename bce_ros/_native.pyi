@@ -136,6 +136,21 @@ def assign(shape: Any, learning: Any, residuals: Any, /) -> tuple[Floats, Floats
 def sample_track(log: Floats, time_s: Floats, smoothing: float, ahead: float, /) -> tuple[Any, ...]:
     """Return the fields of `Sampled`."""
 
+def lay_steps(log: Floats, time_s: Floats, calibration: Floats, tuning: Any, /) -> tuple[Any, ...]:
+    """Return the fields of `Steps`."""
+
+def step_rows(
+    steps: Any,
+    use: Ints,
+    aligned: Bools,
+    step_s: Floats,
+    position_m: Floats,
+    calibration: Floats,
+    unaligned_sds: float,
+    /,
+) -> tuple[Floats, Floats, Floats]:
+    """Return the observations, Jacobian and standard deviations of four rows for each step used."""
+
 def free_fit(table: Floats, speed_sd_mps: float, /) -> tuple[complex, float, float]:
     """Return the velocity that fits best, its variance, and the log likelihood of any at all."""
 

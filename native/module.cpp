@@ -8,6 +8,7 @@
 #include "screen.hpp"
 #include "sight.hpp"
 #include "single_point.hpp"
+#include "steps.hpp"
 #include "table.hpp"
 #include "witness.hpp"
 
@@ -55,6 +56,8 @@ PYBIND11_MODULE(_native, module) {
   module.def("assign", assign);
 
   module.def("sample_track", sample_track);
+  module.def("lay_steps", lay_steps);
+  module.def("step_rows", step_rows);
   module.def("free_fit", free_fit);
   module.def("velocity_fits", velocity_fits);
 }

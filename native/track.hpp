@@ -10,6 +10,8 @@
 using Planar = std::complex<double>;
 using Planars = Array<Planar>;
 
+inline Planar turned_by(double angle_rad) { return {std::cos(angle_rad), std::sin(angle_rad)}; }
+
 class TrackLog {
  public:
   enum { TIME, X, Y, Z, YAW, FORWARD, LEFT, BREAKS, COLUMNS };
@@ -48,19 +50,15 @@ class TrackLog {
   Index last_;
 };
 
-inline py::tuple sample_track(Floats rows, Floats time_s, double smoothing_s, double furthest_s) {
-  using Log = TrackLog;
-  Log log(rows);
-  auto shape = time_s.shape();
-  auto place_m = Planars::zeros(shape), velocity_mps = Planars::zeros(shape);
-  auto acceleration_mps2 = Planars::zeros(shape);
-  auto height_m = Floats::zeros(shape), yaw_rad = Floats::zeros(shape);
-  auto forward_m = Floats::zeros(shape), yaw_rate_radps = Floats::zeros(shape);
-  auto ahead_s = Floats::zeros(shape), breaks = Floats::zeros(shape);
-  auto valid = Bools::zeros(shape);
-  for (Index i = 0; i < time_s.size(); ++i) {
+// One row of the table `Sampled`.
+struct TrackSample {
+  Planar place_m, facing, velocity_mps, acceleration_mps2;
+  double height_m, yaw_rad, forward_m, yaw_rate_radps, ahead_s, breaks;
+  bool valid;
+
+  TrackSample(const TrackLog& log, double at_s, double smoothing_s, double furthest_s) {
+    using Log = TrackLog;
     // Rates come from three points around the time, or from the last three that there are.
-    double at_s = time_s[i];
     Index after = log.after(at_s);
     double half_s = log.time_s(after) - log.time_s(std::max<Index>(after - 1, 0));
     half_s = std::max(half_s, smoothing_s);
@@ -73,23 +71,41 @@ inline py::tuple sample_track(Floats rows, Floats time_s, double smoothing_s, do
           (last[k] - first[k]) / (2 * half_s) + change[k] * std::min(at_s - middle_s, 2 * half_s);
     }
 
-    double ahead = ahead_s[i] = std::max(at_s - log.last_s(), 0.0);
-    double turn_rad = rate[Log::YAW] * ahead;
+    ahead_s = std::max(at_s - log.last_s(), 0.0);
+    double turn_rad = rate[Log::YAW] * ahead_s;
     Planar body_mps(rate[Log::FORWARD], rate[Log::LEFT]);
     Planar body_mps2(change[Log::FORWARD], change[Log::LEFT]);
-    yaw_rad[i] = own[Log::YAW] + turn_rad;
-    Planar facing = std::exp(Planar(0, yaw_rad[i]));
-    Planar midway = std::exp(Planar(0, yaw_rad[i] - turn_rad / 2));
-    Planar further_m = (body_mps - body_mps2 * ahead / 2.0) * ahead * midway;
-    place_m[i] = Planar(own[Log::X], own[Log::Y]) + further_m;
-    height_m[i] = own[Log::Z] + rate[Log::Z] * ahead;
-    forward_m[i] = own[Log::FORWARD] + rate[Log::FORWARD] * ahead;
-    velocity_mps[i] = body_mps * facing;
-    acceleration_mps2[i] = (body_mps2 + Planar(0, rate[Log::YAW]) * body_mps) * facing;
-    yaw_rate_radps[i] = rate[Log::YAW];
-    valid[i] = at_s >= log.first_s() && middle_s - half_s >= log.first_s() - 1e-6 &&
-               first[Log::BREAKS] == last[Log::BREAKS] && ahead <= furthest_s + half_s;
-    breaks[i] = own[Log::BREAKS];
+    yaw_rad = own[Log::YAW] + turn_rad;
+    facing = turned_by(yaw_rad);
+    Planar midway = turned_by(yaw_rad - turn_rad / 2);
+    Planar further_m = (body_mps - body_mps2 * ahead_s / 2.0) * ahead_s * midway;
+    place_m = Planar(own[Log::X], own[Log::Y]) + further_m;
+    height_m = own[Log::Z] + rate[Log::Z] * ahead_s;
+    forward_m = own[Log::FORWARD] + rate[Log::FORWARD] * ahead_s;
+    velocity_mps = body_mps * facing;
+    acceleration_mps2 = (body_mps2 + Planar(0, rate[Log::YAW]) * body_mps) * facing;
+    yaw_rate_radps = rate[Log::YAW];
+    valid = at_s >= log.first_s() && middle_s - half_s >= log.first_s() - 1e-6 &&
+            first[Log::BREAKS] == last[Log::BREAKS] && ahead_s <= furthest_s + half_s;
+    breaks = own[Log::BREAKS];
+  }
+};
+
+inline py::tuple sample_track(Floats rows, Floats time_s, double smoothing_s, double furthest_s) {
+  TrackLog log(rows);
+  auto shape = time_s.shape();
+  auto place_m = Planars::zeros(shape), velocity_mps = Planars::zeros(shape);
+  auto acceleration_mps2 = Planars::zeros(shape);
+  auto height_m = Floats::zeros(shape), yaw_rad = Floats::zeros(shape);
+  auto forward_m = Floats::zeros(shape), yaw_rate_radps = Floats::zeros(shape);
+  auto ahead_s = Floats::zeros(shape), breaks = Floats::zeros(shape);
+  auto valid = Bools::zeros(shape);
+  for (Index i = 0; i < time_s.size(); ++i) {
+    TrackSample seen(log, time_s[i], smoothing_s, furthest_s);
+    place_m[i] = seen.place_m, height_m[i] = seen.height_m, yaw_rad[i] = seen.yaw_rad;
+    forward_m[i] = seen.forward_m, velocity_mps[i] = seen.velocity_mps;
+    acceleration_mps2[i] = seen.acceleration_mps2, yaw_rate_radps[i] = seen.yaw_rate_radps;
+    ahead_s[i] = seen.ahead_s, valid[i] = seen.valid, breaks[i] = seen.breaks;
   }
   return py::make_tuple(place_m, height_m, yaw_rad, forward_m, velocity_mps, acceleration_mps2,
                         yaw_rate_radps, ahead_s, valid, breaks);

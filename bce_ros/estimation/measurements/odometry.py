@@ -17,7 +17,8 @@ from typing import Any, cast
 
 import numpy as np
 
-from bce_ros.arrays import Floats
+from bce_ros._native import step_rows
+from bce_ros.arrays import Bools, Floats
 from bce_ros.estimation.graph.measurement import Measurement, Observable
 from bce_ros.estimation.graph.rows import Fixed, Learned, Rows, student
 from bce_ros.estimation.graph.span import Span
@@ -26,7 +27,6 @@ from bce_ros.estimation.odometry.judge import Verdicts
 from bce_ros.estimation.odometry.log import NAME, OdometryLog
 from bce_ros.estimation.odometry.steps import Steps, calibration_columns
 from bce_ros.estimation.tuning import Tuning
-from bce_ros.gnss.frames import ecef_to_geodetic, enu_rotation
 
 # Whether each of a step's four rows is across the travel, and whether it is the final velocity.
 _CONDITIONS = np.array([[0.0, 0], [1, 0], [0, 1], [1, 1]])
@@ -77,7 +77,7 @@ class OdometryMotion(Measurement):
             return
         log, verdicts = judged
         astray_rad = _astray_rad(verdicts, states[:, rotation[0]], tuning)
-        steps = Steps(log.track, span.time_s, states[:, calibration_columns(layout)], tuning)
+        steps = Steps.of(log.track, span.time_s, states[:, calibration_columns(layout)], tuning)
         sound = steps.whole & verdicts.sound[1:]
 
         # The rotation changes by the odometry's false turning, or jumps to where the judge has it.
@@ -130,42 +130,23 @@ def _astray_rad(verdicts: Verdicts, rotation_rad: Floats, tuning: Tuning) -> Flo
 
 
 def _motion_rows(
-    span: Span, layout: Layout, states: Floats, steps: Steps, sound: Any, aligned: Any
+    span: Span, layout: Layout, states: Floats, steps: Steps, sound: Bools, aligned: Bools
 ) -> Rows:
     """Return each sound step's mean and final velocity, along and across the travel."""
-    use, tuning = np.flatnonzero(sound), span.tuning
-    place, motion, own = layout["position"], layout["velocity"], calibration_columns(layout)
-    step_s, on = span.step_s[use, None], aligned[use, None]
-    predicted = np.column_stack([steps.moved_m[use] / step_s[:, 0], steps.velocity_mps[use]])
-    # East + i north, per unit of: the previous position, this position, this velocity, the previous
-    # rotation, and this epoch's calibration.
-    to_enu = enu_rotation(ecef_to_geodetic(states[use + 1][:, place]))
-    level = to_enu[:, 0] + 1j * to_enu[:, 1]
-    jacobian = np.zeros((len(use), 2, 9 + 1 + len(own)), dtype=complex)
-    jacobian[:, 0, :3], jacobian[:, 0, 3:6], jacobian[:, 1, 6:9] = (
-        -level / step_s,
-        level / step_s,
-        level,
+    use, place, own = np.flatnonzero(sound), layout["position"], calibration_columns(layout)
+    observed, jacobian, sigma = step_rows(
+        steps,
+        use,
+        aligned,
+        span.step_s,
+        states[:, place],
+        states[:, own],
+        span.tuning.unaligned_sds,
     )
-    jacobian[:, 0, 9:] = -steps.moved_by[use] / step_s * on
-    jacobian[:, 1, 9:] = -steps.velocity_by[use] * on
-    at = np.column_stack([states[use, own[0]], states[use + 1][:, own]])
-    observed = predicted * on + (jacobian[:, :, 9:] @ at[:, :, None])[:, :, 0]
-
-    variance = np.stack(
-        [steps.moved_variance[use] / step_s**2, steps.velocity_variance[use]], axis=1
-    )
-    variance += (~on * np.abs(tuning.unaligned_sds * predicted) ** 2)[:, :, None]
-    back = np.exp(-1j * np.angle(predicted))
-    jacobian, observed = jacobian * back[:, :, None], observed * back
-    real = np.stack([jacobian.real, jacobian.imag], axis=2).reshape(-1, jacobian.shape[2])
     columns = np.concatenate(
-        [place, layout.size + place, layout.size + motion, own[:1], layout.size + own]
+        [place, layout.own("position"), layout.own("velocity"), own[:1], layout.size + own]
     )
     # However many final velocities a second holds, they count as one.
-    share = np.where(_CONDITIONS[:, 1], np.minimum(step_s, 1), 1.0).ravel()
-    noise = Learned(
-        "odometry", np.sqrt(variance).reshape(-1, 1), np.tile(_CONDITIONS, (len(use), 1)), share
-    )
-    observed = np.stack([observed.real, observed.imag], axis=2).ravel()
-    return Rows(np.repeat(use + 1, 4), observed, [(columns, real)], noise)
+    share = np.where(_CONDITIONS[:, 1], np.minimum(span.step_s[use, None], 1), 1.0).ravel()
+    noise = Learned("odometry", sigma, np.tile(_CONDITIONS, (len(use), 1)), share)
+    return Rows((use + 1).repeat(4), observed, [(columns, jacobian)], noise)

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
 from bce_ros.arrays import Floats
@@ -91,10 +89,12 @@ class OdometryLog:
         every = self._verdicts
         if every is None:
             return None
-        row = np.minimum(np.searchsorted(every.time_s, time_s), len(every) - 1)
-        faults = np.concatenate([[0], np.cumsum(~every.sound)])
-        end = np.searchsorted(every.time_s, time_s + self._tuning.slip_hindsight_s, "right")
-        begin = np.minimum(np.concatenate([row[:1], row[:-1] + 1]), row)
-        sound = (every.time_s[row] == time_s) & (faults[end] == faults[begin])
+        row = np.minimum(every.time_s.searchsorted(time_s), len(every) - 1)
         found = every.take(row)
-        return replace(found, sound=sound, aligned=found.aligned & sound)
+        sound = found.time_s == time_s
+        if not every.sound[row[0] :].all():
+            faults = np.concatenate([[0], np.cumsum(~every.sound)])
+            end = every.time_s.searchsorted(time_s + self._tuning.slip_hindsight_s, "right")
+            begin = np.minimum(np.concatenate([row[:1], row[:-1] + 1]), row)
+            sound &= faults[end] == faults[begin]
+        return found.but(sound=sound, aligned=found.aligned & sound)

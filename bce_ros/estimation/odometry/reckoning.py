@@ -148,7 +148,7 @@ class Reckoning:
         forward_m = self._log.track.at(times_s + state[2]).forward_m
         by_bias = np.array([step_s, forward_m[1] - forward_m[0]])
         calibration[1, 0] -= by_bias @ state[4:]
-        steps = Steps(self._log.track, times_s, calibration, tuning)
+        steps = Steps.of(self._log.track, times_s, calibration, tuning)
         rotation_rad, elapsed_s = float(calibration[1, 0]), abs(step_s)
         covariance = np.zeros((4, 4))
         covariance[:3, :3] = fix.covariance_m2

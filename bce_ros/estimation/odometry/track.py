@@ -53,6 +53,11 @@ class Track:
         self.last: Odometry | None = None  # with its quaternion normalised
 
     @property
+    def rows(self) -> Floats:
+        """The log, for the compiled loops."""
+        return self._log[: self._count]
+
+    @property
     def end_s(self) -> float:
         """The time of the newest sample."""
         return self.last.time_s if self.last else -math.inf
@@ -134,4 +139,4 @@ class Track:
     def at(self, time_s: Floats) -> Sampled:
         """Return the track at these times, of any shape. It needs at least one sample."""
         limits_s = self._tuning.odometry_smoothing_s, self._tuning.odometry_ahead_s
-        return Sampled(*sample_track(self._log[: self._count], time_s, *limits_s))
+        return Sampled(*sample_track(self.rows, time_s, *limits_s))
