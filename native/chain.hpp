@@ -87,7 +87,9 @@ inline void conditionals_to_covariances(Floats blocks, Floats following) {
     auto times_link = [&](const double* right, std::vector<double>& product) {
       std::fill(product.begin(), product.end(), 0.0);
       for (Index i = 0; i < n; ++i) {
-        for (Index j = 0; j < n; ++j) add_scaled(&product[i * n], -link[i * n + j], right + j * n, n);
+        for (Index j = 0; j < n; ++j) {
+          add_scaled(&product[i * n], -link[i * n + j], right + j * n, n);
+        }
       }
     };
     // cross = -R^-1 S next, and own = R^-1 (R^-T - S cross^T).

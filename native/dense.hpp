@@ -23,7 +23,8 @@ inline void transpose(double* matrix, Index n) {
 // Cholesky's method on the upper triangle of a matrix, whose rows may go on to further columns. The
 // rows from `first` to `end` become the root's, and the later ones what their elimination leaves.
 // Returns whether the matrix is positive definite.
-[[nodiscard]] inline bool eliminate(double* matrix, Index rows, Index width, Index first, Index end) {
+[[nodiscard]] inline bool eliminate(double* matrix, Index rows, Index width, Index first,
+                                    Index end) {
   for (Index i = first; i < end; ++i) {
     double* row = matrix + i * width;
     if (!(row[i] > 0)) return false;

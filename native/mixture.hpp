@@ -145,8 +145,8 @@ inline py::tuple derivatives(py::handle shape, py::handle learning, py::handle r
   return py::make_tuple(slope, curvature, by_shift, sizes);
 }
 
-// Each residual gets the Gaussian with the slope and the curvature of the mixture's log density. One
-// that the components disagree about so still pulls, but adds little certainty.
+// Each residual gets the Gaussian with the slope and the curvature of the mixture's log density.
+// One that the components disagree about so still pulls, but adds little certainty.
 inline py::tuple assign(py::handle shape, py::handle learning, py::handle residuals) {
   Mixture mixture(shape, learning, residuals, number(learning, "caution"));
   double least_curvature = number(learning, "least_curvature");

@@ -72,7 +72,7 @@ class Equations {
       auto covariance = [&](Index low, Index high) {
         if (low < missing) return 0.0;
         if (low >= size) return own[(low - size) * size + high - size];
-        return high < size ? own[low * size + high - 2 * area] : own[low * size + high - size - area];
+        return own[low * size + high - (high < size ? 2 * area : size + area)];
       };
       for (Index row = i * dimension_; row < (i + 1) * dimension_; ++row) {
         double variance = 0;
@@ -82,15 +82,16 @@ class Equations {
             auto [low, high] = std::minmax(column_[a], column_[b]);
             with_others += slope_[b] * covariance(low, high);
           }
-          variance += slope_[a] * (2 * with_others + slope_[a] * covariance(column_[a], column_[a]));
+          double with_itself = slope_[a] * covariance(column_[a], column_[a]);
+          variance += slope_[a] * (2 * with_others + with_itself);
         }
         found[row] = variance;
       }
     }
   }
 
-  // Adds the normal equations of residuals (n, d), less their mean, each counted by its share. Those
-  // two may be None. Information is (n, d, d), or its diagonal.
+  // Adds the normal equations of residuals (n, d), less their mean, each counted by its share.
+  // Those two may be None. Information is (n, d, d), or its diagonal.
   void add_to(const Factors& factors, Floats values, Floats information, Floats mean,
               Floats share) const {
     Index width = 2 * checked(factors.size), d = dimension_;
@@ -142,7 +143,8 @@ inline double weighted_squares(Floats values, Floats mean, Floats information) {
   for (Index i = 0, d = values.width(); i < values.rows(); ++i) {
     for (Index a = 0; a < d; ++a) {
       for (Index b = 0; b < d; ++b) {
-        sum += (values(i, a) - mean(i, a)) * information(i, a * d + b) * (values(i, b) - mean(i, b));
+        double weighted = (values(i, a) - mean(i, a)) * information(i, a * d + b);
+        sum += weighted * (values(i, b) - mean(i, b));
       }
     }
   }

@@ -57,7 +57,9 @@ inline Vector single_point(const std::vector<Code>& codes, double inlier_m, doub
       row[3] = 1, row[N] = residual_m(code) - clock_m;
       row[4 + code.system] = iteration >= ITERATIONS / 2;  // earlier, it would absorb the curvature
       double weight = 1 / (1 + square(row[N] / (inlier_m + 2 * spread_m)));
-      for (int i = 0; i < N; ++i) add_scaled(&normal[i * (N + 1)], weight * row[i], row.data(), N + 1);
+      for (int i = 0; i < N; ++i) {
+        add_scaled(&normal[i * (N + 1)], weight * row[i], row.data(), N + 1);
+      }
     }
     if (!eliminate(normal.data(), N, N + 1, 0, N)) return none;
     std::array<double, N> step;

@@ -1,4 +1,4 @@
-// How likely one epoch's range rates make a horizontal velocity: see estimation/odometry/witness.py.
+// How likely an epoch's range rates make a level velocity: see estimation/odometry/witness.py.
 // Each signal's error is Student's t with one degree of freedom, as many are reflected.
 #pragma once
 
