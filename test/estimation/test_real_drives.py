@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from bce_ros import Odometry, Settings, SlidingWindow, read_odometry, read_recording, solve_batch
-from bce_ros.evaluation.spoiling import without
+from bce_ros.evaluation.spoiling import with_tunnels, without
 from bce_ros.evaluation.state_errors import heading_errors, read_headings
 from bce_ros.evaluation.statistics import horizontal_errors, summarise
 from bce_ros.formats.solutions.fix_table import FixTable
@@ -106,8 +106,9 @@ def test_the_codes_skew_tells_a_street_from_an_open_sky(data):
     assert in_a_park < 0.2 < 0.5 < skew("drives/hk-tst-2021-mi8/input")
 
 
-def fused(folder, odometry):
+def fused(folder, odometry, change=list):
     epochs, navigation = read_recording([folder / "input"]).load()
+    epochs = change(epochs)
     window, fixes = SlidingWindow(navigation=navigation), []
     for item in read_odometry(odometry).among(epochs):
         if isinstance(item, Odometry):
@@ -116,6 +117,15 @@ def fused(folder, odometry):
             fixes.append(fix)
     reference, times = read_track(folder / "truth.csv"), read_times(folder / "epochs.txt")
     return fixes, summarise(horizontal_errors(Track.from_fixes(fixes), reference, times))
+
+
+def test_the_first_signals_after_a_tunnel_do_not_outvote_the_odometry(data):
+    def through_a_tunnel(epochs):
+        start_s = epochs[0].time_s + 333.5  # it ends among five signals, most of them reflected
+        return [e for e in with_tunnels(epochs, [start_s]) if e.time_s < start_s + 80]
+
+    folder = data / "more-drives/hk-tst-2021-p40pro"
+    assert fused(folder, folder / "odometry.csv", through_a_tunnel)[1].p95 < 25  # else 50
 
 
 def test_a_slip_that_weak_signals_prove_late_is_left_out_from_its_start(data, tmp_path):

@@ -8,6 +8,7 @@ from bce_ros.estimation.graph.graph import Graph, Trajectory
 from bce_ros.estimation.graph.held_out import HeldOut
 from bce_ros.estimation.methods import Method
 from bce_ros.noise.interface import Noise, NoiseModel
+from bce_ros.noise.kernels import L2
 from bce_ros.noise.loop import Solved, StopRule, assign, estimate
 from bce_ros.noise.starting import AnnealedCauchy
 
@@ -22,13 +23,26 @@ def update(graph: Graph, method: Method, models: Mapping[str, NoiseModel]) -> So
     """Solve for a new epoch under the present noise models, with all before it as a prior."""
     # The first round must know how far off the prediction may be, or it would take a manoeuvre
     # for outliers. A fixed kernel cannot use that, so another stands in for it.
-    solved = HeldOut(graph).solve({}, graph.start)
+    bridging = _bridging(graph, method)
+    solved = HeldOut(graph).solve(bridging, graph.start)
     problem = method.problem(graph)
     if problem is graph and method.settings.method != "l2":
         kernels = dict.fromkeys(solved.residuals, AnnealedCauchy(1.0))
-        solved = graph.solve(assign(kernels, solved, {}), solved)
+        solved = graph.solve(assign(kernels, solved, {}) | bridging, solved)
     noise: dict[str, Noise] = {}
     for remaining in reversed(range(method.tuning.update_rounds)):
-        noise = assign(models, solved, noise)
+        noise = assign(models, solved, noise) | bridging
         solved = (problem if remaining else graph).solve(noise, solved)
     return solved
+
+
+def _bridging(graph: Graph, method: Method) -> dict[str, Noise]:
+    """Return the assumed noise of the rows that lead through a gap, such as a tunnel.
+
+    Nothing else says yet where the gap ends, so a few reflected signals would make them look like
+    blunders. They are believed until the next refit.
+    """
+    if graph.span.step_s[0] <= method.tuning.fresh_s:
+        return {}
+    every = graph.start.residuals.items()
+    return {n: L2().assign(r) for n, r in every if method.groups[n][0].bridges and len(r.values)}

@@ -42,7 +42,7 @@ class OdometryMotion(Measurement):
     """Rows for the steps on which the satellites found the odometry sound."""
 
     def groups(self, tuning: Tuning) -> dict[str, tuple[Observable, ...]]:
-        return {"odometry": (Observable("odometry", "m/s", tuning.odometry_shape),)}
+        return {"odometry": (Observable("odometry", "m/s", tuning.odometry_shape, bridges=True),)}
 
     def states(self, span: Span, layout: Layout) -> Iterator[State]:
         if "rotation" in layout or not _judged(span):
