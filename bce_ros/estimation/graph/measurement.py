@@ -35,7 +35,7 @@ class Observable:
     shape: Shape = PLAIN_SHAPE  # where the default mixture starts
     finest: float = 0.001  # the least standard deviation that is physically possible
     one_sided: bool = False  # its large errors are positive, as a reflected range's are
-    bridges: bool = False  # live, its rows over a gap are believed at first
+    bridges: bool = False  # live, its rows predict where a gap ends
     caution: float = 1.0  # on the learned standard deviations
 
 

@@ -23,15 +23,14 @@ def update(graph: Graph, method: Method, models: Mapping[str, NoiseModel]) -> So
     """Solve for a new epoch under the present noise models, with all before it as a prior."""
     # The first round must know how far off the prediction may be, or it would take a manoeuvre
     # for outliers. A fixed kernel cannot use that, so another stands in for it.
-    bridging = _bridging(graph, method)
-    solved = HeldOut(graph).solve(bridging, graph.start)
+    solved = HeldOut(graph).solve(_bridging(graph, method), graph.start)
     problem = method.problem(graph)
     if problem is graph and method.settings.method != "l2":
         kernels = dict.fromkeys(solved.residuals, AnnealedCauchy(1.0))
-        solved = graph.solve(assign(kernels, solved, {}) | bridging, solved)
+        solved = graph.solve(assign(kernels, solved, {}), solved)
     noise: dict[str, Noise] = {}
     for remaining in reversed(range(method.tuning.update_rounds)):
-        noise = assign(models, solved, noise) | bridging
+        noise = assign(models, solved, noise)
         solved = (problem if remaining else graph).solve(noise, solved)
     return solved
 
@@ -39,8 +38,8 @@ def update(graph: Graph, method: Method, models: Mapping[str, NoiseModel]) -> So
 def _bridging(graph: Graph, method: Method) -> dict[str, Noise]:
     """Return the assumed noise of the rows that lead through a gap, such as a tunnel.
 
-    Nothing else says yet where the gap ends, so a few reflected signals would make them look like
-    blunders. They are believed until the next refit.
+    The first signals after it are then judged from where those lead, and not from a vague guess.
+    Enough of them can still overrule that, as they must after a slip in the tunnel.
     """
     if graph.span.step_s[0] <= method.tuning.fresh_s:
         return {}
