@@ -78,6 +78,8 @@ class Ballot {
       bool bad = off > code_mps_ && off > code_ratio_ * least;
       // One or two signals may both be reflected, so it takes several such epochs.
       votes[k] = std::isnan(off) ? NaN : bad * (off_carrier[k].count() < FEWEST ? UNSURE : 1);
+      // Where no system is steady, none can clear another, and what was known of each still holds.
+      if (!bad && !(least <= code_mps_)) votes[k] = NaN;
     }
     return least;
   }

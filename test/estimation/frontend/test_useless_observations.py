@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from bce_ros import Outcome, SlidingWindow, read_recording, solve_batch
-from bce_ros.evaluation.spoiling import with_noise, without
+from bce_ros.evaluation.spoiling import second_system, with_noise, without
 from bce_ros.gnss.satellites import System
 
 EPOCHS = 60
@@ -45,6 +45,12 @@ def test_noise_is_named_and_does_no_more_harm_than_its_absence(
     assert (useless, none) == ((name,), ())
     assert len(noisy_m) >= EPOCHS - 2
     assert np.median(np.linalg.norm(noisy_m[-30:] - plain_m[-30:], axis=1)) < 1
+
+
+def test_noise_in_one_system_stays_out_while_the_other_has_too_few_signals_to_show_it(data):
+    epochs, navigation = read_recording([data / "more-drives/hk-tst-2021-p40pro/input"]).load()
+    noisy = solve_batch(with_noise(epochs, "code", second_system(epochs)), navigation)
+    assert len(noisy.fixes) > 0.85 * len(epochs)
 
 
 def test_doppler_is_used_again_when_it_recovers(recording):
