@@ -17,17 +17,36 @@ def dots(a: Floats, b: Floats, /) -> Floats:
 def medians(values: Floats, group: Ints, groups: int, /) -> Floats:
     """Return the lower median of each group's finite values, or NaN where it has none."""
 
-def follow(values: Floats, earlier: Ints, keep: Floats, /) -> None:
-    """Replace each row by a running mean that keeps so much of its earlier row, or of zero."""
-
-def earlier_rows(track: Ints, /) -> Ints:
-    """Return for each row the latest earlier row of its track, or -1."""
-
 def ecef_to_geodetic(ecef: Floats, /) -> Floats:
     """Return latitude, longitude and height, (n, 3)."""
 
 def enu_rotations(places: Floats, /) -> Floats:
     """Return the rotations from ECEF, (n, 3, 3), at rows that begin with latitude and longitude."""
+
+def in_local_axes(
+    position_m: Floats, states: Floats, covariances: Floats, columns: Ints, /
+) -> tuple[Floats, Floats]:
+    """Return three ECEF states as east, north and up, (n, 3), and their covariance."""
+
+def current_ephemerides(
+    starts: Ints, ends: Ints, choices: Ints, satellite: Ints, time_s: Floats, /
+) -> Ints:
+    """Return the choice of the timetable's span that holds each satellite and time, or -1."""
+
+def usable_signals(
+    seen: Any,
+    epoch: Ints,
+    ephemeris: Ints,
+    sent_channel: Ints,
+    wavelengths_m: Floats,
+    ranks: Ints,
+    first_bands: Ints,
+    /,
+) -> tuple[Ints, Ints, Floats, Bools]:
+    """Return the rows that become `Ranges`, and their `channel`, `wavelength_m` and `first_band`."""
+
+def in_metres(seen: Any, rows: Ints, wavelength_m: Floats, states: Any, /) -> tuple[Floats, ...]:
+    """Return those rows' `code_m`, `phase_m`, `rate_mps` and `cn0_dbhz`."""
 
 def broadcast_states(
     clocks: Floats, kepler: Floats, glonass: Floats, index: Ints, time: Floats, flight: Floats, /
@@ -60,6 +79,12 @@ def misfits_m(ranges: Any, receiver_m: Floats, /) -> Floats:
 def screen_votes(earlier: Any, ranges: Any, tuning: Any, /) -> Floats:
     """Return for each epoch and kind how surely it is noise, from 0 to 1, or NaN."""
 
+def above_mask(ranges: Any, receiver_m: Floats, mask_rad: float, /) -> Bools:
+    """Return which rows are above the elevation mask, on a spherical Earth."""
+
+def linear_columns(ranges: Any, sight: Any, receiver_m: Floats, /) -> dict[str, Any]:
+    """Return the columns of `Signals` that are worked out, by name."""
+
 def arcs(
     earlier: Any, ranges: Any, windup_cycles: Floats, one_clock: bool, tuning: Any, /
 ) -> tuple[Ints, Floats]:
@@ -67,6 +92,50 @@ def arcs(
 
     The rows and the wind-up are those of the earlier epoch, if any, and then those of `ranges`.
     """
+
+def links(signals: Any, epochs: int, continued: bool, /) -> tuple[Any, ...]:
+    """Return the fields of `Span` from `counted` to `has_carrier`."""
+
+def misfits(span: Any, groups: list[tuple[Ints, Any] | None], velocity_mps: Floats, /) -> Floats:
+    """Return the signals' `misfit`, given each group's signals and residuals."""
+
+def signal_noise(
+    span: Any,
+    use: Ints,
+    velocity_mps: Floats,
+    kind: Any,
+    fading_at_rest: float,
+    fading_moving: float,
+    reflectivity: float,
+    /,
+) -> tuple[Floats, Floats, Floats, Floats]:
+    """Return these signals' `sigma`, `conditions`, `share` and `lean`."""
+
+def lag_correlations(
+    span: Any, signal: Ints, values: Floats, sigma: Floats, velocity_mps: Floats, steps: int, /
+) -> Floats:
+    """Return the residuals' correlation over a second and its count, at rest and moving, (2, 2)."""
+
+def motion_rows(
+    step_s: Floats, position_m: Floats, velocity_mps: Floats, platform: str, tuning: Any, /
+) -> tuple[Floats, Floats]:
+    """Return each step's Jacobian (steps, rows, 12) and precisions."""
+
+def standstill_pulls(span: Any, off_mps: Floats, /) -> Floats:
+    """Return how hard each step's velocity is pulled to zero."""
+
+def motion_weights(
+    precision: Floats, pulls: Floats | None, tuning: Any, errors: Floats, /
+) -> Floats:
+    """Return the precisions of those rows at these errors."""
+
+def clock_rows(span: Any, clocks: Floats, drift_walk_mps: float, /) -> tuple[Floats, ...]:
+    """Return each step's observations, Jacobian (steps, 3, 6) and precisions."""
+
+def advance_clocks(
+    span: Any, states: Floats, position_m: Floats, columns: Ints, bias: Ints, known: int, /
+) -> None:
+    """Write a first guess of the second epoch's clocks and new biases into `states`."""
 
 class Factors:
     """Normal equations over (previous state, state), for the epochs from `first` to `end`."""
@@ -103,6 +172,9 @@ class Equations:
         /,
     ) -> None:
         """Add the normal equations of residuals (n, d). Information is (n, d, d) or (n, d)."""
+
+def student(precision: Floats, dof: float, errors: Floats, /) -> Floats:
+    """Return the precision with which a Gaussian pulls as Student's t does at these errors."""
 
 def weighted_squares(values: Floats, mean: Floats, information: Floats, /) -> float:
     """Return the sum of the squared errors, each whitened by its information."""

@@ -41,15 +41,12 @@ inline std::vector<double> kept_phases_m(const std::vector<Change>& changes, con
 // and the code's against the phase's. A jump that the signals do not agree on is zero.
 inline std::pair<double, double> clock_jumps_m(const std::vector<Change>& changes,
                                                const std::vector<double>& phases_m, double sds,
-                                               const Floats& floors_m) {
-  constexpr double MILLISECOND_M = SPEED_OF_LIGHT_MPS / 1000;
+                                               const std::array<double, 3>& floors_m) {
   std::array<Sample, 3> apart;
   for (std::size_t i = 0; i < changes.size(); ++i) {
     double code_m = changes[i].code_m(), doppler_m = changes[i].doppler_m();
     double apart_m[] = {phases_m[i] - doppler_m, code_m - doppler_m, code_m - phases_m[i]};
-    for (int k = 0; k < 3; ++k) {
-      apart[k].add(apart_m[k] - MILLISECOND_M * std::rint(apart_m[k] / MILLISECOND_M));
-    }
+    for (int k = 0; k < 3; ++k) apart[k].add(apart_m[k] - whole_milliseconds_m(apart_m[k]));
   }
   auto jump_m = [&](int k) {
     double common_m = apart[k].median();
@@ -65,7 +62,7 @@ inline py::tuple arcs(py::handle earlier, py::handle ranges, Floats windup_cycle
   std::array limits{number(tuning, "longest_arc_gap_s"), number(tuning, "doppler_slip_mps"),
                     number(tuning, "least_slip_m"), number(tuning, "code_slip_m")};
   double sds = number(tuning, "clock_jump_sds");
-  auto floors_m = Floats::of(tuning, "clock_jump_floor_m");
+  auto floors_m = numbers<3>(tuning, "clock_jump_floor_m");
   Changes epochs(earlier, ranges);
   auto first = Ints::zeros({windup_cycles.size()});
   for (Index row = 0; row < first.size(); ++row) first[row] = row;

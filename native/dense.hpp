@@ -1,8 +1,6 @@
 // Small dense matrices, stored by rows. At these sizes, a call to LAPACK costs more than its work.
 #pragma once
 
-#include <numeric>
-
 #include "array.hpp"
 
 // Turns the square matrix b into the solution x of upper x = b. Only the upper triangle is read.

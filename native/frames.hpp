@@ -10,7 +10,13 @@ constexpr double EARTH_RADIUS_M = 6378137.0;
 constexpr double EARTH_FLATTENING = 1 / 298.257223563;
 constexpr double L1_HZ = 1575.42e6;
 constexpr double SECONDS_PER_DAY = 86400.0;
-constexpr int SYSTEMS = 5, SATELLITES_PER_SYSTEM = 100;
+constexpr int SYSTEMS = 5, SATELLITES_PER_SYSTEM = 100, BANDS = 10;
+
+// The nearest step that a receiver may give its clock on purpose.
+inline double whole_milliseconds_m(double jump_m) {
+  constexpr double MILLISECOND_M = SPEED_OF_LIGHT_MPS / 1000;
+  return MILLISECOND_M * std::rint(jump_m / MILLISECOND_M);
+}
 
 struct Vector {
   double x, y, z;
@@ -69,6 +75,13 @@ struct Axes {
             {-sin_lat * cos_lon, -sin_lat * sin_lon, cos_lat},
             {cos_lat * cos_lon, cos_lat * sin_lon, sin_lat}};
   }
+
+  static Axes at(Vector ecef) {
+    Place place = Place::of(ecef);
+    return at(place.latitude, place.longitude);
+  }
+
+  Vector operator[](int axis) const { return axis == 0 ? east : axis == 1 ? north : up; }
 };
 
 inline Floats ecef_to_geodetic(Floats ecef) {
@@ -88,4 +101,24 @@ inline Floats enu_rotations(Floats places) {
     axes.east.store(rotation), axes.north.store(rotation + 3), axes.up.store(rotation + 6);
   }
   return rotations;
+}
+
+// Returns the three states in these columns along the local axes, and their covariance.
+inline py::tuple in_local_axes(Floats position_m, Floats states, Floats covariances, Ints columns) {
+  Index n = position_m.rows(), size = states.width();
+  auto local = Floats::zeros({n, 3}), covariance = Floats::zeros({n, 3, 3});
+  for (Index k = 0; k < n; ++k) {
+    Axes axes = Axes::at(Vector::at(position_m.row(k, 3)));
+    auto chosen = [&](const Floats& from, Index first) {
+      return Vector{from(k, first + columns[0]), from(k, first + columns[1]),
+                    from(k, first + columns[2])};
+    };
+    for (int a = 0; a < 3; ++a) {
+      local(k, a) = axes[a].dot(chosen(states, 0));
+      auto along = [&](int row) { return axes[a].dot(chosen(covariances, columns[row] * size)); };
+      Vector turned{along(0), along(1), along(2)};
+      for (int b = 0; b < 3; ++b) covariance(k, 3 * a + b) = axes[b].dot(turned);
+    }
+  }
+  return py::make_tuple(local, covariance);
 }

@@ -1,8 +1,5 @@
-// Medians and products of rows, which may be grouped by epoch or by signal.
+// Medians and products of rows, which may be grouped by epoch.
 #pragma once
-
-#include <numeric>
-#include <unordered_map>
 
 #include "array.hpp"
 
@@ -43,17 +40,6 @@ inline Floats medians(Floats values, Ints group, Index groups) {
   return found;
 }
 
-inline Ints earlier_rows(Ints track) {
-  auto earlier = Ints::zeros({track.size()});
-  std::unordered_map<Index, Index> latest;
-  for (Index i = 0; i < track.size(); ++i) {
-    Index& row = latest.try_emplace(track[i], -1).first->second;
-    earlier[i] = row;
-    row = i;
-  }
-  return earlier;
-}
-
 inline Floats dots(Floats a, Floats b) {
   auto found = Floats::zeros({a.rows()});
   for (Index i = 0, width = a.width(); i < a.rows(); ++i) {
@@ -61,14 +47,4 @@ inline Floats dots(Floats a, Floats b) {
     found[i] = std::inner_product(left, left + width, right, 0.0);
   }
   return found;
-}
-
-// Replaces each row that goes on from an earlier one by a running mean, which keeps so much of that
-// one's. A row that does not, with -1, goes on from zero.
-inline void follow(Floats values, Ints earlier, Floats keep) {
-  for (Index i = 0; i < values.rows(); ++i) {
-    for (Index k = 0; k < values.width(); ++k) {
-      values(i, k) += keep[i] * ((earlier[i] < 0 ? 0 : values(earlier[i], k)) - values(i, k));
-    }
-  }
 }

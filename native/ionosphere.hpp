@@ -13,7 +13,7 @@ class Ionosphere {
   };
 
   // From a `Klobuchar` or `NeQuick` record.
-  explicit Ionosphere(py::handle record) : system_(record.attr("system").cast<int>()) {
+  explicit Ionosphere(py::handle record) : system_(number(record, "system")) {
     if (system_ == GALILEO) {
       alpha_ = coefficients(record, "coefficients");
     } else {
@@ -88,7 +88,7 @@ class Ionosphere {
   static Cubic coefficients(py::handle record, const char* name) {
     Cubic found{};
     std::size_t count = 0;
-    for (py::handle each : record.attr(name)) found.at(count++) = each.cast<double>();
+    for (py::handle each : field(record, name)) found.at(count++) = each.cast<double>();
     return found;
   }
 

@@ -25,7 +25,7 @@ class Mixture {
         shift_(Floats::of(shape, "shift")),
         values_(optional(residuals, "held_out")),
         sigma_(Floats::of(residuals, "sigma")),
-        conditions_(residuals.attr("conditions").cast<Array<float>>()),
+        conditions_(field(residuals, "conditions").cast<Array<float>>()),
         doubt_(optional(residuals, "doubt")),
         lean_(optional(residuals, "lean")),
         narrowest_(number(learning, "narrowest")),

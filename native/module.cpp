@@ -2,12 +2,18 @@
 // bce_ros/_native.pyi describes each function. All is one unit, so pybind11 is compiled once.
 
 #include "arcs.hpp"
+#include "clock.hpp"
 #include "mixture.hpp"
+#include "motion.hpp"
 #include "orbits.hpp"
+#include "ranges.hpp"
 #include "rows.hpp"
 #include "screen.hpp"
 #include "sight.hpp"
+#include "signal_noise.hpp"
+#include "signals.hpp"
 #include "single_point.hpp"
+#include "span.hpp"
 #include "steps.hpp"
 #include "table.hpp"
 #include "witness.hpp"
@@ -16,11 +22,13 @@ PYBIND11_MODULE(_native, module) {
   module.def("concatenated", concatenated);
   module.def("dots", dots);
   module.def("medians", medians);
-  module.def("follow", follow);
-  module.def("earlier_rows", earlier_rows);
 
   module.def("ecef_to_geodetic", ecef_to_geodetic);
   module.def("enu_rotations", enu_rotations);
+  module.def("in_local_axes", in_local_axes);
+  module.def("current_ephemerides", current_ephemerides);
+  module.def("usable_signals", usable_signals);
+  module.def("in_metres", in_metres);
   module.def("broadcast_states", broadcast_states);
   module.def("slant_delay", slant_delay);
   module.def("sun_directions", sun_directions);
@@ -30,7 +38,19 @@ PYBIND11_MODULE(_native, module) {
   module.def("single_points", single_points);
   module.def("misfits_m", misfits_m);
   module.def("screen_votes", screen_votes);
+  module.def("above_mask", above_mask);
+  module.def("linear_columns", linear_columns);
   module.def("arcs", arcs);
+
+  module.def("links", links);
+  module.def("misfits", misfits);
+  module.def("signal_noise", signal_noise);
+  module.def("lag_correlations", lag_correlations);
+  module.def("motion_rows", motion_rows);
+  module.def("standstill_pulls", standstill_pulls);
+  module.def("motion_weights", motion_weights);
+  module.def("clock_rows", clock_rows);
+  module.def("advance_clocks", advance_clocks);
 
   py::class_<Factors>(module, "Factors", py::module_local())
       .def(py::init<Index, Index, Index>())
@@ -44,6 +64,7 @@ PYBIND11_MODULE(_native, module) {
       .def("zeros", &Equations::zeros)
       .def("write_variances", &Equations::write_variances)
       .def("add_to", &Equations::add_to);
+  module.def("student", student);
   module.def("weighted_squares", weighted_squares);
   module.def("held_out", held_out);
   module.def("solve_short", solve_short);

@@ -18,7 +18,7 @@ class Equations {
     Index nonzero = 0;
     for (py::handle each : terms) {
       auto term = each.cast<py::tuple>();
-      parts.push_back({Ints(term[0]), Floats(term[1]), term[0].attr("ndim").cast<int>() == 1});
+      parts.push_back({Ints(term[0]), Floats(term[1]), number(term[0], "ndim") == 1});
       const Floats& jacobian = parts.back().jacobian;
       for (Index at = 0; at < jacobian.size(); ++at) nonzero += jacobian[at] != 0;
     }
@@ -137,6 +137,15 @@ class Equations {
   std::vector<std::uint16_t> column_;
   std::vector<double> slope_;
 };
+
+// Returns the precision with which a Gaussian pulls as Student's t does at these errors.
+inline Floats student(Floats precision, double dof, Floats errors) {
+  auto found = Floats::zeros(errors.shape());
+  for (Index i = 0; i < found.size(); ++i) {
+    found[i] = precision[i] * (dof + 1) / (dof + precision[i] * square(errors[i]));
+  }
+  return found;
+}
 
 inline double weighted_squares(Floats values, Floats mean, Floats information) {
   double sum = 0;

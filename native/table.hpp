@@ -7,14 +7,16 @@
 inline py::dict concatenated(py::list tables) {
   py::dict joined;
   std::vector<py::array> parts;
+  Shape shape;
   for (auto [name, column] : tables[0].cast<py::dict>()) {
     auto first = column.cast<py::array>();
-    std::vector<py::ssize_t> shape(first.shape(), first.shape() + first.ndim());
-    bool alike = first.dtype().kind() != 'O';
+    py::dtype type = first.dtype();
+    bool alike = type.kind() != 'O';
+    shape.assign(first.shape(), first.shape() + first.ndim());
     shape.at(0) = 0, parts.clear();
     for (py::handle table : tables) {
       py::array& part = parts.emplace_back(py::object(table[name]));
-      alike = alike && part.dtype().is(first.dtype()) && part.flags() & py::array::c_style &&
+      alike = alike && part.dtype().is(type) && part.flags() & py::array::c_style &&
               std::equal(shape.begin() + 1, shape.end(), part.shape() + 1,
                          part.shape() + std::max<py::ssize_t>(part.ndim(), 1));
       shape[0] += part.shape(0);
@@ -25,10 +27,11 @@ inline py::dict concatenated(py::list tables) {
       joined[name] = py::module_::import("numpy").attr("concatenate")(all);
       continue;
     }
-    py::array whole(first.dtype(), shape);
+    py::array whole = new_array(type, shape.data(), shape.size());
     char* to = static_cast<char*>(whole.mutable_data());
+    Index row_bytes = shape[0] ? whole.nbytes() / shape[0] : 0;
     for (const py::array& part : parts) {
-      to = std::copy_n(static_cast<const char*>(part.data()), part.nbytes(), to);
+      to = std::copy_n(static_cast<const char*>(part.data()), part.shape(0) * row_bytes, to);
     }
     joined[name] = whole;
   }

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from bce_ros._native import in_local_axes
 from bce_ros.arrays import Bools, Floats, Ints
 from bce_ros.estimation.graph.graph import Graph, Trajectory
 from bce_ros.estimation.graph.group import NO_SIGNAL
@@ -18,7 +19,6 @@ from bce_ros.estimation.methods import Method
 from bce_ros.estimation.results import Outcome, SignalResiduals
 from bce_ros.gnss.constants import SPEED_OF_LIGHT_MPS
 from bce_ros.gnss.fix import Condition, Fix, LearnedNoise, Quality
-from bce_ros.gnss.frames import ecef_to_geodetic, enu_rotation
 from bce_ros.noise.anchored import AnchoredMixture
 from bce_ros.noise.loop import Estimate
 from bce_ros.settings import Settings
@@ -35,16 +35,12 @@ def fixes(
 ) -> list[Fix]:
     """Return each epoch's fix from its state and marginal covariance, after `age_s` of data."""
     tuning, signals = span.tuning, span.signals
-    place, motion = layout["position"], layout["velocity"]
-    position_m, position = states[:, place], covariances[:, place[:, None], place]
-    to_enu = enu_rotation(ecef_to_geodetic(position_m))
-    back = to_enu.transpose(0, 2, 1)
+    position_m = states[:, layout["position"]]
+    _, position = in_local_axes(position_m, states, covariances, layout["position"])
+    velocity, motion = in_local_axes(position_m, states, covariances, layout["velocity"])
     position, velocity_covariance = tuning.calibration.applied(
-        _known(span, age_s),
-        to_enu @ position @ back,
-        to_enu @ covariances[:, motion[:, None], motion] @ back,
+        _known(span, age_s), position, motion
     )
-    velocity = (to_enu @ states[:, motion, None])[:, :, 0]
     true_time_s = (span.time_s - states[:, layout["clock"][0]] / SPEED_OF_LIGHT_MPS).tolist()
     described: dict[str, Any] = {}
     for kind in method.kinds:
@@ -74,8 +70,10 @@ def _known(span: Span, age_s: float) -> Floats:
     signals, weight = span.signals, 1 / span.bands
     satellites = np.bincount(signals.epoch, weight, len(span))
     misfit = np.bincount(signals.epoch, weight * signals.misfit[:, 0], len(span))
-    youth = np.full(len(span), math.exp(-age_s / span.tuning.youth_s))
-    return np.stack([youth, misfit / np.maximum(satellites, 1)], axis=1)
+    known = np.empty((len(span), 2))
+    known[:, 0] = math.exp(-age_s / span.tuning.youth_s)
+    known[:, 1] = misfit / np.maximum(satellites, 1)
+    return known
 
 
 def habits(method: Method, span: Span) -> dict[str, float]:

@@ -49,7 +49,7 @@ _CODE_SHAPE = _moved(fitted.CODE, odds=0.6, spread=(-0.2, -0.1), shift=0.8)
 _DOPPLER_SHAPE = _moved(fitted.DOPPLER, odds=0.25, spread=(0.27, 0.57), shift=1.0)
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class BaseTuning:
     """The numbers that only a base station brings in. Noise is that of a strong signal overhead."""
 
@@ -155,7 +155,7 @@ class BaseTuning:
     float_overconfidence: float = 2.0  # more prefers the graph to the float solution
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Tuning:
     """The defaults were chosen on real drives. Random walks are per root second."""
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bce_ros._native import broadcast_states
+from bce_ros._native import broadcast_states, current_ephemerides
 from bce_ros.arrays import Bools, Floats, Ints, Table
 from bce_ros.gnss.ephemeris import GlonassEphemeris, KeplerEphemeris
 from bce_ros.gnss.generation import is_beidou_3
@@ -18,8 +18,6 @@ from bce_ros.gnss.observations import UNKNOWN_CHANNEL
 from bce_ros.gnss.satellites import SATELLITES_PER_SYSTEM, System
 from bce_ros.gnss.signal_delays import DelayStore
 from bce_ros.gnss.validity import (
-    END_OF_TIME_S,
-    SATELLITE_IDS,
     SENT_AHEAD_S,
     UPLOAD_OFFSET_S,
     VALID_AFTER_S,
@@ -66,16 +64,11 @@ class BroadcastOrbits:
             [UNKNOWN_CHANNEL] * len(kepler) + [each.channel for each in glonass] + [UNKNOWN_CHANNEL]
         )
         healthy = np.array([is_healthy(each) for each in records], dtype=bool)
-        self._starts, self._ends, self._choices = _timetable(
-            self.satellite, self._clocks[:, 0], healthy
-        )
+        self._timetable = _timetable(self.satellite, self._clocks[:, 0], healthy)
 
     def choose(self, satellite: Ints, time_s: Floats) -> Ints:
         """Return the index of each satellite's current ephemeris; NONE if stale or unhealthy."""
-        sane = (satellite > 0) & (satellite < SATELLITE_IDS) & (abs(time_s) < END_OF_TIME_S)
-        key = timeline_key(satellite, np.where(sane, time_s, 0.0))
-        slot = self._starts.searchsorted(key, side="right") - 1
-        return np.where(sane & (key <= self._ends[slot]), self._choices[slot], NONE)
+        return current_ephemerides(*self._timetable, satellite, time_s)
 
     def tracking_offset_s(self, index: Ints, band: Ints, attribute: Ints) -> Floats:
         """Return how much later each signal leaves than `states` says of its band."""
@@ -119,10 +112,4 @@ def _timetable(satellite: Ints, toe_s: Floats, healthy: Bools) -> tuple[Ints, In
     healthy[1:] &= healthy[:-1] | (ahead[1:] == 0) | (np.diff(toe) > UPLOAD_OFFSET_S)
     starts = np.where(healthy | (ahead == 0), starts, np.minimum(starts, toe - ahead))
     starts = np.minimum.accumulate(starts[::-1])[::-1]
-    # Keys before the first span land on the last element, which no key is within.
-    last = np.iinfo(np.int64)
-    return (
-        np.append(starts, last.max),
-        np.append(ends, last.min),
-        np.append(np.where(healthy, order, NONE), NONE),
-    )
+    return starts, ends, np.where(healthy, order, NONE)

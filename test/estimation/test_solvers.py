@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from bce_ros import Settings, SlidingWindow, solve_batch
-from bce_ros.estimation.measurements.clock import MILLISECOND_M
 from bce_ros.estimation.readout import horizontal_sd_m
 from bce_ros.estimation.results import Outcome
+from bce_ros.formats.mending.clock import MILLISECOND_M
 from bce_ros.gnss.constants import SPEED_OF_LIGHT_MPS
 from bce_ros.gnss.signals import frequency_hz
 from bce_ros.settings import METHODS

@@ -7,17 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bce_ros._native import dots
+from bce_ros._native import above_mask, linear_columns
 from bce_ros.arrays import Bools, Floats, Ints, Table
 from bce_ros.estimation.tuning import Tuning
 from bce_ros.gnss.model import sight
 from bce_ros.gnss.navigation import Navigation
 from bce_ros.gnss.ranges import Ranges
-from bce_ros.gnss.satellites import SATELLITES_PER_SYSTEM, System
 
-TROPOSPHERE_SCALE_HEIGHT_M = 7500.0
-EARTH_RADIUS_MM, SHELL_RADIUS_MM = 6.371, 6.721  # Klobuchar's shell, in megametres
-NIGHT_DELAY_M = 1.5  # Klobuchar's least at the zenith, 5 ns (IS-GPS-200 20.3.3.5.2.5)
 TYPICAL_CN0_DBHZ = 40.0  # stands in where the receiver reports none
 
 NO_CHANNEL = -128
@@ -65,10 +61,7 @@ class Signals(Table):
 
 def usable(ranges: Ranges, receiver_m: Floats, mask_deg: float, first_band_only: bool) -> Ranges:
     """Return the rows above the elevation mask, for a spherical Earth."""
-    receiver = receiver_m[ranges.epoch]
-    line = ranges.position_m - receiver
-    lengths = np.sqrt(dots(line, line) * dots(receiver, receiver))
-    kept = dots(line, receiver) >= math.sin(math.radians(mask_deg)) * lengths
+    kept = above_mask(ranges, receiver_m, math.radians(mask_deg))
     if first_band_only:
         kept &= ranges.first_band
     return ranges if kept.all() else ranges.take(kept)
@@ -87,45 +80,21 @@ def linearise(
     ranges: Ranges, receiver_m: Floats, navigation: Navigation, strong_dbhz: float
 ) -> Signals:
     """Return the ranges linearised about each epoch's position, each phase an arc of its own."""
-    seen = sight(ranges, receiver_m, navigation)
-    receiver = receiver_m[ranges.epoch]
-    up = receiver / np.sqrt(dots(receiver, receiver))[:, None]
-    # Climbing shortens the tropospheric delay, by millimetres a metre, which the phase can see.
-    direction = seen.direction + up * (seen.troposphere_m / TROPOSPHERE_SCALE_HEIGHT_M)[:, None]
-    common_m = seen.range_m + seen.troposphere_m + dots(direction, receiver)
-
-    zenith_rad = np.pi / 2 - seen.elevation_rad
-    at_shell_rad = np.arcsin(EARTH_RADIUS_MM / SHELL_RADIUS_MM * np.sin(zenith_rad))
-    away_mm = SHELL_RADIUS_MM * (zenith_rad - at_shell_rad)
-    east_mm, north_mm = away_mm * np.sin(seen.azimuth_rad), away_mm * np.cos(seen.azimuth_rad)
-    pierce = np.column_stack([np.ones(len(ranges)), east_mm, north_mm])
-    zenith_m = np.maximum(seen.ionosphere_m / seen.ionosphere_mapping, NIGHT_DELAY_M)
-
-    system, generation = ranges.satellite // SATELLITES_PER_SYSTEM, ranges.beidou_3
-    cn0_dbhz = _cn0_dbhz(ranges)
+    seen, cn0_dbhz = sight(ranges, receiver_m, navigation), _cn0_dbhz(ranges)
     return Signals(
+        **linear_columns(ranges, seen, receiver_m),
         epoch=ranges.epoch,
         time_s=ranges.time_s,
         satellite=ranges.satellite,
-        track=ranges.satellite * 10 + ranges.band,
-        kind=(2 * system + generation) * 10 + ranges.band,
-        channel=np.where(system == System.GLONASS, ranges.channel, NO_CHANNEL),
         attribute=ranges.attribute,
         wavelength_m=ranges.wavelength_m,
         half_cycle=ranges.half_cycle,
-        direction=direction,
-        zenith_m=zenith_m,
-        ionosphere=pierce * (zenith_m * seen.ionosphere_mapping)[:, None],
         wet_mapping=seen.wet_mapping,
-        code_m=ranges.code_m - common_m - seen.ionosphere_m,
-        phase_m=ranges.phase_m - common_m + seen.ionosphere_m - seen.windup_m,
         windup_m=seen.windup_m,
-        rate_mps=ranges.rate_mps - seen.rate_mps,
         cn0_dbhz=cn0_dbhz,
         strength_db=cn0_dbhz - strong_dbhz,
         elevation_rad=seen.elevation_rad,
         azimuth_rad=seen.azimuth_rad,
-        arc_start_s=np.where(np.isnan(ranges.phase_m), np.nan, ranges.time_s),
         shift_m=np.zeros(len(ranges)),
         slot=np.full(len(ranges), -1),
         clock_jumped_m=np.zeros((len(ranges), 2)),

@@ -128,6 +128,4 @@ class Graph:
         return Solved(Trajectory(states, settled, groups, fixed, step), residuals, error)
 
     def _rows(self, kinds: Sequence[Measurement], states: Floats) -> list[Rows]:
-        every = [rows for kind in kinds for rows in kind.rows(self.span, self.layout, states)]
-        self.span.shared.clear()
-        return every
+        return [rows for kind in kinds for rows in kind.rows(self.span, self.layout, states)]

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 
-from bce_ros._native import Equations
+from bce_ros._native import Equations, student
 from bce_ros.arrays import Floats, Ints
 
 # Columns, and their Jacobian: (n, d, c), or (n, c) where d is 1. The columns are (c,), or (n, c)
@@ -33,10 +34,10 @@ class Fixed:
     # Gives the precision from the errors (n, d), once observations have moved every state.
     robust: Callable[[Floats], Floats] | None = None
 
-
-def student(precision: Floats, errors: Floats, dof: float) -> Floats:
-    """Return the precision with which a Gaussian pulls as Student's t does at these errors."""
-    return precision * (dof + 1) / (dof + precision * errors**2)
+    @staticmethod
+    def student(precision: Floats, dof: float) -> Fixed:
+        """Return Student's t, which lets a rare jolt through."""
+        return Fixed(precision, partial(student, precision, dof))
 
 
 class Rows:

@@ -2,24 +2,21 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from bce_ros._native import dots, earlier_rows
+from bce_ros._native import dots, links
 from bce_ros.arrays import Bools, Floats, Ints
-from bce_ros.estimation.frontend.signals import TYPICAL_CN0_DBHZ, Signals
+from bce_ros.estimation.frontend.signals import Signals
 from bce_ros.estimation.graph.habits import Habits
 from bce_ros.estimation.graph.sensor import Sensor
-from bce_ros.estimation.grouped import new_satellite
 from bce_ros.estimation.tuning import Tuning
 from bce_ros.settings import Settings
 
 LONGEST_RATE_S = 2.5  # a mean over more time says little of the velocity at its end
+_LINKS = ("counted", "earlier", "follows", "on_arc", "bands", "thermal_scale", "has_carrier")
 
 
 @dataclass(frozen=True)
@@ -37,8 +34,23 @@ class Span:
     continued: bool = False
     sensors: Mapping[str, Sensor] = field(default_factory=dict)
     habits: Habits = field(default_factory=Habits)
-    # What one kind has worked out for the others, while rows are made about one set of states.
-    shared: dict[str, Any] = field(default_factory=dict, init=False)
+
+    step_s: Floats = field(init=False)  # (epochs - 1,) from each epoch to the next
+    # For each signal:
+    counted: Bools = field(init=False)  # it may give rows, as the prior does not hold it yet
+    earlier: Ints = field(init=False)  # its latest row at an earlier epoch, or -1
+    follows: Bools = field(init=False)  # it was also seen at the epoch just before
+    on_arc: Bools = field(init=False)  # its phase goes on from there without a slip
+    bands: Ints = field(init=False)  # how many signals its satellite has at that epoch
+    thermal_scale: Floats = field(init=False)  # its tracking noise, over that at the typical C/N0
+    # For each epoch: whether most signals have a Doppler or a phase that shows the motion.
+    has_carrier: Bools = field(init=False)
+
+    def __post_init__(self) -> None:
+        found = links(self.signals, len(self.time_s), self.continued)
+        vars(self).update(
+            zip(_LINKS, found, strict=True), step_s=self.time_s[1:] - self.time_s[:-1]
+        )
 
     def __len__(self) -> int:
         return len(self.time_s)
@@ -56,46 +68,3 @@ class Span:
         change_m = signals.phase_m - signals.phase_m[earlier] + dots(turned, near_m[signals.epoch])
         step_s = signals.time_s - signals.time_s[earlier]
         return change_m / np.where(self.on_arc & (step_s < LONGEST_RATE_S), step_s, np.nan)
-
-    @cached_property
-    def step_s(self) -> Floats:
-        """The time from each epoch to the next, (epochs - 1,)."""
-        return self.time_s[1:] - self.time_s[:-1]
-
-    @cached_property
-    def counted(self) -> Bools:
-        """Which signals may give rows, as the prior does not hold them yet."""
-        return self.signals.epoch >= self.continued
-
-    @cached_property
-    def earlier(self) -> Ints:
-        """For each signal, its latest row at an earlier epoch, or -1."""
-        return earlier_rows(self.signals.track)
-
-    @cached_property
-    def follows(self) -> Bools:
-        """Which signals were also seen at the epoch just before."""
-        return (self.earlier >= 0) & (self.signals.epoch[self.earlier] == self.signals.epoch - 1)
-
-    @cached_property
-    def on_arc(self) -> Bools:
-        """Which signals' phase goes on without a slip from the epoch just before."""
-        return self.follows & (self.signals.arc_start_s[self.earlier] == self.signals.arc_start_s)
-
-    @cached_property
-    def bands(self) -> Ints:
-        """For each signal, how many its satellite has at that epoch."""
-        sighting = new_satellite(self.signals.epoch, self.signals.satellite).cumsum()
-        return np.bincount(sighting)[sighting]
-
-    @cached_property
-    def thermal_scale(self) -> Floats:
-        """Each signal's tracking noise, over that at the typical C/N0."""
-        return np.exp((TYPICAL_CN0_DBHZ - self.signals.cn0_dbhz) * (math.log(10) / 20))
-
-    @cached_property
-    def has_carrier(self) -> Bools:
-        """At which epochs most signals have a Doppler or a phase that shows the motion."""
-        signals = self.signals
-        carrier = np.isfinite(signals.rate_mps) | (signals.arc_start_s < signals.time_s)
-        return np.bincount(signals.epoch, carrier - 0.5, len(self)) > 0

@@ -52,6 +52,7 @@ class Layout:
         names = np.array([state.name for state in states])
         self._columns = {name: np.flatnonzero(names == name) for name in names.tolist()}
         self._own = {name: self.size + columns for name, columns in self._columns.items()}
+        self._joined: dict[tuple[str, ...], Ints] = {}
         self._by_label: dict[str, tuple[int, Ints]] = {}
         self._labels = np.array([state.label for state in states], dtype=np.int64)
         self._sd, self._unusual, self._walk, self._life_s = (
@@ -70,6 +71,12 @@ class Layout:
 
     def __getitem__(self, name: str) -> Ints:
         return self._columns.get(name, _NONE)
+
+    def joined(self, names: tuple[str, ...]) -> Ints:
+        """Return the columns of these names, one after the other."""
+        if names not in self._joined:
+            self._joined[names] = np.concatenate([self[name] for name in names])
+        return self._joined[names]
 
     def previous(self, name: str) -> Ints:
         """Return the columns of the previous epoch's states of this name, for rows."""

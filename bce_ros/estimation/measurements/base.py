@@ -26,7 +26,7 @@ from bce_ros.estimation.base.noise import novelty
 from bce_ros.estimation.base.phases import mahalanobis
 from bce_ros.estimation.base.resolver import Residues, Resolved
 from bce_ros.estimation.graph.measurement import Measurement, Observable
-from bce_ros.estimation.graph.rows import Fixed, Learned, Rows, student
+from bce_ros.estimation.graph.rows import Fixed, Learned, Rows
 from bce_ros.estimation.graph.span import Span
 from bce_ros.estimation.graph.states import Layout, State
 from bce_ros.estimation.tuning import BaseTuning, Tuning
@@ -139,8 +139,7 @@ def _fading(span: Span, layout: Layout) -> Rows:
     variance[np.diff(np.searchsorted(upsets_s, span.time_s, "right")) > 0] += tuning.upset_m**2
     same = np.broadcast_to(np.eye(3), (steps, 3, 3))
     terms = [(layout.previous(OFFSET), -keep[:, :, None] * same), (layout.own(OFFSET), same)]
-    precision = 1 / variance
-    noise = Fixed(precision, lambda errors: student(precision, errors, span.tuning.jolt_dof))
+    noise = Fixed.student(1 / variance, span.tuning.jolt_dof)
     return Rows(np.arange(1, len(span)), np.zeros((steps, 3)), terms, noise)
 
 

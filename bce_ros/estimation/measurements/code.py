@@ -45,16 +45,15 @@ class Code(Measurement):
                 yield State("ionosphere", axis, sd, life_s=span.tuning.atmosphere_life_s)
 
     def rows(self, span: Span, layout: Layout, states: Floats) -> Iterator[Rows]:
-        signals, tuning, velocity_mps = span.signals, span.tuning, states[:, layout["velocity"]]
+        signals = span.signals
         use = np.flatnonzero(span.counted & np.isfinite(signals.code_m))
-        least = tuning.code_alone_share * ~span.has_carrier[signals.epoch[use]]
         terms = [
             (layout.own("position"), -signals.direction.take(use, axis=0)),
             (layout.own("clock"), np.ones((len(use), 1))),
             (layout.own("ionosphere"), signals.ionosphere.take(use, axis=0)),
             *bias_terms(signals, use, layout),
         ]
-        noise = signal_noise("code", span, use, tuning.code_sd_m, velocity_mps, least)
+        noise = signal_noise("code", span, use, states[:, layout["velocity"]])
         yield Rows(signals.epoch[use], signals.code_m[use], terms, noise)
 
     def evidence(

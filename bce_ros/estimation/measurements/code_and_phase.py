@@ -12,7 +12,7 @@ from bce_ros.estimation.graph.measurement import Measurement, Observable
 from bce_ros.estimation.graph.rows import Fixed, Learned, Rows, Term
 from bce_ros.estimation.graph.span import Span
 from bce_ros.estimation.graph.states import Layout, State
-from bce_ros.estimation.measurements._signal_noise import conditions
+from bce_ros.estimation.measurements._signal_noise import signal_noise
 from bce_ros.estimation.measurements.clock import bias_terms
 from bce_ros.estimation.measurements.code import code_observable
 from bce_ros.estimation.tuning import Tuning
@@ -45,8 +45,8 @@ class CodeAndPhase(Measurement):
 
         def noise(group: str, use: Ints, dimension: int) -> Learned:
             sigma = np.tile(span.tuning.paper_sd_m[:dimension], (len(use), 1))
-            table, _ = conditions(span, use, velocity_mps, "code")
-            return Learned(group, sigma, table, signal=use)
+            conditions = signal_noise("code", span, use, velocity_mps).conditions
+            return Learned(group, sigma, conditions, signal=use)
 
         use = np.flatnonzero(span.counted & (signals.slot < 0))
         terms = _range_terms(span, use, layout)

@@ -37,13 +37,13 @@ class Doppler(Measurement):
         }
 
     def rows(self, span: Span, layout: Layout, states: Floats) -> Iterator[Rows]:
-        signals, tuning, velocity_mps = span.signals, span.tuning, states[:, layout["velocity"]]
+        signals = span.signals
         use = np.flatnonzero(span.counted & np.isfinite(signals.rate_mps))
         terms = [
             (layout.own("velocity"), -signals.direction.take(use, axis=0)),
             (layout.own("drift"), np.ones((len(use), 1))),
         ]
-        noise = signal_noise("doppler", span, use, tuning.doppler_sd_mps, velocity_mps)
+        noise = signal_noise("doppler", span, use, states[:, layout["velocity"]])
         yield Rows(signals.epoch[use], signals.rate_mps[use], terms, noise)
 
     def evidence(

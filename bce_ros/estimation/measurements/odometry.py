@@ -20,12 +20,12 @@ import numpy as np
 from bce_ros._native import step_rows
 from bce_ros.arrays import Bools, Floats
 from bce_ros.estimation.graph.measurement import Measurement, Observable
-from bce_ros.estimation.graph.rows import Fixed, Learned, Rows, student
+from bce_ros.estimation.graph.rows import Fixed, Learned, Rows
 from bce_ros.estimation.graph.span import Span
 from bce_ros.estimation.graph.states import Layout, State
 from bce_ros.estimation.odometry.judge import Verdicts
 from bce_ros.estimation.odometry.log import NAME, OdometryLog
-from bce_ros.estimation.odometry.steps import Steps, calibration_columns
+from bce_ros.estimation.odometry.steps import CALIBRATION, Steps
 from bce_ros.estimation.tuning import Tuning
 
 # Whether each of a step's four rows is across the travel, and whether it is the final velocity.
@@ -77,18 +77,16 @@ class OdometryMotion(Measurement):
             return
         log, verdicts = judged
         astray_rad = _astray_rad(verdicts, states[:, rotation[0]], tuning)
-        steps = Steps.of(log.track, span.time_s, states[:, calibration_columns(layout)], tuning)
+        steps = Steps.of(log.track, span.time_s, states[:, layout.joined(CALIBRATION)], tuning)
         sound = steps.whole & verdicts.sound[1:]
 
         # The rotation changes by the odometry's false turning, or jumps to where the judge has it.
         variance = steps.turn_variance + astray_rad**2
         variance += ~sound * math.radians(tuning.slip_walk_deg) ** 2 * step_s
-        precision = 1 / variance[:, None]
         link.append(
             (layout.own("yaw_bias"), sound[:, None] * np.column_stack([step_s, steps.forward_m]))
         )
-        noise = Fixed(precision, lambda errors: student(precision, errors, tuning.jolt_dof))
-        yield Rows(epoch, astray_rad, link, noise)
+        yield Rows(epoch, astray_rad, link, Fixed.student(1 / variance[:, None], tuning.jolt_dof))
         # With no heading, or one that has just jumped, the odometry tells only that we move little.
         aligned = verdicts.aligned[1:] & (astray_rad == 0)
         yield _motion_rows(span, layout, states, steps, sound, aligned)
@@ -133,7 +131,7 @@ def _motion_rows(
     span: Span, layout: Layout, states: Floats, steps: Steps, sound: Bools, aligned: Bools
 ) -> Rows:
     """Return each sound step's mean and final velocity, along and across the travel."""
-    use, place, own = np.flatnonzero(sound), layout["position"], calibration_columns(layout)
+    use, place, own = np.flatnonzero(sound), layout["position"], layout.joined(CALIBRATION)
     observed, jacobian, sigma = step_rows(
         steps,
         use,

@@ -48,8 +48,7 @@ class PhaseChange(Measurement):
             (layout.own("phase_step"), np.ones((len(use), 1))),
             (layout.own("ionosphere"), -signals.ionosphere.take(use, axis=0)),
         ]
-        sd_m, velocity_mps = span.tuning.phase_change_sd_m, states[:, layout["velocity"]]
-        noise = signal_noise("phase_change", span, use, sd_m, velocity_mps)
+        noise = signal_noise("phase_change", span, use, states[:, layout["velocity"]])
         change_m = signals.phase_m[use] - signals.phase_m[earlier]
         yield Rows(signals.epoch[use], change_m, terms, noise)
 

@@ -12,7 +12,7 @@ from bce_ros.arrays import Floats
 from bce_ros.estimation.graph.states import Layout
 from bce_ros.estimation.measurements.odometry import heading_sd_deg
 from bce_ros.estimation.odometry.log import OdometryLog
-from bce_ros.estimation.odometry.steps import Steps, calibration_columns
+from bce_ros.estimation.odometry.steps import CALIBRATION, Steps
 from bce_ros.estimation.tuning import Tuning
 from bce_ros.gnss.fix import Fix, Quality
 from bce_ros.gnss.frames import ecef_to_geodetic, enu_rotation
@@ -52,7 +52,7 @@ class Reckoning:
         verdicts = log.verdicts(np.array([time_s])) if "rotation" in layout else None
         self._sound = bool(verdicts and verdicts.sound[0])
         # The calibration, followed by both yaw biases.
-        own = np.concatenate([calibration_columns(layout), layout["yaw_bias"]])
+        own = np.concatenate([layout.joined(CALIBRATION), layout["yaw_bias"]])
         self._state = state[own] if len(own) else np.zeros(6)
         self._covariance = covariance[own[:, None], own] if len(own) else np.zeros((6, 6))
 

@@ -4,20 +4,12 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from bce_ros._native import lay_steps
-from bce_ros.arrays import Bools, Floats, Ints
-from bce_ros.estimation.graph.states import Layout
+from bce_ros.arrays import Bools, Floats
 from bce_ros.estimation.odometry.track import Planar, Track
 from bce_ros.estimation.tuning import Tuning
 
 CALIBRATION = ("rotation", "stretch", "delay", "overhang")  # see `measurements/odometry.py`
-
-
-def calibration_columns(layout: Layout) -> Ints:
-    """Return the columns of the states that lay a step on the Earth."""
-    return np.concatenate([layout[name] for name in CALIBRATION])
 
 
 @dataclass(frozen=True)
