@@ -43,7 +43,7 @@ def usable_signals(
     first_bands: Ints,
     /,
 ) -> tuple[Ints, Ints, Floats, Bools]:
-    """Return the rows that become `Ranges`, and their `channel`, `wavelength_m` and `first_band`."""
+    """Return the rows that become `Ranges`, with `channel`, `wavelength_m` and `first_band`."""
 
 def in_metres(seen: Any, rows: Ints, wavelength_m: Floats, states: Any, /) -> tuple[Floats, ...]:
     """Return those rows' `code_m`, `phase_m`, `rate_mps` and `cn0_dbhz`."""
@@ -66,6 +66,9 @@ def from_body(body: Floats, position: Floats, time_s: Floats, geostationary: Boo
 
 def sight(ranges: Any, geostationary: Bools, receiver_m: Floats, model: Any, /) -> tuple[Any, ...]:
     """Return the columns of `Sight`."""
+
+def sign_votes(first: Any, second: Any, step_s: float, wavelength_m: Floats, /) -> Floats:
+    """Return how many signals speak for and against the written signs, (kinds, 2, groups)."""
 
 def single_points(ranges: Any, epochs: int, tuning: Any, /) -> Floats:
     """Return each epoch's rough ECEF position (epochs, 3), or NaN where its code gives none."""

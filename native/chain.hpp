@@ -86,11 +86,7 @@ inline void conditionals_to_covariances(Floats blocks, Floats following) {
     const double* next = blocks.row(epoch + 1, 2 * area);
     auto times_link = [&](const double* right, std::vector<double>& product) {
       std::fill(product.begin(), product.end(), 0.0);
-      for (Index i = 0; i < n; ++i) {
-        for (Index j = 0; j < n; ++j) {
-          add_scaled(&product[i * n], -link[i * n + j], right + j * n, n);
-        }
-      }
+      for (Index i = 0; i < n; ++i) subtract_rows(&product[i * n], n, link + i * n, n, right, n);
     };
     // cross = -R^-1 S next, and own = R^-1 (R^-T - S cross^T).
     times_link(next, cross);
@@ -101,9 +97,8 @@ inline void conditionals_to_covariances(Floats blocks, Floats following) {
     // Only the upper triangle of `own` is solved for. There, R^-T has nothing but its diagonal.
     for (Index i = n - 1; i >= 0; --i) {
       double inverse = 1 / root[i * n + i], *row = &own[i * n];
-      for (Index j = i + 1; j < n; ++j) {
-        add_scaled(row + i + 1, -root[i * n + j], &own[j * n + i + 1], n - i - 1);
-      }
+      Index later = n - i - 1;
+      if (later) subtract_rows(row + i + 1, later, root + i * n + i + 1, later, row + n + i + 1, n);
       row[i] += inverse;
       for (Index j = i + 1; j < n; ++j) {
         own[j * n + i] = row[j] *= inverse;

@@ -7,8 +7,8 @@
 enum ClockState { CLOCK, PHASE_STEP, DRIFT, SKEW };
 
 // Returns the observations, Jacobian and precisions of three rows for each step: the phase's clock,
-// the code's and the drift. The Jacobian is by the previous clock and drift, and then by the epoch's
-// own `clocks`.
+// the code's and the drift. The Jacobian is by the previous clock and drift, and then by the
+// epoch's own `clocks`.
 inline py::tuple clock_rows(py::handle span, Floats clocks, double drift_walk_mps) {
   py::object signals = field(span, "signals"), tuning = field(span, "tuning");
   auto epoch = Ints::of(signals, "epoch");

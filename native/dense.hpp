@@ -3,10 +3,36 @@
 
 #include "array.hpp"
 
+// Where the processor has them, these loops use vectors twice as wide. The results are the same.
+#if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__)
+#define WIDE __attribute__((target_clones("avx2", "default")))
+#else
+#define WIDE
+#endif
+
+// to -= factors @ rows, for `count` columns of rows that lie `stride` apart. Four rows are taken at
+// once, which spares most of the trips to memory. Many factors are zero, and cost nothing.
+WIDE static void subtract_rows(double* __restrict to, Index count, const double* factors,
+                               Index terms, const double* rows, Index stride) {
+  double factor[4];
+  const double* row[4];
+  for (Index next = 0, held = 0; next < terms || held; ++next) {
+    if (next < terms && factors[next] == 0) continue;
+    factor[held] = next < terms ? factors[next] : 0;
+    row[held] = next < terms ? rows + next * stride : row[0];
+    if (++held < 4) continue;
+    held = 0;
+    for (Index i = 0; i < count; ++i) {
+      to[i] -= (factor[0] * row[0][i] + factor[1] * row[1][i]) +
+               (factor[2] * row[2][i] + factor[3] * row[3][i]);
+    }
+  }
+}
+
 // Turns the square matrix b into the solution x of upper x = b. Only the upper triangle is read.
 inline void back_substitute(const double* upper, double* b, Index n) {
   for (Index i = n - 1; i >= 0; --i) {
-    for (Index j = i + 1; j < n; ++j) add_scaled(b + i * n, -upper[i * n + j], b + j * n, n);
+    subtract_rows(b + i * n, n, upper + i * n + i + 1, n - i - 1, b + (i + 1) * n, n);
     double inverse = 1 / upper[i * n + i];
     for (Index j = 0; j < n; ++j) b[i * n + j] *= inverse;
   }
@@ -23,14 +49,16 @@ inline void transpose(double* matrix, Index n) {
 // Returns whether the matrix is positive definite.
 [[nodiscard]] inline bool eliminate(double* matrix, Index rows, Index width, Index first,
                                     Index end) {
-  for (Index i = first; i < end; ++i) {
+  std::vector<double> factors(end - first);
+  for (Index i = first; i < rows; ++i) {
     double* row = matrix + i * width;
+    Index above = std::min(i, end) - first;
+    for (Index k = 0; k < above; ++k) factors[k] = matrix[(first + k) * width + i];
+    subtract_rows(row + i, width - i, factors.data(), above, matrix + first * width + i, width);
+    if (i >= end) continue;
     if (!(row[i] > 0)) return false;
     double scale = 1 / std::sqrt(row[i]);
     for (Index j = i; j < width; ++j) row[j] *= scale;
-    for (Index j = i + 1; j < rows; ++j) {
-      add_scaled(matrix + j * width + j, -row[j], row + j, width - j);
-    }
   }
   return true;
 }

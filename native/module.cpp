@@ -12,6 +12,7 @@
 #include "sight.hpp"
 #include "signal_noise.hpp"
 #include "signals.hpp"
+#include "signs.hpp"
 #include "single_point.hpp"
 #include "span.hpp"
 #include "steps.hpp"
@@ -35,6 +36,7 @@ PYBIND11_MODULE(_native, module) {
   module.def("from_body", from_body);
   module.def("sight", sight);
 
+  module.def("sign_votes", sign_votes);
   module.def("single_points", single_points);
   module.def("misfits_m", misfits_m);
   module.def("screen_votes", screen_votes);

@@ -34,7 +34,7 @@ inline py::tuple motion_rows(Floats step_s, Floats position_m, Floats velocity_m
     double seconds = step_s[k], speed_mps = Vector::at(velocity_mps.row(k + 1, 3)).length();
     double* rows = jacobian.row(k, MOTION_ROWS * 12);
     auto write = [&](int row, Vector along, std::array<double, 4> factors) {
-      for (int part = 0; part < 4; ++part) (along * factors[part]).store(rows + 12 * row + 3 * part);
+      for (int at = 0; at < 4; ++at) (along * factors[at]).store(rows + 12 * row + 3 * at);
     };
     for (int axis = 0; axis < 3; ++axis) {
       write(TRAVEL + axis, axes[axis], {-1, -seconds / 2, 1, -seconds / 2});
@@ -82,7 +82,8 @@ inline Floats standstill_pulls(py::handle span, Floats off_mps) {
 
 // Returns the rows' precisions at these errors. `pulls` may be None.
 inline Floats motion_weights(Floats precision, Floats pulls, py::handle tuning, Floats errors) {
-  double standstill_mps = number(tuning, "standstill_mps"), moving_mps = number(tuning, "moving_mps");
+  double standstill_mps = number(tuning, "standstill_mps");
+  double moving_mps = number(tuning, "moving_mps");
   Floats weights = student(precision, number(tuning, "jolt_dof"), errors);
   for (Index k = 0; k < weights.rows(); ++k) {
     Vector velocity_mps = Vector::at(errors.row(k, MOTION_ROWS) + STILL);

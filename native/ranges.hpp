@@ -44,7 +44,8 @@ inline py::tuple usable_signals(py::handle seen, Ints epoch, Ints ephemeris, Int
     if (ephemeris[i] < 0 || band[i] < 0 || band[i] >= BANDS) continue;
     Index channel = is_channel(given_channel[i]) ? given_channel[i] : sent_channel[ephemeris[i]];
     Index slot = satellite[i] / SATELLITES_PER_SYSTEM * BANDS + band[i];
-    double length_m = wavelengths_m(slot, is_channel(channel) ? channel - LOWEST_CHANNEL : CHANNELS);
+    Index column = is_channel(channel) ? channel - LOWEST_CHANNEL : CHANNELS;
+    double length_m = wavelengths_m(slot, column);
     if (length_m > 0 && code_m[i] > SHORTEST_CODE_M && code_m[i] < LONGEST_CODE_M) {
       Index signal = (epoch[i] * SYSTEMS * SATELLITES_PER_SYSTEM + satellite[i]) * BANDS + band[i];
       all.push_back({signal, ranks(slot, attribute[i] & (ASCII - 1)), i, channel, length_m});

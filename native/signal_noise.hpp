@@ -5,7 +5,7 @@
 
 constexpr Index CONDITIONS = 7;
 
-// Returns the `sigma`, `conditions`, `share` and `lean` of the signals in `use`, for a `SignalKind`.
+// Returns the `sigma`, `conditions`, `share` and `lean` of the signals in `use`, of a `SignalKind`.
 // The log of the errors' correlation falls by `fading` a second: at rest, and at the typical speed.
 inline py::tuple signal_noise(py::handle span, Ints use, Floats velocity_mps, py::handle kind,
                               double fading_at_rest, double fading_moving, double reflectivity) {
@@ -30,7 +30,8 @@ inline py::tuple signal_noise(py::handle span, Ints use, Floats velocity_mps, py
     double log_speed, faded, elapsed;  // those two since the last epoch, and since the first
   };
   std::vector<Moment> moments;
-  double per_mps = std::max(fading_moving - fading_at_rest, 0.0) / number(tuning, "typical_speed_mps");
+  double typical_mps = number(tuning, "typical_speed_mps");
+  double per_mps = std::max(fading_moving - fading_at_rest, 0.0) / typical_mps;
   for (Index k = 0; k < velocity_mps.rows(); ++k) {
     Vector velocity = Vector::at(velocity_mps.row(k, 3));
     double speed_mps = velocity.length(), seconds = k ? step_s[k - 1] : 1 / fading_at_rest;
@@ -83,7 +84,8 @@ inline Floats lag_correlations(py::handle span, Ints signal, Floats values, Floa
   double moving_mps = number(tuning, "typical_speed_mps") / 3;
   std::vector<double> size(epoch.size(), NaN);
   for (Index row = 0; row < signal.size(); ++row) {  // the few huge residuals must not decide it
-    if (signal[row] >= 0) size.at(signal[row]) = std::tanh(values(row, 0) / sigma(row, 0) * scale / 2);
+    double whitened = values(row, 0) / sigma(row, 0) * scale;
+    if (signal[row] >= 0) size.at(signal[row]) = std::tanh(whitened / 2);
   }
 
   struct Sums {

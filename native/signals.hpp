@@ -65,7 +65,7 @@ inline py::dict linear_columns(py::handle ranges, py::handle sight, Floats recei
     (pierce * (zenith_m[i] * mapping[i])).store(ionosphere.row(i, 3));
   }
   py::dict columns;
-  auto add = [&](const char* name, const auto& column) { columns[interned(name)] = column.numpy(); };
+  auto add = [&](const char* name, const auto& values) { columns[interned(name)] = values; };
   add("track", track), add("kind", kind), add("channel", channel), add("direction", direction);
   add("zenith_m", zenith_m), add("ionosphere", ionosphere), add("code_m", code_m);
   add("phase_m", phase_m), add("rate_mps", rate_mps), add("arc_start_s", arc_start_s);

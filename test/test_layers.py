@@ -8,12 +8,13 @@ from pathlib import Path
 import pytest
 
 PACKAGE = Path(__file__).resolve().parents[1] / "bce_ros"
-SHARED = {"_native", "arrays", "errors", "settings"}
+SHARED = {"_native", "arrays", "errors", "frozen", "settings"}
 ROS = {"rclpy", "ament_index_python", "rcl_interfaces", "diagnostic_msgs", "std_srvs"}
 LIBRARY = {"noise", "gnss", "formats", "estimation", "simulation", "evaluation"}
 # Besides itself, the shared modules, numpy and the standard library.
 MAY_IMPORT = {
     **{name: set() for name in SHARED},
+    "frozen": {"typing_extensions"},  # for the type checker alone
     "noise": {"gtsam", "sklearn"},
     "gnss": set(),
     "formats": {"gnss", "rosbags", "apsw"},

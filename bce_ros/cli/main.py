@@ -35,6 +35,7 @@ COMMANDS = {
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command line and return its exit status."""
     limit_threads()
+    gc.set_threshold(50_000)  # new objects between searches for cycles, of which we make few
     atexit.register(gc.freeze)  # spares the exit a search of every object, a tenth of a second
     try:
         with _unwinding_on_termination():

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import count
 
 import numpy as np
@@ -31,6 +31,7 @@ from bce_ros.estimation.odometry.log import NAME as ODOMETRY
 from bce_ros.estimation.odometry.log import OdometryLog
 from bce_ros.estimation.results import BaseUse, Outcome, SignalResiduals, Solution
 from bce_ros.estimation.tuning import Tuning
+from bce_ros.frozen import frozen
 from bce_ros.gnss.base import BaseEpoch
 from bce_ros.gnss.fix import Fix, LearnedNoise
 from bce_ros.gnss.model import prepare
@@ -43,7 +44,7 @@ from bce_ros.noise.loop import Estimate, Solved, StopRule, estimate
 from bce_ros.settings import Settings
 
 
-@dataclass(frozen=True)
+@frozen
 class SolvedGraph:
     """A recording's graph after the last round."""
 

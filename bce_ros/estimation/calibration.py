@@ -7,11 +7,10 @@ the fix, with coefficients that `scripts/fit_covariance.py` fits to reference tr
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from bce_ros.arrays import Floats
+from bce_ros.frozen import frozen
 
 PARTS = ("level", "up", "velocity")
 FEATURES = ("one", "small variance", "large variance", "youth", "code misfit")
@@ -45,7 +44,7 @@ def features(known: Floats, variance: Floats) -> Floats:
     return table
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Calibration:
     """Coefficients of the `FEATURES` for each of the `PARTS`, (3, f)."""
 

@@ -34,13 +34,10 @@ def fixes(
     method: Method, span: Span, layout: Layout, states: Floats, covariances: Floats, age_s: float
 ) -> list[Fix]:
     """Return each epoch's fix from its state and marginal covariance, after `age_s` of data."""
-    tuning, signals = span.tuning, span.signals
-    position_m = states[:, layout["position"]]
+    signals, position_m = span.signals, states[:, layout["position"]]
     _, position = in_local_axes(position_m, states, covariances, layout["position"])
     velocity, motion = in_local_axes(position_m, states, covariances, layout["velocity"])
-    position, velocity_covariance = tuning.calibration.applied(
-        _known(span, age_s), position, motion
-    )
+    position, motion = span.tuning.calibration.applied(_known(span, age_s), position, motion)
     true_time_s = (span.time_s - states[:, layout["clock"][0]] / SPEED_OF_LIGHT_MPS).tolist()
     described: dict[str, Any] = {}
     for kind in method.kinds:
@@ -53,7 +50,7 @@ def fixes(
             position_m[k].copy(),
             position[k],
             velocity[k],
-            velocity_covariance[k],
+            motion[k],
             tuple(dict.fromkeys(satellites[edges[k] : edges[k + 1]])),
             quality=Quality.SINGLE if edges[k + 1] > edges[k] else Quality.DEAD_RECKONING,
             **{name: values[k] for name, values in described.items()},

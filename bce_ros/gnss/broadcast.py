@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass
 
 import numpy as np
 
 from bce_ros._native import broadcast_states, current_ephemerides
 from bce_ros.arrays import Bools, Floats, Ints, Table
+from bce_ros.frozen import frozen
 from bce_ros.gnss.ephemeris import GlonassEphemeris, KeplerEphemeris
 from bce_ros.gnss.generation import is_beidou_3
 from bce_ros.gnss.glonass import packed_polynomials
@@ -31,7 +31,7 @@ NONE = -1  # the index that stands for no usable ephemeris
 GALILEO_CENTRE_S = 5400  # Galileo fits the three hours after its reference time, not around it
 
 
-@dataclass(frozen=True)
+@frozen
 class States(Table):
     """Satellites at the instants at which they sent signals."""
 

@@ -92,8 +92,9 @@ class Navigation:
 
     def covers(self, satellites: ArrayLike, times: ArrayLike) -> Bools:
         """Return which satellites have a healthy, current ephemeris at the times."""
-        satellite, time_s = np.asarray(satellites, dtype=int), np.asarray(times, dtype=float)
-        return self.broadcast.choose(satellite, time_s) != NONE
+        satellite, time_s = np.broadcast_arrays(satellites, times)
+        chosen = self.broadcast.choose(satellite.ravel(), time_s.ravel())
+        return chosen.reshape(satellite.shape) != NONE
 
     def states(
         self, index: Ints, band: Ints, attribute: Ints, time_s: Floats, flight_s: Floats

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 from bce_ros.arrays import Bools, Floats, Ints, Table
+from bce_ros.frozen import frozen
 
 
-@dataclass(frozen=True)
+@frozen
 class Ranges(Table):
     """One row per usable satellite and band: all that does not depend on the receiver's place.
 
@@ -36,7 +35,7 @@ class Ranges(Table):
     velocity_mps: Floats  # (n, 3)
 
 
-@dataclass(frozen=True)
+@frozen
 class Sight(Table):
     """How each row of `Ranges` looks from a receiver at rest whose clock is exact.
 

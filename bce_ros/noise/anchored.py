@@ -7,19 +7,20 @@ standard deviation are linear in the observation's conditions. `native/mixture.h
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from bce_ros import _native
 from bce_ros.arrays import Floats
+from bce_ros.frozen import frozen
 from bce_ros.noise.interface import Mixture, Noise, Residuals
 
 LONGEST_STEP = 0.7  # in any logarithm, which keeps Newton's method from overshooting
 SD_PER_QUARTILE = 3.138  # a Gaussian's standard deviation over the lower quartile of its size
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Shape:
     """The k components, as coefficients of f features: a one, and then the conditions."""
 
@@ -28,7 +29,7 @@ class Shape:
     shift: Floats  # (k,) mean over standard deviation at a lean of 1. A zero stays zero.
 
 
-@dataclass(frozen=True)
+@frozen
 class Learning:
     """How a shape is learned."""
 
@@ -45,7 +46,7 @@ class Learning:
     least_curvature: float = 1.0  # see `assign` in native/mixture.hpp
 
 
-@dataclass(frozen=True)
+@frozen
 class _Expectation:
     """What n residuals say of a shape: the derivatives of their log likelihood."""
 
@@ -55,7 +56,7 @@ class _Expectation:
     sizes: Floats  # (2, n) each residual over the components' usual sd, and the first one's sd
 
 
-@dataclass(frozen=True)
+@frozen
 class AnchoredMixture:
     """Learns and assigns the noise of one-dimensional residuals, softly.
 

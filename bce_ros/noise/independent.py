@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
 
+from bce_ros.frozen import frozen
 from bce_ros.noise.interface import Mixture, Noise, NoiseModel, Residuals
 
 
-@dataclass(frozen=True)
+@frozen
 class Independent:
     """Treats the dimensions as independent. An observation's component is its first dimension's."""
 

@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
 from typing import Generic, Protocol, TypeVar
 
+from bce_ros.frozen import frozen
 from bce_ros.noise.interface import Noise, NoiseModel, Residuals
 
 State = TypeVar("State")
 
 
-@dataclass(frozen=True)
+@frozen
 class Solved(Generic[State]):
     """A graph's optimum under one noise."""
 
@@ -27,7 +27,7 @@ class Problem(Protocol[State]):
         """Return the optimum when each observation has the given noise."""
 
 
-@dataclass(frozen=True)
+@frozen
 class StopRule:
     """Stop when the total error changes by less than a share of itself, or after `max_rounds`."""
 
@@ -39,7 +39,7 @@ class StopRule:
         return abs(previous.error - current.error) <= self.tolerance * previous.error
 
 
-@dataclass(frozen=True)
+@frozen
 class Estimate(Generic[State]):
     """A solution with the models and the noise that gave it."""
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from bce_ros.arrays import Bools, Floats, Ints, Table
 from bce_ros.estimation.base.station import Sent
 from bce_ros.estimation.frontend.signals import NO_CHANNEL, Signals, linearise
 from bce_ros.estimation.tuning import BaseTuning
+from bce_ros.frozen import frozen
 from bce_ros.gnss.model import prepare_rows
 from bce_ros.gnss.navigation import Navigation
 from bce_ros.gnss.observations import Observations
@@ -22,7 +23,7 @@ TRACKS = SATELLITE_IDS * BANDS
 _ASCII = 128
 
 
-@dataclass(frozen=True)
+@frozen
 class Differences(Table):
     """One row per epoch and signal that both receivers have, as seen from near the rover.
 

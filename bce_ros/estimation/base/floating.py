@@ -6,7 +6,7 @@ independent witness against a wrong fix. Each ambiguity also holds its phase's l
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -23,12 +23,13 @@ from bce_ros.estimation.base.phases import (
     without,
 )
 from bce_ros.estimation.tuning import BaseTuning
+from bce_ros.frozen import frozen
 
 AXES = 3
 NEW_AMBIGUITY_SD_M = 30.0
 
 
-@dataclass(frozen=True)
+@frozen
 class Floating:
     """One epoch's float solution."""
 
@@ -44,7 +45,7 @@ class Floating:
     code_weight: Floats  # their inverse variances
 
 
-@dataclass(frozen=True)
+@frozen
 class _Codes:
     values_m: Floats
     design: Floats

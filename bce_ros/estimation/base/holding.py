@@ -6,8 +6,6 @@ longer fit.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from bce_ros.arrays import Bools, Floats
@@ -21,9 +19,10 @@ from bce_ros.estimation.base.phases import (
     without,
 )
 from bce_ros.estimation.tuning import BaseTuning
+from bce_ros.frozen import frozen
 
 
-@dataclass(frozen=True)
+@frozen
 class Held:
     """What held integers give at one epoch. The arrays have a value for each phase."""
 

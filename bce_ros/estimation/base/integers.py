@@ -8,17 +8,17 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
 from bce_ros.arrays import Floats
+from bce_ros.frozen import frozen
 
 MOST_STEPS = 3000  # of one search. It takes more only where no integers fit.
 _WORTH_A_SWAP = 0.9  # nearer to one decorrelates a little further, and takes much longer
 
 
-@dataclass(frozen=True)
+@frozen
 class Nearest:
     """The integers that fit best, and how clearly they do."""
 

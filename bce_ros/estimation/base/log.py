@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import groupby
 
 import numpy as np
@@ -18,6 +18,7 @@ from bce_ros.estimation.base.station import Station
 from bce_ros.estimation.graph.span import Span
 from bce_ros.estimation.results import BaseUse
 from bce_ros.estimation.tuning import Tuning
+from bce_ros.frozen import frozen
 from bce_ros.gnss.fix import Fix, Quality
 from bce_ros.gnss.frames import ecef_to_geodetic, enu_rotation
 from bce_ros.gnss.navigation import Navigation
@@ -25,7 +26,7 @@ from bce_ros.gnss.navigation import Navigation
 NAME = "base"  # among a span's sensors
 
 
-@dataclass(frozen=True)
+@frozen
 class _Pair:
     """One epoch of both receivers."""
 

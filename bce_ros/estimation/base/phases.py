@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from bce_ros.arrays import Floats, Ints
 from bce_ros.estimation.base.differences import Differences
+from bce_ros.frozen import frozen
 from bce_ros.gnss.satellites import SATELLITES_PER_SYSTEM
 
 FREE_SD_M = 100.0  # of what only the observations tell: the clocks, and new ambiguities
@@ -21,7 +20,7 @@ def lower_medians(values: Floats, groups: Floats) -> Floats:
     return groups @ np.where(np.isfinite(middle), middle, 0.0)
 
 
-@dataclass(frozen=True)
+@frozen
 class Fit:
     """Least squares of correlated phases. The unknowns are the position and the groups' clocks."""
 

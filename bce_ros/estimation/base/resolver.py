@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -16,12 +16,13 @@ from bce_ros.estimation.base.noise import PhaseNoise, own_variance, passing_vari
 from bce_ros.estimation.base.phases import independent_satellites, mahalanobis
 from bce_ros.estimation.base.search import Candidate, search
 from bce_ros.estimation.tuning import BaseTuning
+from bce_ros.frozen import frozen
 from bce_ros.gnss.fix import Quality
 
 _JITTER_S = 0.05  # of time tags, forgiven when work is scheduled
 
 
-@dataclass(frozen=True)
+@frozen
 class Resolved:
     """What the base says of one epoch."""
 
@@ -38,7 +39,7 @@ class Resolved:
     phase: Residues | None
 
 
-@dataclass(frozen=True)
+@frozen
 class Residues(Table):
     """Differences less their clocks, with what their noise may depend on."""
 

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import bisect
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from bce_ros.arrays import Floats
 from bce_ros.estimation.frontend.epochs import SHORTEST_STEP_S, is_dated
 from bce_ros.estimation.tuning import Tuning
+from bce_ros.frozen import frozen
 from bce_ros.gnss.base import BaseEpoch
 from bce_ros.gnss.constants import EARTH_RADIUS_M
 from bce_ros.gnss.observations import Observations
@@ -21,7 +22,7 @@ OFF_SURFACE_M = 5e4  # a position further from the Earth's mean surface is no st
 _ASCII = 128
 
 
-@dataclass(frozen=True)
+@frozen
 class Sent:
     """One of the base's epochs. Its `lock_s` is the age of each phase's arc."""
 

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
 from bce_ros._native import above_mask, linear_columns
 from bce_ros.arrays import Bools, Floats, Ints, Table
 from bce_ros.estimation.tuning import Tuning
+from bce_ros.frozen import frozen
 from bce_ros.gnss.model import sight
 from bce_ros.gnss.navigation import Navigation
 from bce_ros.gnss.ranges import Ranges
@@ -20,7 +20,7 @@ NO_CHANNEL = -128
 MISFIT_GROUPS = ("code", "doppler", "phase_change")
 
 
-@dataclass(frozen=True)
+@frozen
 class Signals(Table):
     """One row per signal and epoch, less all that was modelled at a position near the receiver.
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import gtsam
 import numpy as np
@@ -17,13 +17,14 @@ from bce_ros._native import (
 from bce_ros.arrays import Floats
 from bce_ros.errors import SingularGraphError
 from bce_ros.estimation.graph.posterior import Posterior
+from bce_ros.frozen import frozen
 
 # Levenberg-Marquardt: the model is linear, so the step is damped only if it cannot be computed.
 DAMPINGS = (0.0, 2e-7, 1e-5, 1e-3)
 STRETCH = 32  # epochs whose factors exist at once. So few stay in the processor's cache.
 
 
-@dataclass(frozen=True)
+@frozen
 class Chain:
     """The normal equations of a step from the present states.
 

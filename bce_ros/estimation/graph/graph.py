@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from bce_ros._native import Factors, weighted_squares
 from bce_ros.arrays import Floats
@@ -14,11 +14,12 @@ from bce_ros.estimation.graph.posterior import Posterior
 from bce_ros.estimation.graph.rows import Fixed, Rows, Weighted
 from bce_ros.estimation.graph.span import Span
 from bce_ros.estimation.graph.states import Layout, Prior
+from bce_ros.frozen import frozen
 from bce_ros.noise.interface import Noise, Residuals
 from bce_ros.noise.loop import Solved
 
 
-@dataclass(frozen=True)
+@frozen
 class Trajectory:
     """The states of a span, the rows about them, and the step that led to them, if any."""
 

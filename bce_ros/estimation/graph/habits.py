@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import field
+
+from bce_ros.frozen import frozen
 
 
-@dataclass(frozen=True)
+@frozen
 class Evidence:
     """What one solved span says of a habit."""
 
@@ -15,7 +17,7 @@ class Evidence:
     weight: float  # how many observations or seconds are behind it
 
 
-@dataclass(frozen=True)
+@frozen
 class Habits:
     """Weighted means of all evidence so far."""
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,6 +14,7 @@ from bce_ros.estimation.graph.rows import Rows
 from bce_ros.estimation.graph.span import Span
 from bce_ros.estimation.graph.states import Layout, State
 from bce_ros.estimation.tuning import Tuning
+from bce_ros.frozen import frozen
 from bce_ros.gnss.fix import Fix
 from bce_ros.noise.anchored import Shape
 from bce_ros.noise.loop import Solved
@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 PLAIN_SHAPE = Shape(np.array([[0.0], [-2], [-4]]), np.array([[0.0], [1], [2]]), np.zeros(3))
 
 
-@dataclass(frozen=True)
+@frozen
 class Observable:
     """One dimension of the rows in a noise group."""
 

@@ -3,18 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from functools import partial
 
 from bce_ros._native import Equations, student
 from bce_ros.arrays import Floats, Ints
+from bce_ros.frozen import frozen
 
 # Columns, and their Jacobian: (n, d, c), or (n, c) where d is 1. The columns are (c,), or (n, c)
 # where each row has its own, and then -1 is none.
 Term = tuple[Ints, Floats]
 
 
-@dataclass(frozen=True)
+@frozen
 class Learned:
     """The noise of rows that the method weights, together with the others of their group."""
 
@@ -26,7 +26,7 @@ class Learned:
     lean: Floats | None = None  # (n,) from -1 to 1, the side on which large errors lie
 
 
-@dataclass(frozen=True)
+@frozen
 class Fixed:
     """The noise of rows that state an assumption, and are weighted alike by every method."""
 

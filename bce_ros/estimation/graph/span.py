@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 
 import numpy as np
 
@@ -13,13 +13,14 @@ from bce_ros.estimation.frontend.signals import Signals
 from bce_ros.estimation.graph.habits import Habits
 from bce_ros.estimation.graph.sensor import Sensor
 from bce_ros.estimation.tuning import Tuning
+from bce_ros.frozen import frozen
 from bce_ros.settings import Settings
 
 LONGEST_RATE_S = 2.5  # a mean over more time says little of the velocity at its end
 _LINKS = ("counted", "earlier", "follows", "on_arc", "bands", "thermal_scale", "has_carrier")
 
 
-@dataclass(frozen=True)
+@frozen
 class Span:
     """What a measurement makes its rows from: two epochs, a window or a whole recording.
 
@@ -48,9 +49,8 @@ class Span:
 
     def __post_init__(self) -> None:
         found = links(self.signals, len(self.time_s), self.continued)
-        vars(self).update(
-            zip(_LINKS, found, strict=True), step_s=self.time_s[1:] - self.time_s[:-1]
-        )
+        step_s = self.time_s[1:] - self.time_s[:-1]
+        vars(self).update(zip(_LINKS, found, strict=True), step_s=step_s)
 
     def __len__(self) -> int:
         return len(self.time_s)

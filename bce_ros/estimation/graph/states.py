@@ -4,18 +4,18 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
 
 import numpy as np
 
 from bce_ros.arrays import Floats, Ints
+from bce_ros.frozen import frozen
 
 UNKNOWN_SD = 1e3  # of a state of which nothing is known beforehand but a first guess
 
 _NONE = np.zeros(0, dtype=np.int64)
 
 
-@dataclass(frozen=True)
+@frozen
 class State:
     """One number that is estimated at every epoch.
 
@@ -31,7 +31,7 @@ class State:
     per_step: bool = False  # it is a change since the last epoch, and adds up over skipped ones
 
 
-@dataclass(frozen=True)
+@frozen
 class Prior:
     """All that earlier data says about one epoch's state, as a Gaussian."""
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -27,6 +26,7 @@ from bce_ros.estimation.live.smoother import (
     states_of,
 )
 from bce_ros.estimation.methods import Method
+from bce_ros.frozen import frozen
 from bce_ros.gnss.fix import Fix
 from bce_ros.gnss.navigation import Navigation
 from bce_ros.gnss.ranges import Ranges
@@ -35,7 +35,7 @@ from bce_ros.noise.loop import Solved
 RELINEARISE_M = 100.0  # within this of the position that they were made at, signals are exact
 
 
-@dataclass(frozen=True)
+@frozen
 class Latest(Filtered):
     """The newest epoch, with all that the next one needs of it."""
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Generator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from bce_ros.estimation.graph.states import Layout, Prior
 from bce_ros.estimation.live import solves
 from bce_ros.estimation.live.way_back import way_back
 from bce_ros.estimation.methods import Method
+from bce_ros.frozen import frozen
 from bce_ros.noise.interface import NoiseModel
 from bce_ros.noise.loop import Estimate, StopRule, assign, estimate
 
@@ -25,7 +26,7 @@ JITTER_S = 0.05  # of time tags, forgiven when work is scheduled
 STAGES = 4  # into which a refit's pauses cut it
 
 
-@dataclass(frozen=True)
+@frozen
 class Keyframe:
     """One epoch with its estimate."""
 
@@ -34,7 +35,7 @@ class Keyframe:
     state: Floats
 
 
-@dataclass(frozen=True)
+@frozen
 class Filtered(Keyframe):
     """An epoch from which the next can be solved."""
 

@@ -9,7 +9,6 @@ from __future__ import annotations
 
 import cmath
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -18,6 +17,7 @@ from bce_ros.estimation.graph.span import Span
 from bce_ros.estimation.odometry.track import Sampled
 from bce_ros.estimation.odometry.witness import Witness
 from bce_ros.estimation.tuning import Tuning
+from bce_ros.frozen import frozen
 
 HEADINGS = 90
 _RING = np.exp(2j * np.pi * np.arange(HEADINGS) / HEADINGS)
@@ -26,7 +26,7 @@ _APART_DEG = np.degrees(np.angle(_RING[:, None] / _RING))
 _LOG_SCALES = np.linspace(-1.5, 1.5, 151)  # the bins of the speeds' ratio
 
 
-@dataclass(frozen=True)
+@frozen
 class Verdicts(Table):
     """One row per epoch."""
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import cmath
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from bce_ros.estimation.measurements.odometry import heading_sd_deg
 from bce_ros.estimation.odometry.log import OdometryLog
 from bce_ros.estimation.odometry.steps import CALIBRATION, Steps
 from bce_ros.estimation.tuning import Tuning
+from bce_ros.frozen import frozen
 from bce_ros.gnss.fix import Fix, Quality
 from bce_ros.gnss.frames import ecef_to_geodetic, enu_rotation
 from bce_ros.gnss.odometry import Pose
@@ -22,7 +23,7 @@ from bce_ros.gnss.rotations import rotated, yaw_of
 UNKNOWN_VARIANCE = 1e6
 
 
-@dataclass(frozen=True)
+@frozen
 class _Reckoned:
     """The antenna at a later time. Vectors are ENU."""
 

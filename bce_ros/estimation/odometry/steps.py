@@ -2,17 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 from bce_ros._native import lay_steps
 from bce_ros.arrays import Bools, Floats
 from bce_ros.estimation.odometry.track import Planar, Track
 from bce_ros.estimation.tuning import Tuning
+from bce_ros.frozen import frozen
 
 CALIBRATION = ("rotation", "stretch", "delay", "overhang")  # see `measurements/odometry.py`
 
 
-@dataclass(frozen=True)
+@frozen
 class Steps:
     """Vectors are east + i north. `native/steps.hpp` has the formulas."""
 

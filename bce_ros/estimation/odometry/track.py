@@ -7,7 +7,6 @@ from __future__ import annotations
 
 import cmath
 import math
-from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +14,7 @@ from numpy.typing import NDArray
 from bce_ros._native import sample_track
 from bce_ros.arrays import Bools, Floats
 from bce_ros.estimation.tuning import Tuning
+from bce_ros.frozen import frozen
 from bce_ros.gnss.odometry import Odometry
 from bce_ros.gnss.rotations import Triple, rotated, yaw_of
 
@@ -27,7 +27,7 @@ FURTHEST_M = 1e8  # a position beyond is no measurement
 _TIME, _X, _Y, _Z, _YAW, _FORWARD, _LEFT, _BREAKS = range(8)
 
 
-@dataclass(frozen=True)
+@frozen
 class Sampled:
     """The track at some times."""
 

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
 from decimal import Decimal
 
 import numpy as np
 
 from bce_ros.arrays import Bools, Floats, Ints, Table
 from bce_ros.formats.files.text import Text
+from bce_ros.frozen import frozen
 
 # The app writes the names as a comment. Google's published data sets have them as a plain row.
 HEADER = re.compile(rb'^[#" ]*(?:Raw|MessageType)"? *([,;\t]).*TimeNanos', re.M | re.I)
@@ -44,7 +44,7 @@ _COUNTS = ("constellation", "svid", "state", "phase_state", "discontinuities")
 _NANOSECONDS = re.compile(rb"-?(\d{1,19}(\.\d*)?|\d\.\d{12,}[Ee]\+?\d\d)")
 
 
-@dataclass(frozen=True)
+@frozen
 class Raw(Table):
     """One row per signal, as in Android's GnssClock and GnssMeasurement. A blank float is NaN."""
 

@@ -28,12 +28,15 @@ def normalise(chunks: Iterator[bytes]) -> Chunks:
         chunks = (piece.encode() for piece in text)
     held = b""
     for chunk in chunks:
-        data = (held + chunk).replace(codecs.BOM_UTF8, b"").replace(_NO_BREAK_SPACE, b" ")
+        data = held + chunk
+        if not data.isascii():
+            data = data.replace(codecs.BOM_UTF8, b"").replace(_NO_BREAK_SPACE, b" ")
         # A CR may be half of a line end. Two of them precede LF in a file converted twice.
         size = max(len(data.rstrip(b"\r")), len(data) - 2)
         data, held = data[:size], data[size:]
-        if b"\r" in data:
-            data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+        for line_end in (b"\r\n", b"\r\n", b"\r"):
+            if b"\r" in data:
+                data = data.replace(line_end, b"\n")
         if b"\x00" in data:  # what a power cut leaves on a disk: damage, but not a long line
             data = _ZEROS.sub(b"?", data)
         yield data.replace(b"\x1a", b"")  # the end-of-file mark of DOS

@@ -2,6 +2,7 @@
 
 The code has no sign to get wrong. Its change over a few seconds gives each range's rate to some
 metres per second, and those rates reach 800, so it shows which way the other two run.
+`native/signs.hpp` compares two epochs.
 """
 
 from __future__ import annotations
@@ -11,8 +12,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from bce_ros.arrays import Floats, Ints
-from bce_ros.formats.epoch_order import signal_keys
+from bce_ros._native import sign_votes
+from bce_ros.arrays import Ints
 from bce_ros.gnss.constants import SPEED_OF_LIGHT_MPS
 from bce_ros.gnss.observations import Epoch, Observations
 from bce_ros.gnss.satellites import SATELLITES_PER_SYSTEM, SYSTEM_LETTERS, System
@@ -20,13 +21,13 @@ from bce_ros.gnss.signals import BANDS, frequency_hz
 
 PAIRS = 6  # of epochs, compared in each block
 SHORTEST_STEP_S, LONGEST_STEP_S = 0.9, 301.0  # the code's noise against the rate's curvature
-AGREES_MPS, DIFFERS_MPS = 15.0, 60.0
-LEAST_SATELLITES = 3  # to tell the clock's part from the satellites'
-MAX_CANDIDATES = 12  # signals that are tried for it
 LEAST_VOTES, MAJORITY = 3, 0.9
 KINDS = {"Doppler": "doppler_hz", "phase": "phase_cycles"}
 
 _GROUPS = len(System) * BANDS
+_SYSTEM, _BAND = np.divmod(np.arange(_GROUPS), BANDS)
+# The middle one of GLONASS's channels is near enough for all.
+_WAVELENGTH_M = SPEED_OF_LIGHT_MPS / frequency_hz(_SYSTEM * SATELLITES_PER_SYSTEM + 1, _BAND, 0)
 
 
 class Signs:
@@ -40,7 +41,8 @@ class Signs:
         """Return a block of epochs with the signs of RINEX."""
         votes = np.zeros((len(KINDS), 2, _GROUPS))
         for first, second in self._pairs(epochs):
-            votes += _votes(epochs[first], epochs[second])
+            a, b = epochs[first], epochs[second]
+            votes += sign_votes(a.observations, b.observations, b.time_s - a.time_s, _WAVELENGTH_M)
         for (kind, field), (right, wrong) in zip(KINDS.items(), votes, strict=True):
             known, total = self._known[kind], right + wrong
             decided = (total >= LEAST_VOTES) & (np.maximum(right, wrong) >= MAJORITY * total)
@@ -64,43 +66,10 @@ class Signs:
             given = np.isfinite(getattr(table, field))
             has = np.zeros((_GROUPS, len(epochs)), bool)
             has[_groups(table)[given], index[given]] = True
-            choices += list((has & has[:, later] & usable)[self._known[kind] == 0])
+            has = has[(self._known[kind] == 0) & has.any(axis=1)]
+            choices += list(has & has[:, later] & usable)
         spread = (rows[:: max(1, len(rows) // PAIRS)] for rows in map(np.flatnonzero, choices))
         return {(first, int(later[first])) for rows in spread for first in rows.tolist()}
-
-
-def _votes(first: Epoch, second: Epoch) -> Floats:
-    """Return how many signals speak for and against the written sign, (kinds, 2, groups)."""
-    keys = signal_keys(first.observations), signal_keys(second.observations)
-    _, before, after = np.intersect1d(*keys, return_indices=True)
-    a, b = first.observations.take(before), second.observations.take(after)
-    step_s, group = second.time_s - first.time_s, _groups(a)
-    wavelength_m = SPEED_OF_LIGHT_MPS / frequency_hz(a.satellite, a.band, 0)  # near enough
-    code_mps = (b.code_m - a.code_m) / step_s
-    votes = np.zeros((len(KINDS), 2, _GROUPS))
-    rates_hz = -(a.doppler_hz + b.doppler_hz) / 2, (b.phase_cycles - a.phase_cycles) / step_s
-    for kind, rate_hz in enumerate(rates_hz):
-        misfit_mps = code_mps - np.array([[1], [-1]]) * rate_hz * wavelength_m
-        rows = np.flatnonzero(np.isfinite(misfit_mps[0]))
-        left_mps = abs(misfit_mps[:, rows] - _clock_mps(misfit_mps[:, rows], a.satellite[rows]))
-        for side, clear in enumerate((left_mps < AGREES_MPS) & (left_mps[::-1] > DIFFERS_MPS)):
-            votes[kind, side] = np.bincount(group[rows[clear]], minlength=_GROUPS)
-    return votes
-
-
-def _clock_mps(misfit_mps: Floats, satellite: Ints) -> float:
-    """Return what most signals' misfits, (2 signs, signals), have in common; NaN if nothing."""
-    if not len(satellite):
-        return np.nan
-    candidates = misfit_mps[:, :: 1 + len(satellite) // MAX_CANDIDATES].ravel()
-    near = abs(misfit_mps[:, None] - candidates[:, None]).min(axis=0) < AGREES_MPS
-    best = near.sum(axis=1).argmax()
-    # A rival as good means that the satellites all move alike, and show nothing.
-    rivals = near[abs(candidates - candidates[best]) > DIFFERS_MPS].sum(axis=1).max(initial=0)
-    support = near[best].sum()
-    is_clear = support > max(len(satellite) / 2, rivals)
-    enough = len(set(satellite[near[best]].tolist())) >= LEAST_SATELLITES
-    return float(candidates[best]) if is_clear and enough else np.nan
 
 
 def _extended(known: Ints) -> Ints:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from datetime import datetime
 from itertools import islice
 
@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from bce_ros.arrays import Floats, Ints, Table
 from bce_ros.formats.products.geoid import geoid_height_m
+from bce_ros.frozen import frozen
 from bce_ros.gnss.fix import Fix, Quality
 from bce_ros.gnss.frames import ecef_to_geodetic
 from bce_ros.gnss.time import SECONDS_PER_WEEK, gps_to_utc, to_calendar
@@ -21,7 +22,7 @@ FIXES_PER_TABLE = 64  # more is faster per fix, but keeps a reader of a pipe wai
 EAST, NORTH, UP = range(3)
 
 
-@dataclass(frozen=True)
+@frozen
 class FixTable(Table):
     """One row per fix. Covariances and velocities are in ENU axes."""
 
