@@ -10,9 +10,9 @@ class Mixture {
   // What each component says of one residual.
   struct Expectation {
     double weight[K], sd[K];
-    double total_sd[K];  // with the doubt about the solution
-    double shift[K];     // the mean over `sd`
-    double z[K];         // the residual less the mean, over `total_sd`
+    double sharpness[K];  // one over the sd, once that is widened by the doubt about the solution
+    double shift[K];      // the mean over `sd`
+    double z[K];          // the residual less the mean, times `sharpness`
     double responsibility[K];
     double trust[K];  // the responsibility, times Student's weight in the last component
     double density;   // of the whole mixture, times the root of two pi
@@ -63,16 +63,16 @@ class Mixture {
       double relative = std::max(std::exp(linear(spread_, k)), least);
       least = widening_ * relative;
       double sd = seen.sd[k] = relative * caution_ * sigma_(i, 0);
-      seen.total_sd[k] = std::sqrt(sd * sd + doubt(i));
+      double sharpness = seen.sharpness[k] = 1 / std::sqrt(sd * sd + doubt(i));
       seen.shift[k] = shift_[k] * lean(i);
-      double z = seen.z[k] = (seen.value - seen.shift[k] * sd) / seen.total_sd[k], density;
+      double z = seen.z[k] = (seen.value - seen.shift[k] * sd) * sharpness, density;
       if (k < K - 1) {
         density = std::exp(-0.5 * std::min(z * z, 400.0));
       } else {  // the tail never underflows, so the densities need no logarithms
         tail = 1 / (1 + z * z / dof_);
-        density = peak_ * (dof_ == 3 ? tail * tail : std::pow(tail, (dof_ + 1) / 2));
+        density = peak_ * std::exp((dof_ + 1) / 2 * std::log(tail));
       }
-      seen.density += seen.responsibility[k] = seen.weight[k] * density / seen.total_sd[k];
+      seen.density += seen.responsibility[k] = seen.weight[k] * density * sharpness;
     }
     for (int k = 0; k < K; ++k) {
       seen.weight[k] /= weights;
@@ -132,7 +132,7 @@ inline py::tuple derivatives(py::handle shape, py::handle learning, py::handle r
     };
     double log_usual = 0;
     for (int k = 0; k < K; ++k) {
-      double own = seen.sd[k] / seen.total_sd[k], pull = seen.trust[k] * seen.z[k];
+      double own = seen.sd[k] * seen.sharpness[k], pull = seen.trust[k] * seen.z[k];
       double stretch = pull * (seen.z[k] * own + seen.shift[k]) - own * seen.responsibility[k];
       add(k, seen.responsibility[k] - seen.weight[k], seen.weight[k]);
       add(K + k, own * stretch, seen.responsibility[k] * own * own * (2 + square(seen.shift[k])));
@@ -157,8 +157,8 @@ inline py::tuple assign(py::handle shape, py::handle learning, py::handle residu
     auto seen = mixture.expect(i);
     double stiffness = 0, slope = 0, disagreement = 0;
     for (int k = 0; k < Mixture::K; ++k) {
-      double own_slope = seen.trust[k] * seen.z[k] / seen.total_sd[k];
-      stiffness += seen.trust[k] / square(seen.total_sd[k]);
+      double own_slope = seen.trust[k] * seen.z[k] * seen.sharpness[k];
+      stiffness += seen.trust[k] * square(seen.sharpness[k]);
       slope += own_slope;
       disagreement += square(own_slope) / (seen.responsibility[k] + 1e-100);
       if (seen.responsibility[k] > seen.responsibility[component[i]]) component[i] = k;

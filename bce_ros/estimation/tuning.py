@@ -240,7 +240,7 @@ class Tuning:
     prior_count: float = 2500.0  # residuals that the prior is worth: more is steadier, learns less
     slope_count: float = 12800.0  # the same, for how the noise depends on the conditions
     prior_reach: float = 3.0  # residuals more times wider or narrower rescale the prior
-    most_fitted: int = 1000  # residuals in one fit, against its time
+    most_fitted: int = 500  # residuals in one fit, against its time
     em_steps: int = 1  # in one fit, against its time. With none, nothing is learned.
     widening: float = 1.5  # least ratio of neighbouring components. Less lets them swap roles.
     largest_shift: float = 2.0  # of a mean, in its own sd. More lets a component hide an offset.
@@ -374,16 +374,18 @@ class Tuning:
 
     # --- Rounds of solving, each against its time
     batch_start_rounds: int = 3
-    batch_rounds: tuple[int, ...] = (3, 3)  # of the default method, in each pass
+    batch_rounds: tuple[int, ...] = (2, 2)  # of the default method, in each pass
     kernel_rounds: int = 20
     paper_rounds: int = 100
     live_start_rounds: int = 6
-    update_rounds: int = 3  # at each live epoch
+    update_rounds: int = 2  # at each live epoch
     refit_rounds: int = 1  # the next refit continues from this one
 
     # --- The sliding window
     keyframe_spacing_s: float = 1.0  # closer keyframes make a refit's cost grow with the rate
-    refitted_share: float = 0.4  # of the window, the newest. More costs time and gains nothing.
+    # The newest share of the window, which a refit solves. More costs time and gains next to
+    # nothing. It must reach back to where the judge can find a slip to have begun.
+    refitted_share: float = 1 / 3
     young_keyframes: int = 20  # until then each has a refit from scratch, so no early error stays
     longest_coast_s: float = 10.0  # of a new epoch's first guess. Longer overshoots after a gap.
 

@@ -21,7 +21,7 @@ from bce_ros.frozen import frozen
 
 # Levenberg-Marquardt: the model is linear, so the step is damped only if it cannot be computed.
 DAMPINGS = (0.0, 2e-7, 1e-5, 1e-3)
-STRETCH = 32  # epochs whose factors exist at once. So few stay in the processor's cache.
+STRETCH = 40  # epochs whose factors exist at once. So few stay in the processor's cache.
 
 
 @frozen
