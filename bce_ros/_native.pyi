@@ -3,9 +3,6 @@
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
-from numpy.typing import NDArray
-
 from bce_ros.arrays import Bools, Floats, Ints
 
 def concatenated(tables: list[dict[str, Any]], /) -> dict[str, Any]:
@@ -214,6 +211,14 @@ def sample_track(log: Floats, time_s: Floats, smoothing: float, ahead: float, /)
 def lay_steps(log: Floats, time_s: Floats, calibration: Floats, tuning: Any, /) -> tuple[Any, ...]:
     """Return the fields of `Steps`."""
 
+def astray_rad(verdicts: Any, rotation_rad: Floats, tuning: Any, /) -> Floats:
+    """Return how far the rotation must jump at each step to meet the judge's, if that is far."""
+
+def rotation_rows(
+    steps: Any, sound: Bools, jump_rad: Floats, step_s: Floats, tuning: Any, /
+) -> tuple[Floats, Floats]:
+    """Return the Jacobian and the precisions of the rotation's change at each step."""
+
 def step_rows(
     steps: Any,
     use: Ints,
@@ -223,11 +228,12 @@ def step_rows(
     calibration: Floats,
     unaligned_sds: float,
     /,
-) -> tuple[Floats, Floats, Floats]:
-    """Return the observations, Jacobian and standard deviations of four rows for each step used."""
+) -> tuple[Ints, Floats, Floats, Floats, Floats, Floats]:
+    """Return the epochs, observations, Jacobian and noise of four rows for each step used."""
 
-def free_fit(table: Floats, speed_sd_mps: float, /) -> tuple[complex, float, float]:
-    """Return the velocity that fits best, its variance, and the log likelihood of any at all."""
+class Judge:
+    """Takes epochs in their order."""
 
-def velocity_fits(table: Floats, velocity_mps: NDArray[np.complex128], /) -> Floats:
-    """Return each velocity's log likelihood."""
+    def __init__(self, tuning: Any, /) -> None: ...
+    def judge(self, span: Any, rate_mps: Floats, seen: Any, /) -> tuple[Any, ...]:
+        """Return the columns of `Verdicts` after the time, for the epochs that the span counts."""

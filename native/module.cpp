@@ -3,8 +3,10 @@
 
 #include "arcs.hpp"
 #include "clock.hpp"
+#include "judge.hpp"
 #include "mixture.hpp"
 #include "motion.hpp"
+#include "odometry.hpp"
 #include "orbits.hpp"
 #include "ranges.hpp"
 #include "rows.hpp"
@@ -15,9 +17,7 @@
 #include "signs.hpp"
 #include "single_point.hpp"
 #include "span.hpp"
-#include "steps.hpp"
 #include "table.hpp"
-#include "witness.hpp"
 
 PYBIND11_MODULE(_native, module) {
   module.def("concatenated", concatenated);
@@ -80,7 +80,10 @@ PYBIND11_MODULE(_native, module) {
 
   module.def("sample_track", sample_track);
   module.def("lay_steps", lay_steps);
+  module.def("astray_rad", astray_rad);
+  module.def("rotation_rows", rotation_rows);
   module.def("step_rows", step_rows);
-  module.def("free_fit", free_fit);
-  module.def("velocity_fits", velocity_fits);
+  py::class_<Judge>(module, "Judge", py::module_local())
+      .def(py::init<py::object>())
+      .def("judge", &Judge::judge);
 }

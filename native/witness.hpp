@@ -1,4 +1,4 @@
-// How likely an epoch's range rates make a level velocity: see estimation/odometry/witness.py.
+// How likely an epoch's range rates make a level velocity, with no help from the estimate.
 // Each signal's error is Student's t with one degree of freedom, as many are reflected.
 #pragma once
 
@@ -11,20 +11,44 @@ struct Testimony {
   Vector towards;
   double rate_mps, variance, share;
 
-  // From rows of east, north, rate, variance and share. The rates lose their median.
-  static std::vector<Testimony> of(const Floats& table) {
-    Sample rates;
-    for (Index i = 0; i < table.rows(); ++i) rates.add(table(i, 2));
+  double error_mps(Vector state) const { return rate_mps - towards.dot(state); }
+};
+
+class Witness {
+ public:
+  Witness(py::handle span, Floats rate_mps)
+      : signals_(field(span, "signals")),
+        epoch_(Ints::of(signals_, "epoch")),
+        bands_(Ints::of(span, "bands")),
+        azimuth_rad_(Floats::of(signals_, "azimuth_rad")),
+        elevation_rad_(Floats::of(signals_, "elevation_rad")),
+        thermal_scale_(Floats::of(span, "thermal_scale")),
+        rate_mps_(rate_mps),
+        sd_mps_(number(field(span, "tuning"), "witness_sd_mps")) {}
+
+  // An epoch's rates less their median, each with its error widened. Epochs come in their order.
+  std::vector<Testimony> at(Index epoch, double slack_mps) {
     std::vector<Testimony> all;
-    double median = rates.median();
-    for (Index i = 0; i < table.rows(); ++i) {
-      const double* row = table.row(i, 5);
-      all.push_back({{row[0], row[1], 1}, row[2] - median, row[3], row[4]});
+    Sample rates;
+    for (Index& i = next_; i < epoch_.size() && epoch_[i] <= epoch; ++i) {
+      if (epoch_[i] < epoch || !std::isfinite(rate_mps_[i])) continue;
+      double level = -std::cos(elevation_rad_[i]);
+      Vector towards{level * std::sin(azimuth_rad_[i]), level * std::cos(azimuth_rad_[i]), 1};
+      double variance = square(sd_mps_ * thermal_scale_[i]) + square(slack_mps);
+      all.push_back({towards, rate_mps_[i], variance, 1.0 / bands_[i]});
+      rates.add(rate_mps_[i]);
     }
+    double median_mps = rates.median();
+    for (Testimony& each : all) each.rate_mps -= median_mps;
     return all;
   }
 
-  double error_mps(Vector state) const { return rate_mps - towards.dot(state); }
+ private:
+  py::object signals_;
+  Ints epoch_, bands_;
+  Floats azimuth_rad_, elevation_rad_, thermal_scale_, rate_mps_;
+  double sd_mps_;
+  Index next_ = 0;
 };
 
 inline double log_likelihood(const std::vector<Testimony>& all, Vector state) {
@@ -35,9 +59,13 @@ inline double log_likelihood(const std::vector<Testimony>& all, Vector state) {
   return sum;
 }
 
-// Returns the best velocity, its variance, and the log likelihood of any at all.
-inline py::tuple free_fit(Floats table, double speed_sd_mps) {
-  std::vector<Testimony> all = Testimony::of(table);
+struct FreeFit {
+  Planar velocity_mps;    // that fits best
+  double variance;        // of that
+  double log_likelihood;  // of any velocity at all
+};
+
+inline FreeFit free_fit(const std::vector<Testimony>& all, double speed_sd_mps) {
   Vector state{0, 0, 0}, east{}, north{};  // those two are rows of the covariance
   // The kernel starts wide, so that the fit does not stick to the first few signals it meets.
   double widening = square(speed_sd_mps), prior = 1 / square(speed_sd_mps);
@@ -58,27 +86,23 @@ inline py::tuple free_fit(Floats table, double speed_sd_mps) {
   double fitting = std::log((east.x * north.y - square(east.y)) * square(prior));
   double unusual = std::norm(velocity_mps) * prior;
   double any = log_likelihood(all, state) + (fitting - unusual) / 2;
-  return py::make_tuple(velocity_mps, east.x + north.y, any);
+  return {velocity_mps, east.x + north.y, any};
 }
 
-// Returns how well each of these velocities fits, with the drift that suits it.
-inline Floats velocity_fits(Floats table, Planars velocity_mps) {
-  std::vector<Testimony> all = Testimony::of(table);
-  auto fits = Floats::zeros({velocity_mps.size()});
-  for (Index k = 0; k < fits.size() && !all.empty(); ++k) {
-    Vector state{velocity_mps[k].real(), velocity_mps[k].imag(), 0};
-    Sample negated(all.size());  // for the upper median
-    for (const Testimony& each : all) negated.add(-each.error_mps(state));
-    state.z = -negated.median();
-    for (int round = 0; round < 2; ++round) {
-      double total = 0, weights = 0;
-      for (const Testimony& each : all) {
-        double error = each.error_mps(state), weight = each.share / (each.variance + square(error));
-        total += weight * error, weights += weight;
-      }
-      state.z += total / weights;
+// Returns the log likelihood of a velocity, with the drift that suits it.
+inline double velocity_fit(const std::vector<Testimony>& all, Planar velocity_mps) {
+  if (all.empty()) return 0;
+  Vector state{velocity_mps.real(), velocity_mps.imag(), 0};
+  Sample negated(all.size());  // for the upper median
+  for (const Testimony& each : all) negated.add(-each.error_mps(state));
+  state.z = -negated.median();
+  for (int round = 0; round < 2; ++round) {
+    double total = 0, weights = 0;
+    for (const Testimony& each : all) {
+      double error = each.error_mps(state), weight = each.share / (each.variance + square(error));
+      total += weight * error, weights += weight;
     }
-    fits[k] = log_likelihood(all, state);
+    state.z += total / weights;
   }
-  return fits;
+  return log_likelihood(all, state);
 }

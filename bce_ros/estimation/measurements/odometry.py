@@ -7,18 +7,19 @@ The odometry draws the antenna's path in a frame of its own. These states lay it
     delay      by which its stamps are later than GNSS time
     overhang   how much further ahead the antenna is than we were told, which shows in a turn
     yaw_bias   its false turning per second, as of a gyro, and per metre, as of unequal wheels
+
+`native/odometry.hpp` has the formulas.
 """
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator
 from typing import Any, cast
 
 import numpy as np
 
-from bce_ros._native import step_rows
-from bce_ros.arrays import Bools, Floats
+from bce_ros._native import astray_rad, rotation_rows, step_rows
+from bce_ros.arrays import Floats
 from bce_ros.estimation.graph.measurement import Measurement, Observable
 from bce_ros.estimation.graph.rows import Fixed, Learned, Rows
 from bce_ros.estimation.graph.span import Span
@@ -27,9 +28,6 @@ from bce_ros.estimation.odometry.judge import Verdicts
 from bce_ros.estimation.odometry.log import NAME, OdometryLog
 from bce_ros.estimation.odometry.steps import CALIBRATION, Steps
 from bce_ros.estimation.tuning import Tuning
-
-# Whether each of a step's four rows is across the travel, and whether it is the final velocity.
-_CONDITIONS = np.array([[0.0, 0], [1, 0], [0, 1], [1, 1]])
 
 
 def _judged(span: Span) -> tuple[OdometryLog, Verdicts] | None:
@@ -62,7 +60,7 @@ class OdometryMotion(Measurement):
     def advance(self, span: Span, layout: Layout, states: Floats, known: int) -> None:
         if "rotation" in layout and (judged := _judged(span)):
             verdicts, rotation = judged[1], layout["rotation"][0]
-            if _astray_rad(verdicts, states[:, rotation], span.tuning)[0]:
+            if astray_rad(verdicts, states[:, rotation], span.tuning)[0]:
                 states[1, rotation] = verdicts.rotation_rad[1]
 
     def rows(self, span: Span, layout: Layout, states: Floats) -> Iterator[Rows]:
@@ -70,26 +68,27 @@ class OdometryMotion(Measurement):
             return
         tuning, step_s, epoch = span.tuning, span.step_s, np.arange(1, len(span))
         rotation, judged = layout["rotation"], _judged(span)
-        ones = np.ones((len(step_s), 1))
-        link = [(rotation, -ones), (layout.own("rotation"), ones)]
+        turning = np.concatenate([rotation, layout.own("rotation"), layout.own("yaw_bias")])
         if judged is None:
-            yield Rows(epoch, 0 * step_s, link, Fixed(ones))
+            ones = np.ones((len(step_s), 1))
+            yield Rows(epoch, 0 * step_s, [(turning[:2], ones * [-1, 1])], Fixed(ones))
             return
-        log, verdicts = judged
-        astray_rad = _astray_rad(verdicts, states[:, rotation[0]], tuning)
-        steps = Steps.of(log.track, span.time_s, states[:, layout.joined(CALIBRATION)], tuning)
+        (log, verdicts), place, own = judged, layout["position"], layout.joined(CALIBRATION)
+        calibration, jump_rad = states[:, own], astray_rad(verdicts, states[:, rotation], tuning)
+        steps = Steps.of(log.track, span.time_s, calibration, tuning)
         sound = steps.whole & verdicts.sound[1:]
+        jacobian, precision = rotation_rows(steps, sound, jump_rad, step_s, tuning)
+        noise = Fixed.student(precision, tuning.jolt_dof)
+        yield Rows(epoch, jump_rad, [(turning, jacobian)], noise)
 
-        # The rotation changes by the odometry's false turning, or jumps to where the judge has it.
-        variance = steps.turn_variance + astray_rad**2
-        variance += ~sound * math.radians(tuning.slip_walk_deg) ** 2 * step_s
-        link.append(
-            (layout.own("yaw_bias"), sound[:, None] * np.column_stack([step_s, steps.forward_m]))
-        )
-        yield Rows(epoch, astray_rad, link, Fixed.student(1 / variance[:, None], tuning.jolt_dof))
         # With no heading, or one that has just jumped, the odometry tells only that we move little.
-        aligned = verdicts.aligned[1:] & (astray_rad == 0)
-        yield _motion_rows(span, layout, states, steps, sound, aligned)
+        use, aligned = sound.nonzero()[0], verdicts.aligned[1:] & (jump_rad == 0)
+        at, observed, jacobian, sigma, conditions, share = step_rows(
+            steps, use, aligned, step_s, states[:, place], calibration, tuning.unaligned_sds
+        )
+        moving = layout.size + layout.joined(("position", "velocity"))
+        terms = [(np.concatenate([place, moving, rotation, layout.size + own]), jacobian)]
+        yield Rows(at, observed, terms, Learned("odometry", sigma, conditions, share))
 
     def describe(
         self, span: Span, layout: Layout, states: Floats, covariances: Floats
@@ -116,35 +115,3 @@ def heading_sd_deg(variance_rad2: Floats, tuning: Tuning) -> Floats:
     return np.hypot(
         np.degrees(np.sqrt(tuning.reckoning_overconfidence * variance_rad2)), tuning.crab_sd_deg
     )
-
-
-def _astray_rad(verdicts: Verdicts, rotation_rad: Floats, tuning: Tuning) -> Floats:
-    """Return how far the rotation must jump at each step to meet the judge's, if that is far."""
-    apart_rad = (verdicts.rotation_rad[1:] - rotation_rad[:-1]) * verdicts.aligned[1:]
-    far_rad = np.maximum(
-        tuning.astray_sds * verdicts.rotation_sd_rad[1:], math.radians(tuning.aligned_deg)
-    )
-    return apart_rad * (np.abs(apart_rad) > far_rad)
-
-
-def _motion_rows(
-    span: Span, layout: Layout, states: Floats, steps: Steps, sound: Bools, aligned: Bools
-) -> Rows:
-    """Return each sound step's mean and final velocity, along and across the travel."""
-    use, place, own = np.flatnonzero(sound), layout["position"], layout.joined(CALIBRATION)
-    observed, jacobian, sigma = step_rows(
-        steps,
-        use,
-        aligned,
-        span.step_s,
-        states[:, place],
-        states[:, own],
-        span.tuning.unaligned_sds,
-    )
-    columns = np.concatenate(
-        [place, layout.own("position"), layout.own("velocity"), own[:1], layout.size + own]
-    )
-    # However many final velocities a second holds, they count as one.
-    share = np.where(_CONDITIONS[:, 1], np.minimum(span.step_s[use, None], 1), 1.0).ravel()
-    noise = Learned("odometry", sigma, np.tile(_CONDITIONS, (len(use), 1)), share)
-    return Rows((use + 1).repeat(4), observed, [(columns, jacobian)], noise)

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
+from bce_ros._native import Judge
 from bce_ros.arrays import Floats
 from bce_ros.estimation.graph.span import Span
-from bce_ros.estimation.odometry.judge import Judge, Verdicts
+from bce_ros.estimation.odometry.judge import Verdicts, judged
 from bce_ros.estimation.odometry.track import Track
 from bce_ros.estimation.tuning import Tuning
 from bce_ros.gnss.odometry import Odometry
@@ -60,7 +61,7 @@ class OdometryLog:
         time_s = span.time_s[int(span.continued) :]
         if self._verdicts is not None and time_s[0] <= self._verdicts.time_s[-1]:
             self.restart()
-        new = self._judge.judge(span, near_m, self.track.at(time_s))
+        new = judged(self._judge, span, near_m, self.track.at(time_s))
         if new.aligned.any():  # a whole recording's heading also holds from before it was found
             first = int(new.aligned.argmax())
             since = first - int(np.append(~new.sound[:first][::-1], True).argmax())

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import cmath
 import math
+import operator
 
 import numpy as np
 from numpy.typing import NDArray
@@ -70,15 +71,16 @@ class Track:
     def add(self, sample: Odometry, antenna_m: Triple) -> bool:
         """Take in a sample, and return whether it could be used."""
         size = math.hypot(*sample.orientation)
-        finite = all(abs(each) < FURTHEST_M for each in (*sample.position_m, *antenna_m))
+        finite = math.hypot(*sample.position_m, *antenna_m) < FURTHEST_M
         if not (finite and math.isfinite(sample.time_s) and 0.5 < size < 2):
             return False
         if sample.time_s <= self.end_s:
             if sample.time_s > self.end_s - self._tuning.reordering_s:
                 return False
             self._count, self.last = 0, None  # time has started again
-        x, y, z, w = (each / size for each in sample.orientation)
-        sample = Odometry(sample.time_s, sample.position_m, (x, y, z, w), antenna_m)
+        x, y, z, w = sample.orientation
+        orientation = x / size, y / size, z / size, w / size
+        sample = Odometry(sample.time_s, sample.position_m, orientation, antenna_m)
         row = self._next_row(self.last, sample) if self.last else [sample.time_s, *[0.0] * 7]
         count, log = self._count, self._log
         if count > 1 and log[count - 1, _TIME] - log[count - 2, _TIME] < SPACING_S:
@@ -91,13 +93,7 @@ class Track:
 
     def _next_row(self, last: Odometry, sample: Odometry) -> list[float]:
         tuning, step_s = self._tuning, sample.time_s - last.time_s
-        before, after = (
-            [
-                a + b
-                for a, b in zip(e.position_m, rotated(e.orientation, sample.antenna_m), strict=True)
-            ]
-            for e in (last, sample)
-        )
+        before, after = _antenna_m(last, sample.antenna_m), _antenna_m(sample, sample.antenna_m)
         last_yaw_rad = yaw_of(last.orientation)
         turn_rad = math.remainder(yaw_of(sample.orientation) - last_yaw_rad, math.tau)
         step_m = complex(after[0] - before[0], after[1] - before[1])
@@ -127,7 +123,7 @@ class Track:
         row = self._log[self._count - 1].tolist()
         moved_m = step_m * cmath.exp(1j * (row[_YAW] + turn_rad / 2))
         steps = moved_m.real, moved_m.imag, rise_m, turn_rad, step_m.real, step_m.imag, broken
-        return [sample.time_s, *(a + b for a, b in zip(row[1:], steps, strict=True))]
+        return [sample.time_s, *map(operator.add, row[1:], steps)]
 
     def forget_before(self, time_s: float) -> None:
         """Drop the samples that are well before this time, once they are half of all."""
@@ -140,3 +136,8 @@ class Track:
         """Return the track at these times, of any shape. It needs at least one sample."""
         limits_s = self._tuning.odometry_smoothing_s, self._tuning.odometry_ahead_s
         return Sampled(*sample_track(self.rows, time_s, *limits_s))
+
+
+def _antenna_m(sample: Odometry, lever_m: Triple) -> Triple:
+    (x, y, z), (a, b, c) = sample.position_m, rotated(sample.orientation, lever_m)
+    return x + a, y + b, z + c
