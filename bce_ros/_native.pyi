@@ -8,6 +8,9 @@ from bce_ros.arrays import Bools, Floats, Ints
 def concatenated(tables: list[dict[str, Any]], /) -> dict[str, Any]:
     """Return each column of one or more tables, joined."""
 
+def taken(table: dict[str, Any], rows: Ints, /) -> dict[str, Any]:
+    """Return these rows of each column."""
+
 def dots(a: Floats, b: Floats, /) -> Floats:
     """Return the scalar product of each pair of rows."""
 

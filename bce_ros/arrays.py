@@ -8,7 +8,7 @@ from typing import Any, TypeAlias, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from bce_ros._native import concatenated
+from bce_ros._native import concatenated, taken
 
 Floats: TypeAlias = NDArray[np.floating[Any]]
 Ints: TypeAlias = NDArray[np.integer[Any]]
@@ -25,6 +25,9 @@ class Table:
 
     def take(self: T, rows: slice | Ints | Bools) -> T:
         """Return the chosen rows."""
+        if isinstance(rows, np.ndarray) and rows.ndim == 1:
+            chosen: Any = np.arange(len(self))[rows] if rows.dtype == bool else rows
+            return self.but(**taken(vars(self), chosen))
         return self.but(**{name: column[rows] for name, column in vars(self).items()})
 
     def but(self: T, **columns: Any) -> T:

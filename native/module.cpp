@@ -21,6 +21,7 @@
 
 PYBIND11_MODULE(_native, module) {
   module.def("concatenated", concatenated);
+  module.def("taken", taken);
   module.def("dots", dots);
   module.def("medians", medians);
 

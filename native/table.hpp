@@ -1,5 +1,7 @@
-// Joins tables whose columns are arrays, without numpy's cost for each small array.
+// Joins and picks from tables whose columns are arrays, without numpy's cost for each small array.
 #pragma once
+
+#include <utility>
 
 #include "array.hpp"
 
@@ -36,4 +38,28 @@ inline py::dict concatenated(py::list tables) {
     joined[name] = whole;
   }
   return joined;
+}
+
+// Returns these rows of each column, by name. A negative one counts from the end.
+inline py::dict taken(py::dict table, Ints rows) {
+  py::dict chosen;
+  Shape shape;
+  for (auto [name, column] : table) {
+    auto from = column.cast<py::array>();
+    if (from.dtype().kind() == 'O' || !(from.flags() & py::array::c_style) || !from.size()) {
+      chosen[name] = from[rows.numpy()];
+      continue;
+    }
+    shape.assign(from.shape(), from.shape() + from.ndim());
+    Index count = std::exchange(shape.at(0), rows.size()), row_bytes = from.nbytes() / count;
+    py::array part = new_array(from.dtype(), shape.data(), shape.size());
+    char* to = static_cast<char*>(part.mutable_data());
+    for (Index i = 0; i < rows.size(); ++i) {
+      Index row = rows[i] < 0 ? rows[i] + count : rows[i];
+      if (row < 0 || row >= count) throw std::out_of_range("index out of range");
+      to = std::copy_n(static_cast<const char*>(from.data()) + row * row_bytes, row_bytes, to);
+    }
+    chosen[name] = part;
+  }
+  return chosen;
 }

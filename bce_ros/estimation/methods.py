@@ -36,6 +36,7 @@ class Method:
         self.settings, self.tuning = settings, tuning
         self.paper = uses_paper_model(settings)
         self.learns = settings.method == "bce"  # more than a mixture
+        self.holds_out = self.learns and tuning.held_out
         self.first_band_only = self.paper or not tuning.further_bands
         model = "paper" if self.paper else "differenced"
         self.kinds = [kind for kind in MEASUREMENTS if model in kind.models]
@@ -52,7 +53,7 @@ class Method:
 
     def problem(self, graph: Graph) -> Graph | HeldOut:
         """Return the graph as the noise models need it."""
-        return HeldOut(graph) if self.settings.method == "bce" and self.tuning.held_out else graph
+        return HeldOut(graph) if self.holds_out else graph
 
     def evidence(self, graph: Graph, solved: Solved[Trajectory]) -> list[Evidence]:
         """Return what a solution says of the receiver's habits. Only the default method learns."""

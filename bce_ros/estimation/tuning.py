@@ -1,12 +1,10 @@
 """Every tuned number of the estimator, with what it trades.
 
-These are not settings: users never see them. The ablation and the tests vary one with
-`dataclasses.replace`. Physical constants and numerical safeguards stay beside their code.
+These are not settings: users never see them. The ablation and the tests vary one as in
+`Tuning(lean=0)`. Physical constants and numerical safeguards stay beside their code.
 """
 
 from __future__ import annotations
-
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -49,8 +47,16 @@ _CODE_SHAPE = _moved(fitted.CODE, odds=0.6, spread=(-0.2, -0.1), shift=0.8)
 _DOPPLER_SHAPE = _moved(fitted.DOPPLER, odds=0.25, spread=(0.27, 0.57), shift=1.0)
 
 
-@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class BaseTuning:
+class _Defaults:
+    """Attributes that an instance may override. So large a dataclass would slow every start."""
+
+    def __init__(self, **changes: object) -> None:
+        if unknown := [name for name in changes if not hasattr(self, name)]:
+            raise TypeError(f"{type(self).__name__} has no {', '.join(unknown)}")
+        vars(self).update(changes)
+
+
+class BaseTuning(_Defaults):
     """The numbers that only a base station brings in. Noise is that of a strong signal overhead."""
 
     # --- Which corrections count. Wider limits bridge more, with corrections that say less.
@@ -155,8 +161,7 @@ class BaseTuning:
     float_overconfidence: float = 2.0  # more prefers the graph to the float solution
 
 
-@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Tuning:
+class Tuning(_Defaults):
     """The defaults were chosen on real drives. Random walks are per root second."""
 
     # --- Whole mechanisms, which only the ablation turns off
@@ -245,7 +250,6 @@ class Tuning:
     widening: float = 1.5  # least ratio of neighbouring components. Less lets them swap roles.
     largest_shift: float = 2.0  # of a mean, in its own sd. More lets a component hide an offset.
     tail_dof: float = 3.8  # of the blunders' Student's t. More gives a blunder more pull.
-    doubt_life: int = 3  # solves between two computations of the doubt, which costs a solve
     # The first solve's kernel on the code. A late code weighs this much against an early one: less
     # lies lower under the reflections, and lower under clean noise too.
     late_weight: float = 0.25
@@ -374,12 +378,11 @@ class Tuning:
 
     # --- Rounds of solving, each against its time
     batch_start_rounds: int = 3
-    batch_rounds: tuple[int, ...] = (2, 2)  # of the default method, in each pass
+    batch_rounds: tuple[int, ...] = (2, 1)  # of the default method, in each pass
     kernel_rounds: int = 20
     paper_rounds: int = 100
     live_start_rounds: int = 6
     update_rounds: int = 2  # at each live epoch
-    refit_rounds: int = 1  # the next refit continues from this one
 
     # --- The sliding window
     keyframe_spacing_s: float = 1.0  # closer keyframes make a refit's cost grow with the rate

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import hashlib
 import math
 from collections.abc import Iterable
 
@@ -64,6 +63,8 @@ class Navigation:
         return True
 
     def _add_product(self, product: Product) -> bool:
+        import hashlib  # slow to load, and only precise products need it
+
         # The key orders overlapping products by content, the fullest first.
         content = b"".join(column.tobytes() for column in vars(product).values())
         key = (-len(product), hashlib.sha256(content).digest())

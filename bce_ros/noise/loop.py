@@ -49,6 +49,11 @@ class Estimate(Generic[State]):
     converged: bool
 
 
+def fit(models: Mapping[str, NoiseModel], solved: Solved[State]) -> dict[str, NoiseModel]:
+    """Return every group's model, after it has learned from its residuals."""
+    return {name: models[name].fit(group) for name, group in solved.residuals.items()}
+
+
 def assign(
     models: Mapping[str, NoiseModel], solved: Solved[State], previous: Mapping[str, Noise]
 ) -> dict[str, Noise]:
@@ -68,7 +73,7 @@ def estimate(
     result = Estimate(solved, models, {}, converged=False)
     for _ in range(stop.max_rounds):
         previous = result.solved
-        models = {name: models[name].fit(group) for name, group in previous.residuals.items()}
+        models = fit(models, previous)
         noise = assign(models, previous, result.noise)
         del result  # a long recording's noise is large
         solved = problem.solve(noise, start=previous)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -56,7 +55,7 @@ class Differences(Table):
 
     def groups(self) -> Floats:
         """Return for each row a one at its group, (n, groups)."""
-        return 1.0 * (self.group[:, None] == np.unique(self.group))
+        return 1.0 * (self.group[:, None] == sorted(set(self.group.tolist())))
 
 
 def differences(
@@ -121,7 +120,7 @@ def _base_signals(
     place_m = np.array([(parts or [every[0][1]])[0].position_m for parts in chosen])
     signals = linearise(ranges, place_m, navigation, 0.0)
     ahead_m = (signals.direction * place_m[signals.epoch]).sum(axis=1)
-    signals = replace(signals, code_m=signals.code_m + ahead_m, phase_m=signals.phase_m + ahead_m)
+    signals = signals.but(code_m=signals.code_m + ahead_m, phase_m=signals.phase_m + ahead_m)
     return signals, ranges.time_s - ranges.lock_s
 
 

@@ -68,7 +68,7 @@ class FloatFilter:
         tuning, has_phase = self._tuning, np.isfinite(every.phase_m)
         rows, groups = every.take(has_phase), every.groups()
         earlier = continued(self._last.rows if self._last else None, rows)
-        if independent_satellites(rows.take(earlier >= 0)) <= AXES:
+        if independent_satellites(rows.satellite[earlier >= 0]) <= AXES:
             earlier[:] = -1  # the phases do not carry the position over, or nothing checks them
         code_m = every.code_m - lower_medians(every.code_m, groups)
         clocks_m, values_m, variance = self._innovations(
@@ -91,7 +91,7 @@ class FloatFilter:
         if (
             self._last
             and len(slipped)
-            and independent_satellites(rows.take(earlier >= 0)) <= AXES + 1
+            and independent_satellites(rows.satellite[earlier >= 0]) <= AXES + 1
         ):
             self._last = None  # so few cannot tell which of them has slipped
             return self.update(every, step_s, speed_mps, baseline_m)

@@ -56,7 +56,7 @@ def hold(rows: Differences, whole: Floats, covariance: Floats, tuning: BaseTunin
         weight = without(weight, worst)
     members = groups[held].sum(axis=0)
     checked = held & (groups @ members > 1)
-    directions = independent_satellites(rows.take(checked))
+    directions = independent_satellites(rows.satellite[checked])
     if directions < AXES:
         return None
 
@@ -92,10 +92,10 @@ def hold(rows: Differences, whole: Floats, covariance: Floats, tuning: BaseTunin
 
 def seeds(rows: Differences, whole: Floats) -> Bools:
     """Return the cleanest arc of each group that holds none. Any integer does for that one."""
+    chosen, holding = np.zeros(len(rows), dtype=bool), rows.group[np.isfinite(whole)]
+    if set(holding.tolist()) >= set(rows.group.tolist()):
+        return chosen
     order = np.argsort(rows.phase_scale, kind="stable")
-    order = order[
-        ~rows.half_cycle[order] & ~np.isin(rows.group[order], rows.group[np.isfinite(whole)])
-    ]
-    chosen = np.zeros(len(rows), dtype=bool)
+    order = order[~rows.half_cycle[order] & ~np.isin(rows.group[order], holding)]
     chosen[order[np.unique(rows.group[order], return_index=True)[1]]] = True
     return chosen

@@ -98,7 +98,7 @@ class BaseLog:
             own, base_m = rows.take(slice(edges[k], edges[k + 1])), parts[0].position_m
             if math.dist(near_m[k], base_m) > self._tuning.farthest_m:
                 self.use = BaseUse.TOO_FAR
-            elif independent_satellites(own) <= AXES:
+            elif independent_satellites(own.satellite) <= AXES:
                 self.use = BaseUse.NOTHING_IN_COMMON
             elif not self._is_in_place(own, (parts[0].setup, *base_m)):
                 self.use = BaseUse.MISPLACED

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from bce_ros._native import medians
 from bce_ros.arrays import Floats, Ints
 from bce_ros.estimation.base.differences import Differences
 from bce_ros.frozen import frozen
@@ -14,10 +15,9 @@ FREE_SD_M = 100.0  # of what only the observations tell: the clocks, and new amb
 
 def lower_medians(values: Floats, groups: Floats) -> Floats:
     """Return for each row the median of its group's finite values, or zero where it has none."""
-    member = (groups > 0) & np.isfinite(values)[:, None]
-    ordered = np.sort(np.where(member, values[:, None], np.inf), axis=0)
-    middle = ordered[np.maximum(member.sum(axis=0) - 1, 0) // 2, np.arange(groups.shape[1])]
-    return groups @ np.where(np.isfinite(middle), middle, 0.0)
+    group = groups.nonzero()[1]
+    middle = medians(values, group, groups.shape[1])[group]
+    return np.where(np.isnan(middle), 0.0, middle)
 
 
 @frozen
@@ -68,7 +68,7 @@ def continued(earlier: Differences | None, rows: Differences) -> Ints:
     return np.where(same, at, -1)
 
 
-def independent_satellites(rows: Differences) -> int:
-    """Return how many directions these rows measure, once each system's clock has taken one."""
-    satellites = set(rows.satellite.tolist())
+def independent_satellites(satellite: Ints) -> int:
+    """Return how many directions these signals measure, once each system's clock has taken one."""
+    satellites = set(satellite.tolist())
     return len(satellites) - len({each // SATELLITES_PER_SYSTEM for each in satellites})

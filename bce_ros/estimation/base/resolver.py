@@ -91,7 +91,7 @@ class Resolver:
         else:
             self._noise.forget(math.inf if wrong else step_s)
 
-        carried = independent_satellites(phases.take(floating.earlier >= 0)) >= AXES
+        carried = independent_satellites(phases.satellite[floating.earlier >= 0]) >= AXES
         quality = Quality.FLOAT if carried else Quality.DIFFERENTIAL
         moved_m, covariance = floating.moved_m, floating.position_covariance
         if carried and not first:
@@ -141,7 +141,7 @@ class Resolver:
     ) -> tuple[Held | None, bool]:
         """Return the fixed solution if it is valid, and whether integers proved wrong."""
         tuning, biases_m = self._tuning, self._noise.biases_m(floating.rows)
-        rows = replace(floating.rows, phase_m=floating.rows.phase_m - biases_m)
+        rows = floating.rows.but(phase_m=floating.rows.phase_m - biases_m)
         floating = replace(floating, ambiguities_m=floating.ambiguities_m - biases_m)
         whole, nearest, fitted_s = (
             np.append(each, np.nan)[floating.earlier]

@@ -35,7 +35,7 @@ def search(floating: Floating, lasting: Floats, tuning: BaseTuning) -> Iterator[
         _, first, member = np.unique(rows.group[chosen], return_index=True, return_inverse=True)
         pivot = chosen[first][member]
         arc, pivot = chosen[chosen != pivot], pivot[chosen != pivot]
-        if independent_satellites(rows.take(np.union1d(arc, pivot))) < tuning.least_directions:
+        if independent_satellites(rows.satellite[np.union1d(arc, pivot)]) < tuning.least_directions:
             return
         between = covariance[arc] - covariance[pivot]
         between = between[:, arc] - between[:, pivot]

@@ -65,7 +65,7 @@ class Station:
             del self._sent[self._index(time_s) :]
         self._last = base
         systems = frozenset((seen.satellite // SATELLITES_PER_SYSTEM).tolist())
-        seen = replace(seen, lock_s=time_s - self._arc_starts_s(time_s, seen))
+        seen = seen.but(lock_s=time_s - self._arc_starts_s(time_s, seen))
         self._sent.append(Sent(time_s, seen, systems, base.position_m, self._setup))
         return True
 
@@ -89,10 +89,11 @@ class Station:
         for sent in within:
             same = sent.setup == within[0].setup and sent.position_m == within[0].position_m
             if same and (new := sent.systems - covered):
-                seen = sent.observations
                 if new != sent.systems:
-                    seen = seen.take(np.isin(seen.satellite // SATELLITES_PER_SYSTEM, list(new)))
-                chosen.append(replace(sent, observations=seen))
+                    system = sent.observations.satellite // SATELLITES_PER_SYSTEM
+                    seen = sent.observations.take(np.isin(system, list(new)))
+                    sent = replace(sent, observations=seen)
+                chosen.append(sent)
                 covered |= new
         return chosen
 

@@ -18,7 +18,6 @@ from bce_ros.estimation.graph.sensor import Sensor
 from bce_ros.estimation.graph.states import Layout, Prior
 from bce_ros.estimation.live import solves
 from bce_ros.estimation.live.smoother import (
-    STAGES,
     Filtered,
     Keyframe,
     Refitting,
@@ -98,7 +97,7 @@ class History:
         if is_keyframe:
             self._refitting = smoother.add(Keyframe(time_s, now.signals, state), self.layout)
         share = step_s / method.tuning.keyframe_spacing_s
-        self._go_on_refitting(STAGES * share if share < 0.75 else math.inf)
+        self._go_on_refitting(smoother.stages * share if share < 0.75 else math.inf)
         if self._last.time_s == time_s:
             now = self._last
 
@@ -152,7 +151,7 @@ class History:
         self.layout = layout = extended(kinds, span, self.layout)
         if last is None:
             graph = Graph(kinds, span, layout, started(kinds, span, layout, near_m), False)
-            return graph, solves.start(graph, method)
+            return graph, list(solves.starting(graph, method))[-1]
         states = advanced(kinds, span, layout, last.state, near_m)
         graph = Graph(kinds, span, layout, states, False, Prior(last.state, last.information))
         return graph, solves.update(graph, method, self.smoother.models)

@@ -12,6 +12,7 @@ from bce_ros.arrays import Floats
 from bce_ros.estimation.frontend.signals import Signals
 from bce_ros.estimation.graph.graph import Graph, Trajectory
 from bce_ros.estimation.graph.habits import Habits
+from bce_ros.estimation.graph.held_out import with_held_out
 from bce_ros.estimation.graph.sensor import Sensor
 from bce_ros.estimation.graph.span import Span
 from bce_ros.estimation.graph.states import Layout, Prior
@@ -20,10 +21,10 @@ from bce_ros.estimation.live.way_back import way_back
 from bce_ros.estimation.methods import Method
 from bce_ros.frozen import frozen
 from bce_ros.noise.interface import NoiseModel
-from bce_ros.noise.loop import Estimate, StopRule, assign, estimate
+from bce_ros.noise.loop import Estimate, assign, fit
 
 JITTER_S = 0.05  # of time tags, forgiven when work is scheduled
-STAGES = 4  # into which a refit's pauses cut it
+STAGES = 9  # into which a refit's pauses cut it. One from scratch has up to twice as many.
 
 
 @frozen
@@ -119,19 +120,35 @@ class Smoother:
         """Whether each keyframe still has a refit from scratch."""
         return self._seen <= self.method.tuning.young_keyframes
 
+    @property
+    def stages(self) -> int:
+        """How many a refit has at most, unless it finds the way back."""
+        return STAGES * (2 if self.is_young else 1)
+
     def _refitting(self, layout: Layout, may_move: bool) -> Refitting:
-        """Run BCE over the keyframes, and let the oldest go. It pauses between its `STAGES`."""
+        """Run BCE over the keyframes, and let the oldest go. It pauses between its `stages`."""
         method, tuning, keyframes = self.method, self.method.tuning, self.keyframes
         span = self.span([(each.time_s, each.signals) for each in keyframes], bool(self._prior))
+        yield
         graph = Graph(method.kinds, span, layout, states_of(keyframes), True, self._prior)
         solved, models = graph.start, self.models
         if self.is_young:
-            solved, models = solves.start(graph, method), method.noise_models()
+            models = method.noise_models()
+            for better in solves.starting(graph, method):
+                solved = better
+                yield
+        # One round of `estimate`, after a solve under the last refit's models.
+        noise = assign(models, solved, {})
         yield
-        problem = method.problem(graph)
-        solved = problem.solve(assign(models, solved, {}), solved)
+        solved = graph.solve(noise, solved)
         yield
-        result = estimate(problem, solved, models, StopRule(tuning.refit_rounds))
+        solved = with_held_out(solved, noise, {}) if method.holds_out else solved
+        yield
+        models = fit(models, solved)
+        yield
+        noise = assign(models, solved, {})
+        yield
+        result = Estimate(method.problem(graph).solve(noise, solved), models, noise, False)
         yield
         self._learn(graph, result)
         trajectory = result.solved.state
@@ -139,6 +156,7 @@ class Smoother:
             Keyframe(each.time_s, each.signals, state)
             for each, state in zip(keyframes, trajectory.states, strict=True)
         ]
+        yield
         if may_move and (found := way_back(graph, result)):
             first, self._prior, shift = found
             self._settle(first, math.inf)  # the older track is in the wrong place

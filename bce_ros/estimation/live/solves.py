@@ -2,21 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 from bce_ros.estimation.graph.graph import Graph, Trajectory
-from bce_ros.estimation.graph.held_out import HeldOut
+from bce_ros.estimation.graph.held_out import HeldOut, with_held_out
 from bce_ros.estimation.methods import Method
 from bce_ros.noise.interface import Noise, NoiseModel
 from bce_ros.noise.kernels import L2
-from bce_ros.noise.loop import Solved, StopRule, assign, estimate
+from bce_ros.noise.loop import Estimate, Solved, StopRule, assign, estimate
 from bce_ros.noise.starting import AnnealedCauchy
 
 
-def start(graph: Graph, method: Method) -> Solved[Trajectory]:
-    """Solve with no noise model to rely on."""
-    stop = StopRule(method.tuning.live_start_rounds)
-    return estimate(graph, graph.start, method.starting_models(), stop).solved
+def starting(graph: Graph, method: Method) -> Iterator[Solved[Trajectory]]:
+    """Solve with no noise model to rely on, and yield each round's solution."""
+    result = Estimate(graph.start, method.starting_models(), {}, converged=False)
+    for _ in range(method.tuning.live_start_rounds):
+        result = estimate(graph, result.solved, result.models, StopRule(1))
+        yield result.solved
+        if result.converged:
+            return
 
 
 def update(graph: Graph, method: Method, models: Mapping[str, NoiseModel]) -> Solved[Trajectory]:
@@ -24,14 +28,15 @@ def update(graph: Graph, method: Method, models: Mapping[str, NoiseModel]) -> So
     # The first round must know how far off the prediction may be, or it would take a manoeuvre
     # for outliers. A fixed kernel cannot use that, so another stands in for it.
     solved = HeldOut(graph).solve(_bridging(graph, method), graph.start)
-    problem = method.problem(graph)
-    if problem is graph and method.settings.method != "l2":
+    if not method.holds_out and method.settings.method != "l2":
         kernels = dict.fromkeys(solved.residuals, AnnealedCauchy(1.0))
         solved = graph.solve(assign(kernels, solved, {}), solved)
     noise: dict[str, Noise] = {}
     for remaining in reversed(range(method.tuning.update_rounds)):
         noise = assign(models, solved, noise)
-        solved = (problem if remaining else graph).solve(noise, solved)
+        solved = graph.solve(noise, solved)
+        if remaining and method.holds_out:
+            solved = with_held_out(solved, noise, {})
     return solved
 
 

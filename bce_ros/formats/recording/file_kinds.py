@@ -6,7 +6,6 @@ import os
 import re
 from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import closing
-from dataclasses import dataclass
 from enum import Enum
 from functools import partial
 from pathlib import Path
@@ -32,6 +31,7 @@ from bce_ros.formats.rinex.observations import read_observations
 from bce_ros.formats.rinex.spelling import respell
 from bce_ros.formats.ros.bags.detect import is_bag, read_bag, read_base_bag
 from bce_ros.formats.rtcm.clues import Clues
+from bce_ros.frozen import frozen
 from bce_ros.gnss.navigation import NavigationRecord
 from bce_ros.gnss.observations import Epoch
 
@@ -80,7 +80,7 @@ _TEXT_READERS: dict[Kind, Callable[[Text], Iterator[Epoch | NavigationRecord]]] 
 }
 
 
-@dataclass(frozen=True)
+@frozen
 class Input:
     """A file, a bag or a dataset, of a known kind."""
 

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from datetime import date
 from functools import lru_cache
 
 from bce_ros.errors import InputError
 from bce_ros.formats import limits
 from bce_ros.formats.files.text import Text, number
+from bce_ros.frozen import frozen
 from bce_ros.gnss.satellites import SYSTEM_LETTERS, satellite_id
 from bce_ros.gnss.time import BEIDOU_OFFSET_S, gps_seconds, utc_to_gps
 
@@ -33,7 +33,7 @@ _LABEL = re.compile(
 )
 
 
-@dataclass(frozen=True)
+@frozen
 class HeaderLine:
     """A header line with a label that we use."""
 
@@ -42,7 +42,7 @@ class HeaderLine:
     number: int
 
 
-@dataclass(frozen=True)
+@frozen
 class Header:
     """The header of a RINEX file."""
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -18,6 +17,7 @@ from bce_ros.formats.rinex.header import (
     calendar_seconds,
     parse_satellite,
 )
+from bce_ros.frozen import frozen
 from bce_ros.gnss.observations import UNKNOWN_CHANNEL
 from bce_ros.gnss.satellites import SATELLITES_PER_SYSTEM, SYSTEM_LETTERS
 
@@ -36,7 +36,7 @@ _GAP = re.compile(rb" {5}")  # types are one blank apart, or four in RINEX 2
 _RINEX212_SIGNALS = {"A": "1C", "B": "1X", "C": "2X", "D": "2C"}
 
 
-@dataclass(frozen=True)
+@frozen
 class Signals:
     """The signals that a system's records hold."""
 

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 from bce_ros.arrays import Floats, Table
 from bce_ros.formats.solutions.fix_table import FixTable
+from bce_ros.frozen import frozen
 from bce_ros.gnss.fix import Fix
 
 
-@dataclass(frozen=True)
+@frozen
 class Track(Table):
     """Positions in time order. Times within week 0 mean that the file gave no week."""
 
