@@ -145,6 +145,7 @@ def test_it_waits_for_the_estimator_even_if_others_subscribe(graph, short_drive)
 def test_it_goes_on_with_an_estimator_that_restarts(graph, short_drive):
     consumer = Consumer(graph)
     first = graph.start("bce_node")
+    graph.spin_until(lambda: consumer.progress)  # or the first fix that it hears may be the last
     player = graph.start("replay_node", input=short_drive, rate=5)
     consumer.fixes(1)
     first.interrupt()
