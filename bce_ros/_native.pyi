@@ -205,14 +205,32 @@ def densities(shape: Any, learning: Any, residuals: Any, /) -> Floats:
 def derivatives(shape: Any, learning: Any, residuals: Any, count: Floats, /) -> tuple[Floats, ...]:
     """Return the fields of the mixture's `_Expectation`."""
 
+def maximised(
+    model: Any, shape: Any, slope: Floats, curvature: Floats, by_shift: Floats, /
+) -> tuple[Floats, Floats, Floats]:
+    """Return the fields of the mixture's next `Shape`."""
+
 def assign(shape: Any, learning: Any, residuals: Any, /) -> tuple[Floats, Floats, Ints]:
     """Return the fields of `Noise`."""
+
+def covariance_features(
+    known: Floats, position: Floats, velocity: Floats, /
+) -> tuple[Floats, Floats]:
+    """Return the calibration's features (epochs, parts, f), and the rounder position covariance."""
+
+def calibrated(
+    calibration: Any, features: Floats, position: Floats, velocity: Floats, /
+) -> tuple[Floats, Floats]:
+    """Return both covariances with their factors and floors."""
 
 def sample_track(log: Floats, time_s: Floats, smoothing: float, ahead: float, /) -> tuple[Any, ...]:
     """Return the fields of `Sampled`."""
 
 def lay_steps(log: Floats, time_s: Floats, calibration: Floats, tuning: Any, /) -> tuple[Any, ...]:
     """Return the fields of `Steps`."""
+
+def verdict_rows(verdicts: Any, time_s: Floats, hindsight_s: float, /) -> tuple[Ints, Bools, Bools]:
+    """Return for consecutive epochs their rows, and which are sound and aligned."""
 
 def astray_rad(verdicts: Any, rotation_rad: Floats, tuning: Any, /) -> Floats:
     """Return how far the rotation must jump at each step to meet the judge's, if that is far."""

@@ -1,7 +1,7 @@
 // What the mixture of noise/anchored.py says of each residual.
 #pragma once
 
-#include "array.hpp"
+#include "dense.hpp"
 
 class Mixture {
  public:
@@ -143,6 +143,45 @@ inline py::tuple derivatives(py::handle shape, py::handle learning, py::handle r
     sizes(0, i) = std::abs(seen.value) / std::exp(log_usual), sizes(1, i) = seen.sd[0];
   }
   return py::make_tuple(slope, curvature, by_shift, sizes);
+}
+
+// The M-step: one Newton step on the log posterior, from the model's present `shape` and the
+// `derivatives` there. Returns the new odds, spread and shift.
+inline py::tuple maximised(py::handle model, py::handle shape, Floats slope, Floats curvature,
+                           Floats by_shift) {
+  constexpr int K = Mixture::K;
+  constexpr double LONGEST_STEP = 0.7;  // in any logarithm, which keeps it from overshooting
+  py::object prior = field(model, "prior"), learning = field(model, "learning");
+  double worth = number(learning, "prior_count"), slope_worth = number(learning, "slope_count");
+  Index f = slope.width();
+  std::vector<double> system(f * (f + 1)), step(f);
+  auto stepped = [&](const char* name, int first) {
+    auto present = Floats::of(shape, name), usual = Floats::of(prior, name);
+    auto better = Floats::zeros({K, f});
+    for (int k = 0; k < K; ++k) {
+      for (Index a = 0; a < f; ++a) {
+        double *row = &system[a * (f + 1)], own_worth = a ? slope_worth : worth;
+        std::copy_n(curvature.row(first + k, f * f) + a * f, f, row);
+        row[a] += own_worth;
+        row[f] = slope(first + k, a) + own_worth * (usual(k, a) - present(k, a));
+      }
+      std::fill(step.begin(), step.end(), 0.0);
+      if (eliminate(system.data(), f, f + 1, 0, f)) substitute(system.data(), f, step.data());
+      double excess = 1;
+      for (double each : step) excess = std::max(excess, std::abs(each) / LONGEST_STEP);
+      for (Index a = 0; a < f; ++a) better(k, a) = present(k, a) + step[a] / excess;
+    }
+    return better;
+  };
+
+  auto present = Floats::of(shape, "shift"), usual = Floats::of(prior, "shift");
+  auto shift = Floats::zeros({K});
+  for (int k = 0; k < K; ++k) {
+    double pull = by_shift(0, k) + worth * (usual[k] - present[k]);
+    double largest = usual[k] > 0 ? number(learning, "largest_shift") : 0;
+    shift[k] = std::clamp(present[k] + pull / (by_shift(1, k) + worth), 0.0, largest);
+  }
+  return py::make_tuple(stepped("odds", 0), stepped("spread", K), shift);
 }
 
 // Each residual gets the Gaussian with the slope and the curvature of the mixture's log density.

@@ -2,6 +2,7 @@
 // bce_ros/_native.pyi describes each function. All is one unit, so pybind11 is compiled once.
 
 #include "arcs.hpp"
+#include "calibration.hpp"
 #include "clock.hpp"
 #include "judge.hpp"
 #include "mixture.hpp"
@@ -77,10 +78,15 @@ PYBIND11_MODULE(_native, module) {
   module.def("components", components);
   module.def("densities", densities);
   module.def("derivatives", derivatives);
+  module.def("maximised", maximised);
   module.def("assign", assign);
+
+  module.def("covariance_features", covariance_features);
+  module.def("calibrated", calibrated);
 
   module.def("sample_track", sample_track);
   module.def("lay_steps", lay_steps);
+  module.def("verdict_rows", verdict_rows);
   module.def("astray_rad", astray_rad);
   module.def("rotation_rows", rotation_rows);
   module.def("step_rows", step_rows);

@@ -3,6 +3,27 @@
 
 #include "steps.hpp"
 
+// Returns for consecutive epochs their rows among the verdicts, and which are sound and aligned:
+// see `verdicts` in estimation/odometry/log.py.
+inline py::tuple verdict_rows(py::handle verdicts, Floats time_s, double hindsight_s) {
+  auto judged_s = Floats::of(verdicts, "time_s");
+  auto was_sound = Bools::of(verdicts, "sound"), was_aligned = Bools::of(verdicts, "aligned");
+  Index n = time_s.size(), count = judged_s.size();
+  auto rows = Ints::zeros({n});
+  auto sound = Bools::zeros({n}), aligned = Bools::zeros({n});
+  const double* all = &judged_s[0];
+  for (Index k = 0; k < n; ++k) {
+    rows[k] = std::min<Index>(std::lower_bound(all, all + count, time_s[k]) - all, count - 1);
+    sound[k] = judged_s[rows[k]] == time_s[k];
+    Index row = k ? std::min(rows[k - 1] + 1, rows[k]) : rows[k];
+    for (; row < count && judged_s[row] <= time_s[k] + hindsight_s; ++row) {
+      sound[k] = sound[k] && was_sound[row];
+    }
+    aligned[k] = sound[k] && was_aligned[rows[k]];
+  }
+  return py::make_tuple(rows, sound, aligned);
+}
+
 // Returns how far the rotation must jump at each step to meet the judge's, if that is far.
 inline Floats astray_rad(py::handle verdicts, Floats rotation_rad, py::handle tuning) {
   auto judged_rad = Floats::of(verdicts, "rotation_rad");

@@ -19,7 +19,8 @@ from scipy.optimize import minimize
 from scipy.stats import chi2
 
 from bce_ros import Epoch, Odometry, SlidingWindow, read_odometry, read_recording, solve_batch
-from bce_ros.estimation.calibration import FEATURES, PARTS, features, rounded, variances
+from bce_ros._native import covariance_features
+from bce_ros.estimation.calibration import FEATURES, PARTS
 from bce_ros.estimation.tuning import Tuning
 from bce_ros.formats.solutions.reader import read_times, read_track
 from bce_ros.gnss.frames import ecef_to_geodetic, enu_rotation
@@ -103,11 +104,12 @@ def along_axes(result, part):
     """Return a run's features, and its variances and squared errors along the graph's own axes."""
     _, known, position, velocity, errors = result
     rows = np.linspace(0, len(known) - 1, DRAWN).astype(int)
-    whole, own = np.zeros((len(known), 6, 6)), variances(position, velocity)
-    whole[:, :3, :3], whole[:, 3:, 3:] = rounded(position, own), velocity
+    table, rounder = covariance_features(known, position, velocity)
+    whole = np.zeros((len(known), 6, 6))
+    whole[:, :3, :3], whole[:, 3:, 3:] = rounder, velocity
     variance, axes = np.linalg.eigh(whole[rows, AXES[part], AXES[part]])
     squares = (errors[rows, None, AXES[part]] @ axes)[:, 0] ** 2
-    return features(known, own)[rows, part], variance, squares
+    return table[rows, part], variance, squares
 
 
 def overshoot(coefficients, table, variance, squares):

@@ -6,13 +6,13 @@ import argparse
 import sys
 from contextlib import nullcontext
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from bce_ros.cli.options import add_files, add_odometry, add_settings, odometry_from, settings_from
 from bce_ros.errors import BceError, InputError
 from bce_ros.formats.files.atomic import check_output, same_file
 from bce_ros.formats.odometry.reader import RecordedOdometry
 from bce_ros.formats.products.geoid import NO_GRID, has_geoid
-from bce_ros.formats.recording.base import RecordedBase, read_base
 from bce_ros.formats.recording.reader import Recording, read_recording
 from bce_ros.formats.ros.bags.detect import BAG_SUFFIXES
 from bce_ros.formats.solutions.reader import read_track
@@ -27,6 +27,9 @@ from bce_ros.programs.console import say_facts
 from bce_ros.programs.progress import progress
 from bce_ros.programs.runs import BatchRun, LiveRun, Run
 from bce_ros.settings import Settings
+
+if TYPE_CHECKING:  # its RTCM is slow to load
+    from bce_ros.formats.recording.base import RecordedBase
 
 REPORT_SUFFIXES = (".html", ".htm")
 
@@ -84,7 +87,11 @@ def run(args: argparse.Namespace) -> int:
     reference = read_track(args.reference) if args.reference else None
     recording = read_recording(args.files, args.date)
     odometry = odometry_from(args, recording)
-    base = read_base(args.base, recording, args.base_position, args.date) if args.base else None
+    base = None
+    if args.base:
+        from bce_ros.formats.recording.base import read_base
+
+        base = read_base(args.base, recording, args.base_position, args.date)
     # Now the files inside folders are known.
     others = [*([odometry.path] if odometry else []), *(base.files if base else [])]
     _check_outputs(args, [*recording.files, *others])

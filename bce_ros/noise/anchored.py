@@ -2,11 +2,12 @@
 
 The first component is the clean signal and has no mean, so it cannot absorb an error of the
 solution. The last is Student's t and takes the blunders. Each component's log-odds and log
-standard deviation are linear in the observation's conditions. `native/mixture.hpp` has the E-step.
+standard deviation are linear in the observation's conditions. `native/mixture.hpp` has EM's steps.
 """
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -16,7 +17,6 @@ from bce_ros.arrays import Floats
 from bce_ros.frozen import frozen
 from bce_ros.noise.interface import Mixture, Noise, Residuals
 
-LONGEST_STEP = 0.7  # in any logarithm, which keeps Newton's method from overshooting
 SD_PER_QUARTILE = 3.138  # a Gaussian's standard deviation over the lower quartile of its size
 
 
@@ -104,11 +104,11 @@ class AnchoredMixture:
     def _rescaled(self, seen: _Expectation, sigma: Floats) -> AnchoredMixture:
         """Return the model moved, prior and all, to within reach of the residuals."""
         scale = SD_PER_QUARTILE * _quantile(seen.sizes[0], 0.25)
-        off = np.log(max(scale, self.learning.narrowest * _quantile(sigma / seen.sizes[1], 0.5)))
+        least = self.learning.narrowest * _quantile(sigma / seen.sizes[1], 0.5)
+        off = math.log(max(scale, least))
         # Just out of reach it moves a little, and far out of reach all the way.
-        step = np.sign(off) * min(
-            3 * max(abs(off) - np.log(self.learning.prior_reach), 0), abs(off)
-        )
+        beyond = max(abs(off) - math.log(self.learning.prior_reach), 0)
+        step = math.copysign(min(3 * beyond, abs(off)), off)
         if not step:
             return self
         wider = step * (np.arange(self.prior.spread.shape[1]) == 0)
@@ -121,19 +121,8 @@ class AnchoredMixture:
 
     def _maximise(self, seen: _Expectation) -> AnchoredMixture:
         """The M-step: one Newton step on the log posterior."""
-        shape, prior, worth = self._shape, self.prior, self.learning.prior_count
-        pull = seen.by_shift[0] + worth * (prior.shift - shape.shift)
-        shift = shape.shift + pull / (seen.by_shift[1] + worth)
-        shift = np.clip(shift, 0, self.learning.largest_shift * (prior.shift > 0))
-
-        worths = np.full(shape.odds.shape[1], self.learning.slope_count)
-        worths[0] = worth
-        present = np.concatenate([shape.odds, shape.spread])
-        slope = seen.slope + worths * (np.concatenate([prior.odds, prior.spread]) - present)
-        step = np.linalg.solve(seen.curvature + np.diag(worths), slope[:, :, None])[:, :, 0]
-        step /= np.maximum(1, np.abs(step).max(axis=1, keepdims=True) / LONGEST_STEP)
-        odds, spread = (present + step).reshape(2, *shape.odds.shape)
-        return replace(self, learned=Shape(odds, spread, shift))
+        better = _native.maximised(self, self._shape, seen.slope, seen.curvature, seen.by_shift)
+        return AnchoredMixture(self.prior, self.learning, Shape(*better))
 
 
 def _quantile(values: Floats, share: float) -> float:

@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
 from bce_ros.errors import InputError
 from bce_ros.estimation.results import Outcome, SignalResiduals, Solution
 from bce_ros.formats.odometry.reader import RecordedOdometry
-from bce_ros.formats.recording.base import RecordedBase
 from bce_ros.formats.recording.reader import Recording
 from bce_ros.formats.recording.summary import Span
 from bce_ros.gnss.base import BaseEpoch
@@ -22,6 +21,9 @@ from bce_ros.gnss.odometry import Odometry
 from bce_ros.programs.progress import progress
 from bce_ros.programs.tally import Tally
 from bce_ros.settings import Settings
+
+if TYPE_CHECKING:  # its RTCM is slow to load
+    from bce_ros.formats.recording.base import RecordedBase
 
 
 class Run(Protocol):

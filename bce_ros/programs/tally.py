@@ -6,13 +6,16 @@ import math
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 from bce_ros.estimation.results import BaseUse, OdometryUse, Outcome
 from bce_ros.formats.notes import Notes
 from bce_ros.formats.odometry.reader import RecordedOdometry
-from bce_ros.formats.recording.base import RecordedBase
 from bce_ros.gnss.fix import Fix, Quality
 from bce_ros.gnss.satellites import SATELLITES_PER_SYSTEM, SYSTEM_NAMES, satellite_name
+
+if TYPE_CHECKING:  # its RTCM is slow to load
+    from bce_ros.formats.recording.base import RecordedBase
 
 NOTABLE = 0.02  # of the epochs. A city upsets fewer by itself.
 ADVICE = {

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 
-from bce_ros._native import medians
+from bce_ros._native import dots, medians
 from bce_ros.arrays import Bools, Floats, Ints, Table
 from bce_ros.estimation.base.station import Sent
 from bce_ros.estimation.frontend.signals import NO_CHANNEL, Signals, linearise
@@ -68,12 +69,13 @@ def differences(
 ) -> Differences:
     """Return the differences of these epochs, given what the base sent for each."""
     base, start_s = _base_signals(time_s, chosen, navigation)
-    keys = rover.epoch * TRACKS + rover.track, base.epoch * TRACKS + base.track
-    _, ours, theirs = np.intersect1d(*keys, assume_unique=True, return_indices=True)
-    high = rover.elevation_rad[ours] > np.radians(tuning.lowest_deg)
-    rover, base, start_s = rover.take(ours[high]), base.take(theirs[high]), start_s[theirs[high]]
+    ours, keys = rover.epoch * TRACKS + rover.track, base.epoch * TRACKS + base.track  # ascending
+    theirs = keys.searchsorted(ours)
+    use = np.append(keys, -1)[theirs] == ours
+    use &= rover.elevation_rad > math.radians(tuning.lowest_deg)
+    rover, base, start_s = rover.take(use), base.take(theirs[use]), start_s[theirs[use]]
 
-    ahead_m = (rover.direction * near_m[rover.epoch]).sum(axis=1)
+    ahead_m = dots(rover.direction, near_m[rover.epoch])
     age_s = np.abs(rover.time_s - base.time_s)
     group = (rover.kind * _ASCII + rover.attribute) * _ASCII + base.attribute
     # The wind-up is the same at both antennas, but each has it only to a whole turn.
@@ -112,22 +114,23 @@ def _base_signals(
     """Return the base's signals less its distance to the satellites, and their arcs' starts."""
     every = [(epoch, sent) for epoch, parts in enumerate(chosen) for sent in parts]
     counts = [len(sent.observations) for _, sent in every]
-    epoch = np.repeat([epoch for epoch, _ in every], counts)
-    sent_s = np.repeat([sent.time_s for _, sent in every], counts)
+    epoch = np.array([epoch for epoch, _ in every]).repeat(counts)
+    sent_s = np.array([sent.time_s for _, sent in every]).repeat(counts)
     seen = Observations.concatenate([sent.observations for _, sent in every])
     # An ephemeris' error drops out only if both receivers' signals have the same one.
     ranges = prepare_rows(seen, epoch, sent_s, navigation, ephemeris_s=time_s[epoch])
     place_m = np.array([(parts or [every[0][1]])[0].position_m for parts in chosen])
     signals = linearise(ranges, place_m, navigation, 0.0)
-    ahead_m = (signals.direction * place_m[signals.epoch]).sum(axis=1)
+    ahead_m = dots(signals.direction, place_m[signals.epoch])
     signals = signals.but(code_m=signals.code_m + ahead_m, phase_m=signals.phase_m + ahead_m)
     return signals, ranges.time_s - ranges.lock_s
 
 
 def _less_medians(values: Floats, signals: Signals) -> Floats:
     """Return the values less the median of their epoch, system and band."""
-    kinds, kind = np.unique(signals.epoch * TRACKS + signals.kind, return_inverse=True)
-    return values - medians(values, kind, len(kinds))[kind]
+    key = signals.epoch * TRACKS + signals.kind
+    kind = np.sort(key).searchsorted(key)
+    return values - medians(values, kind, len(kind))[kind]
 
 
 def _weakness_db(rover: Signals, base: Signals, tuning: BaseTuning) -> Floats:

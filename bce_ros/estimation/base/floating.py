@@ -75,7 +75,7 @@ class FloatFilter:
             rows, code_m[has_phase], earlier, groups[has_phase]
         )
         passing = passing_variance(rows, tuning)
-        variance[np.diag_indices(len(rows))] += passing + step_s * self._walks(rows, baseline_m)
+        variance += np.diag(passing + step_s * self._walks(rows, baseline_m))
 
         # The unknowns: the position, each group's phase clock, and each group's code clock.
         zeros = np.zeros_like(groups)
@@ -102,7 +102,7 @@ class FloatFilter:
         # ambiguity = phase - position and clock - passing error, which is stable in this form.
         gain = design - passing[:, None] * (weight @ design)
         covariance = gain @ fit.covariance @ gain.T - passing[:, None] * weight * passing
-        covariance[np.diag_indices(len(rows))] += passing
+        covariance += np.diag(passing)
         lasted_s = np.zeros(len(rows))
         if self._last and (goes_on := earlier >= 0).any():
             lasted_s[goes_on] = self._last.lasted_s[earlier[goes_on]] + step_s
@@ -179,7 +179,7 @@ class FloatFilter:
         alone = np.linalg.inv(weighted @ design + np.eye(design.shape[1]) / FREE_SD_M**2)[:AXES]
         rate = min(step_s / tuning.pull_memory_s, 1.0)
         self._pull_m += rate * (alone @ (weighted @ residuals_m) - self._pull_m)
-        astray = tuning.churn_share * np.mean(earlier < 0) * alone[:, :AXES]
+        astray = tuning.churn_share * (earlier < 0).sum() / len(earlier) * alone[:, :AXES]
         if mahalanobis(self._pull_m, alone[:, :AXES] + covariance) > tuning.pull_sds:
             astray += rate * np.outer(self._pull_m, self._pull_m)
         return astray

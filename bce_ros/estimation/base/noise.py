@@ -96,7 +96,8 @@ class PhaseNoise:
         """Learn from a fix's `Fit.pull`, and its chi square per degree of freedom."""
         tuning = self._tuning
         rate = min(step_s, 1.0) / tuning.phase_memory_s
-        seen = np.clip(tuning.phase_caution * self.scale * seen, *tuning.phase_scales)
+        least, most = tuning.phase_scales
+        seen = min(max(tuning.phase_caution * self.scale * seen, least), most)
         self.scale += rate * (seen - self.scale)
         for group in set(rows.group[rows.channel != 0].tolist()):
             own = (rows.group == group) & (pull != 0)
@@ -118,7 +119,7 @@ class PhaseNoise:
         }
 
     def _slopes_m(self, rows: Differences) -> Floats:
-        slopes = np.tile([[0.0], [self._tuning.glonass_channel_m]], len(rows))
+        slopes = np.array([[0.0], [self._tuning.glonass_channel_m]]).repeat(len(rows), axis=1)
         for group, known in self._slopes.items():
             slopes.T[rows.group == group] = known
         return slopes

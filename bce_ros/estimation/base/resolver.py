@@ -223,6 +223,6 @@ def _residues(rows: Differences, values_m: Floats, sigma_m: Floats, weight: Floa
     both -= groups @ (means @ both)
     use = groups @ groups.sum(axis=0) > 1
     elevation = np.log(np.sin(rows.elevation_rad) / 0.7)
-    conditions = np.column_stack([np.clip(rows.weakness_db, -5, 25) / 10, elevation])
+    conditions = np.column_stack([np.minimum(np.maximum(rows.weakness_db, -5), 25) / 10, elevation])
     share = 1 / np.bincount(rows.satellite)[rows.satellite]
     return Residues(both[use, :3], both[use, 3], sigma_m[use], conditions[use], share[use])

@@ -38,11 +38,12 @@ class Screen:
         if ranges.epoch[-1]:  # a whole recording is not kept
             self._last = ranges.take(ranges.epoch == ranges.epoch[-1])
         votes = screen_votes(earlier, ranges, self._tuning)
-        useless = np.zeros(votes.shape, dtype=bool)
-        if (votes > 0).any() or self._doubt.max() > 0.01:
-            for k, vote in enumerate(votes):
-                self._doubt += self._tuning.screen_rate * np.nan_to_num(vote - self._doubt)
-                useless[k] = (vote == 1) | (self._doubt > 0.5)
+        if not np.count_nonzero(votes > 0) and max(self._doubt.tolist()) <= 0.01:
+            return ranges
+        useless, rate = votes == 1, self._tuning.screen_rate
+        for k, vote in enumerate(votes):
+            self._doubt += np.where(np.isnan(vote), 0.0, rate * (vote - self._doubt))
+            useless[k] |= self._doubt > 0.5
         if earlier is None and len(useless) > 1:
             useless[0] = useless[1]
         if not useless.any():

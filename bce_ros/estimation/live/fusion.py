@@ -31,6 +31,7 @@ class Fusion:
         self._latest: Latest | None = None
         self._reckoning: Reckoning | None = None
         self._steps_s: deque[float] = deque(maxlen=9)
+        self._usual_s = 0.0  # their median
         self._bridged = 0  # epochs since the latest
 
     def follow(self, history: History) -> None:
@@ -39,6 +40,7 @@ class Fusion:
         assert latest
         if self._latest:
             self._steps_s.append(latest.time_s - self._latest.time_s)
+            self._usual_s = sorted(self._steps_s)[(len(self._steps_s) - 1) // 2]
         self._latest, self._layout, self._reckoning, self._bridged = latest, history.layout, None, 0
 
     def use(self, time_s: float) -> OdometryUse:
@@ -61,9 +63,8 @@ class Fusion:
 
     def bridge(self) -> list[Fix]:
         """Return a fix for each epoch that is overdue by the odometry's time, once."""
-        if not self._latest or not self._steps_s:
+        if not self._latest or not (step_s := self._usual_s):
             return []
-        step_s = sorted(self._steps_s)[(len(self._steps_s) - 1) // 2]
         late_s = self.log.track.end_s - self._tuning.overdue_s - self._latest.time_s
         if late_s < (self._bridged + 1) * step_s or not (reckoning := self._reckoned()):
             return []

@@ -20,6 +20,7 @@ from typing import cast
 
 import numpy as np
 
+from bce_ros._native import dots
 from bce_ros.arrays import Floats, Ints
 from bce_ros.estimation.base.log import NAME, BaseLog
 from bce_ros.estimation.base.noise import novelty
@@ -34,6 +35,7 @@ from bce_ros.gnss.fix import Fix, Quality
 from bce_ros.gnss.frames import ecef_to_geodetic, enu_rotation
 
 OFFSET = "base_offset"  # east, north, up
+_SAME = np.eye(3)
 
 
 def _resolved(span: Span) -> dict[int, Resolved]:
@@ -79,10 +81,10 @@ class Base(Measurement):
                 (layout.own("position"), -direction),
                 (layout.own(OFFSET), -(to_enu[epoch] @ direction[:, :, None])[:, :, 0]),
             ]
-            return Rows(epoch, values_m - (direction * said_m[epoch]).sum(axis=1), terms, noise)
+            return Rows(epoch, values_m - dots(direction, said_m[epoch]), terms, noise)
 
         def learned(group: str, parts: dict[int, Residues], share: Floats) -> Rows:
-            epoch = np.repeat(list(parts), [len(each) for each in parts.values()])
+            epoch = np.array(list(parts)).repeat([len(each) for each in parts.values()])
             rows = Residues.concatenate(list(parts.values()))
             noise = Learned(
                 group, rows.sigma_m[:, None], rows.conditions, rows.share * share[epoch]
@@ -98,9 +100,9 @@ class Base(Measurement):
         if phases:
             yield learned("base_phase", phases, np.ones(len(span)))
             # A fix has been validated. This keeps every method from taking its phases for outliers.
-            epoch = np.repeat(list(phases), 3)
+            epoch = np.array(list(phases)).repeat(3)
             anchor = Fixed(np.full((len(epoch), 1), tuning.anchor_m**-2))
-            yield along(epoch, np.tile(np.eye(3), (len(phases), 1)), 0.0 * epoch, anchor)
+            yield along(epoch, np.concatenate([_SAME] * len(phases)), 0.0 * epoch, anchor)
 
     def offset_m(self, layout: Layout, states: Floats) -> Floats | float:
         if OFFSET not in layout:
@@ -113,9 +115,9 @@ class Base(Measurement):
         if OFFSET not in layout:
             return fixes
         tuning, resolved, to_enu = span.tuning.base, _resolved(span), _to_enu(layout, states)
-        place = np.concatenate([layout["position"], layout[OFFSET]])
+        place = layout.joined(("position", OFFSET))
         both = covariances[:, place[:, None], place]
-        by = np.concatenate([to_enu, np.broadcast_to(np.eye(3), to_enu.shape)], axis=2)
+        by = np.concatenate([to_enu, _SAME[None].repeat(len(span), axis=0)], axis=2)
         aided = by @ both @ by.transpose(0, 2, 1)
         # The graph is too sure of itself. What widens its covariance without a base does so here.
         alone = to_enu @ both[:, :3, :3] @ to_enu.transpose(0, 2, 1)
@@ -123,7 +125,8 @@ class Base(Measurement):
         calibrated = np.array([fix.covariance_m2 for fix in fixes])
         widen = np.linalg.cholesky(calibrated) @ np.linalg.inv(np.linalg.cholesky(alone))
         aided = widen @ aided @ widen.transpose(0, 2, 1)
-        amended, antenna_m = [], states[:, layout["position"]] + self.offset_m(layout, states)
+        amended, offset_m = [], (states[:, None, layout[OFFSET]] @ to_enu)[:, 0]
+        antenna_m = states[:, layout["position"]] + offset_m
         for k, (fix, position_m) in enumerate(zip(fixes, antenna_m, strict=True)):
             fix = replace(fix, position_m=position_m, covariance_m2=aided[k])
             amended.append(_joined(fix, resolved[k], to_enu[k], tuning) if k in resolved else fix)
@@ -136,8 +139,9 @@ def _fading(span: Span, layout: Layout) -> Rows:
     keep = np.exp(-span.step_s / tuning.offset_life_s)[:, None]
     variance = np.square(tuning.offset_sd_m) * (1 - keep**2)
     upsets_s = cast("BaseLog", span.sensors[NAME]).upsets_s
-    variance[np.diff(np.searchsorted(upsets_s, span.time_s, "right")) > 0] += tuning.upset_m**2
-    same = np.broadcast_to(np.eye(3), (steps, 3, 3))
+    if upsets_s:
+        variance[np.diff(np.searchsorted(upsets_s, span.time_s, "right")) > 0] += tuning.upset_m**2
+    same = _SAME[None].repeat(steps, axis=0)
     terms = [(layout.previous(OFFSET), -keep[:, :, None] * same), (layout.own(OFFSET), same)]
     noise = Fixed.student(1 / variance, span.tuning.jolt_dof)
     return Rows(np.arange(1, len(span)), np.zeros((steps, 3)), terms, noise)
@@ -157,7 +161,7 @@ def _joined(fix: Fix, resolved: Resolved, to_enu: Floats, tuning: BaseTuning) ->
     # The graph knows the motion, and the resolver the float ambiguities. They share their
     # observations, so they are joined by covariance intersection (Julier and Uhlmann 1997).
     ours, theirs = fix.covariance_m2, tuning.float_overconfidence / resolved.openness * theirs
-    atmosphere = np.eye(3) * (tuning.ionosphere_per_m * resolved.baseline_m) ** 2
+    atmosphere = _SAME * (tuning.ionosphere_per_m * resolved.baseline_m) ** 2
     if mahalanobis(apart_m, ours + theirs) > tuning.astray_sds:  # the graph is the more robust
         doubt = np.outer(apart_m, apart_m) / tuning.astray_sds**2
         return replace(fix, covariance_m2=ours + doubt + atmosphere)

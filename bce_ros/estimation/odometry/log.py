@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from bce_ros._native import Judge
+from bce_ros._native import Judge, verdict_rows
 from bce_ros.arrays import Floats
 from bce_ros.estimation.graph.span import Span
 from bce_ros.estimation.odometry.judge import Verdicts, judged
@@ -62,7 +62,7 @@ class OdometryLog:
         if self._verdicts is not None and time_s[0] <= self._verdicts.time_s[-1]:
             self.restart()
         new = judged(self._judge, span, near_m, self.track.at(time_s))
-        if new.aligned.any():  # a whole recording's heading also holds from before it was found
+        if new.aligned[1:].any():  # a whole recording's heading also holds from before it was found
             first = int(new.aligned.argmax())
             since = first - int(np.append(~new.sound[:first][::-1], True).argmax())
             new.rotation_rad[:first], new.aligned[since:first] = new.rotation_rad[first], True
@@ -70,8 +70,8 @@ class OdometryLog:
             self.withdrawals += 1
         every = new if self._verdicts is None else Verdicts.concatenate([self._verdicts, new])
         # Weak signals take many seconds to prove a slip, and it began with their first doubt.
-        for found in np.flatnonzero(every.sound[:-1] & ~every.sound[1:]) + 1:
-            if every.time_s[found] >= time_s[0]:
+        for found in len(every) - len(new) + (~new.sound).nonzero()[0]:
+            if found and every.sound[found - 1]:
                 first = int(every.time_s.searchsorted(every.onset_s[found], "right"))
                 every.sound[first:found] = False
         self._verdicts = every
@@ -90,12 +90,5 @@ class OdometryLog:
         every = self._verdicts
         if every is None:
             return None
-        row = np.minimum(every.time_s.searchsorted(time_s), len(every) - 1)
-        found = every.take(row)
-        sound = found.time_s == time_s
-        if not every.sound[row[0] :].all():
-            faults = np.concatenate([[0], np.cumsum(~every.sound)])
-            end = every.time_s.searchsorted(time_s + self._tuning.slip_hindsight_s, "right")
-            begin = np.minimum(np.concatenate([row[:1], row[:-1] + 1]), row)
-            sound &= faults[end] == faults[begin]
-        return found.but(sound=sound, aligned=found.aligned & sound)
+        rows, sound, aligned = verdict_rows(every, time_s, self._tuning.slip_hindsight_s)
+        return every.take(rows).but(sound=sound, aligned=aligned)

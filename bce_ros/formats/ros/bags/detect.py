@@ -4,12 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from bce_ros.formats.notes import Notes
 from bce_ros.formats.rtcm.clues import Clues
-from bce_ros.formats.rtcm.station import Station
 from bce_ros.gnss.ephemeris import BroadcastRecord
 from bce_ros.gnss.observations import Epoch
+
+if TYPE_CHECKING:
+    from bce_ros.formats.rtcm.station import Station
 
 _MAGIC = {b"\x89MCAP0\r\n": ".mcap", b"SQLite format 3\0": ".db3"}
 BAG_SUFFIXES = tuple(_MAGIC.values())
