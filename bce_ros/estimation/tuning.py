@@ -388,7 +388,7 @@ class Tuning(_Defaults):
     keyframe_spacing_s: float = 1.0  # closer keyframes make a refit's cost grow with the rate
     # The newest share of the window, which a refit solves. More costs time and gains next to
     # nothing. It must reach back to where the judge can find a slip to have begun.
-    refitted_share: float = 1 / 3
+    refitted_share: float = 0.3
     young_keyframes: int = 20  # until then each has a refit from scratch, so no early error stays
     longest_coast_s: float = 10.0  # of a new epoch's first guess. Longer overshoots after a gap.
 
