@@ -30,6 +30,17 @@ def test_a_fast_receivers_epochs_share_the_solves_of_a_refit(
     assert drive.errors_m(fixes[20 * rate_hz :]).max() < 4
 
 
+def test_the_first_refits_from_scratch_are_shared_out_too(simulated, solved_lengths):
+    drive = simulated(duration_s=20, rate_hz=10, surroundings="suburban")
+    window, solves = SlidingWindow(navigation=drive.navigation), []
+    for epoch in drive.epochs:
+        solved_lengths.clear()
+        window.update(epoch)
+        solves.append(sum(length > 2 for length in solved_lengths))
+    assert max(solves) == 2
+    assert window.status.refits == 20
+
+
 def test_the_path_covers_the_whole_window_although_only_its_newest_part_is_solved_again(
     simulated, solved_lengths
 ):
