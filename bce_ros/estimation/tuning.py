@@ -377,7 +377,7 @@ class Tuning(_Defaults):
     base: BaseTuning = BaseTuning()
 
     # --- Rounds of solving, each against its time
-    batch_start_rounds: int = 2
+    batch_start_rounds: int = 3
     batch_rounds: tuple[int, ...] = (2, 1)  # of the default method, in each pass
     kernel_rounds: int = 20
     paper_rounds: int = 100
