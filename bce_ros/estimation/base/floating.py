@@ -109,12 +109,16 @@ class FloatFilter:
         position = fit.covariance[:AXES, :AXES]
         astray = self._astray(codes.design, residuals_m, code_weight, position, earlier, step_s)
         covariance += rows.direction @ astray @ rows.direction.T
+        covariance = (covariance + covariance.T) / 2
+        if self._last and not _is_definite(covariance):
+            self._last = None  # millimetres beside tens of metres: rounding can spoil it for good
+            return self.update(every, step_s, speed_mps, baseline_m)
         self._last = Floating(
             rows,
             earlier,
             lasted_s,
             rows.phase_m - clocks_m - design @ fit.unknowns - passing * fit.pull,
-            (covariance + covariance.T) / 2,
+            covariance,
             fit.unknowns[:AXES],
             position + astray,
             rows.direction @ astray - gain @ fit.covariance[:, :AXES],
@@ -216,3 +220,10 @@ class FloatFilter:
         dof = self._tuning.code_dof
         scale = max(float(np.sort(squares)[len(squares) // 2]), 1.0)
         return np.minimum((dof + 1) / (dof + squares / scale), 1.0) / scale
+
+
+def _is_definite(covariance: Floats) -> bool:
+    try:
+        return bool(np.isfinite(np.linalg.cholesky(covariance).sum()))
+    except np.linalg.LinAlgError:
+        return False

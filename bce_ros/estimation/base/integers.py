@@ -15,6 +15,7 @@ from bce_ros.arrays import Floats
 from bce_ros.frozen import frozen
 
 MOST_STEPS = 3000  # of one search. It takes more only where no integers fit.
+_LEAST_VARIANCE = 1e-12
 _WORTH_A_SWAP = 0.9  # nearer to one decorrelates a little further, and takes much longer
 
 
@@ -45,11 +46,13 @@ def nearest_integers(
     covariance: Floats,
     enough: Callable[[float], float] = lambda best: math.inf,
 ) -> Nearest | None:
-    """Return the integer vector nearest to `values`, or None if the search does not end.
+    """Return the integer vector nearest to `values`, or None if no search can find it.
 
     A distant runner-up takes long to find. Beyond `enough(best)`, that value stands for it.
     """
     order, lower, variances = _factorise(covariance)
+    if not all(each > _LEAST_VARIANCE for each in variances):  # it is no covariance
+        return None
     whole = np.rint(values)
     centre: list[float] = (values - whole)[order].tolist()
     steps = _decorrelate(lower, variances, centre)
@@ -72,8 +75,8 @@ def _factorise(covariance: Floats) -> tuple[list[int], list[list[float]], list[f
     order, variances, columns, taken = [], [], [], np.zeros(size)
     for _ in range(size):
         k = int((rest.diagonal() + taken).argmin())
-        variance = max(float(rest[k, k]), 1e-12)
-        column = rest[k] / variance
+        variance = max(float(rest[k, k]), _LEAST_VARIANCE)
+        column = rest[k] / variance if variance > _LEAST_VARIANCE else np.zeros(size)
         rest -= column[:, None] * rest[k]
         taken[k] = np.inf
         order.append(k)

@@ -65,3 +65,10 @@ def test_values_without_integers_seldom_give_evidence_of_any():
     covariance = like_gnss(rng, 9, 1.0)
     evidence = [nearest_integers(v, covariance).evidence for v in rng.uniform(0, 99, (400, 9))]
     assert np.mean(np.array(evidence) > 3) < np.exp(-3)
+
+
+@pytest.mark.parametrize("spoilt", [-70.0, 0.0, np.nan])
+def test_a_matrix_that_is_no_covariance_gives_no_integers(spoilt):
+    covariance = np.full((25, 25), 0.5) + np.eye(25)
+    covariance[3, 3] = spoilt
+    assert nearest_integers(np.linspace(0, 9, 25), covariance) is None
