@@ -257,9 +257,9 @@ def test_a_float_covariance_that_rounding_has_spoilt_starts_anew(monkeypatch):
         floating = update(self, *arguments)
         least.append(np.linalg.eigvalsh(floating.covariance)[0])
         if len(least) == 5:
-            self._last = replace(
-                floating, covariance=floating.covariance - 70 * np.eye(len(floating.rows))
-            )
+            along = floating.rows.direction[:, 0]
+            spoilt = floating.covariance - 70 * np.outer(along, along)
+            self._last = replace(floating, covariance=spoilt)
         return floating
 
     monkeypatch.setattr(FloatFilter, "update", spoiling)
