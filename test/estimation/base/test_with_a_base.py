@@ -258,7 +258,8 @@ def test_a_float_covariance_that_rounding_has_spoilt_starts_anew(monkeypatch):
         least.append(np.linalg.eigvalsh(floating.covariance)[0])
         if len(least) == 5:
             along = floating.rows.direction[:, 0]
-            spoilt = floating.covariance - 70 * np.outer(along, along)
+            variance = 1 / (along @ np.linalg.solve(floating.covariance, along))
+            spoilt = floating.covariance - 1.5 * variance * np.outer(along, along)
             self._last = replace(floating, covariance=spoilt)
         return floating
 
