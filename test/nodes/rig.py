@@ -9,6 +9,7 @@ import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray
 from rcl_interfaces.srv import SetParameters
 from rclpy.parameter import Parameter
+from rclpy.qos import HistoryPolicy, QoSProfile
 from std_srvs.srv import Trigger
 
 from bce_ros.estimation.live.window import SlidingWindow
@@ -21,6 +22,9 @@ from bce_ros.nodes.qos import LATCHED, STREAM
 from bce_ros.settings import Settings
 from bce_ros.simulation import drive as simulation
 from bce_ros.simulation.scenario import Scenario
+
+# A test may send in a burst, and the node answers faster than the test takes the answers in.
+KEEP_ALL = QoSProfile(history=HistoryPolicy.KEEP_ALL)
 
 IN_FLIGHT = 4
 
@@ -89,7 +93,7 @@ class Rig:
         )
         self.heard, self._since_ns = {topic: [] for topic in OUTPUT_TYPES}, 0
         for topic, kind in OUTPUT_TYPES.items():
-            qos = LATCHED if topic in LATCHED_TOPICS else STREAM
+            qos = LATCHED if topic in LATCHED_TOPICS else KEEP_ALL
             hear = partial(self._hear, topic)
             graph.node.create_subscription(message_class(kind), f"bce/{topic}", hear, qos)
         self._progress = graph.record(

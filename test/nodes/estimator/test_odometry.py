@@ -7,8 +7,7 @@ from itertools import islice, pairwise
 
 import numpy as np
 import pytest
-from rclpy.qos import HistoryPolicy, QoSProfile
-from rig import Rig
+from rig import KEEP_ALL, Rig
 from scipy.spatial.transform import Rotation
 
 from bce_ros.formats.odometry.clock import nanoseconds
@@ -33,7 +32,6 @@ from bce_ros.settings import Settings
 from bce_ros.simulation.drive import Drive
 from bce_ros.simulation.scenario import Scenario
 
-KEEP_ALL = QoSProfile(history=HistoryPolicy.KEEP_ALL)
 TOLERANCE_NS = 500_000_000  # the default of transform_tolerance_s
 MAST_M = np.array([0.8, -0.5, 1.5])  # the antenna in base_link
 
