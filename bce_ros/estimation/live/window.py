@@ -141,10 +141,8 @@ class SlidingWindow:
         outcome = result if isinstance(result, Outcome) else readout.outcome(result, self.settings)
         if outcome is Outcome.FIX:
             self._fusion.follow(self._history)
-        self.status = Status(
-            refits=self.status.refits,
-            restarts=self.status.restarts,
-            reflected_share=self.status.reflected_share,
+        self.status = replace(
+            self.status,
             odometry=self._fusion.use(epoch.time_s),
             base=self._base.use,
             useless=tuple(dict.fromkeys([*self._screen.left_out, *self._too_noisy])),

@@ -17,7 +17,7 @@ from bce_ros.arrays import Bools, Floats
 from bce_ros.estimation.tuning import Tuning
 from bce_ros.frozen import frozen
 from bce_ros.gnss.odometry import Odometry
-from bce_ros.gnss.rotations import Triple, rotated, yaw_of
+from bce_ros.gnss.rotations import Triple, normalised, rotated, yaw_of
 
 Planar = NDArray[np.complex128]
 
@@ -70,16 +70,14 @@ class Track:
 
     def add(self, sample: Odometry, antenna_m: Triple) -> bool:
         """Take in a sample, and return whether it could be used."""
-        size = math.hypot(*sample.orientation)
+        orientation = normalised(sample.orientation)
         finite = math.hypot(*sample.position_m, *antenna_m) < FURTHEST_M
-        if not (finite and math.isfinite(sample.time_s) and 0.5 < size < 2):
+        if not (finite and math.isfinite(sample.time_s) and orientation):
             return False
         if sample.time_s <= self.end_s:
             if sample.time_s > self.end_s - self._tuning.reordering_s:
                 return False
             self._count, self.last = 0, None  # time has started again
-        x, y, z, w = sample.orientation
-        orientation = x / size, y / size, z / size, w / size
         sample = Odometry(sample.time_s, sample.position_m, orientation, antenna_m)
         row = self._next_row(self.last, sample) if self.last else [sample.time_s, *[0.0] * 7]
         count, log = self._count, self._log

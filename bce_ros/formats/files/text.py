@@ -34,7 +34,7 @@ def normalise(chunks: Iterator[bytes]) -> Chunks:
         # A CR may be half of a line end. Two of them precede LF in a file converted twice.
         size = max(len(data.rstrip(b"\r")), len(data) - 2)
         data, held = data[:size], data[size:]
-        for line_end in (b"\r\n", b"\r\n", b"\r"):
+        for line_end in (b"\r\n", b"\r\n", b"\r"):  # the second is for those two CRs
             if b"\r" in data:
                 data = data.replace(line_end, b"\n")
         if b"\x00" in data:  # what a power cut leaves on a disk: damage, but not a long line
