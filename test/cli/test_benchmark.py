@@ -100,3 +100,5 @@ def test_the_latency_is_measured_through_the_node(benchmark_rows):
     assert status == 0
     figure = "Odometry in to pose out, receiver at 10 Hz, simulated: 99th percentile"
     assert rows[figure][1].endswith(" ms")
+    # However late the nodes find each other, the last 2.4 s of odometry at 50 Hz have their poses.
+    assert int(rows["10.00"][0]) > 100

@@ -62,7 +62,7 @@ def latency(bench: Bench) -> Section:
     return Section(
         "Latency",
         f"A simulated drive of {duration_s:g} s, played in real time with odometry at "
-        f"{ODOMETRY_HZ:g} Hz. A subscriber hears each odometry message and then its pose. The "
+        f"{ODOMETRY_HZ:g} Hz. Each delay runs from sending a sample to hearing its pose. The "
         "first third, in which the window fills, is left out. Refits are included.",
         ["Receiver Hz", "Poses", "Median ms", "99 % ms", "Maximum ms"],
         rows,
