@@ -46,7 +46,8 @@ class Latest(Filtered):
 class History:
     """A fixed-lag smoother: a quick update at every epoch, and a refit now and then.
 
-    Where epochs come faster than keyframes, a refit is spread over those up to the next keyframe.
+    A refit is spread over the time up to the next keyframe: over the odometry's samples if those
+    come faster than epochs, and otherwise over the epochs.
     It is given only epochs that move forward in time.
     """
 
@@ -57,6 +58,9 @@ class History:
         self.layout, self.smoother = Layout(), Smoother(method, sensors)
         self.latest: Latest | None = None
         self._refitting: Refitting | None = None
+        self._samples = 0  # since the newest epoch
+        self._between_samples = False  # whether the refit is left to `catch_up`
+        self._due = 0.0  # of its stages
         self._last: Filtered | None = None  # what the next epoch is solved from
         self._first_s, self._strong_dbhz = math.inf, 0.0
         self._skipped: Floats = np.zeros(0)  # the `per_step` states, summed since the last keyframe
@@ -96,8 +100,9 @@ class History:
         self._skipped = np.zeros(0) if is_keyframe else state[per_step]
         if is_keyframe:
             self._refitting = smoother.add(Keyframe(time_s, now.signals, state), self.layout)
-        share = step_s / method.tuning.keyframe_spacing_s
-        self._go_on_refitting(smoother.stages * share if share < 0.75 else math.inf)
+        self._between_samples, self._samples = self._samples > 1, 0
+        if not self._between_samples:
+            self._go_on_refitting(smoother.stages_in(step_s))
         if self._last.time_s == time_s:
             now = self._last
 
@@ -107,6 +112,16 @@ class History:
         velocity_mps = now.state[self.layout["velocity"]]
         self.latest = Latest(**vars(now), ranges=ranges, velocity_mps=velocity_mps, fix=fix)
         return fix
+
+    def note_sample(self, step_s: float) -> None:
+        """Note an odometry sample, which came this long after the one before."""
+        self._samples += 1
+        self._due = self.smoother.stages_in(step_s) if self._between_samples else 0.0
+
+    def catch_up(self) -> None:
+        """Do the last sample's share of the refit, unless that is done."""
+        due, self._due = self._due, 0.0
+        self._go_on_refitting(due)
 
     def _go_on_refitting(self, stages: float) -> None:
         """Run at least so many stages. The epoch after a finished refit goes on from that."""

@@ -120,13 +120,13 @@ class Smoother:
         """Whether each keyframe still has a refit from scratch."""
         return self._seen <= self.method.tuning.young_keyframes
 
-    @property
-    def stages(self) -> int:
-        """How many a refit has at most, unless it finds the way back."""
-        return STAGES * (2 if self.is_young else 1)
+    def stages_in(self, step_s: float) -> float:
+        """Return how many stages of a refit fall to this much time."""
+        share = step_s / self.method.tuning.keyframe_spacing_s
+        return STAGES * (2 if self.is_young else 1) * share if share < 0.75 else math.inf
 
     def _refitting(self, layout: Layout, may_move: bool) -> Refitting:
-        """Run BCE over the keyframes, and let the oldest go. It pauses between its `stages`."""
+        """Run BCE over the keyframes, and let the oldest go. It pauses between its stages."""
         method, tuning, keyframes = self.method, self.method.tuning, self.keyframes
         span = self.span([(each.time_s, each.signals) for each in keyframes], bool(self._prior))
         yield

@@ -68,6 +68,7 @@ class SlidingWindow:
 
     def configure(self, settings: Settings) -> None:
         """Change the settings. The estimate goes on, unless the observation model changes."""
+        self.catch_up()
         before, self._method = self._method, Method(settings, self._method.tuning)
         self._history.configure(self._method)
         if self._method.paper != before.paper:
@@ -79,6 +80,7 @@ class SlidingWindow:
         sensors: dict[str, Sensor] = {ODOMETRY: self._fusion.log, BASE: self._base}
         self._history = History(self._method, self.navigation, sensors)
         self._gate = Gate(self._method.tuning)
+        self._noted: object = None  # the refit that the next three are of
         self._noise: Callable[[], tuple[LearnedNoise, ...]] = tuple
         self.habits: dict[str, float] = {}
         self._too_noisy: list[str] = []
@@ -99,10 +101,28 @@ class SlidingWindow:
 
     def add_odometry(self, sample: Odometry) -> bool:
         """Take in a sample. Return False if it is not finite, or not later than the last."""
-        return self._fusion.log.add(sample, self.settings)
+        self.catch_up()
+        step_s = sample.time_s - self._fusion.log.track.end_s
+        if used := self._fusion.log.add(sample, self.settings):
+            self._history.note_sample(step_s)
+        return used
+
+    def catch_up(self) -> None:
+        """Do the last odometry sample's share of a refit now, which the next input would wait for.
+
+        Call it once that sample's pose is on its way. No fix depends on whether it is called.
+        """
+        try:
+            self._history.catch_up()
+        except Exception as error:
+            self.reset()  # half a refit is no state to go on from
+            if not isinstance(error, SingularGraphError):
+                raise
+        self._note_refit()
 
     def add_base(self, base: BaseEpoch) -> bool:
         """Take in a base's epoch, however late. Return False if it is absurd or repeated."""
+        self.catch_up()
         used = self._base.station.add(base)
         self._base.station.keep_newest(self._method.tuning.base.most_waiting)
         return used
@@ -123,6 +143,7 @@ class SlidingWindow:
 
     def update(self, epoch: Epoch) -> Fix | None:
         """Take in an epoch and return its fix. With None, `status` says why there is none."""
+        self.catch_up()
         seen = len(set(epoch.observations.satellite.tolist()))
         missing: tuple[int, ...] = ()
         result: Fix | Outcome | None = self._check_time(epoch.time_s)
@@ -171,27 +192,32 @@ class SlidingWindow:
             near_m = self._gate.admit(time_s, ranges, None)
         if isinstance(near_m, Outcome):
             return near_m
-        smoother, method = self._history.smoother, self._method
+        method = self._method
         mask_deg = method.settings.elevation_mask_deg
         ranges = usable(ranges, near_m[None], mask_deg, method.first_band_only)
         if not len(ranges):
             return Outcome.TOO_FEW_SATELLITES
 
-        refit = smoother.refit
         try:
             fix = self._history.add(time_s, ranges, near_m)
         except SingularGraphError:
             self.reset()
             return Outcome.UNCERTAIN
         self._base.follow(fix)
-        if smoother.refit and smoother.refit is not refit:
-            self._noise = cache(partial(readout.learned_noise, method, *smoother.refit))
-            self.habits = readout.habits(method, smoother.refit[0].span)
-            self._too_noisy = readout.too_noisy(method, smoother.refit[1])
-            self.status = replace(
-                self.status,
-                refits=self.status.refits + 1,
-                reflected_share=readout.reflected_share(method, smoother.refit[1]),
-            )
-            self.navigation.forget_before(time_s - EPHEMERIS_MEMORY_S)
+        self._note_refit()
         return fix
+
+    def _note_refit(self) -> None:
+        refit, method = self._history.smoother.refit, self._method
+        if refit is None or refit is self._noted:
+            return
+        (graph, result), self._noted = refit, refit
+        self._noise = cache(partial(readout.learned_noise, method, graph, result))
+        self.habits = readout.habits(method, graph.span)
+        self._too_noisy = readout.too_noisy(method, result)
+        self.status = replace(
+            self.status,
+            refits=self.status.refits + 1,
+            reflected_share=readout.reflected_share(method, result),
+        )
+        self.navigation.forget_before(graph.span.time_s[-1] - EPHEMERIS_MEMORY_S)

@@ -1,7 +1,8 @@
 """The estimator node: a shell around the sliding window.
 
 One thread does everything. Each turn of the executor moves all that has arrived into the inbox
-and solves one epoch, so timers and services get their turn between two epochs.
+and solves one epoch, so timers and services get their turn between two epochs. A refit goes on in
+small parts, each just after a pose has been sent.
 """
 
 from __future__ import annotations
@@ -57,6 +58,7 @@ class EstimatorNode(Node):
         self._load(parameters.navigation_files)
         self._tally = Tally(method=parameters.settings.method)
         self._silent = False
+        self._solved_at = 0.0, 0  # the last epoch's GPS time and stamp
 
         self._inbox = Inbox(parameters.queue_size)
         self._work = self.create_guard_condition(self._step)
@@ -125,8 +127,12 @@ class EstimatorNode(Node):
             self._work.trigger()
 
     def _follow_odometry(self, localiser: Localiser, until_s: float) -> None:
+        refits = self._window.status.refits
         try:
             localiser.advance(until_s)
+            self._window.catch_up()
+            if self._window.status.refits > refits:
+                self._outputs.publish_refit(self._window, *self._solved_at)
         except Exception as error:  # no message may end the node
             self._fail("cannot follow the odometry", error)
         localiser.input.publish_count()
@@ -154,7 +160,7 @@ class EstimatorNode(Node):
 
     def _solve(self, epoch: Epoch, stamp_ns: int) -> None:
         tally, window = self._tally, self._window
-        refits = window.status.refits
+        refits, self._solved_at = window.status.refits, (epoch.time_s, stamp_ns)
         if self._corrections:
             self._corrections.before(epoch)
         tally.fix = fix = window.update(epoch)

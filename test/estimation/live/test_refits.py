@@ -3,8 +3,11 @@
 import numpy as np
 import pytest
 
-from bce_ros import Settings, SlidingWindow
+from bce_ros import Odometry, Settings, SlidingWindow
+from bce_ros.errors import SingularGraphError
 from bce_ros.estimation.graph.chain import Chain
+from bce_ros.estimation.live import smoother
+from bce_ros.formats.odometry.integration import Integrator
 
 
 @pytest.fixture
@@ -63,3 +66,62 @@ def test_other_settings_in_the_middle_of_a_refit_lose_no_fix(simulated):
             window.configure(Settings(method="cauchy" if k % 5 == 2 else "bce"))
         fixes.append(window.update(epoch))
     assert drive.errors_m(fixes[100:]).max() < 4
+
+
+def with_odometry(drive):
+    """The epochs among the simulated odometry's samples, which come at 10 Hz."""
+    rows, integrator = drive.drive.odometry(), Integrator()
+    samples = [
+        Odometry(t, *integrator.step(t, (speed, 0, 0), rate, None)) for t, speed, rate in rows
+    ]
+    return sorted([*samples, *drive.epochs], key=lambda each: each.time_s)
+
+
+def test_odometry_takes_the_refits_off_a_slow_receivers_epochs(simulated, solved_lengths):
+    drive = simulated(duration_s=42, rate_hz=1, surroundings="suburban")
+    window, on_the_way, aside = SlidingWindow(navigation=drive.navigation), [], []
+    for item in with_odometry(drive):
+        (window.add_odometry if isinstance(item, Odometry) else window.update)(item)
+        on_the_way += [length for length in solved_lengths if length > 2]
+        solved_lengths.clear()
+        window.catch_up()
+        aside.append(sum(length > 22 for length in solved_lengths))
+        solved_lengths.clear()
+    assert not on_the_way
+    assert (max(aside), sum(aside)) == (1, 2 * 4)
+    assert window.status.refits == 20 + 4
+
+
+def test_no_fix_depends_on_when_the_refit_is_caught_up_with(simulated):
+    drive = simulated(duration_s=42, rate_hz=1, surroundings="suburban")
+    eager, lazy = (SlidingWindow(navigation=drive.navigation) for _ in range(2))
+    for item in with_odometry(drive):
+        if isinstance(item, Odometry):
+            assert eager.add_odometry(item) and lazy.add_odometry(item)
+            eager.catch_up()
+        else:
+            assert (eager.update(item).position_m == lazy.update(item).position_m).all()
+
+
+@pytest.mark.parametrize("failure", [SingularGraphError, ZeroDivisionError])
+def test_a_refit_that_fails_between_samples_starts_afresh(simulated, monkeypatch, failure):
+    def fail(*_):
+        monkeypatch.undo()
+        raise failure
+
+    drive = simulated(duration_s=42, rate_hz=1, surroundings="suburban")
+    window, fixes, raised = SlidingWindow(navigation=drive.navigation), [], []
+    for item in with_odometry(drive):
+        if not isinstance(item, Odometry):
+            fixes.append(window.update(item))
+            if len(fixes) == 10:
+                monkeypatch.setattr(smoother, "fit", fail)
+            continue
+        window.add_odometry(item)
+        try:
+            window.catch_up()
+        except ZeroDivisionError:
+            raised.append(failure)
+    assert raised == [ZeroDivisionError] * (failure is ZeroDivisionError)
+    assert window.status.restarts == 1
+    assert drive.errors_m(fixes[20:]).max() < 5
