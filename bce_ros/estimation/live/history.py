@@ -32,6 +32,7 @@ from bce_ros.gnss.ranges import Ranges
 from bce_ros.noise.loop import Solved
 
 RELINEARISE_M = 100.0  # within this of the position that they were made at, signals are exact
+MANY_SAMPLES = 3  # between two epochs. Jitter alone can bring two, from odometry that is no faster.
 
 
 @frozen
@@ -47,7 +48,7 @@ class History:
     """A fixed-lag smoother: a quick update at every epoch, and a refit now and then.
 
     A refit is spread over the time up to the next keyframe: over the odometry's samples if those
-    come faster than epochs, and otherwise over the epochs.
+    come much faster than epochs, and otherwise over the epochs.
     It is given only epochs that move forward in time.
     """
 
@@ -100,7 +101,7 @@ class History:
         self._skipped = np.zeros(0) if is_keyframe else state[per_step]
         if is_keyframe:
             self._refitting = smoother.add(Keyframe(time_s, now.signals, state), self.layout)
-        self._between_samples, self._samples = self._samples > 1, 0
+        self._between_samples, self._samples = self._samples >= MANY_SAMPLES, 0
         if not self._between_samples:
             self._go_on_refitting(smoother.stages_in(step_s))
         if self._last.time_s == time_s:

@@ -92,6 +92,19 @@ def test_odometry_takes_the_refits_off_a_slow_receivers_epochs(simulated, solved
     assert window.status.refits == 20 + 4
 
 
+def test_odometry_at_the_receivers_own_rate_never_takes_the_refit_over(simulated, solved_lengths):
+    drive = simulated(duration_s=20, rate_hz=10, surroundings="suburban")
+    items = with_odometry(drive)
+    jitter_s = np.random.default_rng(1).uniform(-0.02, 0.02, len(items))
+    window = SlidingWindow(navigation=drive.navigation)
+    for _, item in sorted(zip([each.time_s for each in items] + jitter_s, items, strict=True)):
+        (window.add_odometry if isinstance(item, Odometry) else window.update)(item)
+        solved_lengths.clear()
+        window.catch_up()
+        assert not solved_lengths
+    assert window.status.refits == 20
+
+
 def test_no_fix_depends_on_when_the_refit_is_caught_up_with(simulated):
     drive = simulated(duration_s=42, rate_hz=1, surroundings="suburban")
     eager, lazy = (SlidingWindow(navigation=drive.navigation) for _ in range(2))
