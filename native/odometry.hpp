@@ -90,7 +90,7 @@ inline py::tuple step_rows(py::handle steps, Ints use, Bools aligned, Floats ste
         line[OWN + k] = -part(slopes[is_final](step, k)) * per;
         observed[row] += line[OWN + k] * (k ? calibration(step + 1, k - 1) : calibration(step, 0));
       }
-    } else {  // any direction may be the right one, so it tells only that we move little
+    } else {  // any direction may be the right one, so it tells only when we stand
       variance += std::norm(unaligned_sds * predicted);
     }
     epoch[row] = step + 1, sigma[row] = std::sqrt(variance);

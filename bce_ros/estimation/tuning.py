@@ -322,7 +322,9 @@ class Tuning(_Defaults):
     yaw_travel_walk_deg: float = 0.04  # per root metre
     yaw_turn_walk: float = 0.008  # radians per root radian turned
     slip_walk_deg: float = 5.0  # while it is not sound. Less keeps the heading over a false alarm.
-    unaligned_sds: float = 1.5  # of the motion, while its direction is unknown. Less holds back.
+    # Of the motion, while its direction is unknown. Less pulls the speed down, and then the
+    # Dopplers that show the true speed look reflected.
+    unaligned_sds: float = 40.0
     # Its calibration. Wider priors suit more robots, and take longer to settle.
     stretch_sd: float = 0.05
     stretch_walk: float = 1e-4

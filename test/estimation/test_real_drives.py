@@ -128,14 +128,26 @@ def test_the_first_signals_after_a_tunnel_do_not_outvote_the_odometry(data):
     assert fused(folder, folder / "odometry.csv", through_a_tunnel)[1].p95 < 25  # else 50
 
 
+def assert_better_than_none(data, folder, rows, tmp_path):
+    header = (folder / "odometry.csv").read_text().partition("\n")[0]
+    np.savetxt(tmp_path / "own.csv", rows, ["%d", *["%.4f"] * 3], ",", header=header, comments="")
+    assert fused(folder, tmp_path / "own.csv")[1].score < scored(data, folder.name, True).score
+
+
 def test_a_slip_that_weak_signals_prove_late_is_left_out_from_its_start(data, tmp_path):
     folder = data / "more-drives/hk-tst-2021-pixel4"
-    header = (folder / "odometry.csv").read_text().partition("\n")[0]
     rows = np.loadtxt(folder / "odometry.csv", delimiter=",", skiprows=1)
     since_s = rows[:, 1] - (rows[0, 1] + 0.75 * np.ptp(rows[:, 1]))
     rows[(since_s >= 0) & (since_s < 20), 2:] = 0  # stuck, as the car sets off
-    np.savetxt(tmp_path / "stuck.csv", rows, ["%d", *["%.4f"] * 3], ",", header=header, comments="")
-    assert fused(folder, tmp_path / "stuck.csv")[1].score < scored(data, folder.name, True).score
+    assert_better_than_none(data, folder, rows, tmp_path)
+
+
+def test_odometry_that_comes_back_without_a_heading_does_not_hold_the_vehicle_back(data, tmp_path):
+    folder = data / "drives/hk-tst-2021-mi8"
+    rows = np.loadtxt(folder / "odometry.csv", delimiter=",", skiprows=1)
+    since_s = rows[:, [1]] - (rows[0, 1] + np.array([0.2, 0.5, 0.75]) * np.ptp(rows[:, 1]))
+    rows = rows[~((since_s >= 0) & (since_s < 60)).any(axis=1)]
+    assert_better_than_none(data, folder, rows, tmp_path)
 
 
 def test_odometry_lowers_a_phones_error_and_gives_its_heading(data):

@@ -81,7 +81,7 @@ class OdometryMotion(Measurement):
         noise = Fixed.student(precision, tuning.jolt_dof)
         yield Rows(epoch, jump_rad, [(turning, jacobian)], noise)
 
-        # With no heading, or one that has just jumped, the odometry tells only that we move little.
+        # With no heading, or one that has just jumped, the odometry tells only when we stand.
         use, aligned = sound.nonzero()[0], verdicts.aligned[1:] & (jump_rad == 0)
         at, observed, jacobian, sigma, conditions, share = step_rows(
             steps, use, aligned, step_s, states[:, place], calibration, tuning.unaligned_sds
