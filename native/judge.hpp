@@ -6,25 +6,25 @@
 #include "ring.hpp"
 #include "witness.hpp"
 
-// The satellites' speed over the odometry's: its median, which a slip of seconds cannot move.
-class SpeedRatio {
+// A median over the recent time, which a slip of seconds cannot move. It begins at zero.
+class RunningMedian {
  public:
-  double scale = 1;
+  double value = 0;
 
-  void count(double ratio, double seconds, double memory_s, double prior_s) {
-    for (double& each : seen_s_) each *= 1 - seconds / memory_s;
-    int bin = std::clamp(std::nearbyint(std::log(ratio) / BIN) + MIDDLE, 0.0, 2.0 * MIDDLE);
+  void count(double seen, double seconds, double memory_s, double prior_s) {
+    for (double& each : seen_s_) each *= std::max(1 - seconds / memory_s, 0.0);
+    int bin = std::clamp(std::nearbyint(seen / BIN) + MIDDLE, 0.0, 2.0 * MIDDLE);
     seen_s_.at(bin) += seconds;
     double left_s = std::accumulate(seen_s_.begin(), seen_s_.end(), prior_s) / 2;
     for (bin = 0; bin < 2 * MIDDLE; ++bin) {
       if ((left_s -= seen_s_[bin] + (bin == MIDDLE) * prior_s) <= 0) break;
     }
-    scale = std::exp((bin - MIDDLE) * BIN);
+    value = (bin - MIDDLE) * BIN;
   }
 
  private:
-  static constexpr int MIDDLE = 75;    // the bin of a ratio of one
-  static constexpr double BIN = 0.02;  // in the ratio's log
+  static constexpr int MIDDLE = 75;  // the bin of zero
+  static constexpr double BIN = 0.02;
   std::array<double, 2 * MIDDLE + 1> seen_s_{};
 };
 
@@ -55,17 +55,23 @@ class Judge {
         bool lurch = lurches(last, now);
         if (lurch) lurched_s_ = last.time_s;
         double odds = lurch ? tuned("lurch_slip_odds") : 0;
-        predict(step_s, now.speed_mps, std::abs(turn_radps[k]), odds, odds);
+        double drift_radps = drift(step_s, now.speed_mps, turn_radps[k]);
+        predict(step_s, now.speed_mps, std::abs(turn_radps[k] + drift_radps), odds, odds);
         double slack_mps = this->slack_mps(now.speed_mps, std::abs(acceleration_mps2[k]));
-        hear(witness.at(first + k, slack_mps), velocity_mps[k], std::min(step_s, 1.0));
+        Planar ours_mps = velocity_mps[k] * turned_by(drifted_rad_);
+        hear(witness.at(first + k, slack_mps), ours_mps, std::min(step_s, 1.0));
       } else {  // whatever comes after a gap is as likely sound as not
         predict(step_s, 0, 0, 1, 0);
         ring_.slip(0, 0.5);
-        against_ = 0, lurched_s_ = NEVER;
+        against_ = 0, lurched_s_ = NEVER, bearing_.reset();
       }
       std::optional<double> sd = verdict(valid[k], step_s, now.speed_mps);
       sound[k] = sd.has_value(), aligned[k] = sound[k] && aligned_;
-      rotation_rad[k] = rotation_rad_, sd_rad[k] = sd.value_or(PI), onset_s[k] = onset(now.time_s);
+      rotation_rad[k] = rotation_rad_ + drifted_rad_, sd_rad[k] = sd.value_or(PI);
+      onset_s[k] = onset(now.time_s);
+      if (now.speed_mps > tuned("course_mps") && sd_rad[k] < radians(tuned("gyro_precision_deg"))) {
+        learn_drift({running_s_, rotation_rad[k]});
+      }
     }
     return py::make_tuple(sound, aligned, rotation_rad, sd_rad, onset_s);
   }
@@ -74,6 +80,10 @@ class Judge {
   static constexpr double NEVER = -std::numeric_limits<double>::infinity();
   struct Moment {
     double time_s, speed_mps, rate_mps2;
+  };
+
+  struct Bearing {
+    double running_s, rotation_rad;
   };
 
   double tuned(const char* name) const { return number(tuning_, name); }
@@ -107,17 +117,40 @@ class Judge {
   void hear(const std::vector<Testimony>& all, Planar velocity_mps, double seconds) {
     FreeFit free = free_fit(all, tuned("witness_speed_sd_mps"));
     Ring::Values log_ratio;
-    double believed = tuned("witness_share");
+    double believed = tuned("witness_share"), scale = std::exp(log_scale_.value);
     for (int k = 0; k < Ring::HEADINGS; ++k) {
-      double fit = velocity_fit(all, ratio_.scale * velocity_mps * ring_.direction(k));
+      double fit = velocity_fit(all, scale * velocity_mps * ring_.direction(k));
       log_ratio[k] = believed * (fit - free.log_likelihood);
     }
     double gain = ring_.correct(log_ratio, seconds, tuned("most_evidence"));
     against_ = std::max(against_ + gain, 0.0);  // Page's cumulative sum
     double ours_mps = std::abs(velocity_mps), theirs_mps = std::abs(free.velocity_mps);
     if (free.variance < square(tuned("ratio_precision") * std::min(ours_mps, theirs_mps))) {
-      ratio_.count(theirs_mps / ours_mps, seconds, tuned("ratio_memory_s"), tuned("ratio_prior_s"));
+      double ratio = std::log(theirs_mps / ours_mps);
+      log_scale_.count(ratio, seconds, tuned("ratio_memory_s"), tuned("ratio_prior_s"));
     }
+  }
+
+  // Lets the rotation drift for a step, and returns the rate. Unequal wheels turn it too, but not
+  // while they stand, and then the odometry's yaw stands as well.
+  double drift(double step_s, double speed_mps, double turn_radps) {
+    constexpr double UNTURNING_RADPS = 1e-4;
+    if (speed_mps < tuned("standstill_mps") && std::abs(turn_radps) < UNTURNING_RADPS) return 0;
+    double rate_radps = radians(drift_degps_.value);
+    drifted_rad_ += rate_radps * step_s, running_s_ += step_s;
+    return rate_radps;
+  }
+
+  // A gyro's bias turns the rotation steadily, also during a stop, when no satellite can show it.
+  // Unless it is learned, every start after a long stop looks like a twist.
+  void learn_drift(Bearing now) {
+    if (bearing_) {
+      double seconds = now.running_s - bearing_->running_s;
+      if (seconds < tuned("gyro_step_s")) return;
+      double rate_degps = (now.rotation_rad - bearing_->rotation_rad) * 180 / PI / seconds;
+      drift_degps_.count(rate_degps, seconds, tuned("gyro_memory_s"), tuned("gyro_prior_s"));
+    }
+    bearing_ = now;
   }
 
   // Follows the rotation, and returns its standard deviation if the odometry is sound.
@@ -152,7 +185,11 @@ class Judge {
 
   py::object tuning_;
   Ring ring_;
-  SpeedRatio ratio_;
+  RunningMedian log_scale_;         // of the satellites' speed over the odometry's
+  RunningMedian drift_degps_;       // of the rotation
+  double drifted_rad_ = 0;          // its sum, which the ring and the rotations below leave out
+  double running_s_ = 0;            // the time for which it could drift
+  std::optional<Bearing> bearing_;  // the last precise rotation that counted for it
   std::optional<Moment> last_;
   bool aligned_ = false, interrupted_ = false;
   double rotation_rad_ = 0, steady_rad_ = 0;  // the latter follows the former slowly

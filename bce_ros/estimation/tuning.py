@@ -375,6 +375,11 @@ class Tuning(_Defaults):
     ratio_precision: float = 0.15  # an epoch's speed must be this precise to count for the scale
     ratio_prior_s: float = 20.0  # of motion, before a scale other than one is believed
     ratio_memory_s: float = 600.0
+    # A gyro's bias is the median turning between headings this precise, and this far apart.
+    gyro_precision_deg: float = 6.0
+    gyro_step_s: float = 20.0
+    gyro_prior_s: float = 120.0  # that a bias of zero is worth. Less takes one twist for a bias.
+    gyro_memory_s: float = 1800.0
 
     base: BaseTuning = BaseTuning()
 

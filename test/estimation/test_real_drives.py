@@ -128,26 +128,39 @@ def test_the_first_signals_after_a_tunnel_do_not_outvote_the_odometry(data):
     assert fused(folder, folder / "odometry.csv", through_a_tunnel)[1].p95 < 25  # else 50
 
 
-def assert_better_than_none(data, folder, rows, tmp_path):
+def rows_of(folder):
+    return np.loadtxt(folder / "odometry.csv", delimiter=",", skiprows=1)
+
+
+def score_with(folder, rows, tmp_path):
     header = (folder / "odometry.csv").read_text().partition("\n")[0]
-    np.savetxt(tmp_path / "own.csv", rows, ["%d", *["%.4f"] * 3], ",", header=header, comments="")
-    assert fused(folder, tmp_path / "own.csv")[1].score < scored(data, folder.name, True).score
+    np.savetxt(tmp_path / "own.csv", rows, ["%d", *["%.5f"] * 3], ",", header=header, comments="")
+    return fused(folder, tmp_path / "own.csv")[1].score
 
 
 def test_a_slip_that_weak_signals_prove_late_is_left_out_from_its_start(data, tmp_path):
-    folder = data / "more-drives/hk-tst-2021-pixel4"
-    rows = np.loadtxt(folder / "odometry.csv", delimiter=",", skiprows=1)
+    rows = rows_of(folder := data / "more-drives/hk-tst-2021-pixel4")
     since_s = rows[:, 1] - (rows[0, 1] + 0.75 * np.ptp(rows[:, 1]))
     rows[(since_s >= 0) & (since_s < 20), 2:] = 0  # stuck, as the car sets off
-    assert_better_than_none(data, folder, rows, tmp_path)
+    assert score_with(folder, rows, tmp_path) < scored(data, folder.name, True).score
 
 
 def test_odometry_that_comes_back_without_a_heading_does_not_hold_the_vehicle_back(data, tmp_path):
-    folder = data / "drives/hk-tst-2021-mi8"
-    rows = np.loadtxt(folder / "odometry.csv", delimiter=",", skiprows=1)
+    rows = rows_of(folder := data / "drives/hk-tst-2021-mi8")
     since_s = rows[:, [1]] - (rows[0, 1] + np.array([0.2, 0.5, 0.75]) * np.ptp(rows[:, 1]))
     rows = rows[~((since_s >= 0) & (since_s < 60)).any(axis=1)]
-    assert_better_than_none(data, folder, rows, tmp_path)
+    assert score_with(folder, rows, tmp_path) < scored(data, folder.name, True).score
+
+
+@pytest.mark.parametrize("fault", ["a gyro's bias", "unequal wheels"])
+def test_a_false_turning_is_no_twist_after_each_long_stop(data, tmp_path, fault):
+    rows = rows_of(folder := data / "more-drives/hk-mongkok-2021-m8t-gej")
+    if fault == "a gyro's bias":
+        rows[:, 3] += 0.005
+    else:
+        rows[:, 3] += 0.003 * rows[:, 2]
+        rows[np.abs(np.convolve(rows[:, 2], np.ones(11) / 11, "same")) < 0.05, 2:] = 0
+    assert score_with(folder, rows, tmp_path) < 2.5  # 2.2 without the fault
 
 
 def test_odometry_lowers_a_phones_error_and_gives_its_heading(data):
