@@ -20,7 +20,7 @@ class MapToOdom:
     """Broadcasts what turns the odometry's pose of the base frame into ours.
 
     It is dated ahead, as AMCL's is: a lookup then finds it for the newest odometry, even while we
-    are busy with a refit.
+    are busy with an epoch.
     """
 
     def __init__(self, node: Node, map_frame: str, options: Broadcast) -> None:
