@@ -2,7 +2,7 @@
 <?xml-model href="http://download.ros.org/schema/package_format3.xsd" schematypens="http://www.w3.org/2001/XMLSchema"?>
 <package format="3">
   <name>bce_ros</name>
-  <version>0.1.0</version>
+  <version>0.3.0</version>
   <description>Robust GNSS positioning by batch covariance estimation on GTSAM.</description>
   <maintainer email="maintainers@example.org">The bce_ros authors</maintainer>
   <license>MIT</license>

@@ -49,7 +49,7 @@ EDITS = {
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("folder", type=Path, help="a new folder, such as test/release/format2")
+    parser.add_argument("folder", type=Path, help="a new folder, such as test/release/format3")
     folder = parser.parse_args().folder.resolve()
     if folder.exists():
         parser.error(f"{folder} exists, and a pinned release is never recorded again")
@@ -58,6 +58,7 @@ def main():
         for name in ("surface", "parameters"):
             (release / name).mkdir(parents=True)
         write_recordings(release, scratch / "simulated")
+        write_robot(release, scratch / "robot")
         write_parameter_files(release / "parameters")
         write_contents(release)
         write_surface(release, scratch)
@@ -80,6 +81,17 @@ def write_recordings(release, drive):
     (release / "solution.xyz").write_text("".join(lines))
 
 
+def write_robot(release, drive):
+    """Write the same drive's odometry, and a solution that has a heading and a base station."""
+    scenario = "--duration-s", DURATION_S, "--surroundings", "suburban", "--base-distance-m", 500
+    bce("simulate", "-o", drive, *scenario)
+    odometry = shutil.copy(drive / "odometry.csv", release)
+    bce("convert", release / "input.mcap", "--odometry", odometry, "-o", release / "robot.mcap")
+    position = (drive / "base_position.txt").read_text().strip()
+    flags = "--odometry", odometry, "--base", drive / "base", f"--base-position={position}"
+    bce("solve", drive / "input", *flags, "-o", release / "solution.rtk.csv")
+
+
 def keep_observed_satellites(navigation, observations):
     """Drop the ephemerides of satellites out of sight, which would be half of each input bag."""
     seen = set(re.findall(r"^[A-Z]\d\d", observations.read_text(), re.M))
@@ -88,7 +100,7 @@ def keep_observed_satellites(navigation, observations):
 
 
 def write_parameter_files(folder):
-    for name in ("bce.yaml", "navigation.yaml"):
+    for name in ("bce.yaml", "navigation.yaml", "navigation_short.yaml"):
         shutil.copy(CHECKOUT / "config" / name, folder)
     dump(folder / "edited.yaml", {"/**": {"ros__parameters": EDITS}})
 

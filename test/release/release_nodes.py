@@ -126,6 +126,8 @@ def nodes(domain, root, release, complete, patience_s):
         "bce_node -p source:=ubx": "/b/bce",
         "replay_node -p input:=input.mcap": "/c/replay",
         "replay_node -p input:=input.mcap -p clock:=true": "/d/replay",
+        "bce_node -p odometry:=odom -p corrections:=rtcm": "/e/bce",
+        "bce_node -p source:=rtcm": "/f/bce",
     }
     for command, node in variants.items():
         domain.start(*command.split(), "-r", f"__ns:={node.rpartition('/')[0]}", cwd=release)

@@ -9,8 +9,8 @@ import bce_ros
 each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)
 
 
-def test_the_first_release_is_pinned():
-    assert "format1" in [release.name for release in RELEASES]
+def test_every_release_is_pinned():
+    assert [release.name for release in RELEASES] == ["format1", "format2"]
 
 
 @each_release

@@ -1,0 +1,100 @@
+# The estimator node's parameters, at their defaults. Copy this file, edit it, and pass it as
+# params_file:=FILE to the launch file or as --params-file FILE to bce solve.
+/**:
+  ros__parameters:
+    # Where the measurements come from.
+    #   observations  bce_ros messages on gnss/observations and gnss/ephemerides
+    #   ublox_dgnss   that driver's ubx_rxm_rawx and ubx_rxm_sfrbx
+    #   ublox_gps     that driver's rxmraw and rxmsfrb
+    #   ubx           a u-blox receiver's bytes on raw_data_stream
+    #   rtcm          any receiver's RTCM 3 on rtcm
+    source: observations
+
+    # Navigation and precise-product files or folders: a list, or separated by commas.
+    navigation_files: ""
+
+    # The day on which an RTCM stream starts, as "YYYY-MM-DD". Empty takes it from the ephemerides.
+    date: ""
+
+    # Origin of the map frame: [latitude, longitude, height] in degrees and ellipsoidal metres,
+    # each with a decimal point. auto takes the first trustworthy fix.
+    datum: auto
+
+    # Frame of the antenna.
+    frame_id: gps
+
+    # Frame whose axes point east, north and up at the datum.
+    map_frame: map
+
+    # Topic of the robot's nav_msgs/Odometry. Empty for none.
+    odometry: ""
+
+    # Topic of a base station's RTCM 3, as from NTRIP. Empty for none.
+    corrections: ""
+
+    # The base's antenna as LAT,LON,HEIGHT, in degrees and ellipsoidal metres. Empty takes it from
+    # the corrections.
+    base_position: ""
+
+    # With odometry, broadcast the transform from the map to its frame.
+    publish_tf: true
+
+    # Leave height and tilt out of that transform and of /fromLL, for 2D navigation.
+    planar_tf: false
+
+    # How far ahead of the odometry that transform is dated, in seconds. From 0 to 10.
+    transform_tolerance_s: 0.5
+
+    # Epochs that may wait to be solved. Beyond it the oldest is dropped. From 4 to 100000.
+    queue_size: 10
+
+    # How observations are weighted. One of bce, bce-paper, l2, huber, cauchy, dcs, switchable,
+    # max-mixture.
+    method: bce
+
+    # Observation model. differenced: code, Doppler and time-differenced phase. paper: first-band
+    # code and phase with one ambiguity per arc. auto: paper for bce-paper only. One of auto,
+    # differenced, paper.
+    model: auto
+
+    # How the antenna can move. One of ground, aerial, static.
+    platform: ground
+
+    # Length of the sliding window, in seconds. From 2 to 3600.
+    window_s: 90.0
+
+    # Time between BCE runs over the window, in seconds. From 0.1 to 3600.
+    refit_period_s: 5.0
+
+    # Satellites below this elevation are left out, in degrees. From 0 to 60.
+    elevation_mask_deg: 5.0
+
+    # No fix is given above this horizontal standard deviation, in metres. From 0.1 to 1000000.
+    max_sd_m: 100.0
+
+    # Factor on the covariance first assumed for every observation. From 0.0001 to 10000.
+    prior_scale: 1.0
+
+    # Width of the huber kernel, in sigmas. From 0.01 to 100.
+    huber_width: 1.345
+
+    # Width of the cauchy kernel, in sigmas. From 0.01 to 100.
+    cauchy_width: 1.0
+
+    # Width of the dcs kernel, in squared sigmas. From 0.01 to 100.
+    dcs_width: 1.0
+
+    # Standard deviation of the prior on each switch of switchable. From 0.01 to 100.
+    switch_sd: 1.0
+
+    # Most residuals that bce-paper fits its mixture to. 0 takes all. From 0 to 10000000.
+    subsample: 0
+
+    # How far the antenna is ahead of the odometry's base frame, in metres. From -100 to 100.
+    antenna_x_m: 0.0
+
+    # How far the antenna is to the left of the odometry's base frame, in metres. From -100 to 100.
+    antenna_y_m: 0.0
+
+    # How far the antenna is above the odometry's base frame, in metres. From -100 to 100.
+    antenna_z_m: 0.0
