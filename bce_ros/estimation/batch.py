@@ -63,6 +63,7 @@ def solve_batch(
     odometry: Iterable[Odometry] = (),
     base: Iterable[BaseEpoch] = (),
     *,
+    samples: Iterable[Odometry | BaseEpoch] = (),
     progress: Callable[[float], None] | None = None,
     tuning: Tuning | None = None,
 ) -> Solution:
@@ -71,6 +72,9 @@ def solve_batch(
     Where odometry bridges missing epochs, as in a tunnel, there are fixes without satellites.
     `progress` hears after each round what share of the work is done, from 0 to 1.
     """
+    mixed = list(samples)
+    odometry = [*odometry, *(each for each in mixed if isinstance(each, Odometry))]
+    base = [*base, *(each for each in mixed if isinstance(each, BaseEpoch))]
     method, outcomes = Method(settings or Settings(), tuning or Tuning()), Counter[Outcome]()
     solved = solved_graph(epochs, navigation, method, odometry, base, outcomes, progress)
     if solved is None:

@@ -99,6 +99,10 @@ class SlidingWindow:
         refit = self._history.smoother.refit
         return readout.signal_residuals(self._method, *refit) if refit else SignalResiduals.none()
 
+    def add(self, sample: Odometry | BaseEpoch) -> bool:
+        """Take in a sample of any sensor."""
+        return self.add_base(sample) if isinstance(sample, BaseEpoch) else self.add_odometry(sample)
+
     def add_odometry(self, sample: Odometry) -> bool:
         """Take in a sample. Return False if it is not finite, or not later than the last."""
         self.catch_up()
