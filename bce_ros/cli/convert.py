@@ -5,7 +5,8 @@ from __future__ import annotations
 import argparse
 from pathlib import Path
 
-from bce_ros.cli.options import add_files, add_odometry, odometry_from
+from bce_ros.cli.inputs import odometry as odometry_input
+from bce_ros.cli.options import add_files
 from bce_ros.formats.files.atomic import check_output
 from bce_ros.formats.recording.reader import read_recording
 from bce_ros.programs.console import say
@@ -15,7 +16,7 @@ from bce_ros.programs.progress import progress
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the command's arguments."""
     add_files(parser)
-    add_odometry(parser)
+    odometry_input.add_arguments(parser)
     parser.add_argument(
         "-o",
         "--output",
@@ -32,9 +33,10 @@ def run(args: argparse.Namespace) -> int:
 
     check_output(args.output, args.files)
     recording = read_recording(args.files, args.date)
-    odometry = odometry_from(args, recording)
+    opened = odometry_input.open_input(args, recording)
+    odometry = opened.samples if opened else None
     # Now the files inside folders are known.
-    check_output(args.output, [*recording.files, *([odometry.path] if odometry else [])])
+    check_output(args.output, [*recording.files, *(odometry.files if odometry else [])])
     with progress("Converting", lambda: recording.progress):
         epochs = write_input_bag(args.output, recording, odometry)
     notes = recording.notes

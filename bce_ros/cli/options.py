@@ -9,9 +9,6 @@ from pathlib import Path
 from typing import Any
 
 from bce_ros.errors import InputError, SettingsError
-from bce_ros.formats.odometry.reader import RecordedOdometry, read_odometry
-from bce_ros.formats.recording.reader import Recording
-from bce_ros.formats.ros.output_messages import Frames
 from bce_ros.settings import RULES, Settings
 
 NODE_NAME = "bce"
@@ -42,28 +39,6 @@ def add_date(parser: argparse.ArgumentParser) -> None:
         help="The day on which RTCM streams start. Needed only where neither their ephemerides "
         "nor the other files tell it.",
     )
-
-
-def add_odometry(parser: argparse.ArgumentParser) -> None:
-    """Add the odometry that goes with a recording."""
-    parser.add_argument(
-        "--odometry",
-        metavar="FILE",
-        help="The robot's odometry: a CSV with the columns gps_week, gps_tow, speed_mps "
-        "(forwards) and yaw_rate_radps (anticlockwise); a bag; BAG:TOPIC; or a topic of the "
-        "input's bag, such as /odom.",
-    )
-    parser.add_argument(
-        "--frame-id",
-        default=Frames.antenna,
-        metavar="NAME",
-        help="The antenna's frame on the /tf_static of the odometry's bag. Default: %(default)s.",
-    )
-
-
-def odometry_from(args: argparse.Namespace, recording: Recording) -> RecordedOdometry | None:
-    """Open the odometry, if any is asked for."""
-    return None if args.odometry is None else read_odometry(args.odometry, recording, args.frame_id)
 
 
 def add_settings(parser: argparse.ArgumentParser, without: Collection[str] = ()) -> None:

@@ -6,12 +6,11 @@ import argparse
 import sys
 from contextlib import nullcontext
 from pathlib import Path
-from typing import TYPE_CHECKING
 
-from bce_ros.cli.options import add_files, add_odometry, add_settings, odometry_from, settings_from
+from bce_ros.cli.inputs import add_inputs, open_inputs
+from bce_ros.cli.options import add_files, add_settings, settings_from
 from bce_ros.errors import BceError, InputError
 from bce_ros.formats.files.atomic import check_output, same_file
-from bce_ros.formats.odometry.reader import RecordedOdometry
 from bce_ros.formats.products.geoid import NO_GRID, has_geoid
 from bce_ros.formats.recording.reader import Recording, read_recording
 from bce_ros.formats.ros.bags.detect import BAG_SUFFIXES
@@ -25,11 +24,9 @@ from bce_ros.formats.solutions.writer import (
 )
 from bce_ros.programs.console import say_facts
 from bce_ros.programs.progress import progress
+from bce_ros.programs.recorded_input import RecordedInput
 from bce_ros.programs.runs import BatchRun, LiveRun, Run
 from bce_ros.settings import Settings
-
-if TYPE_CHECKING:  # its RTCM is slow to load
-    from bce_ros.formats.recording.base import RecordedBase
 
 REPORT_SUFFIXES = (".html", ".htm")
 
@@ -37,20 +34,7 @@ REPORT_SUFFIXES = (".html", ".htm")
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the command's arguments."""
     add_files(parser)
-    add_odometry(parser)
-    parser.add_argument(
-        "--base",
-        action="append",
-        type=Path,
-        metavar="FILE_OR_FOLDER",
-        help="A base station's observations: RINEX, RTCM 3, UBX or a bag. May be repeated.",
-    )
-    parser.add_argument(
-        "--base-position",
-        metavar="LAT,LON,HEIGHT",
-        help="The base's antenna, in degrees and metres above the ellipsoid. Default: from its "
-        "RTCM, or else from its RINEX header.",
-    )
+    add_inputs(parser)
     parser.add_argument(
         "-o",
         "--output",
@@ -81,24 +65,15 @@ def run(args: argparse.Namespace) -> int:
     """Check everything that can be checked, solve, write, and sum up."""
     settings = settings_from(args)
     _check_formats(args)
-    if args.base_position and not args.base:
-        raise BceError("--base-position needs --base")
     _check_outputs(args, [*args.files, *filter(None, [args.reference, args.params_file])])
     reference = read_track(args.reference) if args.reference else None
     recording = read_recording(args.files, args.date)
-    odometry = odometry_from(args, recording)
-    base = None
-    if args.base:
-        from bce_ros.formats.recording.base import read_base
-
-        base = read_base(args.base, recording, args.base_position, args.date)
-    # Now the files inside folders are known.
-    others = [*([odometry.path] if odometry else []), *(base.files if base else [])]
-    _check_outputs(args, [*recording.files, *others])
+    inputs = open_inputs(args, recording)
+    _check_outputs(args, _files(recording, inputs))  # now the files inside folders are known
     if args.output.suffix.lower() == ".nmea" and not has_geoid():
         recording.notes.warn(f"GGA holds ellipsoidal heights, as {NO_GRID}")
     try:
-        solver = _solve(args, recording, odometry, base, settings)
+        solver = _solve(args, recording, inputs, settings)
     except BceError:
         say_facts([("Warning", warning) for warning in recording.notes.warnings])
         raise
@@ -132,18 +107,19 @@ def _check_outputs(args: argparse.Namespace, inputs: list[Path]) -> None:
             check_output(output, inputs)
 
 
+def _files(recording: Recording, inputs: list[RecordedInput]) -> list[Path]:
+    others = [file for each in inputs for file in each.samples.files]
+    return list(dict.fromkeys([*recording.files, *others]))  # one bag may hold several inputs
+
+
 def _solve(
-    args: argparse.Namespace,
-    recording: Recording,
-    odometry: RecordedOdometry | None,
-    base: RecordedBase | None,
-    settings: Settings,
+    args: argparse.Namespace, recording: Recording, inputs: list[RecordedInput], settings: Settings
 ) -> Run:
     """Run the estimator and write its fixes."""
     solver: Run = (
-        LiveRun(recording, settings, bool(args.report or args.reference), odometry, base)
+        LiveRun(recording, settings, inputs, remember=bool(args.report or args.reference))
         if args.live
-        else BatchRun(recording, settings, odometry, base)
+        else BatchRun(recording, settings, inputs)
     )
     rows_on_screen = is_stream_name(args.output) and sys.stdout.isatty()
     bar = progress("Solving", lambda: recording.progress) if args.live else progress("Writing")
@@ -153,9 +129,7 @@ def _solve(
 
             write_solution_bag(args.output, solver.fixes(), solver.noise, settings.method)
         else:
-            write_solution(
-                args.output, solver.fixes(), recording.files + (base.files if base else [])
-            )
+            write_solution(args.output, solver.fixes(), _files(recording, inputs))
     return solver
 
 

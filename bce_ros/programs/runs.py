@@ -3,27 +3,22 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
-from typing import TYPE_CHECKING, Protocol
+from collections.abc import Iterator, Sequence
+from itertools import chain
+from typing import Any, Protocol
 
 import numpy as np
 
 from bce_ros.errors import InputError
 from bce_ros.estimation.results import Outcome, SignalResiduals, Solution
-from bce_ros.formats.odometry.reader import RecordedOdometry
 from bce_ros.formats.recording.reader import Recording
-from bce_ros.formats.recording.summary import Span
-from bce_ros.gnss.base import BaseEpoch
 from bce_ros.gnss.fix import Fix, LearnedNoise
-from bce_ros.gnss.navigation import Navigation
+from bce_ros.gnss.navigation import Navigation, NavigationRecord
 from bce_ros.gnss.observations import Epoch
-from bce_ros.gnss.odometry import Odometry
 from bce_ros.programs.progress import progress
+from bce_ros.programs.recorded_input import RecordedInput
 from bce_ros.programs.tally import Tally
 from bce_ros.settings import Settings
-
-if TYPE_CHECKING:  # its RTCM is slow to load
-    from bce_ros.formats.recording.base import RecordedBase
 
 
 class Run(Protocol):
@@ -45,36 +40,24 @@ class BatchRun:
     """Solves the whole recording at once."""
 
     def __init__(
-        self,
-        recording: Recording,
-        settings: Settings,
-        odometry: RecordedOdometry | None = None,
-        base: RecordedBase | None = None,
+        self, recording: Recording, settings: Settings, inputs: Sequence[RecordedInput] = ()
     ) -> None:
         from bce_ros.estimation.batch import solve_batch
 
         with progress("Reading", lambda: recording.progress):
             epochs, navigation = recording.load()
-            corrections = base.load(epochs, navigation) if base else []
-        missing, times_s = _without_ephemeris(epochs, navigation), [e.time_s for e in epochs]
-        self.tally = Tally(without_ephemeris=missing, odometry=odometry, base=base)
-        shares, handed_over = [0.0], _emptied(epochs)
+            samples = [each.samples.load(epochs, navigation) for each in inputs]
+        self.tally = Tally(without_ephemeris=_without_ephemeris(epochs, navigation), inputs=inputs)
+        shares = [0.0]
         with progress(f"Solving {len(epochs)} epochs", lambda: shares[-1]):
             self._solution = solve_batch(
-                handed_over,
+                _emptied(epochs),
                 navigation,
                 settings,
-                odometry or (),
-                corrections,
+                samples=chain(*samples),
                 progress=shares.append,
             )
-        if odometry and times_s:
-            odometry.check_overlap(Span(min(times_s), max(times_s)))
-        self.tally.base_uses[self._solution.base] += 1
-        self.tally.outcomes.update(self._solution.outcomes)
-        self.tally.useless.update(self._solution.useless)
-        for fix in self._solution.fixes:
-            self.tally.count(fix)
+        self.tally.note_solution(self._solution)
 
     def fixes(self) -> Iterator[Fix]:
         if not self._solution.fixes:
@@ -95,33 +78,33 @@ class LiveRun:
         self,
         recording: Recording,
         settings: Settings,
+        inputs: Sequence[RecordedInput] = (),
         remember: bool = False,
-        odometry: RecordedOdometry | None = None,
-        base: RecordedBase | None = None,
     ) -> None:
         from bce_ros.estimation.live.window import SlidingWindow
 
-        self.tally = Tally(odometry=odometry, base=base)
-        self._base = base
-        self._recording, self._remember, self._odometry = recording, remember, odometry
+        self.tally = Tally(inputs=inputs)
+        self._recording, self._remember, self._inputs = recording, remember, inputs
         self._window = SlidingWindow(settings, Navigation(recording.records))
         self._fixes: list[Fix] = []
         self._residuals: list[SignalResiduals] = []
         self._remembered_until_s, self._refits = -math.inf, 0
 
     def fixes(self) -> Iterator[Fix]:
-        rover = self._recording.stream()
-        items = self._base.among(rover) if self._base else rover
-        for item in self._odometry.among(items) if self._odometry else items:
-            if isinstance(item, Odometry):
-                self._window.add_odometry(item)
-                yield from map(self._noted, self._window.bridge())
-            elif isinstance(item, BaseEpoch):
-                self._window.add_base(item)
-            elif not isinstance(item, Epoch):
+        items: Iterator[Any] = self._recording.stream()
+        for each in reversed(self._inputs):  # the first input's samples come just before an epoch
+            items = each.samples.among(items)
+        for item in items:
+            if isinstance(item, Epoch):
+                fix = self._window.update(item)
+                self.tally.note_status(self._window.status)
+                if fix:
+                    yield self._noted(fix)
+            elif isinstance(item, NavigationRecord):
                 self._window.navigation.add(item)
-            elif fix := self._update(item):
-                yield self._noted(fix)
+            else:
+                self._window.add(item)
+                yield from map(self._noted, self._window.bridge())
         if not self.tally.outcomes[Outcome.FIX]:
             raise InputError(self.tally.why_no_fix())
 
@@ -133,17 +116,8 @@ class LiveRun:
         residuals = SignalResiduals.concatenate(self._residuals)
         return Solution(self._fixes, dict(self.tally.outcomes), self.noise(), [], residuals)
 
-    def _update(self, epoch: Epoch) -> Fix | None:
-        fix = self._window.update(epoch)
-        self.tally.outcomes[self._window.status.outcome] += 1
-        self.tally.useless.update(self._window.status.useless)
-        self.tally.without_ephemeris.update(self._window.status.without_ephemeris)
-        self.tally.odometry_uses[self._window.status.odometry] += 1
-        self.tally.base_uses[self._window.status.base] += 1
-        return fix
-
     def _noted(self, fix: Fix) -> Fix:
-        self.tally.count(fix)
+        self.tally.note_fix(fix)
         if self._remember:
             self._fixes.append(fix)
             if self._window.status.refits != self._refits:

@@ -2,20 +2,15 @@
 
 from __future__ import annotations
 
-import math
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
 
-from bce_ros.estimation.results import BaseUse, OdometryUse, Outcome
+from bce_ros.estimation.results import Outcome, Solution, Status
 from bce_ros.formats.notes import Notes
-from bce_ros.formats.odometry.reader import RecordedOdometry
-from bce_ros.gnss.fix import Fix, Quality
+from bce_ros.gnss.fix import Fix
 from bce_ros.gnss.satellites import SATELLITES_PER_SYSTEM, SYSTEM_NAMES, satellite_name
-
-if TYPE_CHECKING:  # its RTCM is slow to load
-    from bce_ros.formats.recording.base import RecordedBase
+from bce_ros.programs.recorded_input import RecordedInput
 
 NOTABLE = 0.02  # of the epochs. A city upsets fewer by itself.
 ADVICE = {
@@ -36,25 +31,31 @@ class Tally:
     outcomes: Counter[Outcome] = field(default_factory=Counter)
     uses: Counter[int] = field(default_factory=Counter)  # fixes by satellite
     without_ephemeris: set[int] = field(default_factory=set)  # at some epoch
-    odometry: RecordedOdometry | None = None
-    odometry_uses: Counter[OdometryUse] = field(default_factory=Counter)  # epochs; live only
     useless: Counter[str] = field(default_factory=Counter)  # epochs at which each was noise
-    fixes: int = 0  # with those by dead reckoning
-    with_heading: int = 0
-    dead_reckoned: int = 0
-    base: RecordedBase | None = None
-    base_uses: Counter[BaseUse] = field(default_factory=Counter)
-    qualities: Counter[Quality] = field(default_factory=Counter)
-    oldest_s: float = 0.0  # of the corrections in use
+    inputs: Sequence[RecordedInput] = ()
 
-    def count(self, fix: Fix) -> None:
-        """Note what a fix rests on."""
+    def note_status(self, status: Status) -> None:
+        """Count the window's status after an epoch of a live run."""
+        self.outcomes[status.outcome] += 1
+        self.useless.update(status.useless)
+        self.without_ephemeris.update(status.without_ephemeris)
+        for each in self.inputs:
+            each.note_status(status)
+
+    def note_solution(self, solution: Solution) -> None:
+        """Count the result of a batch run, with its fixes."""
+        self.outcomes.update(solution.outcomes)
+        self.useless.update(solution.useless)
+        for each in self.inputs:
+            each.note_solution(solution)
+        for fix in solution.fixes:
+            self.note_fix(fix)
+
+    def note_fix(self, fix: Fix) -> None:
+        """Count what a fix rests on."""
         self.uses.update(fix.satellites)
-        self.fixes += 1
-        self.with_heading += math.isfinite(fix.heading_deg)
-        self.dead_reckoned += not fix.satellites
-        self.qualities[fix.quality] += 1
-        self.oldest_s = max(self.oldest_s, fix.correction_age_s)  # NaN is never larger
+        for each in self.inputs:
+            each.note_fix(fix)
 
     def facts(self, notes: Notes) -> list[tuple[str, str]]:
         """Return the summary as headings and their text."""
@@ -68,8 +69,7 @@ class Tally:
             ("Useless", self._useless()),
             ("Satellites", f"{per_fix:.1f} per fix, of {_by_system(self.uses)}"),
             ("No ephemeris", " ".join(map(satellite_name, unused))),
-            ("Odometry", self._odometry()),
-            *self._base(),
+            *(fact for each in self.inputs for fact in each.facts()),
             *notes.facts(),
         ]
         return [(heading, text) for heading, text in facts if text]
@@ -91,37 +91,6 @@ class Tally:
             f"{kind} at {count} epochs" for kind, count in self.useless.items() if count > least
         ]
         return f"{', '.join(kinds)}: noise, and not relied on" if kinds else ""
-
-    def _odometry(self) -> str:
-        if not self.odometry:
-            return ""
-        uses = self.odometry_uses
-        counts = {
-            "fixes by dead reckoning": self.dead_reckoned,
-            "epochs without it": uses[OdometryUse.NONE] + uses[OdometryUse.INTERRUPTED],
-            "epochs at which the satellites contradict it": uses[OdometryUse.CONTRADICTED],
-        }
-        parts = [
-            f"{self.odometry.count} samples",
-            f"a heading at {100 * self.with_heading / max(self.fixes, 1):.1f} % of the fixes",
-            *(f"{what}: {count}" for what, count in counts.items() if count),
-        ]
-        return "; ".join(parts)
-
-    def _base(self) -> Iterator[tuple[str, str]]:
-        if not self.base:
-            return
-        if not self.qualities.keys() - {Quality.SINGLE, Quality.DEAD_RECKONING}:
-            cause = max(self.base_uses, key=self.base_uses.__getitem__, default=BaseUse.NONE)
-            cause = BaseUse.STALE if cause is BaseUse.NONE else cause
-            read = f"; the base was read for {self.base.span}" if cause is BaseUse.STALE else ""
-            yield "Warning", f"{self.base.name}: not used for any fix: {cause.value}{read}"
-            return
-        shares = (
-            f"{100 * count / self.fixes:.1f} % {quality.word}"
-            for quality, count in sorted(self.qualities.items())
-        )
-        yield "Base", f"{', '.join(shares)}; corrections up to {self.oldest_s:.1f} s old"
 
     def _failures(self) -> str:
         return ", ".join(

@@ -2,12 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Generator, Iterable, Iterator
-from contextlib import closing
+from collections.abc import Generator
 from functools import partial
-from itertools import chain
 from pathlib import Path
-from typing import TypeVar
 
 from bce_ros.errors import InputError
 from bce_ros.formats.files.escaping import printable
@@ -16,74 +13,16 @@ from bce_ros.formats.notes import Notes
 from bce_ros.formats.odometry.csv_file import read_odometry_csv
 from bce_ros.formats.recording.file_kinds import user_path
 from bce_ros.formats.recording.reader import Recording
-from bce_ros.formats.recording.summary import Span
+from bce_ros.formats.recording.samples import RecordedSamples
 from bce_ros.formats.ros.bags.detect import is_bag
 from bce_ros.formats.ros.output_messages import Frames
-from bce_ros.gnss.observations import Epoch
 from bce_ros.gnss.odometry import Odometry
 
-T = TypeVar("T")
 
-# Odometry that was recorded for longer than the receiver is played only this far around it.
-BEFORE_S, AFTER_S = 10.0, 60.0
+class RecordedOdometry(RecordedSamples[Odometry]):
+    """The samples of a CSV, or of one topic of a bag."""
 
-
-class RecordedOdometry:
-    """Samples in time order, which are read afresh whenever it is iterated.
-
-    Attributes:
-        name, path: where they come from.
-        notes: warnings, and what was skipped.
-        count, span: how many samples the latest pass has read, and their times.
-    """
-
-    def __init__(
-        self,
-        name: str,
-        path: Path,
-        read: Callable[[Notes], Generator[Odometry, None, None]],
-        notes: Notes,
-    ) -> None:
-        self.name, self.path, self.notes, self._read = name, path, notes, read
-        self.count, self.span = 0, Span()
-        with closing(read(Notes())) as samples:  # to refuse a bad file before the work starts
-            next(samples)
-
-    def __iter__(self) -> Iterator[Odometry]:
-        self.count, self.span = 0, Span()
-        for sample in self._read(self.notes):
-            self.count += 1
-            self.span.include(sample.time_s)
-            yield sample
-
-    def among(self, items: Iterable[T]) -> Iterator[T | Odometry]:
-        """Yield a recording's items, with the samples up to each epoch's time before that epoch."""
-        samples, epochs, begun = iter(self), Span(), False
-        sample = next(samples, None)
-        for item in items:
-            if isinstance(item, Epoch):
-                epochs.include(item.time_s)
-                while sample and sample.time_s <= item.time_s:
-                    if begun := begun or sample.time_s >= item.time_s - BEFORE_S:
-                        yield sample
-                    else:
-                        self.notes.skip("odometry samples long before the first epoch")
-                    sample = next(samples, None)
-            yield item
-        for later in chain([sample], samples) if sample else ():
-            if begun and later.time_s <= epochs.last_s + AFTER_S:
-                yield later
-            else:
-                self.notes.skip("odometry samples after the last epoch")
-        self.check_overlap(epochs)
-
-    def check_overlap(self, epochs: Span) -> None:
-        """Warn, after a pass, if the samples and the epochs have no time in common."""
-        if epochs and (self.span.first_s > epochs.last_s or self.span.last_s < epochs.first_s):
-            self.notes.warn(
-                f"{self.name}: the odometry ({self.span}) does not overlap the observations "
-                f"({epochs}), so it is not used; both are in GPS time"
-            )
+    sensor = "odometry"
 
 
 def read_odometry(

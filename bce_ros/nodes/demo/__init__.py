@@ -99,7 +99,7 @@ def _play(
     from bce_ros.nodes.demo.session import Session
 
     recording = read_recording(files)  # refuse bad input before anything is started
-    inputs = recording.files + ([read_odometry(odometry, recording).path] if odometry else [])
+    inputs = recording.files + (read_odometry(odometry, recording).files if odometry else [])
     if args.output:
         check_output(args.output, inputs)
     session = Session(files, odometry, args.rate, scratch)

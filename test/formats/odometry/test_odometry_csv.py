@@ -86,3 +86,12 @@ def test_samples_up_to_an_epoch_come_before_it_and_far_ones_not_at_all(opened):
     ]
     assert played == [("O", 99), ("O", 100), ("E", 100), ("O", 100.5), ("E", 101), ("O", 102)]
     assert (odometry.notes.skipped.total(), odometry.notes.warnings) == (2, [])
+
+
+def test_two_sensors_samples_are_merged_by_time_between_the_epochs(tmp_path):
+    for name, times_s in ("a", (100.1, 100.5, 100.9)), ("b", (100.3, 100.7, 101.2)):
+        (tmp_path / f"{name}.csv").write_text(straight(*times_s))
+    first, second = (read_odometry(tmp_path / f"{name}.csv") for name in "ab")
+    played = first.among(second.among(map(epoch, (100, 101))))
+    expected_s = [100, 100.1, 100.3, 100.5, 100.7, 100.9, 101, 101.2]
+    assert [item.time_s - WEEK_S for item in played] == pytest.approx(expected_s, abs=1e-6)

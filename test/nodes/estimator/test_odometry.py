@@ -10,6 +10,7 @@ import pytest
 from rig import KEEP_ALL, Rig
 from scipy.spatial.transform import Rotation
 
+from bce_ros.cli.inputs.odometry import OdometryInput
 from bce_ros.formats.odometry.clock import nanoseconds
 from bce_ros.formats.odometry.reader import read_odometry
 from bce_ros.formats.recording.reader import read_recording
@@ -118,9 +119,8 @@ def test_on_a_real_drive_with_late_stamps_the_transforms_compose_to_the_pose_of_
     folder = data / "drives" / "berlin-potsdamer-m8t"
     stretch = Stretch(read_recording([folder / "input"]), 200)
     odometry, end_s = read_odometry(folder / "odometry.csv"), stretch.epochs[-1].time_s
-    live = [
-        fix for fix in LiveRun(stretch, Settings(), odometry=odometry).fixes() if fix.satellites
-    ]
+    run = LiveRun(stretch, Settings(), [OdometryInput(odometry)])
+    live = [fix for fix in run.fixes() if fix.satellites]
     place = [52.5046, 13.3735, 70.0]
     robot = Robot(graph).start(datum=place)
     robot.send_records(stretch.records)
