@@ -30,7 +30,7 @@ class Reading:
 
     stamp_ns: int
     frame: str
-    base_frame: str
+    body_frame: str
     position_m: Triple
     orientation: Quaternion
     has_pose: bool  # if not, the pose is our sum of the twists, and no frame of the robot's
@@ -59,8 +59,8 @@ class OdometryFeed:
             self._notes.skip("odometry messages with NaN or absurd values")
         else:
             frame = frame_name(message.header.frame_id) or ODOMETRY_FRAME
-            base_frame = frame_name(message.child_frame_id) or BASE_FRAME
-            self.newest = Reading(at_ns, frame, base_frame, *pose)
+            body_frame = frame_name(message.child_frame_id) or BASE_FRAME
+            self.newest = Reading(at_ns, frame, body_frame, *pose)
             self.clock.note_odometry(at_ns, arrival_ns)
             self.waiting.append(self.newest)
             if not self.clock.is_set and len(self.waiting) > MOST_WAITING:
@@ -68,7 +68,7 @@ class OdometryFeed:
 
     def antenna_m(self, reading: Reading) -> Triple | None:
         """Return the antenna's place in a reading's base frame, if /tf_static gives it."""
-        return self.frames.place_m(self.antenna_frame, reading.base_frame)
+        return self.frames.place_m(self.antenna_frame, reading.body_frame)
 
     def take(self, until_s: float = math.inf) -> Iterator[tuple[Reading, Odometry]]:
         """Remove and yield the oldest readings up to a GPS time, each with its sample."""

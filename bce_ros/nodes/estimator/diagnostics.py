@@ -13,14 +13,18 @@ from bce_ros.estimation.frontend.epochs import MIN_SATELLITES
 from bce_ros.estimation.results import Outcome, Status
 from bce_ros.gnss.fix import Fix
 from bce_ros.gnss.satellites import satellite_name
-from bce_ros.nodes.estimator.corrections import Corrections
+from bce_ros.nodes.estimator.findings import (
+    ERROR,
+    OK,
+    WARN,
+    Finding,
+    describe_skipped,
+    describe_topic,
+)
 from bce_ros.nodes.estimator.inbox import Inbox
-from bce_ros.nodes.estimator.localiser import Localiser
-from bce_ros.nodes.estimator.odometry_health import odometry_findings, odometry_values
+from bce_ros.nodes.estimator.inputs.input import Input
 from bce_ros.nodes.estimator.sources import Source
 from bce_ros.nodes.qos import STREAM
-
-OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
 
 SILENCE_S = 3.0  # without an epoch for this long, or for two of the usual intervals, we say so
 MAX_INTERVAL_S = 30.0  # the slowest rate that receivers log at
@@ -46,11 +50,12 @@ class Tally:
 class Diagnostics:
     """Sums the node's state up in one line. Its times are the wall's, so /clock may stand still."""
 
-    def __init__(self, node: Node, source_name: str, source: Source, inbox: Inbox) -> None:
+    def __init__(
+        self, node: Node, source_name: str, source: Source, inbox: Inbox, inputs: list[Input]
+    ) -> None:
         self._node, self._source_name, self._source, self._inbox = node, source_name, source, inbox
         self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", STREAM)
-        self.localiser: Localiser | None = None
-        self.corrections: Corrections | None = None
+        self._inputs = inputs
         self._epoch_at_s: float | None = None
         self._intervals_s = (0.0, 0.0)
         self._dropped, self._dropped_at_s = 0, -LINGER_S
@@ -109,23 +114,21 @@ class Diagnostics:
         else:
             self._node.get_logger().warning(summary)
 
-    def _summarise(self, tally: Tally) -> tuple[bytes, str]:
+    def _summarise(self, tally: Tally) -> Finding:
         findings = [self._input_finding() or self._epoch_finding(tally.status)]
-        if self.corrections:
-            findings += self.corrections.findings(tally.fix, tally.status.base)
         if tally.status.useless:
             findings.append((WARN, f"only noise in: {', '.join(tally.status.useless)}"))
-        if self.localiser:
-            findings += odometry_findings(self.localiser, tally.status.odometry)
+        for each in self._inputs:
+            findings += each.findings(tally.fix, tally.status)
         if time.monotonic() - self._dropped_at_s < LINGER_S:
             findings.append((WARN, f"falling behind: {self._dropped} epochs dropped"))
         if time.monotonic() - self._error_at_s < LINGER_S:
             findings.append((ERROR, self._error))
         return max(level for level, _ in findings), "; ".join(text for _, text in findings)
 
-    def _input_finding(self) -> tuple[bytes, str] | None:
+    def _input_finding(self) -> Finding | None:
         listener = self._source.epoch_listener
-        where = listener.topic + ("" if listener.publishers else ", which has no publisher")
+        where = describe_topic(listener)
         if listener.obstacle:
             return ERROR, f"cannot listen to {where}: {listener.obstacle}"
         if self._source.refusal:
@@ -140,7 +143,7 @@ class Diagnostics:
         instead = self._source.instead_of_epochs()
         return f", only {instead}" if instead else ""
 
-    def _epoch_finding(self, status: Status) -> tuple[bytes, str]:
+    def _epoch_finding(self, status: Status) -> Finding:
         missing = f"no ephemeris for {len(status.without_ephemeris)} satellites"
         used = f"{status.satellites_used} of {status.satellites_seen} satellites"
         if status.outcome is Outcome.FIX and status.satellites_used < MIN_SATELLITES:
@@ -157,8 +160,7 @@ class Diagnostics:
         return WARN, f"no fix: {status.outcome.value}"
 
     def _values(self, tally: Tally) -> dict[str, object]:
-        status, notes = tally.status, self._source.notes
-        sd_m = tally.horizontal_sd_m
+        status, sd_m = tally.status, tally.horizontal_sd_m
         return {
             "method": tally.method,
             "satellites_seen": status.satellites_seen,
@@ -167,7 +169,6 @@ class Diagnostics:
             "reflected_share": f"{status.reflected_share:.3f}",
             "horizontal_sd_m": "" if sd_m is None else f"{sd_m:.3f}",
             "quality": tally.fix.quality.word if tally.fix else "",
-            **(self.corrections.values(tally.fix) if self.corrections else {}),
             "useless": ", ".join(status.useless),
             "solve_time_ms": f"{1000 * tally.solve_s:.1f}",
             "epochs_received": self._inbox.received,
@@ -175,8 +176,8 @@ class Diagnostics:
             "epochs_rejected": tally.rejected,
             "fixes": tally.fixes,
             "restarts": status.restarts,
-            "skipped": "; ".join(f"{reason}: {count}" for reason, count in notes.skipped.items()),
-            **(odometry_values(self.localiser) if self.localiser else {}),
+            "skipped": describe_skipped(self._source.notes),
+            **{key: v for each in self._inputs for key, v in each.values(tally.fix).items()},
             "errors": self._errors,
             "last_error": self._error,
             **self._source.facts,

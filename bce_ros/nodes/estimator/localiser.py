@@ -9,7 +9,7 @@ import numpy as np
 from rclpy.node import Node
 
 from bce_ros.estimation.live.window import SlidingWindow
-from bce_ros.formats.odometry.feed import Reading
+from bce_ros.formats.odometry.feed import OdometryFeed, Reading
 from bce_ros.formats.odometry.integration import LONGEST_STEP_S
 from bce_ros.formats.ros.input_messages import MAX_STAMP_NS, NS_PER_S
 from bce_ros.formats.ros.output_messages import pose_of_fix
@@ -18,11 +18,9 @@ from bce_ros.gnss.odometry import Odometry, Pose
 from bce_ros.gnss.rotations import ORIGIN, Triple, about_z, product, yaw_of
 from bce_ros.nodes.estimator.from_ll import FromLl
 from bce_ros.nodes.estimator.map_to_odom import MapToOdom
-from bce_ros.nodes.estimator.odometry_input import OdometryInput
 from bce_ros.nodes.estimator.outputs import Outputs
 from bce_ros.nodes.estimator.parameters import Parameters
 
-MOST_POSES = 250  # for a backlog of samples; more could take longer than the next backlog to come
 # The odometry is silent after this long, or after this many of its usual steps.
 SILENCE_S, SILENCE_STEPS = 0.5, 2.5
 # A yaw that changes by more than this, plus this rate, has started again rather than turned.
@@ -32,17 +30,17 @@ ORIGIN_M, LEAP_M = 1.0, 5.0
 
 
 class Localiser:
-    """Moves samples from `input` into the window, and publishes what comes of them."""
+    """Publishes the window's pose for each sample of `feed`, and the transform that follows."""
 
     def __init__(
         self,
         node: Node,
         parameters: Parameters,
-        odometry: OdometryInput,
+        feed: OdometryFeed,
         window: SlidingWindow,
         outputs: Outputs,
     ) -> None:
-        self.input, self._window, self._outputs = odometry, window, outputs
+        self._feed, self._window, self._outputs = feed, window, outputs
         self.transform = None
         if parameters.broadcast.enabled:
             self.transform = MapToOdom(node, parameters.frames.map, parameters.broadcast)
@@ -58,26 +56,22 @@ class Localiser:
     @property
     def antenna_m(self) -> Triple | None:
         """The antenna's place in the base frame, if parameters or transforms give it."""
-        settings, newest = self._window.settings, self.input.feed.newest
+        settings, newest = self._window.settings, self._feed.newest
         given_m = settings.antenna_x_m, settings.antenna_y_m, settings.antenna_z_m
         if any(given_m):
             return given_m
-        return self.input.feed.antenna_m(newest) if newest else None
+        return self._feed.antenna_m(newest) if newest else None
 
     @property
     def has_begun(self) -> bool:
         """Whether the poses are ours to publish. Until then not even the base's name is known."""
         return self._last is not None
 
-    def advance(self, until_s: float = math.inf) -> None:
-        """Take in the samples up to a GPS time, and publish a pose for each."""
-        due = list(self.input.feed.take(until_s))
-        stride = math.ceil(len(due) / MOST_POSES)
-        for count, (reading, sample) in enumerate(due, 1):
-            if self._window.add_odometry(sample):
-                self._note(reading, sample)
-                if (len(due) - count) % stride == 0:
-                    self._publish(self._window.pose(), reading, reading.stamp_ns, is_fresh=True)
+    def follow(self, reading: Reading, sample: Odometry, publish: bool) -> None:
+        """Note a sample that the window has just accepted, and publish its pose if asked."""
+        self._note(reading, sample)
+        if publish:
+            self._publish(self._window.pose(), reading, reading.stamp_ns, is_fresh=True)
 
     def stand_in(self, fix: Fix) -> None:
         """Publish the base frame's pose from a fix alone, if the odometry has fallen silent."""
@@ -88,7 +82,7 @@ class Localiser:
         if fix.time_s - sample.time_s > patience_s:
             facing = product(about_z(self._held_rad), reading.orientation)
             pose = pose_of_fix(fix, facing, self.antenna_m or ORIGIN)
-            at_ns = min(max(self.input.feed.clock.stamp_ns(fix.time_s), 0), MAX_STAMP_NS)
+            at_ns = min(max(self._feed.clock.stamp_ns(fix.time_s), 0), MAX_STAMP_NS)
             self._publish(pose, reading, at_ns, is_fresh=False)
 
     def _note(self, reading: Reading, sample: Odometry) -> None:
@@ -107,7 +101,7 @@ class Localiser:
         self.pose = self._steadied(pose, reading) if pose and self._is_sound(pose) else None
         if self.pose and (datum := self._outputs.datum):
             in_map = datum.in_map(self.pose)
-            self._outputs.publish_pose(in_map, stamp_ns, reading.base_frame)
+            self._outputs.publish_pose(in_map, stamp_ns, reading.body_frame)
             if self.transform and is_fresh:
                 self.transform.update(in_map, reading)
         if self.transform:

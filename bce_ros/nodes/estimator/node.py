@@ -18,7 +18,7 @@ from rclpy.duration import Duration
 from rclpy.node import Node
 from std_srvs.srv import Trigger
 
-from bce_ros.errors import BceError, SettingsError
+from bce_ros.errors import BceError
 from bce_ros.estimation.live.window import SlidingWindow
 from bce_ros.estimation.readout import horizontal_sd_m
 from bce_ros.estimation.results import Outcome
@@ -28,11 +28,10 @@ from bce_ros.formats.recording.reader import read_navigation
 from bce_ros.formats.ros.output_messages import Datum
 from bce_ros.gnss.navigation import NavigationRecord
 from bce_ros.gnss.observations import Epoch
-from bce_ros.nodes.estimator.corrections import Corrections
 from bce_ros.nodes.estimator.diagnostics import Diagnostics, Tally
 from bce_ros.nodes.estimator.inbox import Inbox, WaitingEpoch
-from bce_ros.nodes.estimator.localiser import Localiser
-from bce_ros.nodes.estimator.odometry_input import OdometryInput
+from bce_ros.nodes.estimator.inputs import open_inputs, take_due
+from bce_ros.nodes.estimator.inputs.input import Context
 from bce_ros.nodes.estimator.outputs import Outputs
 from bce_ros.nodes.estimator.parameters import LEAST_QUEUE_SIZE, Parameters, declare
 from bce_ros.nodes.estimator.sources import Source
@@ -65,24 +64,14 @@ class EstimatorNode(Node):
         self._outputs = Outputs(self, parameters.frames, self._window.path)
         self._source = Source(self, parameters.source, self._inbox, self._work.trigger, self._fail)
         self._source.set_clues(parameters.date_s, self._file_records)
-        self._diagnostics = Diagnostics(self, parameters.source, self._source, self._inbox)
-        self._localiser: Localiser | None = None
-        if parameters.odometry:
-            odometry = OdometryInput(
-                self, parameters.odometry, parameters.frames.antenna, self._work.trigger, self._fail
-            )
-            self._localiser = Localiser(self, parameters, odometry, self._window, self._outputs)
-            self._diagnostics.localiser = self._localiser
-        self._corrections: Corrections | None = None
-        if topic := parameters.corrections:
-            position_m = parameters.base_position_m
-            self._corrections = Corrections(self, topic, position_m, self._window, self._fail)
-            if self._corrections.listener.topic == self._source.epoch_listener.topic:
-                raise SettingsError(
-                    f"corrections and source both read {self._source.epoch_listener.topic}; "
-                    "give the receiver's own RTCM another topic, with rtcm_topic:="
-                )
-            self._diagnostics.corrections = self._corrections
+        epoch_topic, wake = self._source.epoch_listener.topic, self._work.trigger
+        self._inputs = open_inputs(
+            Context(self, parameters, self._window, self._outputs, epoch_topic, wake, self._fail)
+        )
+        self._listeners = [listener for each in self._inputs for listener in each.listeners]
+        self._diagnostics = Diagnostics(
+            self, parameters.source, self._source, self._inbox, self._inputs
+        )
         self._progress = self.create_publisher(Progress, "~/progress", LATCHED)
         self._set_datum(parameters.datum)
 
@@ -101,15 +90,16 @@ class EstimatorNode(Node):
 
     def _match(self) -> None:
         self._source.match()
-        if self._corrections:
-            self._corrections.listener.match()
-        if self._localiser:
-            self._localiser.input.match()
+        for listener in self._listeners:
+            listener.match()
+
+    def _drain_inputs(self) -> None:
+        for listener in self._listeners:
+            listener.drain()
 
     def _step(self) -> None:
-        """Take in the records that wait, solve the oldest epoch, and follow the odometry."""
-        if self._localiser:  # first, so that no sample overtakes an epoch that came before it
-            self._localiser.input.drain()
+        """Take in the waiting records, solve the oldest epoch, and add the sensors' samples."""
+        self._drain_inputs()  # first, so that no sample overtakes an epoch that came before it
         self._source.drain()
         batches, waiting = self._inbox.take()
         for batch in batches:
@@ -119,23 +109,27 @@ class EstimatorNode(Node):
             self._handle(waiting)
         # Samples keep their turn among the epochs, so that a replay gives the same fixes every
         # time. Once we fall behind, a fresh pose matters more.
-        if self._localiser and (waiting is None or self._inbox.epochs >= LEAST_QUEUE_SIZE):
-            self._follow_odometry(self._localiser, math.inf)
+        if waiting is None or self._inbox.epochs >= LEAST_QUEUE_SIZE:
+            self._add_samples(math.inf)
         if batches or waiting is not None:
             self._publish_progress()
-        if self._inbox or (self._localiser and waiting is not None):
+        if self._inbox or (self._inputs and waiting is not None):
             self._work.trigger()
 
-    def _follow_odometry(self, localiser: Localiser, until_s: float) -> None:
+    def _add_samples(self, until_s: float) -> None:
+        """Give the window the samples up to a GPS time, and let it work on a pending refit."""
         refits = self._window.status.refits
         try:
-            localiser.advance(until_s)
+            for due in take_due(self._inputs, until_s):
+                if self._window.add(due.sample) and due.on_accepted:
+                    due.on_accepted()
             self._window.catch_up()
             if self._window.status.refits > refits:
                 self._outputs.publish_refit(self._window, *self._solved_at)
         except Exception as error:  # no message may end the node
-            self._fail("cannot follow the odometry", error)
-        localiser.input.publish_count()
+            self._fail("cannot use a sensor's sample", error)
+        for each in self._inputs:
+            each.acknowledge()
 
     def _handle(self, waiting: WaitingEpoch) -> None:
         started_s = time.perf_counter()
@@ -144,10 +138,10 @@ class EstimatorNode(Node):
         except Exception as error:  # no message may end the node
             self._fail("cannot read an epoch", error)
         else:
-            if localiser := self._localiser:
-                localiser.input.drain()
-                localiser.input.feed.clock.note_epoch(epoch.time_s, stamp_ns, waiting.arrival_ns)
-                self._follow_odometry(localiser, epoch.time_s)
+            self._drain_inputs()
+            for each in self._inputs:
+                each.note_epoch(epoch, stamp_ns, waiting.arrival_ns)
+            self._add_samples(epoch.time_s)
             try:
                 self._solve(epoch, stamp_ns if stamp_ns > 0 else waiting.arrival_ns)
             except Exception as error:
@@ -161,16 +155,14 @@ class EstimatorNode(Node):
     def _solve(self, epoch: Epoch, stamp_ns: int) -> None:
         tally, window = self._tally, self._window
         refits, self._solved_at = window.status.refits, (epoch.time_s, stamp_ns)
-        if self._corrections:
-            self._corrections.before(epoch)
         tally.fix = fix = window.update(epoch)
         tally.status, self._silent = window.status, False
         tally.rejected += tally.status.outcome in (Outcome.OUT_OF_ORDER, Outcome.BAD_TIME)
         if fix is not None:
-            localiser = self._localiser
-            self._outputs.publish_fix(fix, stamp_ns, not (localiser and localiser.has_begun))
-            if localiser:
-                localiser.stand_in(fix)
+            with_pose = not any(each.publishes_pose for each in self._inputs)
+            self._outputs.publish_fix(fix, stamp_ns, with_pose)
+            for each in self._inputs:
+                each.note_fix(fix)
             tally.fixes += 1
             tally.horizontal_sd_m = horizontal_sd_m(fix)
         elif tally.status.outcome is not Outcome.OUT_OF_ORDER:  # the last fix still holds
@@ -181,8 +173,7 @@ class EstimatorNode(Node):
 
     def _report(self) -> None:
         self._source.drain()  # a backlog is no silence
-        if self._localiser:
-            self._localiser.input.drain()
+        self._drain_inputs()
         if self._diagnostics.silence_s() and not self._silent:
             self._silent, self._tally.horizontal_sd_m, self._tally.fix = True, None, None
             self._outputs.publish_no_fix(self.get_clock().now().nanoseconds)

@@ -22,6 +22,11 @@ from bce_ros.settings import RULES, Rule, Settings
 AUTOMATIC_DATUM = "auto"
 MAX_DATUM_HEIGHT_M = 100_000.0
 
+# Each names the topic of one of `inputs.INPUTS`.
+TOPIC_PARAMETERS = {
+    "odometry": "Topic of the robot's nav_msgs/Odometry.",
+    "corrections": "Topic of a base station's RTCM 3, as from NTRIP.",
+}
 _OWN: dict[str, tuple[Any, Rule]] = {
     "source": ("observations", Rule("Where the measurements come from.", tuple(TOPICS))),
     "navigation_files": (
@@ -44,8 +49,7 @@ _OWN: dict[str, tuple[Any, Rule]] = {
     ),
     "frame_id": (Frames.antenna, Rule("Frame of the antenna.")),
     "map_frame": (Frames.map, Rule("Frame whose axes point east, north and up at the datum.")),
-    "odometry": ("", Rule("Topic of the robot's nav_msgs/Odometry. Empty for none.")),
-    "corrections": ("", Rule("Topic of a base station's RTCM 3, as from NTRIP. Empty for none.")),
+    **{name: ("", Rule(f"{text} Empty for none.")) for name, text in TOPIC_PARAMETERS.items()},
     "base_position": (
         "",
         Rule(
@@ -93,9 +97,8 @@ class Parameters:
     datum: tuple[float, ...] | None
     frames: Frames
     queue_size: int
-    odometry: str
+    topics: dict[str, str]  # by the names of `TOPIC_PARAMETERS`; empty for a sensor that is off
     broadcast: Broadcast
-    corrections: str
     base_position_m: Position | None
 
     @classmethod
@@ -111,13 +114,15 @@ class Parameters:
                 _frame("frame_id", values["frame_id"]), _frame("map_frame", values["map_frame"])
             ),
             _number("queue_size", values["queue_size"]),
-            _of_type("odometry", values["odometry"], str, "the name of a topic"),
+            {
+                name: _of_type(name, values[name], str, "the name of a topic")
+                for name in TOPIC_PARAMETERS
+            },
             Broadcast(
                 _of_type("publish_tf", values["publish_tf"], bool, "true or false"),
                 _of_type("planar_tf", values["planar_tf"], bool, "true or false"),
                 _number("transform_tolerance_s", values["transform_tolerance_s"]),
             ),
-            _of_type("corrections", values["corrections"], str, "the name of a topic"),
             _base_position(values["base_position"]),
         )
 

@@ -17,7 +17,7 @@ from rclpy.parameter import Parameter
 
 from bce_ros.errors import SettingsError
 from bce_ros.formats.recording.reader import Recording
-from bce_ros.nodes.estimator.odometry_input import COUNT_TOPIC, COUNT_TYPE
+from bce_ros.nodes.counts import COUNT_TYPE, count_name
 from bce_ros.nodes.estimator.parameters import LEAST_QUEUE_SIZE, path_list
 from bce_ros.nodes.message_factory import message_class
 from bce_ros.nodes.qos import LATCHED
@@ -73,7 +73,7 @@ class EstimatorLink:
 
     def connect_odometry(self, publisher: Any) -> None:
         """Wait until the estimator listens to the odometry too."""
-        count_topic = f"{self._name}/{COUNT_TOPIC}"
+        count_topic = f"{self._name}/{count_name('odometry')}"
         self._node.create_subscription(
             message_class(COUNT_TYPE), count_topic, self._hear_samples, LATCHED
         )

@@ -77,7 +77,7 @@ def read_bag_odometry(
     if last_s == -math.inf or not feed.newest:
         raise InputError(f"{name}: none of the messages can be used")
     if static and feed.antenna_m(feed.newest) is None:
-        frames = printable(f"{feed.newest.base_frame} to {antenna_frame}")
+        frames = printable(f"{feed.newest.body_frame} to {antenna_frame}")
         notes.warn(
             f"{name}: no static transform leads from {frames}; --frame-id names the antenna's "
             "frame, and --antenna-x-m and the like give its place"

@@ -1,0 +1,24 @@
+"""The sensors that the node takes beside the receiver: one module each."""
+
+from __future__ import annotations
+
+import heapq
+from collections.abc import Iterator
+from operator import attrgetter
+
+from bce_ros.nodes.estimator.inputs.base_station import BaseStationInput
+from bce_ros.nodes.estimator.inputs.input import Context, Due, Input
+from bce_ros.nodes.estimator.inputs.odometry import OdometryInput
+
+# In the order of their findings on /diagnostics.
+INPUTS: tuple[type[Input], ...] = (BaseStationInput, OdometryInput)
+
+
+def open_inputs(context: Context) -> list[Input]:
+    """Subscribe to the sensors whose topics are set. Raises SettingsError for a bad topic."""
+    return [kind(context) for kind in INPUTS if context.parameters.topics[kind.parameter]]
+
+
+def take_due(inputs: list[Input], until_s: float) -> Iterator[Due]:
+    """Remove and yield every input's samples up to a GPS time, merged by time."""
+    return heapq.merge(*(each.take(until_s) for each in inputs), key=attrgetter("time_s"))

@@ -1,0 +1,77 @@
+"""What the node needs of a sensor's input, and what it offers one."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple
+
+from rclpy.node import Node
+
+from bce_ros.estimation.live.window import SlidingWindow
+from bce_ros.estimation.results import Status
+from bce_ros.gnss.fix import Fix
+from bce_ros.gnss.observations import Epoch
+from bce_ros.nodes.estimator.findings import Finding
+from bce_ros.nodes.estimator.listener import Listener
+from bce_ros.nodes.estimator.outputs import Outputs
+from bce_ros.nodes.estimator.parameters import Parameters
+from bce_ros.nodes.estimator.rtcm_listener import RtcmListener
+
+
+@dataclass(frozen=True)
+class Context:
+    """The parts of the node that an input may use."""
+
+    node: Node
+    parameters: Parameters
+    window: SlidingWindow
+    outputs: Outputs
+    epoch_topic: str  # the receiver's, after remapping
+    wake: Callable[[], None]  # schedules a step of the node, which takes the samples that are due
+    fail: Callable[[str, Exception], None]  # reports an error on /diagnostics
+
+
+class Due(NamedTuple):
+    """A sample for `SlidingWindow.add`."""
+
+    time_s: float  # orders it among other sensors' samples; -inf puts it first
+    sample: Any
+    on_accepted: Callable[[], None] | None = None
+
+
+class Input(ABC):
+    """One sensor's way into the node. It queues its samples until the node asks for them."""
+
+    parameter: ClassVar[str]  # the entry of `parameters.TOPIC_PARAMETERS` that turns it on
+
+    def __init__(self, context: Context) -> None:
+        self.context, self.topic = context, context.parameters.topics[self.parameter]
+        self.listeners: list[Listener | RtcmListener] = []  # the node matches and drains these
+
+    @property
+    def publishes_pose(self) -> bool:
+        """Whether it publishes the body's pose, in place of the antenna's at each fix."""
+        return False
+
+    def note_epoch(self, epoch: Epoch, stamp_ns: int, arrival_ns: int) -> None:  # noqa: B027
+        """Note the epoch that is solved next. Its stamp is 0 if it has none."""
+
+    def note_fix(self, fix: Fix) -> None:  # noqa: B027
+        """Note a fix that has just been published."""
+
+    def acknowledge(self) -> None:  # noqa: B027
+        """Tell the publisher, if it listens, that the node has dealt with the due samples."""
+
+    @abstractmethod
+    def take(self, until_s: float) -> Iterable[Due]:
+        """Remove and return the samples that are due up to a GPS time, oldest first."""
+
+    @abstractmethod
+    def findings(self, fix: Fix | None, status: Status) -> Iterable[Finding]:
+        """Return its parts of the summary on /diagnostics, given the last epoch's results."""
+
+    @abstractmethod
+    def values(self, fix: Fix | None) -> dict[str, object]:
+        """Return its key-value pairs on /diagnostics."""
