@@ -1,4 +1,4 @@
-"""`bce benchmark`: measure the project against its targets, and print Markdown."""
+"""`bce benchmark`: measure accuracy, speed and memory on some drives, and print Markdown."""
 
 from __future__ import annotations
 
@@ -9,10 +9,12 @@ from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
+from bce_ros.cli.options import load_yaml
 from bce_ros.errors import SettingsError
 from bce_ros.evaluation.benchmark import baselines, drives, learning, load, odometry, real_time
 from bce_ros.evaluation.benchmark.cases import FAULTS_PROGRAM, MODES, PARTS, Plan
-from bce_ros.evaluation.benchmark.results import Section, markdown
+from bce_ros.evaluation.benchmark.groups import Groups, matching
+from bce_ros.evaluation.benchmark.results import Results, Section, markdown
 from bce_ros.evaluation.benchmark.runs import Bench, find_drives
 from bce_ros.evaluation.benchmark.study import NOT_RUN
 from bce_ros.programs.console import say
@@ -46,6 +48,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="A drive, or a folder of them. Each has input/, truth.csv and optionally epochs.txt.",
     )
     parser.add_argument(
+        "--groups",
+        type=Path,
+        metavar="YAML",
+        help="Patterns for the names of the urban drives, the phones' and each place's. Without "
+        "it, the drives named urban-* are urban, or all of them if none is so named.",
+    )
+    parser.add_argument(
         "--quick",
         action="store_true",
         help="A check of a few minutes, before a commit: every drive's plain scores; time and "
@@ -63,7 +72,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=int,
         default=os.cpu_count() or 1,
         metavar="N",
-        help="Runs at once where time is no target. Default: one per core.",
+        help="Runs at once where time is not measured. Default: one per core.",
     )
     parser.add_argument(
         "--length",
@@ -95,7 +104,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    """Run the sections. A missed target is a result; only a run that fails makes this fail."""
+    """Print the figures and their details. The status is 1 if any run has failed."""
+    results = measure(args)
+    print(markdown(results))
+    return int(bool(results.failures))
+
+
+def measure(args: argparse.Namespace) -> Results:
+    """Run the sections that the arguments choose."""
     defaults = {"sections": SECTIONS, "length": 1.0, "parts": PARTS, "modes": MODES}
     if args.quick:
         defaults |= {"sections": QUICK_SECTIONS, "length": QUICK_LENGTH, "parts": ("plain",)}
@@ -109,19 +125,26 @@ def run(args: argparse.Namespace) -> int:
         raise SettingsError(f"--faults-program: {program} is not a file")
     plan = Plan(args.parts, args.modes, args.keep, program)
     found = list(dict.fromkeys(drive for folder in args.drives for drive in find_drives(folder)))
-    sections = []
+    groups, remarks = Groups(), []
+    if args.groups:
+        groups = Groups.parse(load_yaml(args.groups, "a file of groups"), args.groups)
+    elif not matching(found, groups.urban):
+        groups = Groups(urban=["*"])
+        remarks.append("Every drive counts as urban, as neither its name nor --groups tells.")
+    if args.length != 1:
+        remarks.append(f"The simulated drives had {args.length:g} times their standard length.")
+    sections = {}
     with tempfile.TemporaryDirectory(prefix="bce-benchmark-") as scratch:
-        bench = Bench(found, Path(scratch), args.jobs, args.length, say, plan=plan)
+        bench = Bench(found, Path(scratch), args.jobs, args.length, say, plan=plan, groups=groups)
         bench.most_drives = QUICK_DRIVES if args.quick else None
         for name in filter(args.sections.__contains__, SECTIONS):
             try:
-                sections.append(SECTIONS[name](bench))
+                sections[name] = SECTIONS[name](bench)
             except Exception as error:  # the other sections' results took long to get
                 bench.fail(f"{name}: {type(error).__name__}: {error}")
     if args.quick:
-        sections = [
-            replace(section, targets=[t for t in section.targets if t.comparison != NOT_RUN])
-            for section in sections
-        ]
-    print(markdown(sections, bench.failures, args.length))
-    return int(bool(bench.failures))
+        sections = {
+            name: replace(section, figures=[f for f in section.figures if f.comparison != NOT_RUN])
+            for name, section in sections.items()
+        }
+    return Results(sections, bench.failures, remarks)

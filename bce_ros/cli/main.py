@@ -28,7 +28,7 @@ COMMANDS = {
     "simulate": "Write the RINEX files of a simulated drive.",
     "evaluate": "Compare solutions with a reference trajectory.",
     "compare": "Run several methods on one input, and write tables and figures.",
-    "benchmark": "Measure accuracy, speed and memory against the project's targets.",
+    "benchmark": "Measure accuracy, speed and memory on drives that have a reference.",
 }
 
 

@@ -74,7 +74,7 @@ def settings_from(args: argparse.Namespace) -> Settings:
 
 def read_params_file(path: Path) -> dict[str, Any]:
     """Return the settings in a ROS 2 parameter file, or in a plain YAML mapping of settings."""
-    document = _load_yaml(path)
+    document = load_yaml(path, "a parameter file")
     sections = dict(_node_sections(document))
     parameters = _parameters_of_our_node(sections, path) if sections else document
     for name in map(str, parameters):
@@ -88,7 +88,8 @@ def read_params_file(path: Path) -> dict[str, Any]:
     return values
 
 
-def _load_yaml(path: Path) -> dict[Any, Any]:
+def load_yaml(path: Path, kind: str) -> dict[Any, Any]:
+    """Return a YAML file's mapping, or raise an InputError that says it is not `kind`."""
     import yaml
 
     try:
@@ -100,7 +101,7 @@ def _load_yaml(path: Path) -> dict[Any, Any]:
         cause = getattr(error, "problem", None) or str(error).splitlines()[0]
         raise InputError(f"{place}: not valid YAML: {cause}") from None
     if not isinstance(document, dict):
-        raise InputError(f"{path}: not a parameter file: expected lines of `name: value`")
+        raise InputError(f"{path}: not {kind}: expected lines of `name: value`")
     return document
 
 

@@ -80,9 +80,9 @@ def test_kept_runs_fill_their_rows_without_being_solved_again(tmp_path, capsys):
         return {row[0].strip(): [cell.strip() for cell in row[1:]] for row in rows if row}
 
     first = run(drives[0], "--parts", "plain", "--modes", "live")
-    assert first["Urban score, all, live"][1].endswith(" m")
-    assert first["Urban score, all, batch"][1:4] == ["not measured", "-", "its runs were not made"]
+    assert first["Urban score, all, live"][0].endswith(" m")
+    assert first["Urban score, all, batch"][:2] == ["not measured", "its runs were not made"]
     second = run(*(drive.parent for drive in drives), "--parts")
     partial = second["Urban score, all, live (only 1 of 2 drives were run)"]
     assert partial == first["Urban score, all, live"]
-    assert second["Urban score with odometry, more-drives, live"][1] == "not measured"
+    assert second["Urban score with odometry, more-drives, live"][0] == "not measured"

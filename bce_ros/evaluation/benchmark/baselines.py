@@ -1,4 +1,4 @@
-"""The benchmark's sections with a base: recorded pairs beside RTKLIB, and simulated ones."""
+"""The benchmark's sections with a base station: recorded and simulated pairs."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ import numpy as np
 from bce_ros.arrays import Bools
 from bce_ros.errors import BceError
 from bce_ros.evaluation.benchmark.process import Command, measure, solve_command
-from bce_ros.evaluation.benchmark.results import Section, Target
+from bce_ros.evaluation.benchmark.results import Figure, Section
 from bce_ros.evaluation.benchmark.rtklib_rtk import PROGRAMS, rtk_command
 from bce_ros.evaluation.benchmark.runs import BATCH, LIVE, RTKLIB, Bench, Solver
 from bce_ros.evaluation.statistics import CHI2_95_2D, horizontal_errors, summarise
@@ -27,15 +27,8 @@ from bce_ros.gnss.fix import Quality
 from bce_ros.simulation.scenario import Scenario
 
 SIBLING = "baselines"  # the folder of pairs, beside that of the drives
-LIVE_SCORE_M = {
-    "nagoya-static-mosaic": 0.02,
-    "kamakura-2021-mosaic": 0.03,
-    "galway-2018-static-m8p": 0.15,
-    "galway-2018-walk-m8p": 0.5,
-}
 WRONG_M = 0.15  # a fixed position that is further off has wrong integers
 REFERENCE_M = 0.02  # a recorded reference's own error, as the radius of its 95 % circle
-SAME_SCORE_M = 0.001  # the references resolve no smaller difference
 SIMULATED_S = 400.0
 SIMULATED = {
     "open sky, 2 km": Scenario(surroundings="open", receiver="low", base_distance_m=2e3),
@@ -50,7 +43,7 @@ SIMULATED = {
 }
 
 
-class Figures(NamedTuple):
+class Scores(NamedTuple):
     """Of one solver on one pair. Shares are in per cent."""
 
     score_mm: float = math.nan
@@ -61,36 +54,37 @@ class Figures(NamedTuple):
 
 
 HEADER = ["Pair", "Solver", "Score mm", "Inside %", "Fixed %", "Wrong %", "Seconds"]
-Results = dict[tuple[Path, Solver], Figures]
+Runs = dict[tuple[Path, Solver], Scores]
 
 
 def recorded(bench: Bench) -> Section:
-    """Score the default method with a real base, in batch and live, beside RTKLIB."""
+    """Score the default method with a real base station, in batch and live, beside RTKLIB."""
     pairs = _pairs(bench.drives)
     results = _run_all(bench, pairs, REFERENCE_M, jobs=1)  # one at a time, as they are timed
-    targets = []
+    figures, excess_mm = [], []
     for pair in pairs:
-        live_m, batch_m = (results[pair, solver].score_mm / 1000 for solver in (LIVE, BATCH))
-        rival_m = results.get((pair, RTKLIB), Figures()).score_mm / 1000
+        live_mm, batch_mm = (results[pair, solver].score_mm for solver in (LIVE, BATCH))
+        rival_m = results.get((pair, RTKLIB), Scores()).score_mm / 1000
         beside = "" if math.isnan(rival_m) else f"RTKLIB {rival_m:.3f} m"
-        limits_m = {"live": LIVE_SCORE_M.get(pair.name), "batch": round(live_m + SAME_SCORE_M, 3)}
-        targets += [
-            Target(f"With a base, {pair.name}, {mode}", score_m, "m", -math.inf, limit_m, beside)
-            for (mode, limit_m), score_m in zip(limits_m.items(), (live_m, batch_m), strict=True)
-            if limit_m is not None
-        ]
+        for mode, score_mm in ("live", live_mm), ("batch", batch_mm):
+            figures.append(
+                Figure(f"With a base station, {pair.name}, {mode}", score_mm / 1e3, "m", beside)
+            )
+        excess_mm.append(batch_mm - live_mm)
+    worst_mm = float(np.max(excess_mm or [math.nan]))
+    figures.append(Figure("With a base station: batch score less live, worst pair", worst_mm, "mm"))
     about = (
         f"Wrong is the share of the fixed positions that are over {WRONG_M} m off. Inside allows "
         f"for the reference's own {REFERENCE_M} m. RTKLIB is its forward kinematic solution."
     )
     ours_s, theirs_s = (
-        sum(results.get((pair, solver), Figures()).wall_s for pair in pairs) or math.nan
+        sum(results.get((pair, solver), Scores()).wall_s for pair in pairs) or math.nan
         for solver in (LIVE, RTKLIB)
     )
-    figure, beside = "With a base: whole-process time over RTKLIB's, live", f"{ours_s:.1f} s"
-    targets.append(Target(figure, ours_s / theirs_s, "times", at_most=5, comparison=beside))
-    targets += _honesty(results, "With a base")
-    return Section("With a base", about, HEADER, _rows(results), targets)
+    name = "With a base station: whole-process time over RTKLIB's, live"
+    figures.append(Figure(name, ours_s / theirs_s, "times", f"{ours_s:.1f} s"))
+    figures += _integrity(results, "With a base station")
+    return Section("With a base station", about, HEADER, _rows(results), figures)
 
 
 def simulated(bench: Bench) -> Section:
@@ -103,44 +97,44 @@ def simulated(bench: Bench) -> Section:
         write_drive(Drive(replace(scenario, duration_s=SIMULATED_S * bench.length)), pair)
     results = _run_all(bench, pairs, 0.0, bench.jobs)
     about = "Simulated, on one band. At the zero baseline, both receiver grades share one antenna."
-    targets = _honesty(results, "With a simulated base")
-    return Section("With a simulated base", about, HEADER, _rows(results), targets)
+    figures = _integrity(results, "With a simulated base station")
+    return Section("With a simulated base station", about, HEADER, _rows(results), figures)
 
 
 def _pairs(drives: list[Path]) -> list[Path]:
-    """Return the drives that have a base, or else those in the sibling of their folder."""
+    """Return the drives that have a base station, or else those in the sibling of their folder."""
     for folders in drives, sorted((drives[0].parent.parent / SIBLING).glob("*")):
         if pairs := [folder for folder in folders if (folder / "base").is_dir()]:
             return pairs
     return []
 
 
-def _honesty(results: Results, title: str) -> list[Target]:
-    ours = [each for (_, solver), each in results.items() if solver != RTKLIB] or [Figures()]
-    worst, least = Figures(*np.max(ours, axis=0)), Figures(*np.min(ours, axis=0))
+def _integrity(results: Runs, title: str) -> list[Figure]:
+    ours = [each for (_, solver), each in results.items() if solver != RTKLIB] or [Scores()]
+    worst, least = Scores(*np.max(ours, axis=0)), Scores(*np.min(ours, axis=0))
     return [
-        Target(f"{title}: fixed but wrong, worst pair", worst.wrong, "%", at_most=0.5),
-        Target(f"{title}: inside the 95 % ellipse, worst pair", least.inside, "%", at_least=88),
+        Figure(f"{title}: fixed but wrong, worst pair", worst.wrong, "%"),
+        Figure(f"{title}: inside the 95 % ellipse, worst pair", least.inside, "%"),
     ]
 
 
-def _rows(results: Results) -> list[list[Cell]]:
-    return [[pair.name, solver.title, *figures] for (pair, solver), figures in results.items()]
+def _rows(results: Runs) -> list[list[Cell]]:
+    return [[pair.name, solver.title, *scores] for (pair, solver), scores in results.items()]
 
 
-def _run_all(bench: Bench, pairs: list[Path], reference_m: float, jobs: int) -> Results:
-    def run(job: tuple[Path, Solver]) -> Figures:
+def _run_all(bench: Bench, pairs: list[Path], reference_m: float, jobs: int) -> Runs:
+    def run(job: tuple[Path, Solver]) -> Scores:
         pair, solver = job
         try:
             with tempfile.TemporaryDirectory(dir=bench.scratch) as folder:
                 command, output = _command(solver, pair, Path(folder))
                 wall_s = measure(command).wall_s
-                figures = _score(output, pair, reference_m)._replace(wall_s=wall_s)
+                scores = _score(output, pair, reference_m)._replace(wall_s=wall_s)
         except BceError as error:
-            bench.fail(f"{solver.title} with a base on {pair.name}: {error}")
-            return Figures()
-        bench.say(f"{solver.title} with a base on {pair.name}: {figures.score_mm:.0f} mm")
-        return figures
+            bench.fail(f"{solver.title} with a base station on {pair.name}: {error}")
+            return Scores()
+        bench.say(f"{solver.title} with a base station on {pair.name}: {scores.score_mm:.0f} mm")
+        return scores
 
     runs = list(product(pairs, [BATCH, LIVE, *[RTKLIB] * all(map(shutil.which, PROGRAMS))]))
     with ThreadPoolExecutor(jobs) as pool:
@@ -156,13 +150,13 @@ def _command(solver: Solver, pair: Path, folder: Path) -> tuple[Command, Path]:
     return solve_command([pair / "input"], folder / "out.csv", *flags), folder / "out.csv"
 
 
-def _score(solution: Path, pair: Path, reference_m: float) -> Figures:
+def _score(solution: Path, pair: Path, reference_m: float) -> Scores:
     times = read_times(pair / "epochs.txt") if (pair / "epochs.txt").exists() else None
     track = read_track(solution)
     errors = horizontal_errors(track, read_track(pair / "truth.csv"), times)
     allowed = errors.covariance_m2 + np.eye(2) * reference_m**2 / CHI2_95_2D
     fixed = _is_fixed(solution)[np.searchsorted(track.time_s, errors.time_s)]
-    return Figures(
+    return Scores(
         1000 * summarise(errors).score,
         100 * float(replace(errors, covariance_m2=allowed).inside.mean()),
         100 * float(fixed.mean()),

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from bce_ros.evaluation.benchmark.process import Cost, in_fresh_process, measure, solve_command
-from bce_ros.evaluation.benchmark.results import Section, Target
+from bce_ros.evaluation.benchmark.results import Figure, Section
 from bce_ros.evaluation.benchmark.runs import Bench
 from bce_ros.evaluation.tables import Cell
 from bce_ros.formats.notes import Notes
@@ -20,8 +20,6 @@ from bce_ros.simulation.scenario import Scenario
 
 MEMORY_S = 10 * 3600.0
 SHORT_BATCH_S, START_UP_S = 1800.0, 10.0
-FLAT_PERCENT = 5  # an allocator's own drift is smaller; a leak of 200 bytes an epoch is larger
-LINEAR_TIMES = 11  # ten, and a margin for the caches
 BASE_DISTANCE_M = 2000.0
 READING_REPEATS = 3
 
@@ -33,15 +31,15 @@ def memory(bench: Bench) -> Section:
     tenths = np.array_split(np.array(cost.resident_mb), 10)
     resident_mb = [float(np.median(part)) if len(part) else math.nan for part in tenths]
     growth = 100 * (resident_mb[-1] / resident_mb[1] - 1)  # the first tenth holds the start-up
-    name = f"Memory, live with odometry and a base, {duration_s / 3600:g} simulated hours"
+    name = f"Memory, live with odometry and a base station, {duration_s / 3600:g} simulated hours"
     return Section(
         "Memory",
         "Median resident memory in each tenth of the run, in MB, for a simulated drive at 1 Hz.",
         [str(tenth) for tenth in range(1, 11)],
         [resident_mb],
         [
-            Target(f"{name}: peak", cost.peak_mb, "MB", at_most=200),
-            Target(f"{name}: growth after the first fifth", growth, "%", at_most=FLAT_PERCENT),
+            Figure(f"{name}: peak", cost.peak_mb, "MB"),
+            Figure(f"{name}: growth after the first fifth", growth, "%"),
         ],
     )
 
@@ -56,7 +54,7 @@ def scaling(bench: Bench) -> Section:
         "memory": _ratio(long.peak_mb - base.peak_mb, short.peak_mb - base.peak_mb),
     }
     per_epoch_kb = 1e3 * _ratio(long.peak_mb - base.peak_mb, durations_s[2] - START_UP_S)
-    each = Target("Batch memory for each epoch, simulated", per_epoch_kb, "kB", at_most=50)
+    each = Figure("Batch memory for each epoch, simulated", per_epoch_kb, "kB")
     return Section(
         "Long recordings, batch",
         "A simulated drive at 1 Hz. The first row is the cost of starting, which would hide "
@@ -64,12 +62,7 @@ def scaling(bench: Bench) -> Section:
         ["Epochs", "Time s", "Peak memory MB"],
         [[round(s), cost.wall_s, cost.peak_mb] for s, cost in zip(durations_s, costs, strict=True)],
         [
-            Target(
-                f"Batch {name} at ten times the length, simulated",
-                times,
-                "times",
-                at_most=LINEAR_TIMES,
-            )
+            Figure(f"Batch {name} at ten times the length, simulated", times, "times")
             for name, times in growth.items()
         ]
         + [each],
@@ -84,19 +77,19 @@ def reading(bench: Bench) -> Section:
             paths = file.source.path, smallest.get(file.version[0], file.source.path)
             smallest[file.version[0]] = min(paths, key=lambda path: path.stat().st_size)
     rows: list[list[Cell]] = []
-    targets = []
+    figures = []
     for version, path in sorted(smallest.items()):
         bench.say(f"reading {path.name}")
         ours_s, theirs_s = in_fresh_process(_time_readers, path)
         rows.append([path.name, version, path.stat().st_size / 1e6, 1e3 * ours_s, 1e3 * theirs_s])
         figure = f"Reading RINEX {version} observations: faster than georinex by"
-        targets.append(Target(figure, theirs_s / ours_s, "times", at_least=30))
+        figures.append(Figure(figure, theirs_s / ours_s, "times"))
     header = ["File", "RINEX", "MB", "Ours ms", "georinex.load ms"]
-    return Section("Reading", "Time to read every epoch, without imports.", header, rows, targets)
+    return Section("Reading", "Time to read every epoch, without imports.", header, rows, figures)
 
 
 def _solve_simulated(bench: Bench, duration_s: float, live: bool = False) -> Cost:
-    """Solve a drive in batch on its own, or live with odometry and a base."""
+    """Solve a drive in batch on its own, or live with odometry and a base station."""
     bench.say(f"simulating and solving {duration_s:g} s{' live' * live}")
     scenario = Scenario(duration_s=duration_s, base_distance_m=BASE_DISTANCE_M if live else None)
     with tempfile.TemporaryDirectory(dir=bench.scratch) as name:
@@ -111,7 +104,7 @@ def _ratio(long: float, short: float) -> float:
 
 
 def _simulate(scenario: Scenario, folder: Path) -> tuple[list[Path], list[str]]:
-    """Return the receiver's files, and the flags for the odometry and any base."""
+    """Return the receiver's files, and the flags for the odometry and any base station."""
     from bce_ros.simulation import files
     from bce_ros.simulation.drive import Drive
 

@@ -3,21 +3,21 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
 
 from bce_ros.evaluation.benchmark.cases import Case
 from bce_ros.evaluation.benchmark.drives import ABOUT_SCORES, geometric_mean
-from bce_ros.evaluation.benchmark.results import Section, Target
+from bce_ros.evaluation.benchmark.groups import matching
+from bce_ros.evaluation.benchmark.results import Figure, Section
 from bce_ros.evaluation.benchmark.runs import Bench
 from bce_ros.evaluation.benchmark.study import (
     BATCH,
     HEADER,
-    LEAST_INSIDE,
     LIVE,
-    Figures,
+    ByDrive,
     Result,
     Study,
     cells,
@@ -35,8 +35,6 @@ FAULTS = [
     for fault in ("spin", "stuck", "half", "twist", "silent", "miscalibrated")
 ]
 TUNNELS = Case("live", "tunnels", odometry=True)
-URBAN_SCORE_M = {"drives": 3.4, "more-drives": 6.5}  # live, by the name of the drives' folder
-PHONES = ("-mi8", "-note8", "-p40pro", "-pixel4", "-phone")  # how their drives' names end
 MORE_HEADER = (
     *("Over no odometry", "With heading %", "Heading 95 % deg", "Heading inside %"),
     *("Tunnels", "Least bridged s", "Median growth %", "Worst growth %", "Bridged inside %"),
@@ -53,10 +51,11 @@ def odometry(bench: Bench) -> Section:
     drives = bench.few([drive for drive in bench.drives if (drive / "odometry.csv").exists()])
     cases = [LIVE, FUSED[LIVE], BATCH, FUSED[BATCH], *FAULTS, TUNNELS]
     study = Study(bench, dict.fromkeys(cases, drives))
-    targets = [
+    with_heading = [drive for drive in drives if (drive / "heading.csv").exists()]
+    figures = [
         *_scores(study, [drive for drive in drives if drive in bench.urban]),
         *_each_drive(study, drives),
-        *_headings(study, [drive for drive in drives if (drive / "heading.csv").exists()]),
+        *_headings(study, with_heading, bench.groups.phones),
         *_tunnels(study, drives),
     ]
     rows: list[list[Cell]] = []
@@ -70,10 +69,10 @@ def odometry(bench: Bench) -> Section:
             ]
             more += _tunnel_figures(_crossings(result))
             rows.append([drive.name, case.title, *cells(result.summary), *more])
-    return Section("Odometry", ABOUT, [*HEADER, *MORE_HEADER], rows, targets)
+    return Section("Odometry", ABOUT, [*HEADER, *MORE_HEADER], rows, figures)
 
 
-def _scores(study: Study, urban: list[Path]) -> Iterator[Target]:
+def _scores(study: Study, urban: list[Path]) -> Iterator[Figure]:
     for plain, fused in FUSED.items():
         for folder in dict.fromkeys(drive.parent for drive in urban):
             own = [drive for drive in urban if drive.parent == folder]
@@ -84,51 +83,49 @@ def _scores(study: Study, urban: list[Path]) -> Iterator[Target]:
                 own,
                 geometric_mean,
                 "m",
-                at_most=URBAN_SCORE_M.get(folder.name, math.inf) if plain == LIVE else math.inf,
-                comparison=f"{without.value:.2f} m without{without.figure}" * (without.value > 0),
+                comparison=f"{without.value:.2f} m without{without.caveat}" * (without.value > 0),
             )
 
 
-def _each_drive(study: Study, drives: list[Path]) -> Iterator[Target]:
+def _each_drive(study: Study, drives: list[Path]) -> Iterator[Figure]:
     for plain, fused in FUSED.items():
         figure = f"With odometry over without, worst drive, {plain.mode}"
         over = ratios(study.of(fused), study.of(plain))
-        yield row(figure, over, drives, max, "times", at_most=1.1)
+        yield row(figure, over, drives, max, "times")
         figure = f"With odometry, inside the 95 % ellipse, worst drive, {plain.mode}"
-        yield row(figure, study.of(fused, "inside"), drives, min, "%", LEAST_INSIDE)
+        yield row(figure, study.of(fused, "inside"), drives, min, "%")
     for fault in FAULTS:
         figure = f"Odometry fault {fault.detail} over no odometry, worst drive"
         over = ratios(study.of(fault), study.of(LIVE))
-        yield row(figure, over, drives, max, "times", at_most=1.2)
+        yield row(figure, over, drives, max, "times")
 
 
-def _headings(study: Study, drives: list[Path]) -> Iterator[Target]:
-    def column(at: int) -> Figures:
+def _headings(study: Study, drives: list[Path], phone_patterns: Sequence[str]) -> Iterator[Figure]:
+    def column(at: int) -> ByDrive:
         return study.of(FUSED[LIVE], lambda result, drive: _heading(result, drive)[at])
 
-    phones = [drive for drive in drives if drive.name.endswith(PHONES)]
+    phones = matching(drives, phone_patterns)
     others = [drive for drive in drives if drive not in phones]
-    yield row("Fixes with a heading, worst drive", column(0), drives, min, "%", 90)
-    for kind, own, limit_deg in ("receiver", others, 3), ("phone", phones, 6):
+    yield row("Fixes with a heading, worst drive", column(0), drives, min, "%")
+    for kind, own in ("receiver", others), ("phone", phones):
         figure = f"Heading error, 95th percentile, worst {kind}"
-        yield row(figure, column(1), own, max, "deg", at_most=limit_deg)
+        yield row(figure, column(1), own, max, "deg")
     figure = "Heading inside its 95 % interval, worst drive"
-    yield row(figure, column(2), drives, min, "%", LEAST_INSIDE)
+    yield row(figure, column(2), drives, min, "%")
 
 
-def _tunnels(study: Study, drives: list[Path]) -> Iterator[Target]:
+def _tunnels(study: Study, drives: list[Path]) -> Iterator[Figure]:
     counts = study.of(TUNNELS, lambda result, _: len(result.tunnels_s))
     crossings = [each for result in study.results.values() for each in _crossings(result)]
     _, _, median, worst, inside = _tunnel_figures(crossings)
 
-    def pooled(figure: str, value: float, at_least: float, at_most: float) -> Target:
-        figure = f"After {TUNNEL_S:g} s without satellites: {figure}"
-        return row(figure, counts, drives, lambda _: value, "%", at_least, at_most, note)
+    def pooled(name: str, value: float) -> Figure:
+        name = f"After {TUNNEL_S:g} s without satellites: {name}"
+        return row(name, counts, drives, lambda _: value, "%", f"{len(crossings)} tunnels")
 
-    note = f"{len(crossings)} tunnels"
-    yield pooled("error's growth over the distance, median", median, -math.inf, 2)
-    yield pooled("error's growth over the distance, worst", worst, -math.inf, 2)
-    yield pooled("bridged fixes inside the 95 % ellipse", inside, LEAST_INSIDE, math.inf)
+    yield pooled("error's growth over the distance, median", median)
+    yield pooled("error's growth over the distance, worst", worst)
+    yield pooled("bridged fixes inside the 95 % ellipse", inside)
 
 
 def _heading(result: Result, drive: Path) -> list[float]:

@@ -14,7 +14,7 @@ import numpy as np
 
 from bce_ros.arrays import Floats
 from bce_ros.evaluation.benchmark.process import in_fresh_process, measure
-from bce_ros.evaluation.benchmark.results import Section, Target
+from bce_ros.evaluation.benchmark.results import Figure, Section
 from bce_ros.evaluation.benchmark.runs import Bench
 from bce_ros.gnss.observations import Epoch
 from bce_ros.settings import Settings
@@ -41,16 +41,16 @@ def real_time(bench: Bench) -> Section:
         ["Epochs", "Satellites used", "Mean ms", "Median ms", "99 % ms", "Maximum ms"],
         [[len(update_ms), used, float(update_ms.mean()), median_ms, p99_ms, longest_ms]],
         [
-            Target(f"{name}: share of one core", float(busy), "%", at_most=100),
-            Target(f"{name}: 99th-percentile epoch", p99_ms, "ms", at_most=100),
-            Target(f"{name}: that over the median epoch", p99_ms / median_ms, "times", at_most=4),
+            Figure(f"{name}: share of one core", float(busy), "%"),
+            Figure(f"{name}: 99th-percentile epoch", p99_ms, "ms"),
+            Figure(f"{name}: that over the median epoch", p99_ms / median_ms, "times"),
         ],
     )
 
 
 def latency(bench: Bench) -> Section:
     """Time the way from an odometry message to its pose, through the real node."""
-    duration_s, rows, targets = LATENCY_S * bench.length, [], []
+    duration_s, rows, figures = LATENCY_S * bench.length, [], []
     has_ros = bool(find_spec("rclpy") and find_spec("nav_msgs"))
     for rate_hz in LATENCY_RATES_HZ:
         delays_ms = _delays_ms(bench, rate_hz, duration_s) if has_ros else np.zeros(0)
@@ -58,7 +58,7 @@ def latency(bench: Bench) -> Section:
         rows.append([rate_hz, len(delays_ms), *spread])
         figure = f"Odometry in to pose out, receiver at {rate_hz:g} Hz, simulated: 99th percentile"
         why = "" if has_ros else "ROS 2 is not installed"
-        targets.append(Target(figure, spread[1], "ms", at_most=10, comparison=why))
+        figures.append(Figure(figure, spread[1], "ms", why))
     return Section(
         "Latency",
         f"A simulated drive of {duration_s:g} s, played in real time with odometry at "
@@ -66,7 +66,7 @@ def latency(bench: Bench) -> Section:
         "first third, in which the window fills, is left out. Refits are included.",
         ["Receiver Hz", "Poses", "Median ms", "99 % ms", "Maximum ms"],
         rows,
-        targets,
+        figures,
     )
 
 

@@ -7,64 +7,64 @@ import os
 import platform
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 
-from bce_ros.evaluation.tables import MISSING, Cell, markdown_table
+from bce_ros.evaluation.tables import Cell, markdown_table
+
+HEADER = ("Figure", "Measured", "For comparison")
 
 
 @dataclass(frozen=True)
-class Target:
-    """A measured figure and the range in which it should lie. NaN was not measured."""
+class Figure:
+    """One number that sums up some runs. NaN was not measured."""
 
-    figure: str
+    name: str
     value: float
     unit: str = ""
-    at_least: float = -math.inf
-    at_most: float = math.inf
     comparison: str = ""
+    caveat: str = ""  # follows the name, if the value rests on fewer runs than it should
 
-    def cells(self) -> list[Cell]:
-        """Return the row of the table of targets."""
-        if self.at_least == -math.inf:
-            wanted = f"at most {self.at_most:g}"
-        elif self.at_most == math.inf:
-            wanted = f"at least {self.at_least:g}"
-        else:
-            wanted = f"{self.at_least:g} to {self.at_most:g}"
-        measured, met = "not measured", MISSING
-        if not math.isnan(self.value):
-            measured = f"{self.value:.2f} {self.unit}".strip()
-            met = "yes" if self.at_least <= self.value <= self.at_most else "NO"
-        if (self.at_least, self.at_most) == (-math.inf, math.inf):
-            return [self.figure, "none", measured, MISSING, self.comparison]
-        return [self.figure, f"{wanted} {self.unit}".strip(), measured, met, self.comparison]
+    def cells(self) -> list[str]:
+        """Return its row under `HEADER`."""
+        measured = f"{self.value:.2f} {self.unit}".strip()
+        measured = "not measured" if math.isnan(self.value) else measured
+        return [self.name + self.caveat, measured, self.comparison]
 
 
 @dataclass(frozen=True)
 class Section:
-    """Rows for the table of targets, and the details behind them."""
+    """Some figures, and the table of details behind them."""
 
     title: str
     about: str
     header: Sequence[str]
     rows: Sequence[Sequence[Cell]]
-    targets: Sequence[Target] = field(default_factory=tuple)
+    figures: Sequence[Figure] = ()
 
 
-def markdown(sections: Sequence[Section], failures: Sequence[str], length: float) -> str:
-    """Return the table of targets, followed by each section's details."""
-    targets = [target.cells() for section in sections for target in section.targets]
-    parts = ["## Targets", _machine()]
-    if length != 1:
-        parts.append(f"The simulated drives had {length:g} times their standard length.")
-    if targets:
-        parts.append(
-            markdown_table(["Figure", "Target", "Measured", "Met", "For comparison"], targets)
-        )
-    if failures:
-        parts += ["## Failed runs", markdown_table(["Run"], [[failure] for failure in failures])]
-    for section in sections:
+@dataclass(frozen=True)
+class Results:
+    """All that a benchmark has found."""
+
+    sections: dict[str, Section]  # by their names on the command line
+    failures: Sequence[str]
+    remarks: Sequence[str]  # on how it departed from a standard run
+
+    @property
+    def figures(self) -> list[Figure]:
+        """Those of all sections."""
+        return [figure for section in self.sections.values() for figure in section.figures]
+
+
+def markdown(results: Results, table: str | None = None) -> str:
+    """Return the figures, or `table` in their place, followed by each section's details."""
+    parts = ["## Figures", _machine(), *results.remarks]
+    if figures := results.figures:
+        parts.append(table or markdown_table(HEADER, [figure.cells() for figure in figures]))
+    if results.failures:
+        parts += ["## Failed runs", markdown_table(["Run"], [[run] for run in results.failures])]
+    for section in results.sections.values():
         parts += [
             f"## {section.title}",
             section.about,

@@ -15,13 +15,13 @@ from typing import NamedTuple
 from bce_ros.arrays import Floats
 from bce_ros.errors import BceError, InputError
 from bce_ros.evaluation.benchmark.cases import Plan
+from bce_ros.evaluation.benchmark.groups import Groups, matching
 from bce_ros.evaluation.benchmark.process import Command, Cost, measure, solve_command
 from bce_ros.evaluation.statistics import HEADINGS, Summary, horizontal_errors, summarise
 from bce_ros.formats.notes import Notes
 from bce_ros.formats.recording.file_kinds import Kind, find_inputs
 from bce_ros.formats.solutions.reader import read_times, read_track
 
-URBAN_PREFIXES = ("berlin-", "hk-", "urban-")  # any other drive counts as open sky
 RTKLIB_PROGRAM = "rnx2rtkp"
 # Single-point positioning with all our systems. The phase errors, from which RTKLIB scales the
 # code's, are raised because its residual test otherwise rejects most urban epochs.
@@ -67,13 +67,14 @@ class Bench:
     say: Callable[[str], None] = print
     failures: list[str] = field(default_factory=list)
     plan: Plan = field(default_factory=Plan)  # of the sections that solve in process
+    groups: Groups = field(default_factory=Groups)
     most_drives: int | None = None  # in the sections that take long for each
     _scores: dict[tuple[Solver, Path], Summary] = field(default_factory=dict)
 
     @property
     def urban(self) -> list[Path]:
         """The drives among buildings."""
-        return [drive for drive in self.drives if drive.name.startswith(URBAN_PREFIXES)]
+        return matching(self.drives, self.groups.urban)
 
     def few(self, drives: Sequence[Path]) -> list[Path]:
         """Return these drives, or the `most_drives` smallest of them."""

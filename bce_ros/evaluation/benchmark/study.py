@@ -13,7 +13,7 @@ import numpy as np
 from bce_ros.arrays import Bools, Floats
 from bce_ros.errors import InputError
 from bce_ros.evaluation.benchmark.cases import Case, read_case, solve_case
-from bce_ros.evaluation.benchmark.results import Target
+from bce_ros.evaluation.benchmark.results import Figure
 from bce_ros.evaluation.benchmark.runs import Bench, scored_times
 from bce_ros.evaluation.state_errors import track_of
 from bce_ros.evaluation.statistics import Summary, horizontal_errors, summarise
@@ -26,9 +26,8 @@ NO_FIX = Summary(0.0, math.inf, math.nan, math.inf, math.inf, math.inf, 0.0, mat
 LIVE_OVER_BATCH = 4  # roughly, in time
 HEADER = ("Drive", "Run", "Solved %", "Median m", "95 % m", "Score m", "Inside %", "Radius m")
 NOT_RUN = "its runs were not made"
-LEAST_INSIDE = 88  # per cent, on each drive
 
-Figures = Mapping[Path, float]  # by drive. One whose runs were not made is absent.
+ByDrive = Mapping[Path, float]  # a drive whose runs were not made is absent
 
 
 @dataclass(frozen=True)
@@ -58,7 +57,7 @@ class Study:
             except Exception as error:  # one damaged file must not cost the other results
                 self._fail(case, drive, f"{self._file(case, drive)}: {error}")
 
-    def of(self, case: Case, figure: str | Callable[[Result, Path], float] = "score") -> Figures:
+    def of(self, case: Case, figure: str | Callable[[Result, Path], float] = "score") -> ByDrive:
         """Return a field of the summary, or any other figure, by drive. NaN if the run failed."""
         return {drive: math.nan for each, drive in self._failed if each == case} | {
             drive: getattr(result.summary, figure)
@@ -102,30 +101,27 @@ class Study:
 
 
 def row(
-    figure: str,
-    values: Figures,
+    name: str,
+    values: ByDrive,
     drives: Sequence[Path],
     over: Callable[[list[float]], float],
     unit: str = "",
-    at_least: float = -math.inf,
-    at_most: float = math.inf,
     comparison: str = "",
-) -> Target:
+) -> Figure:
     """Sum up the drives' figures with `over`, and say so if some of their runs were not made."""
     made = [drive for drive in drives if drive in values]
     found = [values[drive] for drive in made]
     if not made:
         why = NOT_RUN if drives else "no such drive"
-        return Target(figure, math.nan, unit, at_least, at_most, why)
-    if len(made) < len(drives):
-        figure += f" (only {len(made)} of {len(drives)} drives were run)"
+        return Figure(name, math.nan, unit, why)
+    caveat = f" (only {len(made)} of {len(drives)} drives were run)" * (len(made) < len(drives))
     value = math.nan if np.isnan(found).any() else float(over(found))
     extreme = made[found.index(value)].name if over in (min, max) and value in found else ""
     notes = "; ".join(filter(None, [extreme, comparison]))
-    return Target(figure, value, unit, at_least, at_most, notes)
+    return Figure(name, value, unit, notes, caveat)
 
 
-def ratios(values: Figures, others: Figures) -> Figures:
+def ratios(values: ByDrive, others: ByDrive) -> ByDrive:
     """Return the quotient on each drive that has both."""
     return {drive: values[drive] / others[drive] for drive in values if drive in others}
 
