@@ -17,7 +17,7 @@ MAY_IMPORT = {
     "frozen": {"typing_extensions"},  # for the type checker alone
     "noise": {"gtsam", "sklearn"},
     "gnss": set(),
-    "formats": {"gnss", "rosbags", "apsw"},
+    "formats": {"gnss", "gtsam", "rosbags", "apsw"},
     "estimation": {"noise", "gnss", "gtsam"},
     "simulation": {"gnss", "formats", "scipy"},
     "evaluation": LIBRARY | {"matplotlib", "sklearn", "georinex"},
@@ -105,6 +105,11 @@ def loaded_by(*modules):
 def test_entry_points_can_limit_the_threads_before_numpy_loads():
     entries = ["cli.main", "nodes.estimator", "nodes.replay", "nodes.demo"]
     assert "numpy" not in loaded_by(*(f"bce_ros.{name}" for name in entries))
+
+
+def test_commands_that_do_not_solve_start_without_gtsam():
+    commands = ["info", "convert", "simulate", "evaluate"]
+    assert "gtsam" not in loaded_by(*(f"bce_ros.cli.{name}" for name in commands))
 
 
 def test_solving_rinex_waits_for_no_slow_library():

@@ -12,11 +12,11 @@ from bce_ros.formats.notes import Notes
 from bce_ros.formats.odometry.clock import OdometryClock
 from bce_ros.formats.odometry.integration import FASTEST_MPS, FASTEST_RADPS, Integrator
 from bce_ros.formats.odometry.static_frames import StaticFrames
-from bce_ros.formats.ros.geometry import frame_name, quaternion_of, triple_of
+from bce_ros.formats.ros.geometry import frame_name, triple_of, unit_quaternion_of
 from bce_ros.formats.ros.input_messages import NS_PER_S, stamp_ns
 from bce_ros.formats.ros.odometry_messages import BASE_FRAME, ODOMETRY_FRAME
+from bce_ros.formats.spatial import ORIGIN, Quaternion, Triple, yaw_of
 from bce_ros.gnss.odometry import Odometry
-from bce_ros.gnss.rotations import ORIGIN, Quaternion, Triple, normalised, yaw_of
 
 MOST_WAITING = 5000  # samples, for the first epoch
 LATE_NS = 2 * NS_PER_S  # a stamp no further back is out of turn, and not a new beginning
@@ -90,7 +90,7 @@ class _Poses:
 
     def read(self, message: Any, at_ns: int) -> tuple[Triple, Quaternion, bool] | None:
         position_m = triple_of(message.pose.pose.position)
-        orientation = normalised(quaternion_of(message.pose.pose.orientation))
+        orientation = unit_quaternion_of(message.pose.pose.orientation)
         if orientation is None or not all(abs(each) < FURTHEST_M for each in position_m):
             return None if self._moves else self._summed(message, at_ns, None)
         if self._first is None:

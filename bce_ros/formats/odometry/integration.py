@@ -5,7 +5,7 @@ from __future__ import annotations
 import cmath
 import math
 
-from bce_ros.gnss.rotations import ORIGIN, Quaternion, Triple, about_z
+from bce_ros.formats.spatial import ORIGIN, Quaternion, Triple, yaw_quaternion
 
 LONGEST_STEP_S = 2.5  # what the robot did during a longer silence is unknown
 # One absurd value would push every later pose beyond what a float resolves.
@@ -43,4 +43,5 @@ class Integrator:
         self._height_m += step_s * (climb_mps + velocity_mps[2]) / 2
         self._yaw_rad += turn_rad
         self._time_s, self._rates = time_s, (now_mps, velocity_mps[2], yaw_rate_radps)
-        return (self._place_m.real, self._place_m.imag, self._height_m), about_z(self._yaw_rad)
+        position_m = self._place_m.real, self._place_m.imag, self._height_m
+        return position_m, yaw_quaternion(self._yaw_rad)

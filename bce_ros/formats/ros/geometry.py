@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable
 from typing import Any
 
 from bce_ros.arrays import Floats
 from bce_ros.formats.ros.input_messages import Make
-from bce_ros.gnss.rotations import UNTURNED, Quaternion, Triple
+from bce_ros.formats.spatial import IDENTITY, Quaternion, Triple
 
 
 def frame_name(frame_id: str) -> str:
@@ -25,13 +26,20 @@ def quaternion_of(message: Any) -> Quaternion:
     return *triple_of(message), float(message.w)
 
 
+def unit_quaternion_of(message: Any) -> Quaternion | None:
+    """Return a `Quaternion` at unit length, or None if it is too far from that to be a rotation."""
+    x, y, z, w = quaternion_of(message)
+    size = math.hypot(x, y, z, w)
+    return (x / size, y / size, z / size, w / size) if 0.5 < size < 2 else None
+
+
 def numbers_message(make: Make, kind: str, values: Iterable[float]) -> Any:
     """Return a `Point`, a `Vector3` or a `Quaternion`."""
     return make(f"geometry_msgs/msg/{kind}", **dict(zip("xyzw", map(float, values), strict=False)))
 
 
 def pose_message(
-    make: Make, position_m: Iterable[float], orientation: Iterable[float] = UNTURNED
+    make: Make, position_m: Iterable[float], orientation: Iterable[float] = IDENTITY
 ) -> Any:
     """Return a `Pose`."""
     return make(

@@ -11,8 +11,8 @@ import numpy as np
 from bce_ros.formats.odometry.integration import LONGEST_STEP_S
 from bce_ros.formats.ros.geometry import numbers_message, twist_message, uncertain_pose_message
 from bce_ros.formats.ros.input_messages import Make, header_message
+from bce_ros.formats.spatial import IDENTITY, Quaternion, to_rot3, yaw_of, yaw_quaternion
 from bce_ros.gnss.odometry import Odometry
-from bce_ros.gnss.rotations import UNTURNED, Quaternion, about_z, inverse, rotated, yaw_of
 
 ODOMETRY_TOPIC, ODOMETRY_TYPE = "odom", "nav_msgs/msg/Odometry"
 TF_TOPIC, TF_STATIC_TOPIC, TF_TYPE = "/tf", "/tf_static", "tf2_msgs/msg/TFMessage"
@@ -24,7 +24,7 @@ def transform_message(
     time_ns: int,
     frames: tuple[str, str],
     shift_m: Iterable[float],
-    turn: Quaternion = UNTURNED,
+    turn: Quaternion = IDENTITY,
 ) -> Any:
     """Return a `TFMessage` with the pose of the second frame in the first."""
     transform = make(
@@ -66,9 +66,8 @@ def _twist(sample: Odometry, previous: Odometry | None) -> list[float]:
     """Return the mean velocity and yaw rate since the previous sample, in the base frame."""
     if not previous or not 0 < (step_s := sample.time_s - previous.time_s) <= LONGEST_STEP_S:
         return [0.0] * 6
-    turn_rad = math.remainder(yaw_of(sample.orientation) - yaw_of(previous.orientation), math.tau)
-    (x, y, z), (a, b, c) = sample.position_m, previous.position_m
-    moved_m = rotated(about_z(turn_rad / 2), (x - a, y - b, z - c))  # as seen from half way
-    return [
-        each / step_s for each in (*rotated(inverse(sample.orientation), moved_m), 0, 0, turn_rad)
-    ]
+    rotation = to_rot3(sample.orientation)
+    turn_rad = math.remainder(rotation.yaw() - yaw_of(previous.orientation), math.tau)
+    half_way = to_rot3(yaw_quaternion(-turn_rad / 2)).compose(rotation)
+    moved_m = half_way.unrotate(np.subtract(sample.position_m, previous.position_m))
+    return [each / step_s for each in (*moved_m.tolist(), 0, 0, turn_rad)]

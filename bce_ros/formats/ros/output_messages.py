@@ -20,21 +20,20 @@ from bce_ros.formats.ros.input_messages import (
     stamp_ns,
     unix_ns,
 )
+from bce_ros.formats.spatial import (
+    IDENTITY,
+    ORIGIN,
+    Quaternion,
+    Triple,
+    matrix_to_rot3,
+    to_quaternion,
+    to_rot3,
+    yaw_of,
+    yaw_quaternion,
+)
 from bce_ros.gnss.fix import Fix, LearnedNoise, Quality
 from bce_ros.gnss.frames import degrees_to_ecef, ecef_to_geodetic, enu_rotation
 from bce_ros.gnss.odometry import Pose
-from bce_ros.gnss.rotations import (
-    ORIGIN,
-    UNTURNED,
-    Quaternion,
-    Triple,
-    about_z,
-    enu_axes,
-    inverse,
-    product,
-    rotated,
-    yaw_of,
-)
 from bce_ros.gnss.satellites import SATELLITES_PER_SYSTEM, System
 
 # By topic name under the node's own namespace.
@@ -95,22 +94,22 @@ class Datum:
         """Return ECEF positions (..., 3) in the map frame."""
         return (position_m - self.position_m) @ self.rotation.T
 
-    def axes_at(self, geodetic: Floats) -> tuple[Floats, Quaternion]:
-        """Return the turn from a place's ENU axes to the map's, as a matrix and as a quaternion.
+    def axes_at(self, geodetic: Floats) -> Floats:
+        """Return the rotation matrix from a place's ENU axes to the map's.
 
         The map's axes turn away from the local ones by a degree in 111 km.
         """
-        turn = product(inverse(enu_axes(*self.geodetic[:2])), enu_axes(*geodetic[:2]))
-        return self.rotation @ enu_rotation(geodetic).T, turn
+        return self.rotation @ enu_rotation(geodetic).T
 
     def in_map(self, pose: Pose) -> Pose:
         """Return a pose with its position, orientation and covariance in the map frame."""
         axes = np.eye(6)  # the angles' block stays, or an unknown one would swamp the others
-        axes[:3, :3], turn = self.axes_at(ecef_to_geodetic(pose.position_m))
+        axes[:3, :3] = turn = self.axes_at(ecef_to_geodetic(pose.position_m))
+        rotation = matrix_to_rot3(turn).compose(to_rot3(pose.orientation.tolist()))
         return replace(
             pose,
             position_m=self.enu(pose.position_m),
-            orientation=np.array(product(turn, tuple(pose.orientation.tolist()))),
+            orientation=np.array(to_quaternion(rotation)),
             covariance=axes @ pose.covariance @ axes.T,
         )
 
@@ -122,7 +121,7 @@ def fix_messages(
     geodetic = ecef_to_geodetic(fix.position_m)
     at_antenna = header_message(make, time_ns, frames.antenna)
     in_map = header_message(make, time_ns, frames.map)
-    turn = np.eye(3) if datum is None else datum.axes_at(geodetic)[0]
+    turn = np.eye(3) if datum is None else datum.axes_at(geodetic)
     twist, twist_covariance = _without_rotation(
         turn, fix.velocity_mps, fix.velocity_covariance_m2ps2
     )
@@ -146,11 +145,11 @@ def fix_messages(
     if datum is None:
         return messages
     if math.isfinite(fix.heading_deg):
-        pose = datum.in_map(pose_of_fix(fix, about_z(math.radians(90 - fix.heading_deg))))
+        pose = datum.in_map(pose_of_fix(fix, yaw_quaternion(math.radians(90 - fix.heading_deg))))
         pose.covariance[5, 5] = math.radians(fix.heading_sd_deg) ** 2
     else:
         _, covariance = _without_rotation(turn, fix.position_m, fix.covariance_m2)
-        place = datum.enu(fix.position_m), np.array(UNTURNED), covariance
+        place = datum.enu(fix.position_m), np.array(IDENTITY), covariance
         pose = Pose(fix.time_s, *place, twist, twist_covariance, heading_known=False)
     return messages | pose_messages(make, pose, time_ns, frames.map, frames.antenna)
 
@@ -175,8 +174,8 @@ def pose_messages(
 
 def pose_of_fix(fix: Fix, facing: Quaternion, antenna_m: Triple = ORIGIN) -> Pose:
     """Return the pose of the base frame under the antenna, given a guess at its orientation."""
-    lever_m = np.array(rotated(facing, antenna_m))
-    to_base = np.array([rotated(facing, tuple(axis)) for axis in np.eye(3).tolist()])
+    to_enu = to_rot3(facing).matrix()
+    lever_m = to_enu @ antenna_m
     # If the guess is wrong, the base is anywhere on a circle round the antenna.
     doubt_m2 = np.diag([1.0, 1.0, 0.0]) * (lever_m[:2] @ lever_m[:2])
     _, covariance = _without_rotation(np.eye(3), lever_m, fix.covariance_m2 + doubt_m2)
@@ -185,12 +184,12 @@ def pose_of_fix(fix: Fix, facing: Quaternion, antenna_m: Triple = ORIGIN) -> Pos
         fix.position_m - lever_m @ enu_rotation(ecef_to_geodetic(fix.position_m)),
         np.array(facing),
         covariance,
-        *_without_rotation(to_base, fix.velocity_mps, fix.velocity_covariance_m2ps2),
+        *_without_rotation(to_enu.T, fix.velocity_mps, fix.velocity_covariance_m2ps2),
         heading_known=False,
     )
 
 
-def heading_of(orientation: tuple[float, ...], covariance: Floats) -> tuple[float, float]:
+def heading_of(orientation: Iterable[float], covariance: Floats) -> tuple[float, float]:
     """Return a pose's heading and its standard deviation in degrees, or NaN if it is unknown."""
     if not (variance := float(np.ravel(covariance)[-1])) < UNKNOWN_VARIANCE:
         return math.nan, math.nan

@@ -13,9 +13,17 @@ from bce_ros.formats.odometry.feed import OdometryFeed, Reading
 from bce_ros.formats.odometry.integration import LONGEST_STEP_S
 from bce_ros.formats.ros.input_messages import MAX_STAMP_NS, NS_PER_S
 from bce_ros.formats.ros.output_messages import pose_of_fix
+from bce_ros.formats.spatial import (
+    ORIGIN,
+    Quaternion,
+    Triple,
+    to_quaternion,
+    to_rot3,
+    yaw_of,
+    yaw_quaternion,
+)
 from bce_ros.gnss.fix import Fix
 from bce_ros.gnss.odometry import Odometry, Pose
-from bce_ros.gnss.rotations import ORIGIN, Triple, about_z, product, yaw_of
 from bce_ros.nodes.estimator.from_ll import FromLl
 from bce_ros.nodes.estimator.map_to_odom import MapToOdom
 from bce_ros.nodes.estimator.outputs import Outputs
@@ -80,8 +88,7 @@ class Localiser:
         reading, sample = self._last
         patience_s = min(max(SILENCE_S, SILENCE_STEPS * min(self._steps_s)), LONGEST_STEP_S)
         if fix.time_s - sample.time_s > patience_s:
-            facing = product(about_z(self._held_rad), reading.orientation)
-            pose = pose_of_fix(fix, facing, self.antenna_m or ORIGIN)
+            pose = pose_of_fix(fix, self._held_orientation(reading), self.antenna_m or ORIGIN)
             at_ns = min(max(self._feed.clock.stamp_ns(fix.time_s), 0), MAX_STAMP_NS)
             self._publish(pose, reading, at_ns, is_fresh=False)
 
@@ -120,10 +127,13 @@ class Localiser:
 
     def _steadied(self, pose: Pose, reading: Reading) -> Pose:
         if pose.heading_known:
-            self._held_rad = yaw_of(tuple(pose.orientation)) - yaw_of(reading.orientation)
+            self._held_rad = yaw_of(pose.orientation.tolist()) - yaw_of(reading.orientation)
             return pose
-        facing = product(about_z(self._held_rad), reading.orientation)
-        return replace(pose, orientation=np.array(facing))
+        return replace(pose, orientation=np.array(self._held_orientation(reading)))
+
+    def _held_orientation(self, reading: Reading) -> Quaternion:
+        held = to_rot3(yaw_quaternion(self._held_rad))
+        return to_quaternion(held.compose(to_rot3(reading.orientation)))
 
     def _on_datum(self) -> None:
         self._from_ll.set_datum(self._outputs.datum)

@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-import numpy as np
 from rclpy.node import Node
 
 from bce_ros.formats.odometry.feed import LATE_NS, Reading
 from bce_ros.formats.ros.geometry import frame_name
 from bce_ros.formats.ros.input_messages import MAX_STAMP_NS, NS_PER_S
 from bce_ros.formats.ros.odometry_messages import TF_TOPIC, TF_TYPE, transform_message
+from bce_ros.formats.spatial import Quaternion, to_quaternion, to_rot3, yaw_quaternion
 from bce_ros.gnss.odometry import Pose
-from bce_ros.gnss.rotations import Quaternion, about_z, inverse, product, rotated, yaw_of
 from bce_ros.nodes.estimator.parameters import Broadcast
 from bce_ros.nodes.message_factory import make, message_class
 from bce_ros.nodes.qos import STREAM
@@ -44,13 +43,13 @@ class MapToOdom:
     def update(self, pose: Pose, reading: Reading) -> None:
         """Make the transform that takes a reading to its pose in the map frame."""
         position_m = pose.position_m.copy()
-        turn = product(tuple(pose.orientation.tolist()), inverse(reading.orientation))
+        turn = to_rot3(pose.orientation.tolist()).compose(to_rot3(reading.orientation).inverse())
         if self._options.planar:
-            turn = about_z(yaw_of(turn))
+            turn = to_rot3(yaw_quaternion(turn.yaw()))
             position_m[2] = reading.position_m[2]
-        shift_m = position_m - np.array(rotated(turn, reading.position_m))
-        frames = self._map_frame, reading.frame
-        self._held = None if self.obstacle(reading) else (frames, shift_m.tolist(), turn)
+        shift_m = position_m - turn.matrix() @ reading.position_m
+        held = (self._map_frame, reading.frame), shift_m.tolist(), to_quaternion(turn)
+        self._held = None if self.obstacle(reading) else held
 
     def broadcast(self, stamp_ns: int) -> None:
         """Send the last transform for a new time. tf2 complains of one that it has had."""

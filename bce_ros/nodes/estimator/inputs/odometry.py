@@ -81,7 +81,7 @@ class OdometryInput(StampedInput):
 
     def values(self, fix: Fix | None) -> dict[str, object]:
         pose = self._localiser.pose
-        heading = heading_of(tuple(pose.orientation), pose.covariance) if pose else (math.nan,) * 2
+        heading = heading_of(pose.orientation, pose.covariance) if pose else (math.nan,) * 2
         heading_deg, sd_deg = ("" if math.isnan(each) else f"{each:.1f}" for each in heading)
         return {
             "heading_deg": heading_deg,
