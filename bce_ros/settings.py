@@ -41,7 +41,7 @@ class Settings:
     platform: str = _choice(("ground", "aerial", "static"), "How the antenna can move.")
     window_s: float = _number(90.0, 2.0, 3600.0, "Length of the sliding window, in seconds.")
     refit_period_s: float = _number(
-        5.0, 0.1, 3600.0, "Time between BCE runs over the window, in seconds."
+        5.0, 0.1, 3600.0, "Time between BCE rounds over the newest part of the window, in seconds."
     )
     elevation_mask_deg: float = _number(
         5.0, 0.0, 60.0, "Satellites below this elevation are left out, in degrees."
@@ -62,16 +62,16 @@ class Settings:
         0, 0, 10_000_000, "Most residuals that bce-paper fits its mixture to. 0 takes all."
     )
     antenna_x_m: float = _number(
-        0.0, -100.0, 100.0, "How far the antenna is ahead of the odometry's base frame, in metres."
+        0.0, -100.0, 100.0, "How far the antenna is ahead of the odometry's body frame, in metres."
     )
     antenna_y_m: float = _number(
         0.0,
         -100.0,
         100.0,
-        "How far the antenna is to the left of the odometry's base frame, in metres.",
+        "How far the antenna is to the left of the odometry's body frame, in metres.",
     )
     antenna_z_m: float = _number(
-        0.0, -100.0, 100.0, "How far the antenna is above the odometry's base frame, in metres."
+        0.0, -100.0, 100.0, "How far the antenna is above the odometry's body frame, in metres."
     )
 
     def __post_init__(self) -> None:

@@ -32,8 +32,8 @@
     # Topic of a base station's RTCM 3, as from NTRIP. Empty for none.
     corrections: ""
 
-    # The base's antenna as LAT,LON,HEIGHT, in degrees and ellipsoidal metres. Empty takes it from
-    # the corrections.
+    # The base station's antenna as LAT,LON,HEIGHT, in degrees and ellipsoidal metres. Empty takes
+    # it from the corrections.
     base_position: ""
 
     # With odometry, broadcast the transform from the map to its frame.
@@ -63,7 +63,7 @@
     # Length of the sliding window, in seconds. From 2 to 3600.
     window_s: 90.0
 
-    # Time between BCE runs over the window, in seconds. From 0.1 to 3600.
+    # Time between BCE rounds over the newest part of the window, in seconds. From 0.1 to 3600.
     refit_period_s: 5.0
 
     # Satellites below this elevation are left out, in degrees. From 0 to 60.
@@ -90,11 +90,11 @@
     # Most residuals that bce-paper fits its mixture to. 0 takes all. From 0 to 10000000.
     subsample: 0
 
-    # How far the antenna is ahead of the odometry's base frame, in metres. From -100 to 100.
+    # How far the antenna is ahead of the odometry's body frame, in metres. From -100 to 100.
     antenna_x_m: 0.0
 
-    # How far the antenna is to the left of the odometry's base frame, in metres. From -100 to 100.
+    # How far the antenna is to the left of the odometry's body frame, in metres. From -100 to 100.
     antenna_y_m: 0.0
 
-    # How far the antenna is above the odometry's base frame, in metres. From -100 to 100.
+    # How far the antenna is above the odometry's body frame, in metres. From -100 to 100.
     antenna_z_m: 0.0

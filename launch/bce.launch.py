@@ -27,7 +27,10 @@ ARGUMENTS = {
         "replay: a CSV, a bag or a topic of the input's bag.",
     ),
     "corrections": ("", "The topic of a base station's RTCM 3. Empty for params_file's."),
-    "base_position": ("", "The base's antenna as LAT,LON,HEIGHT, if its RTCM does not tell it."),
+    "base_position": (
+        "",
+        "The base station's antenna as LAT,LON,HEIGHT, if its RTCM does not tell it.",
+    ),
     "rtcm_topic": ("rtcm", "The topic on which source:=rtcm gets the receiver's own RTCM 3."),
     "date": ("", "The day on which RTCM starts, as YYYY-MM-DD, if nothing else tells it."),
     "navigation_files": (

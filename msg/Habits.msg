@@ -1,4 +1,4 @@
-# What the estimator has learned of the receiver, beside the mixtures of NoiseModel.
+# The noise hyperparameters that the estimator has learned, beside the mixtures of NoiseModel.
 
 std_msgs/Header header  # the stamp of the epoch at which it was learned
 GpsTime time            # that epoch

@@ -66,7 +66,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )  # fmt: skip
     parser.add_argument(
         "--base-receiver", choices=RECEIVERS, default=default.base_receiver,
-        help="the base's grade (default: %(default)s)",
+        help="the base station's grade (default: %(default)s)",
     )  # fmt: skip
     parser.add_argument(
         "--seed", type=int, default=default.seed,
@@ -97,7 +97,7 @@ def run(args: argparse.Namespace) -> int:
         drive = Drive(scenario)
         inputs, truth = write_drive(drive, args.output)
     odometry = f"odometry in {args.output / ODOMETRY_FILE}, " * has_odometry(drive)
-    base = f"the base in {args.output / BASE_FILE}, " * (args.base_distance_m is not None)
+    base = f"the base station in {args.output / BASE_FILE}, " * (args.base_distance_m is not None)
     say(
         f"Simulated {drive.epoch_count} epochs: RINEX in {inputs[0].parent}, "
         f"{odometry}{base}the true route in {truth}"

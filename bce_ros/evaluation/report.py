@@ -107,7 +107,7 @@ def _figures(report: Report, fixes: FixTable) -> Iterator[str]:
     if np.isfinite(fixes.heading_deg).any():
         yield _section(
             "Heading",
-            "Where the robot's base faces, clockwise from north, by the odometry and the "
+            "Where the robot's body faces, clockwise from north, by the odometry and the "
             "satellites together. It is unknown until the robot has moved far enough.",
             _image(3.4, track_plots.draw_heading, fixes),
         )

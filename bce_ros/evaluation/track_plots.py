@@ -83,7 +83,7 @@ def draw_history(figure: Figure, fixes: FixTable, errors: Errors | None) -> None
 
 def draw_heading(figure: Figure, fixes: FixTable) -> None:
     """Draw the heading and the half-width of its 95 % interval over time."""
-    heading, doubt = figure.subplots(2, 1, sharex=True, gridspec_kw={"height_ratios": (2, 1)})
+    heading, interval = figure.subplots(2, 1, sharex=True, gridspec_kw={"height_ratios": (2, 1)})
     unit, unit_s = _time_unit(fixes.time_s)
     elapsed, (heading_deg, sd_deg) = (fixes.time_s - fixes.time_s[0]) / unit_s, fixes.heading_deg.T
     reckoned = fixes.satellites == 0
@@ -93,9 +93,9 @@ def draw_heading(figure: Figure, fixes: FixTable) -> None:
             heading.plot(elapsed[rows], heading_deg[rows], ".", label=label, **style)
     heading.set(ylabel="Heading (°)", ylim=(0, 360), yticks=range(0, 361, 90))
     _legend_above(heading)
-    doubt.plot(*broken_at_gaps(elapsed, NORMAL_95 * sd_deg), color=BLUE)
-    doubt.set(ylabel="95 % (±°)", ylim=(0, None), xlabel=f"Time since the first fix ({unit})")
-    doubt.set_xlim(0, elapsed[-1] or 1)
+    interval.plot(*broken_at_gaps(elapsed, NORMAL_95 * sd_deg), color=BLUE)
+    interval.set(ylabel="95 % (±°)", ylim=(0, None), xlabel=f"Time since the first fix ({unit})")
+    interval.set_xlim(0, elapsed[-1] or 1)
     figure.align_ylabels()
 
 

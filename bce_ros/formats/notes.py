@@ -16,7 +16,7 @@ class Notes:
         self.warnings: list[str] = []
         self.skipped: Counter[str] = Counter()
         self.told: dict[tuple[str, str], str] = {}  # by heading and file
-        self.guessed: set[str] = set()  # the files whose date is in doubt
+        self.guessed: set[str] = set()  # the files whose date is uncertain
         self._damage: dict[str, set[int]] = {}
 
     def warn(self, text: str) -> None:

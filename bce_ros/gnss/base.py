@@ -9,7 +9,7 @@ from bce_ros.gnss.observations import Epoch
 
 @dataclass(frozen=True)
 class BaseEpoch:
-    """One epoch of corrections. The position may differ at each, as a moving base's does."""
+    """One epoch of corrections. A moving base station has another position at each."""
 
     epoch: Epoch
     position_m: tuple[float, float, float]  # ECEF, of its antenna

@@ -12,9 +12,9 @@ from bce_ros.arrays import Floats
 class Quality(IntEnum):
     """What a fix rests on, by RTKLIB's numbers."""
 
-    FIXED = 1  # a base's phases, with their whole wavelengths resolved
-    FLOAT = 2  # a base's phases, without
-    DIFFERENTIAL = 4  # a base's codes
+    FIXED = 1  # a base station's carrier phases, with integer ambiguities
+    FLOAT = 2  # the same, with float ambiguities
+    DIFFERENTIAL = 4  # a base station's codes
     SINGLE = 5  # the receiver on its own
     DEAD_RECKONING = 7  # odometry, and no satellite
 
@@ -34,10 +34,10 @@ class Fix:
     velocity_mps: Floats  # (3,) ENU
     velocity_covariance_m2ps2: Floats  # (3, 3) ENU
     satellites: tuple[int, ...]  # those used at this epoch; none in a fix by dead reckoning
-    heading_deg: float = math.nan  # of the base frame, clockwise from north. It needs odometry.
+    heading_deg: float = math.nan  # of the body frame, clockwise from north. It needs odometry.
     heading_sd_deg: float = math.nan
     quality: Quality = Quality.SINGLE
-    correction_age_s: float = math.nan  # how far the base's epoch is from this one, if one is used
+    correction_age_s: float = math.nan  # of the base station's epoch, if one is used
 
 
 @dataclass(frozen=True)

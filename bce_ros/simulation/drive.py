@@ -93,19 +93,19 @@ class Drive:
         return self._measured(receiver, self._antenna, self._tracer, scenario.outages, 0.0)
 
     def base_position_m(self) -> Floats:
-        """Return where the base's antenna is: east of the route's start, at the same height."""
+        """Return the base station's position: east of the route's start, at the same height."""
         start = ecef_to_geodetic(self._route.position_m(np.zeros(1))[0])
         start[1] += (self.scenario.base_distance_m or 0.0) / (EARTH_RADIUS_M * np.cos(start[0]))
         return geodetic_to_ecef(start)
 
     def second_receiver(self) -> Iterator[BaseEpoch]:
-        """Yield the epochs of the base's receiver on the rover's own antenna: a zero baseline."""
+        """Yield a base station's epochs on the rover's own antenna: a zero baseline."""
         epochs = self._measured(self._base_receiver(), self._antenna, self._tracer, (), 0.0)
         for epoch, fix in zip(epochs, self.true_fixes(), strict=True):
             yield BaseEpoch(epoch, tuple(fix.position_m.tolist()))
 
     def base_epochs(self) -> Iterator[BaseEpoch]:
-        """Yield the epochs of a base under the open sky, or on a static rover's own antenna."""
+        """Yield a base station's epochs, under the open sky or on a static rover's antenna."""
         scenario, place_m = self.scenario, self.base_position_m()
         if not (away_m := scenario.base_distance_m or 0.0) and scenario.route == "static":
             return self.second_receiver()

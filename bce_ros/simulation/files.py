@@ -29,8 +29,8 @@ def has_odometry(drive: Drive) -> bool:
 def write_drive(drive: Drive, folder: str | Path) -> tuple[list[Path], Path]:
     """Write `input/simulated.obs`, `input/simulated.nav` and `truth.csv`, and return them.
 
-    A drive of up to a day also gets `ODOMETRY_FILE`, and the true heading. One with a base gets
-    `BASE_FILE` and `BASE_POSITION_FILE`.
+    A drive of up to a day also gets `ODOMETRY_FILE`, and the true heading. One with a base
+    station gets `BASE_FILE` and `BASE_POSITION_FILE`.
     """
     if drive.epoch_count > MOST_EPOCHS:
         raise SettingsError(

@@ -20,7 +20,7 @@ class Motion:
     """What the vehicle really does."""
 
     time_s: Floats
-    speed_mps: Floats  # forwards, on the level
+    speed_mps: Floats  # forwards, horizontal
     yaw_rad: Floats  # anticlockwise from east, never wrapped; NaN if it never moves
 
     @staticmethod

@@ -88,8 +88,8 @@ def built_in_route(name: str) -> Route:
     _, speeds, turns, rises = np.array([Leg(0, legs[-1].end_speed_mps), *legs]).T
     heading = FIRST_HEADING_RAD + through(np.radians(turns.cumsum()))
     velocity = through(speeds) * np.exp(1j * heading)
-    level = np.append(0, np.cumsum(velocity[1:] + velocity[:-1]) * STEP_S / 2)
-    enu = np.column_stack([level.real, level.imag, through(rises.cumsum())])
+    horizontal = np.append(0, np.cumsum(velocity[1:] + velocity[:-1]) * STEP_S / 2)
+    enu = np.column_stack([horizontal.real, horizontal.imag, through(rises.cumsum())])
     enu[-1] = enu[0]
     position_m = geodetic_to_ecef(PLACE) + enu @ enu_rotation(PLACE)
     return Route(CubicSpline(elapsed_s, position_m, bc_type="periodic"))

@@ -23,7 +23,7 @@ FIRST_GUESS_M = 2.5e7
 ORBIT_AND_CLOCK_M = np.array([0.6, 2.0, 0.3, 0.6, 0.6])  # by system, for broadcast orbits
 IONOSPHERE_SHARE, IONOSPHERE_SHARE_PER_SATELLITE = 0.25, 0.08  # of the broadcast model's delay
 WET_ZENITH_M = 0.05
-# How much the atmosphere differs at a base, at the zenith and per metre of its distance.
+# How much the atmosphere differs at a base station, at the zenith and per metre of its distance.
 IONOSPHERE_PER_M, WET_PER_M = 1.5e-6, 1e-6
 DRIFT_PERIOD_S = (3 * 3600.0, 12 * 3600.0)
 

@@ -89,7 +89,7 @@ def test_a_bag_without_corrections_is_not_its_own_base(solve, position):
     assert main(["convert", "input", "-o", "rover.mcap"]) == 0
     status, said = solve("--base", "rover.mcap", "--base-position", position, rover="rover.mcap")
     assert status == 1
-    assert "given as both the rover and the base" in said
+    assert "given as both the rover and the base station" in said
 
 
 @pytest.mark.parametrize(
@@ -97,8 +97,8 @@ def test_a_bag_without_corrections_is_not_its_own_base(solve, position):
     [
         (["--base", "base"], "give --base-position"),
         (["--base", "nowhere"], "nowhere: no such file"),
-        (["--base", "input"], "given as both the rover and the base"),
-        (["--base", "input/simulated.nav"], "the base has no complete epoch"),
+        (["--base", "input"], "given as both the rover and the base station"),
+        (["--base", "input/simulated.nav"], "the base station has no complete epoch"),
         (["--base-position", "1,2,3"], "--base-position needs --base"),
         (["--base", "base", "--base-position", "1,2"], "must be LAT,LON,HEIGHT"),
         (["--base", "base", "--base-position", "nan,2,3"], "must be LAT,LON,HEIGHT"),

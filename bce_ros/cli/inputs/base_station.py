@@ -71,7 +71,7 @@ class BaseStationInput(RecordedInput):
         if not self._qualities.keys() - {Quality.SINGLE, Quality.DEAD_RECKONING}:
             cause = max(self._uses, key=self._uses.__getitem__, default=BaseUse.NONE)
             cause = BaseUse.STALE if cause is BaseUse.NONE else cause
-            read = f"; the base was read for {self.samples.span}" if cause is BaseUse.STALE else ""
+            read = f"; it was read for {self.samples.span}" if cause is BaseUse.STALE else ""
             yield "Warning", f"{self.samples.name}: not used for any fix: {cause.value}{read}"
             return
         shares = (

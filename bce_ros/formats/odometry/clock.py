@@ -1,8 +1,9 @@
 """The GPS time of an odometry's stamps.
 
-Each epoch ties its GPS time to the stamp that the driver gave it on arrival. Stamps are late and
-never early, so the least late of the recent ones is the best tie. The estimator learns what delay
-remains, provided that it is steady. Times are whole nanoseconds, so that exact stamps map exactly.
+Each epoch gives one sample of the clock offset: the stamp that the driver gave it on arrival, less
+its GPS time. Stamps are late and never early, so the offset is the smallest sample of the last
+30 s. The estimator learns the remaining delay, provided that it is constant. Times are integer
+nanoseconds, so that exact stamps map exactly.
 """
 
 from __future__ import annotations
@@ -15,36 +16,38 @@ from bce_ros.formats.ros.input_messages import MAX_WEEK, NS_PER_S
 from bce_ros.gnss.time import SECONDS_PER_WEEK
 
 MEMORY_NS = 30 * NS_PER_S  # longer finds a prompter stamp, and follows a drifting clock later
-SETTLING_NS = 10 * NS_PER_S  # the first stamps are often the latest, so the tie moves freely
-SLEW = 0.002  # and after that by this share of the time, as the robot would seem to leap
-JUMP_NS = 3 * NS_PER_S // 10  # a tie further off is a hold-up, or else a clock has been set
-CONFIRMING_NS, CONFIRMING_EPOCHS = 2 * NS_PER_S, 3  # a hold-up's ties do not agree for this long
+SETTLING_NS = 10 * NS_PER_S  # the first stamps are often the latest, so the offset may step
+SLEW = 0.002  # later it changes by at most this share of the time, or the robot would seem to leap
+JUMP_NS = 3 * NS_PER_S // 10  # a larger change is a delayed message, or a clock step
+CONFIRMING_NS, CONFIRMING_EPOCHS = 2 * NS_PER_S, 3  # only a clock step lasts this long
 # Stamps that are steadily this far apart as they arrive are of two clocks, and at once if that far.
 APART_NS, FAR_APART_NS = 2 * NS_PER_S, 3600 * NS_PER_S
 LAG_MEMORY_NS = NS_PER_S  # longer would remember the time before a bag was paused
 
 
-class _Tie(NamedTuple):
+class _Offset(NamedTuple):
     gps_ns: int
     offset_ns: int  # a clock's reading, less GPS time
 
 
 class _Run:
-    """The latest ties, as far back as they agree with each other."""
+    """The latest offset samples, as far back as they agree with each other."""
 
     def __init__(self) -> None:
-        self.ties: deque[_Tie] = deque()
+        self.offsets: deque[_Offset] = deque()
 
-    def confirms(self, tie: _Tie) -> bool:
-        """Add a tie, and return whether the run is long enough to be believed."""
-        ties = self.ties
-        if ties and not (
-            tie.gps_ns > ties[-1].gps_ns and abs(tie.offset_ns - ties[0].offset_ns) <= JUMP_NS
+    def confirms(self, offset: _Offset) -> bool:
+        """Add a sample, and return whether the run is long enough to confirm a clock step."""
+        offsets = self.offsets
+        if offsets and not (
+            offset.gps_ns > offsets[-1].gps_ns
+            and abs(offset.offset_ns - offsets[0].offset_ns) <= JUMP_NS
         ):
-            ties.clear()
-        ties.append(tie)
-        _forget(ties)
-        return len(ties) >= CONFIRMING_EPOCHS and tie.gps_ns - ties[0].gps_ns >= CONFIRMING_NS
+            offsets.clear()
+        offsets.append(offset)
+        _forget(offsets)
+        lasted_ns = offset.gps_ns - offsets[0].gps_ns
+        return len(offsets) >= CONFIRMING_EPOCHS and lasted_ns >= CONFIRMING_NS
 
 
 class OdometryClock:
@@ -53,9 +56,9 @@ class OdometryClock:
     def __init__(self) -> None:
         self.apart = False  # whether the receiver's stamps are of another clock than the odometry's
         self._offset_ns: int | None = None
-        self._ties: deque[_Tie] = deque()
+        self._offsets: deque[_Offset] = deque()
         self._since_ns = 0
-        self._strays, self._in_real_time, self._by_arrival = _Run(), _Run(), _Run()
+        self._outliers, self._in_real_time, self._by_arrival = _Run(), _Run(), _Run()
         self._lags_ns: deque[tuple[int, int]] = deque(maxlen=100)  # arrival, and that less stamp
 
     @property
@@ -85,25 +88,25 @@ class OdometryClock:
         if not SECONDS_PER_WEEK <= time_s < MAX_WEEK * SECONDS_PER_WEEK:
             return
         gps_ns, was_apart = nanoseconds(time_s), self.apart
-        tie = _Tie(gps_ns, (stamp_ns if stamp_ns > 0 else arrival_ns) - gps_ns)
+        offset = _Offset(gps_ns, (stamp_ns if stamp_ns > 0 else arrival_ns) - gps_ns)
         if self._lags_ns:
-            tie = self._on_the_odometrys_clock(tie, arrival_ns)
+            offset = self._on_the_odometrys_clock(offset, arrival_ns)
         if self._offset_ns is None or self.apart != was_apart:
-            self._start([tie])
-        elif tie.offset_ns < self._offset_ns - JUMP_NS and self._is_settling(tie):
-            self._start([tie])  # those before had queued up
-        elif abs(tie.offset_ns - self._offset_ns) <= JUMP_NS:
-            self._follow(tie, self._offset_ns)
-        elif self._strays.confirms(tie):
-            self._start(list(self._strays.ties))
+            self._start([offset])
+        elif offset.offset_ns < self._offset_ns - JUMP_NS and self._is_settling(offset):
+            self._start([offset])  # those before had queued up
+        elif abs(offset.offset_ns - self._offset_ns) <= JUMP_NS:
+            self._follow(offset, self._offset_ns)
+        elif self._outliers.confirms(offset):
+            self._start(list(self._outliers.offsets))
 
-    def _on_the_odometrys_clock(self, stamped: _Tie, arrival_ns: int) -> _Tie:
+    def _on_the_odometrys_clock(self, stamped: _Offset, arrival_ns: int) -> _Offset:
         """Go by arrival if the stamps are of two clocks: another computer's, or a played bag's."""
         lag_ns = min(lag_ns for _, lag_ns in self._lags_ns)
-        arrived = _Tie(stamped.gps_ns, arrival_ns - lag_ns - stamped.gps_ns)
+        arrived = _Offset(stamped.gps_ns, arrival_ns - lag_ns - stamped.gps_ns)
         apart_ns = abs(arrived.offset_ns - stamped.offset_ns)
         # Arrival tells nothing while input comes in bursts, as in a fast replay.
-        steady = self._in_real_time.confirms(_Tie(stamped.gps_ns, arrival_ns - stamped.gps_ns))
+        steady = self._in_real_time.confirms(_Offset(stamped.gps_ns, arrival_ns - stamped.gps_ns))
         steady &= self._by_arrival.confirms(arrived)
         if apart_ns > (APART_NS if steady else FAR_APART_NS):
             self.apart = True
@@ -111,33 +114,33 @@ class OdometryClock:
             self.apart = False
         return arrived if self.apart else stamped
 
-    def _start(self, ties: list[_Tie]) -> None:
-        self._ties, self._since_ns = deque(ties), ties[0].gps_ns
-        self._offset_ns = min(tie.offset_ns for tie in ties)
-        self._strays.ties.clear()
+    def _start(self, offsets: list[_Offset]) -> None:
+        self._offsets, self._since_ns = deque(offsets), offsets[0].gps_ns
+        self._offset_ns = min(offset.offset_ns for offset in offsets)
+        self._outliers.offsets.clear()
 
-    def _is_settling(self, tie: _Tie) -> bool:
-        return 0 <= tie.gps_ns - self._since_ns <= SETTLING_NS
+    def _is_settling(self, offset: _Offset) -> bool:
+        return 0 <= offset.gps_ns - self._since_ns <= SETTLING_NS
 
-    def _follow(self, tie: _Tie, offset_ns: int) -> None:
-        self._strays.ties.clear()
-        if (step_ns := tie.gps_ns - self._ties[-1].gps_ns) < 0:  # late, or a bag has looped
-            self._ties.clear()
-        self._ties.append(tie)
-        _forget(self._ties)
-        change_ns = min(each.offset_ns for each in self._ties) - offset_ns
-        if not self._is_settling(tie):
+    def _follow(self, offset: _Offset, offset_ns: int) -> None:
+        self._outliers.offsets.clear()
+        if (step_ns := offset.gps_ns - self._offsets[-1].gps_ns) < 0:  # late, or a bag has looped
+            self._offsets.clear()
+        self._offsets.append(offset)
+        _forget(self._offsets)
+        change_ns = min(each.offset_ns for each in self._offsets) - offset_ns
+        if not self._is_settling(offset):
             limit_ns = round(SLEW * min(max(step_ns, 0), NS_PER_S))
             change_ns = min(max(change_ns, -limit_ns), limit_ns)
         self._offset_ns = offset_ns + change_ns
 
 
 def nanoseconds(time_s: float) -> int:
-    """Return a time in whole nanoseconds, with all the digits that the float holds."""
+    """Return a time in integer nanoseconds, with all the digits that the float holds."""
     whole_s = math.floor(time_s)
     return whole_s * NS_PER_S + round((time_s - whole_s) * NS_PER_S)
 
 
-def _forget(ties: deque[_Tie]) -> None:
-    while len(ties) > CONFIRMING_EPOCHS and ties[-1].gps_ns - ties[0].gps_ns > MEMORY_NS:
-        ties.popleft()
+def _forget(offsets: deque[_Offset]) -> None:
+    while len(offsets) > CONFIRMING_EPOCHS and offsets[-1].gps_ns - offsets[0].gps_ns > MEMORY_NS:
+        offsets.popleft()

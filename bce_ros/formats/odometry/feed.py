@@ -14,7 +14,7 @@ from bce_ros.formats.odometry.integration import FASTEST_MPS, FASTEST_RADPS, Int
 from bce_ros.formats.odometry.static_frames import StaticFrames
 from bce_ros.formats.ros.geometry import frame_name, triple_of, unit_quaternion_of
 from bce_ros.formats.ros.input_messages import NS_PER_S, stamp_ns
-from bce_ros.formats.ros.odometry_messages import BASE_FRAME, ODOMETRY_FRAME
+from bce_ros.formats.ros.odometry_messages import BODY_FRAME, ODOMETRY_FRAME
 from bce_ros.formats.spatial import ORIGIN, Quaternion, Triple, yaw_of
 from bce_ros.gnss.odometry import Odometry
 
@@ -59,7 +59,7 @@ class OdometryFeed:
             self._notes.skip("odometry messages with NaN or absurd values")
         else:
             frame = frame_name(message.header.frame_id) or ODOMETRY_FRAME
-            body_frame = frame_name(message.child_frame_id) or BASE_FRAME
+            body_frame = frame_name(message.child_frame_id) or BODY_FRAME
             self.newest = Reading(at_ns, frame, body_frame, *pose)
             self.clock.note_odometry(at_ns, arrival_ns)
             self.waiting.append(self.newest)
@@ -67,7 +67,7 @@ class OdometryFeed:
                 self.waiting.popleft()
 
     def antenna_m(self, reading: Reading) -> Triple | None:
-        """Return the antenna's place in a reading's base frame, if /tf_static gives it."""
+        """Return the antenna's place in a reading's body frame, if /tf_static gives it."""
         return self.frames.place_m(self.antenna_frame, reading.body_frame)
 
     def take(self, until_s: float = math.inf) -> Iterator[tuple[Reading, Odometry]]:

@@ -13,7 +13,7 @@ FASTEST_MPS, FASTEST_RADPS = 1000.0, 100.0
 
 
 class Integrator:
-    """Sums a level robot's velocities by the trapezoid rule."""
+    """Integrates the velocities of a robot without roll or pitch, by the trapezoid rule."""
 
     def __init__(self, position_m: Triple = ORIGIN, yaw_rad: float = 0.0) -> None:
         self._time_s = math.nan
@@ -27,11 +27,11 @@ class Integrator:
         yaw_rate_radps: float,
         yaw_rad: float | None = None,
     ) -> tuple[Triple, Quaternion]:
-        """Take in the velocity along the base frame's axes, and return the pose at that time.
+        """Take in the velocity along the body frame's axes, and return the pose at that time.
 
         A source that knows its yaw gives that too, and its rate is then not used.
         """
-        step_s, (level_mps, climb_mps, turn_radps) = time_s - self._time_s, self._rates
+        step_s, (horizontal_mps, climb_mps, turn_radps) = time_s - self._time_s, self._rates
         now_mps = complex(*velocity_mps[:2])
         if not 0 < step_s <= LONGEST_STEP_S:
             step_s = 0.0
@@ -39,7 +39,7 @@ class Integrator:
         if yaw_rad is not None:
             turn_rad = math.remainder(yaw_rad - self._yaw_rad, math.tau)
         facing = cmath.exp(1j * (self._yaw_rad + turn_rad / 2))
-        self._place_m += step_s * (level_mps + now_mps) / 2 * facing
+        self._place_m += step_s * (horizontal_mps + now_mps) / 2 * facing
         self._height_m += step_s * (climb_mps + velocity_mps[2]) / 2
         self._yaw_rad += turn_rad
         self._time_s, self._rates = time_s, (now_mps, velocity_mps[2], yaw_rate_radps)

@@ -60,10 +60,10 @@ class RecordedBase:
         for file in files:
             if first := first_epoch(file):
                 if len(start.observations) and _is_same(first, start):
-                    raise InputError(f"{file.name}: given as both the rover and the base")
+                    raise InputError(f"{file.name}: given as both the rover and the base station")
                 self._streams.append((file, first.time_s))
         if not self._streams:
-            raise InputError(f"{self.name}: the base has no complete epoch of observations")
+            raise InputError(f"{self.name}: the base station has no complete epoch of observations")
         self._streams.sort(key=lambda stream: stream[1])
         self._marks = self._header_positions() if flag is None else {}
         if flag is None and not self._marks and not any(map(_may_send_position, files)):
@@ -82,7 +82,7 @@ class RecordedBase:
         return epochs
 
     def among(self, items: Iterable[T]) -> Iterator[T | BaseEpoch | NavigationRecord]:
-        """Yield a recording's items, with the base's up to each epoch's time before that epoch."""
+        """Yield a recording's items, with the station's up to each epoch's time before it."""
         ours, count = self._items(hindsight=False), 0
         ahead: BaseEpoch | NavigationRecord | None = None
         for item in items:
@@ -112,7 +112,7 @@ class RecordedBase:
                 yield base
         if placer.unplaced and self.span.first_s == math.inf:
             raise self._no_position()
-        notes.skip("epochs of the base before it sent its position", placer.unplaced)
+        notes.skip("epochs of the base station before it sent its position", placer.unplaced)
 
     def _read(self, file: Input) -> Iterator[Epoch | NavigationRecord | Station]:
         if mark := self._marks.get(file.name):
@@ -134,23 +134,24 @@ class RecordedBase:
                 if last is None or math.dist(mark, last) > SAME_MARK_M:
                     last = mark
                     self._notes.warn(
-                        f"{file.name}: the base's position is its header's, {describe(mark)}. That "
-                        "is often metres off, and every fix with it; give --base-position"
+                        f"{file.name}: the base station's position is its header's, "
+                        f"{describe(mark)}. That is often metres off, and every fix with it; "
+                        "give --base-position"
                     )
                 marks[file.name] = last
         return marks
 
     def _no_position(self) -> InputError:
         return InputError(
-            f"{self.name}: the base's position is neither in a RINEX header nor in an RTCM message "
-            "1005 or 1006; give --base-position LAT,LON,HEIGHT"
+            f"{self.name}: the base station's position is neither in a RINEX header nor in an RTCM "
+            "message 1005 or 1006; give --base-position LAT,LON,HEIGHT"
         )
 
 
 def read_base(
     inputs: Iterable[Given], rover: Recording, position: str | None = None, date: str | None = None
 ) -> RecordedBase:
-    """Open a base's files. `position` is its antenna's, as LAT,LON,HEIGHT above the ellipsoid."""
+    """Open a base station's files. `position` is its antenna's LAT,LON,HEIGHT (ellipsoidal)."""
     flag = parse_position(position)
     return RecordedBase(find_inputs(inputs, rover.notes), rover, flag, date)
 

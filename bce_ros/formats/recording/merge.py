@@ -22,7 +22,7 @@ SAME_EPOCH_S = 0.009
 SAME_TIME_S = 1e-6
 # Ranges change by up to 8 m in SAME_EPOCH_S. Beyond this, two files are of different antennas.
 SAME_ANTENNA_M = 10.0
-DOUBT = "if they are of different receivers, give the files of one"
+ADVICE = "if they are of different receivers, give the files of one"
 
 
 def merge(streams: Sequence[tuple[str, float, Iterable[Item]]], notes: Notes) -> Iterator[Item]:
@@ -43,7 +43,7 @@ def merge(streams: Sequence[tuple[str, float, Iterable[Item]]], notes: Notes) ->
         else:
             if held and not shared and turns[-1:] != [held_name]:
                 if held_name in turns:
-                    notes.warn(f"{_both(*turns)}: their epochs alternate; {DOUBT}")
+                    notes.warn(f"{_both(*turns)}: their epochs alternate; {ADVICE}")
                 turns = [*turns[-1:], held_name]
             yield from [held, *later] if held else later
             held, held_name, shared, later = item, name, False, []
@@ -83,7 +83,7 @@ def _joined(first: Epoch, second: Epoch, names: str, notes: Notes) -> Epoch:
             )
         same_clock = same_clock and bool(abs(offset_m) + spread_m < SAME_CODE_M)
     if not same_clock:
-        notes.warn(f"{names}: they differ where they overlap, and only one is used; {DOUBT}")
+        notes.warn(f"{names}: they differ where they overlap, and only one is used; {ADVICE}")
     if len(differences_m) or not same_clock:
         notes.skip("epochs repeated in overlapping files")
     new = ~np.isin(keys[1], keys[0])

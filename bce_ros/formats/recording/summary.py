@@ -17,7 +17,7 @@ from bce_ros.gnss.products import PreciseClocks, PreciseOrbits
 from bce_ros.gnss.time import to_calendar
 from bce_ros.gnss.validity import SATELLITE_IDS
 
-COVERAGE_STEP_S = 60  # coverage is judged once a minute, so that a long file needs little memory
+COVERAGE_STEP_S = 60  # coverage is checked once a minute, so that a long file needs little memory
 MEASUREMENTS = {
     "code": "code_m",
     "phase": "phase_cycles",

@@ -23,7 +23,7 @@ VALUE_WIDTH = 14
 POINT_COLUMN = 10
 LOST_LOCK, HALF_CYCLE = 1, 2  # bits of the loss-of-lock digit
 RINEX2_FIELDS_PER_LINE = 5
-# One record that fits other columns is damage. This many, and nearly all, are a writer's habit.
+# One record that fits other columns is damage. This many, and nearly all, are a writer's layout.
 RECORDS_FOR_A_HABIT = 3
 LEFT_UNSOUND = 0.1
 

@@ -16,7 +16,7 @@ from bce_ros.gnss.odometry import Odometry
 
 ODOMETRY_TOPIC, ODOMETRY_TYPE = "odom", "nav_msgs/msg/Odometry"
 TF_TOPIC, TF_STATIC_TOPIC, TF_TYPE = "/tf", "/tf_static", "tf2_msgs/msg/TFMessage"
-ODOMETRY_FRAME, BASE_FRAME = "odom", "base_link"  # REP 105
+ODOMETRY_FRAME, BODY_FRAME = "odom", "base_link"  # REP 105
 
 
 def transform_message(
@@ -47,15 +47,15 @@ def robot_messages(
     """Return a sample's messages by topic, with the antenna's place if that is news."""
     messages, unknown = {}, np.zeros((6, 6))
     if any(sample.antenna_m) and not (previous and previous.antenna_m == sample.antenna_m):
-        frames = BASE_FRAME, antenna_frame
+        frames = BODY_FRAME, antenna_frame
         messages[TF_STATIC_TOPIC] = transform_message(make, time_ns, frames, sample.antenna_m)
     messages[TF_TOPIC] = transform_message(
-        make, time_ns, (ODOMETRY_FRAME, BASE_FRAME), sample.position_m, sample.orientation
+        make, time_ns, (ODOMETRY_FRAME, BODY_FRAME), sample.position_m, sample.orientation
     )
     messages[ODOMETRY_TOPIC] = make(
         ODOMETRY_TYPE,
         header=header_message(make, time_ns, ODOMETRY_FRAME),
-        child_frame_id=BASE_FRAME,
+        child_frame_id=BODY_FRAME,
         pose=uncertain_pose_message(make, sample.position_m, sample.orientation, unknown),
         twist=twist_message(make, np.array(_twist(sample, previous)), unknown),
     )
@@ -63,7 +63,7 @@ def robot_messages(
 
 
 def _twist(sample: Odometry, previous: Odometry | None) -> list[float]:
-    """Return the mean velocity and yaw rate since the previous sample, in the base frame."""
+    """Return the mean velocity and yaw rate since the previous sample, in the body frame."""
     if not previous or not 0 < (step_s := sample.time_s - previous.time_s) <= LONGEST_STEP_S:
         return [0.0] * 6
     rotation = to_rot3(sample.orientation)

@@ -173,12 +173,12 @@ def pose_messages(
 
 
 def pose_of_fix(fix: Fix, facing: Quaternion, antenna_m: Triple = ORIGIN) -> Pose:
-    """Return the pose of the base frame under the antenna, given a guess at its orientation."""
+    """Return the pose of the body frame under the antenna, given a guess at its orientation."""
     to_enu = to_rot3(facing).matrix()
     lever_m = to_enu @ antenna_m
-    # If the guess is wrong, the base is anywhere on a circle round the antenna.
-    doubt_m2 = np.diag([1.0, 1.0, 0.0]) * (lever_m[:2] @ lever_m[:2])
-    _, covariance = _without_rotation(np.eye(3), lever_m, fix.covariance_m2 + doubt_m2)
+    # If the guess is wrong, the body is anywhere on a circle round the antenna.
+    unknown_m2 = np.diag([1.0, 1.0, 0.0]) * (lever_m[:2] @ lever_m[:2])
+    _, covariance = _without_rotation(np.eye(3), lever_m, fix.covariance_m2 + unknown_m2)
     return Pose(
         fix.time_s,
         fix.position_m - lever_m @ enu_rotation(ecef_to_geodetic(fix.position_m)),
@@ -239,7 +239,7 @@ def noise_message(
 def habits_message(
     make: Make, habits: Mapping[str, float], useless: Iterable[str], time_s: float, time_ns: int
 ) -> Any:
-    """Return what else was learned at the GPS time `time_s` as `Habits`."""
+    """Return the noise hyperparameters learned at the GPS time `time_s` as `Habits`."""
     return make(
         OUTPUT_TYPES["habits"],
         header=header_message(make, time_ns),

@@ -55,7 +55,7 @@ class Clues:
         self._channels: dict[int, int] = {}
 
     def add(self, item: object) -> None:
-        """Learn from an epoch or a record of another input, as a base does from its rover."""
+        """Learn from an epoch or a record of another input, such as a base station's rover."""
         if isinstance(item, Epoch):
             self._hours.add(round(item.time_s / HOUR_S))
             known = item.observations.take(is_channel(item.observations.channel))

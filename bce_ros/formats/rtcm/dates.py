@@ -20,7 +20,7 @@ from bce_ros.gnss.time import (
 )
 
 # The latest ephemerides of this many satellites vote on the week: a receiver may send old ones.
-_WITNESSES = 9
+_MOST_VOTES = 9
 _SURE_VOTES = 3
 _CLOCK_SLACK_S = 365 * SECONDS_PER_DAY  # a robot's clock may have stood still since its last run
 _MAX_LEAP_S = 60
@@ -32,13 +32,13 @@ class Date(NamedTuple):
     start_s: float
     origin: str
     sure: bool = False  # more of the stream would not change it
-    doubt: str = ""  # why the user should check it
+    caveat: str = ""  # why the user should check it
 
     def __str__(self) -> str:
         return f"{to_calendar(self.start_s):%Y-%m-%d}, from {self.origin}"
 
 
-class _Witness(NamedTuple):
+class _Vote(NamedTuple):
     toe_s: float
     rolls_over: bool
     elapsed_s: float  # when it came
@@ -56,7 +56,7 @@ class Calendar:
         self._period_s = 0  # after which the tags repeat: a day while there is only GLONASS
         self._burst: dict[System | None, Header] = {}  # the epoch so far, by system
         self._leaps_s: Counter[int] = Counter()
-        self._witnesses: dict[int, _Witness] = {}
+        self._votes: dict[int, _Vote] = {}
         self._date: Date | None = None
         self._has_news = True
 
@@ -82,12 +82,12 @@ class Calendar:
             self.reconsider()
 
     def note_ephemeris(self, sent: SentEphemeris) -> None:
-        """Take an ephemeris as a witness to the week."""
+        """Count an ephemeris as a vote for the week."""
         if sent.system is not System.GLONASS:
-            self._witnesses.pop(sent.satellite, None)
-            self._witnesses[sent.satellite] = _Witness(sent.toe_s, sent.rolls_over, self.elapsed_s)
-            if len(self._witnesses) > _WITNESSES:
-                del self._witnesses[next(iter(self._witnesses))]
+            self._votes.pop(sent.satellite, None)
+            self._votes[sent.satellite] = _Vote(sent.toe_s, sent.rolls_over, self.elapsed_s)
+            if len(self._votes) > _MOST_VOTES:
+                del self._votes[next(iter(self._votes))]
             self._has_news = True
 
     def reconsider(self) -> None:
@@ -115,16 +115,16 @@ class Calendar:
             # A recording is of the past, though a receiver's clock may be ahead of the computer's.
             latest_s = self._clock_s() + CURRENT_S - self.elapsed_s
             start_s = latest_s - (latest_s - self._first_s) % self._period_s
-            self._date = Date(start_s, clues.clock_name, doubt="it has no ephemeris to date it by")
+            self._date = Date(start_s, clues.clock_name, caveat="it has no ephemeris to date it by")
             return self._date
-        if self._witnesses:
-            times_s = [self._toe_s(witness) for witness in self._witnesses.values()]
+        if self._votes:
+            times_s = [self._toe_s(vote) for vote in self._votes.values()]
             return Date(median_low(times_s), "its ephemerides")
         if clues.date_s is not None:
             return Date(clues.date_s, "the date given")
         if times_s := clues.times_s():
             return Date(median_low(times_s), "the other inputs")
-        return Date(self._clock_s(), clues.clock_name, doubt="GLONASS ephemerides name no day")
+        return Date(self._clock_s(), clues.clock_name, caveat="GLONASS ephemerides name no day")
 
     def _tag_s(self, header: Header, near_s: float) -> tuple[float, int]:
         """Return a tag on the GPS scale, and the period after which it repeats."""
@@ -155,15 +155,15 @@ class Calendar:
         start_s = nearest(self._first_s, self._period_s, self.clues.date_s)
         voted = self._voted()
         if voted and voted.sure and abs(voted.start_s - start_s) > CURRENT_S:
-            doubt = f"its ephemerides say {to_calendar(voted.start_s):%Y-%m-%d}"
-            return Date(start_s, "the date given", True, doubt)
+            caveat = f"its ephemerides say {to_calendar(voted.start_s):%Y-%m-%d}"
+            return Date(start_s, "the date given", True, caveat)
         return Date(start_s, "the date given", True)
 
     def _voted(self) -> Date | None:
         votes: Counter[int] = Counter()  # for the periods that the first tag lacks
         weak: Counter[int] = Counter()
-        for witness in self._witnesses.values():
-            toe_s, tag_s = self._toe_s(witness), self._first_s + witness.elapsed_s
+        for vote in self._votes.values():
+            toe_s, tag_s = self._toe_s(vote), self._first_s + vote.elapsed_s
             sent_s = nearest(tag_s, self._period_s, toe_s)
             if abs(sent_s - toe_s) > CURRENT_S:
                 continue
@@ -181,18 +181,18 @@ class Calendar:
         start_s = self._first_s + best * self._period_s
         return Date(start_s, "its ephemerides", votes[best] >= _SURE_VOTES)
 
-    def _toe_s(self, witness: _Witness) -> float:
+    def _toe_s(self, vote: _Vote) -> float:
         """Return a reference time in the right one of GPS's eras of 19.6 years."""
-        if not witness.rolls_over:
-            return witness.toe_s
-        known_s = [each.toe_s for each in self._witnesses.values() if not each.rolls_over]
+        if not vote.rolls_over:
+            return vote.toe_s
+        known_s = [each.toe_s for each in self._votes.values() if not each.rolls_over]
         if not known_s:
             known_s = self.clues.times_s() if self.clues.date_s is None else [self.clues.date_s]
         if known_s:
-            return nearest(witness.toe_s, ROLLOVER_S, median_low(known_s))
+            return nearest(vote.toe_s, ROLLOVER_S, median_low(known_s))
         # The latest era that is not in the future, unless the leap seconds are an earlier one's.
         latest_s = self._clock_s() + _CLOCK_SLACK_S
-        latest_s -= (latest_s - witness.toe_s) % ROLLOVER_S
+        latest_s -= (latest_s - vote.toe_s) % ROLLOVER_S
         eras_s = [latest_s - n * ROLLOVER_S for n in range(int(latest_s // ROLLOVER_S) + 1)]
         return max(eras_s, key=lambda era_s: self._leaps_s[leap_seconds(era_s)])
 
@@ -214,7 +214,7 @@ class Calendar:
         by_clock_s = nearest(self._first_s, self._period_s, self._clock_s() - self.elapsed_s)
         if hours[by_clock_s]:
             return Date(by_clock_s, f"the other inputs and {self.clues.clock_name}")
-        return Date(max(rivals_s), "the other inputs", doubt="they fit other dates as well")
+        return Date(max(rivals_s), "the other inputs", caveat="they fit other dates as well")
 
     def _clock_s(self) -> float:
         """Return the clock's time. For one that was never set, take the era from 2019 to 2038."""

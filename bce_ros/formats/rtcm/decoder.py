@@ -31,7 +31,7 @@ _MALFORMED = "malformed RTCM messages"
 
 
 def is_readable(header: Header) -> bool:
-    """Say whether a message holds whole ranges of one of our systems."""
+    """Say whether a message holds full pseudoranges of one of our systems."""
     full = header.level >= FIRST_FULL_LEVEL or header.number in legacy.WIDTHS
     return full and header.system is not None
 
@@ -164,7 +164,7 @@ class RtcmDecoder:
         elif header.system is None:
             self._notes.skip("RTCM messages of SBAS and NavIC")
         else:
-            self._notes.skip("RTCM messages without whole ranges, such as MSM 1 to 3")
+            self._notes.skip("RTCM messages without full pseudoranges, such as MSM 1 to 3")
         time_s = self._calendar.time_s(header, now_s)
         if not self._joiner.admits(time_s, header):
             return

@@ -59,9 +59,9 @@ class RtcmLog:
                     notes.tell("Date", name, str(date))
                 elif abs(date.start_s - self._date.start_s) > SECONDS_PER_WEEK / 2:
                     notes.warn(f"{name}: further on, its ephemerides move it to another week")
-                if date.doubt:
+                if date.caveat:
                     notes.guessed.add(name)
-                    notes.warn(f"{name}: dated {date}, but {date.doubt}; check, or set --date")
+                    notes.warn(f"{name}: dated {date}, but {date.caveat}; check, or set --date")
             yield item
 
 

@@ -11,7 +11,7 @@ from bce_ros.gnss.frames import degrees_to_ecef
 from bce_ros.gnss.observations import Epoch
 
 HEIGHTS_M = (-1000.0, 10_000.0)
-MOVED_M = 30.0  # a base that surveys itself anew comes nearer than this to its last position
+MOVED_M = 30.0  # a new survey-in of a base station moves its position by less than this
 
 
 def parse_position(text: str | None) -> Position | None:
@@ -26,8 +26,8 @@ def parse_position(text: str | None) -> Position | None:
         abs(latitude) <= 90 and abs(longitude) <= 360 and HEIGHTS_M[0] < height_m < HEIGHTS_M[1]
     ):
         raise SettingsError(
-            "the base's position must be LAT,LON,HEIGHT, in degrees and in metres above the "
-            f"ellipsoid, not {text!r}"
+            "the base station's position must be LAT,LON,HEIGHT, in degrees and in metres above "
+            f"the ellipsoid, not {text!r}"
         )
     x, y, z = degrees_to_ecef([latitude, longitude, height_m]).tolist()
     return x, y, z

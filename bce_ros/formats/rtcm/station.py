@@ -40,7 +40,7 @@ class Station:
     def __str__(self) -> str:
         if not self.position_m:
             return str(self.id)
-        return f"{self.id}, a base that gives its position as {describe(self.position_m)}"
+        return f"{self.id}, a base station that gives its position as {describe(self.position_m)}"
 
 
 def describe(position_m: Position) -> str:

@@ -111,7 +111,9 @@ def _place(fields: list[str], layout: _Layout) -> tuple[list[float], list[str]]:
     elif layout.coordinates != BASELINE:
         check_geodetic(*place)
     elif layout.base is None:
-        raise ValueError("a baseline needs the base's position, and there is no `ref pos` line")
+        raise ValueError(
+            "a baseline needs the base station's position, and there is no `ref pos` line"
+        )
     elif math.isnan(sum(place)):
         raise ValueError("the baseline is not a number")
     return place, fields[count:]

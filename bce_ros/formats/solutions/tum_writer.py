@@ -11,7 +11,7 @@ from bce_ros.arrays import Floats
 from bce_ros.formats.solutions.fix_table import EAST, NORTH, FixTable, format_rows
 from bce_ros.gnss.frames import ecef_to_geodetic, enu_rotation
 
-ROW = "%.6f %.4f %.4f %.4f 0 0 %.7g %.7g\n"  # level, and unturned while the heading is unknown
+ROW = "%.6f %.4f %.4f %.4f 0 0 %.7g %.7g\n"  # yaw only; 0 while the heading is unknown
 
 
 def tum_text(tables: Iterable[FixTable], _sources: Sequence[str]) -> Iterator[str]:

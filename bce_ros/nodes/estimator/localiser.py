@@ -1,4 +1,4 @@
-"""What the node does with odometry: the base frame's pose at its rate, and map to odom."""
+"""What the node does with odometry: the body frame's pose at its rate, and map to odom."""
 
 from __future__ import annotations
 
@@ -31,9 +31,9 @@ from bce_ros.nodes.estimator.parameters import Parameters
 
 # The odometry is silent after this long, or after this many of its usual steps.
 SILENCE_S, SILENCE_STEPS = 0.5, 2.5
-# A yaw that changes by more than this, plus this rate, has started again rather than turned.
+# A yaw that changes by more than this, plus this rate, means that the odometry was reset.
 JUMP_RAD, JUMP_RADPS = 0.3, 4.0
-# So has a position that comes this near the origin from this far, however long that took.
+# So does a position that comes this near the origin from this far, however long that took.
 ORIGIN_M, LEAP_M = 1.0, 5.0
 
 
@@ -56,14 +56,14 @@ class Localiser:
         self.pose: Pose | None = None  # the last, unless it was too uncertain to publish
         self._last: tuple[Reading, Odometry] | None = None
         self._steps_s = (0.0, 0.0)
-        # Added to the odometry's yaw while the heading is unknown. The estimator's first guesses
-        # swing about, and a robot that steered by them would never get far enough to learn better.
+        # Added to the odometry's yaw while the heading is unknown. The first heading estimates are
+        # noisy, and a robot that steered by them would not drive far enough to improve them.
         self._held_rad = 0.0
         outputs.on_datum = self._on_datum
 
     @property
     def antenna_m(self) -> Triple | None:
-        """The antenna's place in the base frame, if parameters or transforms give it."""
+        """The antenna's place in the body frame, if parameters or transforms give it."""
         settings, newest = self._window.settings, self._feed.newest
         given_m = settings.antenna_x_m, settings.antenna_y_m, settings.antenna_z_m
         if any(given_m):
@@ -72,7 +72,7 @@ class Localiser:
 
     @property
     def has_begun(self) -> bool:
-        """Whether the poses are ours to publish. Until then not even the base's name is known."""
+        """Whether a sample has been accepted. The body frame's name is unknown until then."""
         return self._last is not None
 
     def follow(self, reading: Reading, sample: Odometry, publish: bool) -> None:
@@ -82,7 +82,7 @@ class Localiser:
             self._publish(self._window.pose(), reading, reading.stamp_ns, is_fresh=True)
 
     def stand_in(self, fix: Fix) -> None:
-        """Publish the base frame's pose from a fix alone, if the odometry has fallen silent."""
+        """Publish the body frame's pose from a fix alone, if the odometry has fallen silent."""
         if self._last is None:
             return
         reading, sample = self._last

@@ -16,7 +16,7 @@ from bce_ros.nodes.qos import STREAM
 
 
 class MapToOdom:
-    """Broadcasts what turns the odometry's pose of the base frame into ours.
+    """Broadcasts what turns the odometry's pose of the body frame into ours.
 
     It is dated ahead, as AMCL's is: a lookup then finds it for the newest odometry, even while we
     are busy with an epoch.

@@ -71,7 +71,7 @@ class Outputs:
         self._last_fix, self._last_fix_ns = fix, stamp_ns
 
     def publish_pose(self, in_map: Pose, stamp_ns: int, body_frame: str) -> None:
-        """Publish the base frame's pose in the map frame."""
+        """Publish the body frame's pose in the map frame."""
         messages = build.pose_messages(make, in_map, stamp_ns, self._frames.map, body_frame)
         for topic, message in messages.items():
             self._publishers[topic].publish(message)

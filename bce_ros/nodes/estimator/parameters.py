@@ -53,7 +53,7 @@ _OWN: dict[str, tuple[Any, Rule]] = {
     "base_position": (
         "",
         Rule(
-            "The base's antenna as LAT,LON,HEIGHT, in degrees and ellipsoidal metres. "
+            "The base station's antenna as LAT,LON,HEIGHT, in degrees and ellipsoidal metres. "
             "Empty takes it from the corrections."
         ),
     ),

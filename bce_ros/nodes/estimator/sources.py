@@ -177,7 +177,7 @@ class Source:
 
     def _date(self) -> str:
         date = self._rtcm.date
-        return f"{date}, but {date.doubt}" if date and date.doubt else str(date or "")
+        return f"{date}, but {date.caveat}" if date and date.caveat else str(date or "")
 
     def _kept(self, message: Any) -> bytes:
         data = message_bytes(message)

@@ -112,7 +112,7 @@ def test_a_base_that_sends_no_position_needs_the_parameter(graph, given):
     for _, epoch, base in zip(range(8), rover.epochs(), rover.base_epochs(), strict=False):
         send(b"\xd3\x00junk" + observation_messages(0, base.epoch))
         rig.send([epoch])
-    rig.said("fixed, with corrections" if given else "the base has not sent its position")
+    rig.said("fixed, with corrections" if given else "the base station has not sent its position")
 
 
 @pytest.mark.parametrize(
@@ -120,7 +120,7 @@ def test_a_base_that_sends_no_position_needs_the_parameter(graph, given):
     [
         ({"corrections": "/rtcm", "source": "rtcm"}, "corrections and source both read /rtcm"),
         ({"corrections": "no topic"}, "corrections must be the name of a topic"),
-        ({"base_position": "91,0,0"}, "the base's position must be LAT,LON,HEIGHT"),
+        ({"base_position": "91,0,0"}, "the base station's position must be LAT,LON,HEIGHT"),
     ],
 )
 def test_a_bad_parameter_is_named(graph, parameters, cause):

@@ -1,4 +1,4 @@
-"""The node with odometry, over DDS: the base frame's pose, map to odom, and the faults."""
+"""The node with odometry, over DDS: the body frame's pose, map to odom, and the faults."""
 
 import math
 from contextlib import ExitStack

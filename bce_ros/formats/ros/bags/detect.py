@@ -46,7 +46,7 @@ def read_bag(
 def read_base_bag(
     path: Path, notes: Notes, report: Callable[[float], None], clues: Clues | None
 ) -> Iterator[Epoch | BroadcastRecord | Station]:
-    """Yield the same and the changes of station, of a base's RTCM if the bag holds several."""
+    """Yield the same and the changes of station, preferring a base station's RTCM topic."""
     from bce_ros.formats.ros.bags.reader import read_items
 
     return read_items(path, notes, report, clues or Clues(), base=True)

@@ -125,8 +125,8 @@ def _choose(
         words.sort(key=lambda c: (_namespace(c) != _namespace(best), -c.msgcount, c.topic))
         chosen += [c for c in words if c.topic == words[0].topic]
     if ranks[best.id] == _BASE_RTCM_RANK and not base:
-        doubt = "if these are corrections, the fixes are the base's and not the robot's"
-        notes.warn(printable(f"{name}: {best.topic} is a base station's RTCM; {doubt}"))
+        caveat = "if these are corrections, the fixes are the base station's and not the robot's"
+        notes.warn(printable(f"{name}: {best.topic} is a base station's RTCM; {caveat}"))
     if ranks[best.id] in (_RTCM_RANK, _BASE_RTCM_RANK):
         return chosen, Protocol.RTCM
     return chosen, None if best.msgtype == input_messages.OBSERVATIONS_TYPE else Protocol.UBX

@@ -94,7 +94,7 @@ class BaseStationInput(Input):
             instead = instead_of_epochs(self._unused, Protocol.RTCM)
             yield WARN, f"single: no base observations on {where}, only {instead}"
         elif self._epochs and not self._placer.position_m:
-            yield WARN, "single: the base has not sent its position; set base_position"
+            yield WARN, "single: the base station has not sent its position; set base_position"
         elif fix:
             yield WARN, f"single: {status.base.value}"
 
