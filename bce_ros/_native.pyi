@@ -1,260 +1,523 @@
-"""The compiled loops of `native/`. Tables are read by their columns' names."""
+"""The compiled loops of `native/`. A struct is made by keywords, and its members are attributes."""
 
 from collections.abc import Sequence
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, Final
 
-from bce_ros.arrays import Bools, Floats, Ints
+from numpy.typing import NDArray
 
-def concatenated(tables: list[dict[str, Any]], /) -> dict[str, Any]:
-    """Return each column of one or more tables, joined."""
+from bce_ros.arrays import Bools, Floats, Ints, Planars
 
-def taken(table: dict[str, Any], rows: Ints, /) -> dict[str, Any]:
-    """Return these rows of each column."""
+# These are described in native/constants.hpp.
+SPEED_OF_LIGHT_MPS: Final[float]
+EARTH_ROTATION_RAD_PER_S: Final[float]
+EARTH_RADIUS_M: Final[float]
+EARTH_FLATTENING: Final[float]
+L1_HZ: Final[float]
+MILLISECOND_M: Final[float]
+SECONDS_PER_DAY: Final[int]
+BEIDOU_OFFSET_S: Final[int]
+GPS: Final[int]
+GLONASS: Final[int]
+GALILEO: Final[int]
+BEIDOU: Final[int]
+QZSS: Final[int]
+SATELLITES_PER_SYSTEM: Final[int]
+BANDS: Final[int]
+LOWEST_CHANNEL: Final[int]
+HIGHEST_CHANNEL: Final[int]
+UNKNOWN_CHANNEL: Final[int]
+LONGEST_ARC_GAP_S: Final[float]
 
-def dots(a: Floats, b: Floats, /) -> Floats:
+# --- Tables and frames
+
+def concatenated(tables: list[list[NDArray[Any]]]) -> list[NDArray[Any]] | None:
+    """Return each column of one or more tables, joined, or None unless all are plain and alike."""
+
+def dots(a: Floats, b: Floats) -> Floats:
     """Return the scalar product of each pair of rows."""
 
-def medians(values: Floats, group: Ints, groups: int, /) -> Floats:
+def medians(values: Floats, group: Ints, groups: int) -> Floats:
     """Return the lower median of each group's finite values, or NaN where it has none."""
 
-def ecef_to_geodetic(ecef: Floats, /) -> Floats:
+def ecef_to_geodetic(ecef: Floats) -> Floats:
     """Return latitude, longitude and height, (n, 3)."""
 
-def enu_rotations(places: Floats, /) -> Floats:
-    """Return the rotations from ECEF, (n, 3, 3), at rows that begin with latitude and longitude."""
+def enu_rotations(latitude_rad: Floats, longitude_rad: Floats) -> Floats:
+    """Return the rotations from ECEF to east, north and up, (n, 3, 3)."""
 
-def in_local_axes(
-    position_m: Floats, states: Floats, covariances: Floats, columns: Ints, /
-) -> tuple[Floats, Floats]:
-    """Return three ECEF states as east, north and up, (n, 3), and their covariance."""
+def local_axes(ecef: Floats) -> Floats:
+    """Return the rotations from ECEF to east, north and up at these positions, (n, 3, 3)."""
 
-def current_ephemerides(
-    starts: Ints, ends: Ints, choices: Ints, satellite: Ints, time_s: Floats, /
-) -> Ints:
-    """Return the choice of the timetable's span that holds each satellite and time, or -1."""
+# --- The observation model
+
+@dataclass(frozen=True, kw_only=True)
+class Observed:
+    satellite: Ints
+    band: Ints
+    attribute: Ints
+    channel: Ints
+    code_m: Floats
+    phase_cycles: Floats
+    doppler_hz: Floats
+    cn0_dbhz: Floats
+
+@dataclass(frozen=True, kw_only=True)
+class Usable:
+    rows: Ints
+    channel: Ints
+    wavelength_m: Floats
+    first_band: Bools
 
 def usable_signals(
-    seen: Any,
+    seen: Observed,
     epoch: Ints,
     ephemeris: Ints,
     sent_channel: Ints,
     wavelengths_m: Floats,
     ranks: Ints,
     first_bands: Ints,
-    /,
-) -> tuple[Ints, Ints, Floats, Bools]:
-    """Return the rows that become `Ranges`, with `channel`, `wavelength_m` and `first_band`."""
+) -> Usable:
+    """Return the preferred usable signal of each epoch, satellite and band, in that order."""
 
-def in_metres(seen: Any, rows: Ints, wavelength_m: Floats, states: Any, /) -> tuple[Floats, ...]:
-    """Return those rows' `code_m`, `phase_m`, `rate_mps` and `cn0_dbhz`."""
+@dataclass(frozen=True, kw_only=True)
+class InMetres:
+    code_m: Floats
+    phase_m: Floats
+    rate_mps: Floats
+    cn0_dbhz: Floats
 
-def broadcast_states(
-    clocks: Floats, kepler: Floats, glonass: Floats, index: Ints, time: Floats, flight: Floats, /
-) -> tuple[Floats, Floats, Floats, Floats]:
-    """Return position, velocity, clock and drift. GLONASS's rows are counted after Kepler's."""
+def in_metres(
+    seen: Observed, usable: Usable, clock_s: Floats, drift_s_per_s: Floats, group_delay_s: Floats
+) -> InMetres:
+    """Return the usable observations without what their satellites' clocks add."""
 
-def slant_delay(
-    model: Any, time_s: Floats, lat: Floats, lon: Floats, elevation: Floats, azimuth: Floats, /
-) -> tuple[Floats, Floats]:
-    """Return the ionosphere's slant delay on L1 in metres, and its ratio to the vertical."""
+@dataclass(frozen=True, kw_only=True)
+class SignVotes:
+    doppler_right: Floats
+    doppler_wrong: Floats
+    phase_right: Floats
+    phase_wrong: Floats
 
-def sun_directions(time_s: Floats, /) -> Floats:
+def sign_votes(first: Observed, second: Observed, step_s: float, wavelength_m: Floats) -> SignVotes:
+    """Return how many signals of each system's band speak for and against the written signs."""
+
+@dataclass(frozen=True, kw_only=True)
+class KeplerElements:
+    a: Floats
+    e: Floats
+    m0: Floats
+    motion: Floats
+    node: Floats
+    node_rate: Floats
+    relativity_s: Floats
+    tilt: Floats
+    spin: Floats
+    i0: Floats
+    i_dot: Floats
+    perigee: Floats
+    cuc: Floats
+    cus: Floats
+    crc: Floats
+    crs: Floats
+    cic: Floats
+    cis: Floats
+
+@dataclass(frozen=True, kw_only=True)
+class SatelliteStates:
+    position_m: Floats
+    velocity_mps: Floats
+    clock_s: Floats
+    drift_s_per_s: Floats
+
+@dataclass(frozen=True, kw_only=True)
+class Ephemerides:
+    toe_s: Floats
+    toc_s: Floats
+    af0: Floats
+    af1: Floats
+    af2: Floats
+    kepler: KeplerElements
+    glonass_m: Floats
+    glonass_mps: Floats
+
+    def states(self, index: Ints, time_s: Floats, flight_s: Floats) -> SatelliteStates:
+        """Evaluate them. GLONASS's are counted after the Keplerian ones."""
+
+@dataclass(frozen=True, kw_only=True)
+class Ionosphere:
+    system: int
+    alpha: Sequence[float]
+    beta: Sequence[float]
+
+    def slant_m(
+        self,
+        time_s: Floats,
+        latitude_rad: Floats,
+        longitude_rad: Floats,
+        elevation_rad: Floats,
+        azimuth_rad: Floats,
+    ) -> Floats:
+        """Return the delay on L1."""
+
+def sun_directions(time_s: Floats) -> Floats:
     """Return ECEF unit vectors towards the Sun, (n, 3)."""
 
-def from_body(body: Floats, position: Floats, time_s: Floats, geostationary: Bools, /) -> Floats:
+def from_body(body_m: Floats, position_m: Floats, time_s: Floats, geostationary: Bools) -> Floats:
     """Return in ECEF the vectors (n, 3) that are given in their satellites' axes."""
 
-def sight(ranges: Any, geostationary: Bools, receiver_m: Floats, model: Any, /) -> tuple[Any, ...]:
-    """Return the columns of `Sight`."""
+@dataclass(frozen=True, kw_only=True)
+class Ranges:
+    epoch: Ints
+    satellite: Ints
+    band: Ints
+    attribute: Ints
+    channel: Ints
+    time_s: Floats
+    wavelength_m: Floats
+    code_m: Floats
+    phase_m: Floats
+    rate_mps: Floats
+    lock_s: Floats
+    orbit_id: Floats
+    position_m: Floats
+    velocity_mps: Floats
+    beidou_3: Bools
+    slip: Bools
+    half_cycle: Bools
 
-def sign_votes(first: Any, second: Any, step_s: float, wavelength_m: Floats, /) -> Floats:
-    """Return how many signals speak for and against the written signs, (kinds, 2, groups)."""
+@dataclass(frozen=True, kw_only=True)
+class Sight:
+    """How each row of `Ranges` looks from a receiver at rest whose clock is exact.
 
-def single_points(ranges: Any, epochs: int, tuning: Any, /) -> Floats:
-    """Return each epoch's rough ECEF position (epochs, 3), or NaN where its code gives none."""
-
-def misfits_m(ranges: Any, receiver_m: Floats, /) -> Floats:
-    """Return the ascending sizes of one epoch's code residuals, with a clock for each system.
-
-    The residual that sets each clock is left out, so three or fewer prove nothing of a solution.
+    code  = range_m + troposphere_m + ionosphere_m + receiver clock
+    phase = range_m + troposphere_m - ionosphere_m + windup_m + receiver clock + ambiguity
+    rate  = rate_mps - direction . receiver velocity + receiver clock drift
     """
 
-def screen_votes(earlier: Any, ranges: Any, tuning: Any, /) -> Floats:
+    direction: Floats  # (n, 3) ECEF unit vector towards the satellite
+    elevation_rad: Floats
+    azimuth_rad: Floats
+    range_m: Floats  # with the Earth's rotation during the flight
+    rate_mps: Floats
+    troposphere_m: Floats
+    wet_mapping: Floats  # slant over zenith wet delay
+    ionosphere_m: Floats  # on the row's own frequency
+    ionosphere_mapping: Floats  # slant delay on that frequency over zenith delay on L1
+    windup_m: Floats  # within half a wavelength of zero: unwrap it along an arc
+
+def sight(
+    ranges: Ranges, geostationary: Bools, receiver_m: Floats, ionosphere: Ionosphere
+) -> Sight: ...
+
+@dataclass(frozen=True, kw_only=True)
+class Lines:
+    range_m: Floats
+    direction: Floats
+
+def lines_of_sight(epoch: Ints, satellite_m: Floats, receiver_m: Floats) -> Lines:
+    """Return the geometry alone, from `receiver_m[epoch]`."""
+
+# --- The receiver's signals
+
+@dataclass(frozen=True, kw_only=True)
+class Votes:
+    doppler: Floats
+    phase: Floats
+    code: Floats  # (epochs, systems)
+
+def screen_votes(earlier: Ranges | None, ranges: Ranges) -> Votes:
     """Return for each epoch and kind how surely it is noise, from 0 to 1, or NaN."""
 
-def above_mask(ranges: Any, receiver_m: Floats, mask_rad: float, /) -> Bools:
-    """Return which rows are above the elevation mask, on a spherical Earth."""
+@dataclass(frozen=True, kw_only=True)
+class Linearised:
+    track: Ints
+    kind: Ints
+    channel: Ints
+    direction: Floats
+    ionosphere: Floats
+    zenith_m: Floats
+    code_m: Floats
+    phase_m: Floats
+    rate_mps: Floats
+    arc_start_s: Floats
 
-def linear_columns(ranges: Any, sight: Any, receiver_m: Floats, /) -> dict[str, Any]:
-    """Return the columns of `Signals` that are worked out, by name."""
+def linearised(ranges: Ranges, sight: Sight, receiver_m: Floats) -> Linearised:
+    """Return the columns of `Signals` that are worked out."""
 
-def arcs(
-    earlier: Any, ranges: Any, windup_cycles: Floats, one_clock: bool, tuning: Any, /
-) -> tuple[Ints, Floats]:
-    """Return the first row of each row's arc, and each epoch's two clock jumps in metres.
+@dataclass(frozen=True, kw_only=True)
+class Arcs:
+    first: Ints  # the row at which each row's arc began
+    phase_jump_m: Floats  # by epoch: of the phase's clock against the Doppler's,
+    code_jump_m: Floats  # and of the code's against the phase's
 
-    The rows and the wind-up are those of the earlier epoch, if any, and then those of `ranges`.
-    """
+def arcs(earlier: Ranges | None, ranges: Ranges, windup_cycles: Floats, one_clock: bool) -> Arcs:
+    """The rows and the wind-up are those of the earlier epoch, if any, and then of `ranges`."""
 
-def links(signals: Any, epochs: int, continued: bool, /) -> tuple[Any, ...]:
-    """Return the fields of `Span` from `counted` to `has_carrier`."""
+@dataclass(frozen=True, kw_only=True)
+class Links:
+    earlier: Ints  # each signal's latest row at an earlier epoch, or -1
+    follows: Bools  # it was also seen at the epoch just before
+    on_arc: Bools  # its phase goes on from there without a slip
+    bands: Ints  # how many signals its satellite has at that epoch
+    has_carrier: Bools  # by epoch: most signals have a Doppler or a phase that shows the motion
 
-def misfits(span: Any, groups: list[tuple[Ints, Any] | None], velocity_mps: Floats, /) -> Floats:
-    """Return the signals' `misfit`, given each group's signals and residuals."""
+def links(
+    epoch: Ints, track: Ints, time_s: Floats, arc_start_s: Floats, rate_mps: Floats, epochs: int
+) -> Links: ...
+def running_means(links: Links, epoch: Ints, values: Floats, kept: Floats) -> Floats:
+    """Return each signal's running means of `values` (n, m), with so much kept at each step."""
 
-def signal_noise(
-    span: Any,
+@dataclass(frozen=True, kw_only=True)
+class SignalHistory:
+    epoch: Ints
+    time_s: Floats
+    arc_start_s: Floats
+    direction: Floats
+    elevation_rad: Floats
+    cn0_dbhz: Floats
+    strength_db: Floats
+    thermal_scale: Floats
+    step_s: Floats
+
+@dataclass(frozen=True, kw_only=True)
+class SignalKind:
+    sd: float
+    share: float
+    alone_share: float
+    course_mps: float
+    share_slopes: Sequence[float]
+    per_second: float
+    per_metre: float
+    lean: float
+    lean_ahead: float
+
+@dataclass(frozen=True, kw_only=True)
+class SignalConditions:
+    conditions: Floats
+    sigma: Floats
+    share: Floats
+    lean: Floats
+
+def signal_conditions(
+    history: SignalHistory,
+    links: Links,
     use: Ints,
     velocity_mps: Floats,
-    kind: Any,
-    fading_at_rest: float,
-    fading_moving: float,
-    reflectivity: float,
-    /,
-) -> tuple[Floats, Floats, Floats, Floats]:
-    """Return these signals' `sigma`, `conditions`, `share` and `lean`."""
+    warning: Floats | None,
+    kind: SignalKind,
+) -> SignalConditions:
+    """Describe the signals in `use`. `warning` has every signal's recent misfit."""
 
-def lag_correlations(
-    span: Any, signal: Ints, values: Floats, sigma: Floats, velocity_mps: Floats, steps: int, /
-) -> Floats:
-    """Return the residuals' correlation over a second and its count, at rest and moving, (2, 2)."""
+# --- The graph
 
-def motion_rows(
-    step_s: Floats, position_m: Floats, velocity_mps: Floats, platform: str, tuning: Any, /
-) -> tuple[Floats, Floats]:
-    """Return each step's Jacobian (steps, rows, 12) and precisions."""
+@dataclass(frozen=True, kw_only=True)
+class Blocks:
+    """A symmetric matrix over the epochs of one segment: their Hessians, or their covariances."""
 
-def standstill_pulls(span: Any, off_mps: Floats, /) -> Floats:
-    """Return how hard each step's velocity is pulled to zero."""
+    first: int  # epoch
+    place: Ints  # of each slow state among the segment's S, or -1
+    fast: Floats  # (epochs, 2 d, 2 d + S) the rows of each epoch's two sets of fast states
+    slow: Floats  # (S, S)
 
-def motion_weights(
-    precision: Floats, pulls: Floats | None, tuning: Any, errors: Floats, /
-) -> Floats:
-    """Return the precisions of those rows at these errors."""
-
-def clock_rows(span: Any, clocks: Floats, drift_walk_mps: float, /) -> tuple[Floats, ...]:
-    """Return each step's observations, Jacobian (steps, 3, 6) and precisions."""
-
-def advance_clocks(
-    span: Any, states: Floats, position_m: Floats, columns: Ints, bias: Ints, known: int, /
-) -> None:
-    """Write a first guess of the second epoch's clocks and new biases into `states`."""
-
-class Factors:
-    """Normal equations over (previous state, state), for the epochs from `first` to `end`."""
-
-    first: int
-    hessian: Floats  # (epochs, 2 D, 2 D)
-    gradient: Floats  # (epochs, 2 D) of the log likelihood
-
-    def __init__(self, first: int, end: int, size: int, /) -> None: ...
-    def add_wander(
-        self, states: Floats, columns: Ints, keep: Floats, weight: Floats, /
+class Jacobian:
+    def __init__(
+        self, epoch: Ints, dimension: int, terms: Sequence[tuple[Ints, Floats | float]]
     ) -> None: ...
-
-class Equations:
-    """The Jacobian and the observations of `Rows`."""
-
-    def __init__(self, epoch: Ints, observed: Floats, terms: Sequence[Any], /) -> None: ...
-    def residuals(self, states: Floats, /) -> Floats:
-        """Return observed minus modelled (n, d), given each epoch's state."""
-
-    def zeros(self) -> Floats:
-        """Return (n, d) of them."""
-
-    def write_variances(self, blocks: Floats, first: int, size: int, found: Floats, /) -> None:
-        """Write the variances of the modelled values, for the epochs of these covariances."""
+    def subtracted_from(self, values: Floats, fast: Floats, slow: Floats, segment: Ints) -> Floats:
+        """Return `values` less the Jacobian times these states, (n, d)."""
 
     def add_to(
         self,
-        factors: Factors,
+        hessian: Blocks,
+        gradient: Floats,
         values: Floats,
         information: Floats,
         mean: Floats | None,
         share: Floats | None,
-        /,
     ) -> None:
         """Add the normal equations of residuals (n, d). Information is (n, d, d) or (n, d)."""
 
-def student(precision: Floats, dof: float, errors: Floats, /) -> Floats:
+    def write_variances(self, covariance: Blocks, found: Floats) -> None:
+        """Write the variances of the modelled values, for the rows of this segment."""
+
+def smooth(blocks: Blocks, roots: Sequence[Floats], links: Sequence[Floats], joint: Floats) -> None:
+    """Fill a segment's covariances from its conditionals, and move `joint` to its first epoch."""
+
+def student(precision: Floats, dof: float, errors: Floats) -> Floats:
     """Return the precision with which a Gaussian pulls as Student's t does at these errors."""
 
-def weighted_squares(values: Floats, mean: Floats, information: Floats, /) -> float:
+def weighted_squares(values: Floats, mean: Floats, information: Floats) -> float:
     """Return the sum of the squared errors, each whitened by its information."""
 
-def held_out(
-    values: Floats, noise: Any, share: Floats, spread: Floats, is_fresh: bool, /
-) -> tuple[Floats, Floats]:
-    """Return the `held_out` and the `doubt` of residuals that were solved under this noise."""
+@dataclass(frozen=True, kw_only=True)
+class LeftOut:
+    residual: Floats
+    variance: Floats
 
-def solve_short(factors: Factors, /) -> tuple[Floats, Floats, Floats, Floats]:
-    """Return the step, the last information and covariance, and the conditional of two epochs."""
+def leave_one_out(
+    values: Floats,
+    mean: Floats,
+    information: Floats,
+    share: Floats,
+    variance: Floats,
+    is_fresh: bool,
+) -> LeftOut:
+    """Take each observation's own pull out of its residual, and out of a fresh variance."""
 
-def definite_inverse(matrix: Floats, /) -> Floats:
-    """Return the inverse. Raises RuntimeError unless the matrix is positive definite."""
+# --- The default noise model
 
-def conditionals_to_covariances(blocks: Floats, following: Floats, /) -> None:
-    """Turn a chain's conditionals into its covariances, in place."""
+@dataclass(frozen=True, kw_only=True)
+class Components:
+    weight: Floats
+    mean: Floats
+    sd: Floats
+    density: Floats
 
-def components(shape: Any, learning: Any, residuals: Any, /) -> Floats:
-    """Return each component's weight, mean and standard deviation at each residual, (3, n, k)."""
+@dataclass(frozen=True, kw_only=True)
+class Derivatives:
+    odds_slope: Floats
+    spread_slope: Floats
+    odds_curvature: Floats
+    spread_curvature: Floats
+    shift_slope: Floats
+    shift_curvature: Floats
+    size: Floats
+    first_sd: Floats
 
-def densities(shape: Any, learning: Any, residuals: Any, /) -> Floats:
-    """Return the mixture's density at each residual, times the root of two pi."""
+@dataclass(frozen=True, kw_only=True)
+class Assigned:
+    mean: Floats
+    information: Floats
+    component: Ints
 
-def derivatives(shape: Any, learning: Any, residuals: Any, count: Floats, /) -> tuple[Floats, ...]:
-    """Return the fields of the mixture's `_Expectation`."""
+@dataclass(frozen=True, kw_only=True)
+class MixtureShape:
+    odds: Floats
+    spread: Floats
+    shift: Floats
+    narrowest: float
+    widening: float
+    dof: float
 
-def maximised(
-    model: Any, shape: Any, slope: Floats, curvature: Floats, by_shift: Floats, /
-) -> tuple[Floats, Floats, Floats]:
-    """Return the fields of the mixture's next `Shape`."""
+class Mixture:
+    def __init__(
+        self,
+        shape: MixtureShape,
+        caution: float,
+        values: Floats,
+        sigma: Floats,
+        conditions: Floats | None,
+        variance: Floats | None,
+        lean: Floats | None,
+    ) -> None: ...
+    def components(self) -> Components: ...
+    def derivatives(self, count: Floats) -> Derivatives: ...
+    def assigned(self, least_curvature: float) -> Assigned: ...
 
-def assign(shape: Any, learning: Any, residuals: Any, /) -> tuple[Floats, Floats, Ints]:
-    """Return the fields of `Noise`."""
+# --- The odometry
 
-def covariance_features(
-    known: Floats, position: Floats, velocity: Floats, /
-) -> tuple[Floats, Floats]:
-    """Return the calibration's features (epochs, parts, f), and the rounder position covariance."""
+@dataclass(frozen=True, kw_only=True)
+class TrackSamples:
+    """The track at some times. Vectors are x + iy along the odometry frame's axes."""
 
-def calibrated(
-    calibration: Any, features: Floats, position: Floats, velocity: Floats, /
-) -> tuple[Floats, Floats]:
-    """Return both covariances with their factors and floors."""
+    place_m: Planars
+    velocity_mps: Planars
+    acceleration_mps2: Planars
+    height_m: Floats
+    forward_m: Floats  # travelled along the body's x axis, less any reversing
+    yaw_rad: Floats  # anticlockwise, never wrapped
+    pitch_rad: Floats
+    roll_rad: Floats
+    yaw_rate_radps: Floats
+    ahead_s: Floats  # how far beyond the last sample, where the motion is extrapolated
+    breaks: Floats  # a count that differs between two times if there was a break between them
+    valid: Bools  # whether there are samples around that time, with no break between them
 
-def sample_track(log: Floats, time_s: Floats, smoothing: float, ahead: float, /) -> tuple[Any, ...]:
-    """Return the fields of `Sampled`."""
+class Track:
+    def __init__(self) -> None: ...
+    def append(
+        self,
+        time_s: float,
+        step_m: complex,
+        rise_m: float,
+        turn_rad: float,
+        pitch_rad: float,
+        roll_rad: float,
+        broken: bool,
+    ) -> None: ...
+    def forget_before(self, time_s: float) -> None: ...
+    def at(self, time_s: Floats) -> TrackSamples: ...
 
-def lay_steps(log: Floats, time_s: Floats, calibration: Floats, tuning: Any, /) -> tuple[Any, ...]:
-    """Return the fields of `Steps`."""
+@dataclass(frozen=True, kw_only=True)
+class OdometryNoise:
+    walk_m: float
+    sd_mps: float
+    along_walk_m: float
+    across_walk_m: float
+    lag_s: float
+    unforeseen_mps2: float
+    yaw_walk_rad: float
+    yaw_travel_walk_rad: float
+    yaw_turn_walk: float
 
-def verdict_rows(verdicts: Any, time_s: Floats, hindsight_s: float, /) -> tuple[Ints, Bools, Bools]:
-    """Return for consecutive epochs their rows, and which are sound and aligned."""
+@dataclass(frozen=True, kw_only=True)
+class Steps:
+    """Vectors are east + i north, (steps, 2): a step's mean velocity, and that at its end."""
 
-def astray_rad(verdicts: Any, rotation_rad: Floats, tuning: Any, /) -> Floats:
-    """Return how far the rotation must jump at each step to meet the judge's, if that is far."""
+    unbroken: Bools  # the track has no break or gap during it
+    distance_m: Floats
+    forward_m: Floats
+    rise_m: Floats
+    turn_variance: Floats
+    velocity_mps: Planars
+    by_scale: Planars  # the derivatives of that
+    by_delay: Planars
+    by_lever_arm: Planars
+    variance: Floats  # (steps, 2, 2) of each vector, along the travel and across it
 
-def rotation_rows(
-    steps: Any, sound: Bools, jump_rad: Floats, step_s: Floats, tuning: Any, /
-) -> tuple[Floats, Floats]:
-    """Return the Jacobian and the precisions of the rotation's change at each step."""
-
-def step_rows(
-    steps: Any,
-    use: Ints,
-    aligned: Bools,
+def lay_steps(
+    first: TrackSamples,
+    last: TrackSamples,
     step_s: Floats,
-    position_m: Floats,
-    calibration: Floats,
-    unaligned_sds: float,
-    /,
-) -> tuple[Ints, Floats, Floats, Floats, Floats, Floats]:
-    """Return the epochs, observations, Jacobian and noise of four rows for each step used."""
+    rotation_rad: Floats,
+    scale: Floats,
+    ahead_m: Floats,
+    noise: OdometryNoise,
+) -> Steps:
+    """Take the track at each step's ends, each epoch's rotation, and each step's calibration."""
 
-class Judge:
-    """Takes epochs in their order."""
+@dataclass(frozen=True, kw_only=True)
+class RangeRates:
+    epoch: Ints
+    azimuth_rad: Floats
+    elevation_rad: Floats
+    rate_mps: Floats
+    sd_mps: Floats
+    share: Floats
 
-    def __init__(self, tuning: Any, /) -> None: ...
-    def judge(self, span: Any, rate_mps: Floats, seen: Any, /) -> tuple[Any, ...]:
-        """Return the columns of `Verdicts` after the time, for the epochs that the span counts."""
+@dataclass(frozen=True, kw_only=True)
+class OdometryCalibration:
+    scale: float
+    scale_sd: float
+    turning_radps: float
+    turning_radpm: float
+
+@dataclass(frozen=True, kw_only=True)
+class FaultVerdicts:
+    sound: Bools  # the odometry is there, and the satellites do not contradict it
+    decisive: Bools  # they can tell a right heading from a wrong one
+    confirms: Bools  # (epochs, m) which of the proposed rotations they take for right
+    onset_s: Floats  # when a slip that is found now would have begun
+
+class FaultTest:
+    def __init__(self) -> None: ...
+    def run(
+        self,
+        time_s: Floats,
+        rates: RangeRates,
+        seen: TrackSamples,
+        known: OdometryCalibration,
+        proposed_rad: Floats,
+    ) -> FaultVerdicts:
+        """Test the next epochs. `seen` is the track at those."""

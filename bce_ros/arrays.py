@@ -8,11 +8,12 @@ from typing import Any, TypeAlias, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from bce_ros._native import concatenated, taken
+from bce_ros._native import concatenated
 
 Floats: TypeAlias = NDArray[np.floating[Any]]
 Ints: TypeAlias = NDArray[np.integer[Any]]
 Bools: TypeAlias = NDArray[np.bool_]
+Planars: TypeAlias = NDArray[np.complexfloating[Any, Any]]  # horizontal vectors as x + iy
 
 T = TypeVar("T", bound="Table")
 
@@ -27,7 +28,9 @@ class Table:
         """Return the chosen rows."""
         if isinstance(rows, np.ndarray) and rows.ndim == 1:
             chosen: Any = np.arange(len(self))[rows] if rows.dtype == bool else rows
-            return self.but(**taken(vars(self), chosen))
+            return self.but(
+                **{name: each.take(chosen, axis=0) for name, each in vars(self).items()}
+            )
         return self.but(**{name: column[rows] for name, column in vars(self).items()})
 
     def but(self: T, **columns: Any) -> T:
@@ -40,4 +43,7 @@ class Table:
     @classmethod
     def concatenate(cls: type[T], tables: Sequence[T]) -> T:
         """Return the rows of one or more tables, in order."""
-        return tables[0].but(**concatenated([vars(each) for each in tables]))
+        names = vars(tables[0])
+        parts = [list(vars(each).values()) for each in tables]  # all have them in one order
+        columns = concatenated(parts) or map(np.concatenate, zip(*parts, strict=True))
+        return tables[0].but(**dict(zip(names, columns, strict=True)))

@@ -2,21 +2,24 @@
 #pragma once
 
 #include "changes.hpp"
-#include "frames.hpp"
+
+constexpr double LONGEST_ARC_GAP_S = 60;  // over a longer one, the ionosphere can hide a slip
 
 // Returns each phase's change since the last epoch, or NaN where it has slipped: by the receiver's
 // account, or because it left the Doppler or the code.
 //
 // A jump that all phases share is a clock's, unless code and phase must have `one_clock`.
 inline std::vector<double> kept_phases_m(const std::vector<Change>& changes, const Floats& windup,
-                                         bool one_clock, const std::array<double, 4>& limits) {
-  auto [longest_gap_s, doppler_slip_mps, least_slip_m, code_slip_m] = limits;
+                                         bool one_clock) {
+  // A phase that leaves its Doppler or code by more has slipped. Less cuts good arcs in a jolt or
+  // at a reflection; more leaves slips to the noise model.
+  constexpr double DOPPLER_SLIP_MPS = 1, LEAST_SLIP_M = 0.3, CODE_SLIP_M = 20;
   std::vector<double> phases_m;
   Sample from_doppler, from_code;
   for (const Change& change : changes) {
     const auto& [before, now] = change;
     // The wind-up is only known to a whole turn, so the arc ends where it wraps.
-    bool held = !change.lost_lock() && change.step_s() <= longest_gap_s &&
+    bool held = !change.lost_lock() && change.step_s() <= LONGEST_ARC_GAP_S &&
                 now.half_cycle == before.half_cycle && now.attribute == before.attribute &&
                 now.orbit_id == before.orbit_id &&
                 !(std::abs(windup[now.row] - windup[before.row]) > 0.5);
@@ -29,8 +32,8 @@ inline std::vector<double> kept_phases_m(const std::vector<Change>& changes, con
     double off_doppler_m = std::abs(phases_m[i] - changes[i].doppler_m() - doppler_clock_m);
     double off_code_m = std::abs(phases_m[i] - changes[i].code_m() - code_clock_m);
     bool code_counts = one_clock || std::isnan(off_doppler_m);
-    if (off_doppler_m > std::max(doppler_slip_mps * changes[i].step_s(), least_slip_m) ||
-        (code_counts && off_code_m > code_slip_m)) {
+    if (off_doppler_m > std::max(DOPPLER_SLIP_MPS * changes[i].step_s(), LEAST_SLIP_M) ||
+        (code_counts && off_code_m > CODE_SLIP_M)) {
       phases_m[i] = NaN;
     }
   }
@@ -40,8 +43,10 @@ inline std::vector<double> kept_phases_m(const std::vector<Change>& changes, con
 // Returns how far the clocks jumped, beyond whole milliseconds: the phase's against the Doppler's,
 // and the code's against the phase's. A jump that the signals do not agree on is zero.
 inline std::pair<double, double> clock_jumps_m(const std::vector<Change>& changes,
-                                               const std::vector<double>& phases_m, double sds,
-                                               const std::array<double, 3>& floors_m) {
+                                               const std::vector<double>& phases_m) {
+  constexpr double JUMP_SDS = 3;  // fewer standard errors take more reflections for clock jumps
+  // One signal's least error in phase - Doppler, code - Doppler and code - phase.
+  constexpr double FLOORS_M[] = {0.3, 2, 2};
   std::array<Sample, 3> apart;
   for (std::size_t i = 0; i < changes.size(); ++i) {
     double code_m = changes[i].code_m(), doppler_m = changes[i].doppler_m();
@@ -50,31 +55,32 @@ inline std::pair<double, double> clock_jumps_m(const std::vector<Change>& change
   }
   auto jump_m = [&](int k) {
     double common_m = apart[k].median();
-    double error_m = (2 * apart[k].median_distance(common_m) + floors_m[k]) /
+    double error_m = (2 * apart[k].median_distance(common_m) + FLOORS_M[k]) /
                      std::sqrt(double(apart[k].count()));
-    return std::abs(common_m) > sds * error_m ? std::abs(common_m) : 0.0;
+    return std::abs(common_m) > JUMP_SDS * error_m ? std::abs(common_m) : 0.0;
   };
   return {jump_m(apart[0].count() ? 0 : 1), apart[2].count() > 2 ? jump_m(2) : 0.0};
 }
 
-inline py::tuple arcs(py::handle earlier, py::handle ranges, Floats windup_cycles, bool one_clock,
-                      py::handle tuning) {
-  std::array limits{number(tuning, "longest_arc_gap_s"), number(tuning, "doppler_slip_mps"),
-                    number(tuning, "least_slip_m"), number(tuning, "code_slip_m")};
-  double sds = number(tuning, "clock_jump_sds");
-  auto floors_m = numbers<3>(tuning, "clock_jump_floor_m");
+struct Arcs {
+  Ints first;                        // the row at which each row's arc began
+  Floats phase_jump_m, code_jump_m;  // by epoch
+  FIELDS(first, phase_jump_m, code_jump_m)
+};
+
+inline Arcs arcs(const Ranges* earlier, const Ranges& ranges, Floats windup, bool one_clock) {
   Changes epochs(earlier, ranges);
-  auto first = Ints::zeros({windup_cycles.size()});
+  Arcs found;
+  auto& [first, phase_jump_m, code_jump_m] = found;
+  allocate(windup.size(), first), allocate(epochs.epochs(), phase_jump_m, code_jump_m);
   for (Index row = 0; row < first.size(); ++row) first[row] = row;
-  auto jumps_m = Floats::zeros({epochs.epochs(), 2});
   for (Index epoch = 0; epoch < epochs.epochs(); ++epoch) {
     std::vector<Change> changes = epochs.next();
-    std::vector<double> phases_m = kept_phases_m(changes, windup_cycles, one_clock, limits);
+    std::vector<double> phases_m = kept_phases_m(changes, windup, one_clock);
     for (std::size_t i = 0; i < changes.size(); ++i) {
       if (!std::isnan(phases_m[i])) first[changes[i].now.row] = first[changes[i].before.row];
     }
-    std::tie(jumps_m(epoch, 0), jumps_m(epoch, 1)) =
-        clock_jumps_m(changes, phases_m, sds, floors_m);
+    std::tie(phase_jump_m[epoch], code_jump_m[epoch]) = clock_jumps_m(changes, phases_m);
   }
-  return py::make_tuple(first, jumps_m);
+  return found;
 }

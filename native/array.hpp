@@ -11,14 +11,14 @@
 #include <cstdint>
 #include <limits>
 #include <numeric>
+#include <optional>
 #include <stdexcept>
-#include <unordered_map>
+#include <tuple>
 #include <vector>
 
 namespace py = pybind11;
 
 using Index = std::int64_t;
-using Shape = std::vector<py::ssize_t>;
 constexpr double NaN = std::numeric_limits<double>::quiet_NaN();
 constexpr double PI = 3.14159265358979323846;
 
@@ -36,24 +36,10 @@ inline void require(bool holds, const char* what) {
   if (!holds) throw std::invalid_argument(what);
 }
 
-// A string literal as Python's one copy of it, by which an attribute is found several times faster.
-inline py::handle interned(const char* literal) {
-  static std::unordered_map<const char*, py::handle> known;
-  py::handle& name = known[literal];
-  if (!name && !(name = PyUnicode_InternFromString(literal))) throw py::error_already_set();
-  return name;
-}
-
-inline py::object field(py::handle object, const char* name) { return object.attr(interned(name)); }
-
-// What pybind11's own constructor does, without its copies of the shape.
-inline py::array new_array(py::dtype type, const py::ssize_t* shape, std::size_t axes) {
-  auto& numpy = py::detail::npy_api::get();
-  PyObject* made = numpy.PyArray_NewFromDescr_(numpy.PyArray_Type_, type.release().ptr(), int(axes),
-                                               shape, nullptr, nullptr, 0, nullptr);
-  if (!made) throw py::error_already_set();
-  return py::reinterpret_steal<py::array>(made);
-}
+// Lists the members of a struct that Python fills or reads, each under its own name.
+#define FIELDS(...)                                  \
+  static constexpr const char* NAMES = #__VA_ARGS__; \
+  auto fields() { return std::tie(__VA_ARGS__); }
 
 template <class T>
 class Array {
@@ -61,40 +47,23 @@ class Array {
   using Numpy = py::array_t<T, py::array::c_style | py::array::forcecast>;
 
   Array() = default;
-
-  // Shares the memory of a contiguous array of this type, and copies anything else.
-  explicit Array(py::handle source) {
-    py::array array = is_ready(source) ? py::reinterpret_borrow<py::array>(source)
-                                       : Numpy(py::reinterpret_borrow<py::object>(source));
-    data_ = static_cast<T*>(const_cast<void*>(array.data()));
+  Array(const Numpy& array) : numpy_(array), data_(const_cast<T*>(array.data())) {
     rows_ = array.ndim() ? array.shape()[0] : 1;
     for (int axis = 1; axis < array.ndim(); ++axis) width_ *= array.shape()[axis];
-    size_ = rows_ * width_;
-    numpy_ = std::move(array);
   }
+  operator Numpy() const { return py::reinterpret_borrow<Numpy>(numpy_); }
 
-  template <class Sizes = std::initializer_list<py::ssize_t>>
-  static Array zeros(const Sizes& shape) {
-    auto own_type = py::reinterpret_borrow<py::dtype>(type());
-    Array made(new_array(own_type, std::data(shape), shape.size()));
-    std::fill_n(made.data_, made.size_, T{});
+  static Array zeros(std::vector<py::ssize_t> shape) {
+    Array made{Numpy(std::move(shape))};
+    std::fill_n(made.data_, made.size(), T{});
     return made;
   }
 
-  // The field of a Python object, such as a column of a table.
-  static Array of(py::handle table, const char* name) { return Array(field(table, name)); }
-
-  explicit operator bool() const { return bool(numpy_); }  // false for None
-  const py::object& numpy() const { return numpy_; }
-  Index size() const { return size_; }
+  Index size() const { return rows_ * width_; }
   Index rows() const { return rows_; }
   Index width() const { return width_; }  // the elements of one row
-  Shape shape() const {
-    auto array = py::reinterpret_borrow<py::array>(numpy_);
-    return {array.shape(), array.shape() + array.ndim()};
-  }
 
-  T& operator[](Index at) const { return data_[checked(at, size_)]; }
+  T& operator[](Index at) const { return data_[checked(at, size())]; }
   T& operator()(Index row, Index at) const {
     return data_[checked(row, rows_) * width_ + checked(at, width_)];
   }
@@ -105,18 +74,10 @@ class Array {
     return data_ + checked(row, rows_) * width_;
   }
 
+  // The first place at or after a value, among ascending ones.
+  Index place_of(T value) const { return std::lower_bound(data_, data_ + size(), value) - data_; }
+
  private:
-  static py::handle type() {
-    static py::handle known = py::dtype::of<T>().release();
-    return known;
-  }
-
-  static bool is_ready(py::handle source) {
-    if (!py::array::check_(source)) return false;
-    auto array = py::reinterpret_borrow<py::array>(source);
-    return array.dtype().is(type()) && array.flags() & py::array::c_style;
-  }
-
   static Index checked(Index at, Index end) {
     if (std::uint64_t(at) >= std::uint64_t(end)) throw std::out_of_range("index out of range");
     return at;
@@ -124,43 +85,15 @@ class Array {
 
   py::object numpy_;
   T* data_ = nullptr;
-  Index size_ = 0, rows_ = 0, width_ = 1;
+  Index rows_ = 0, width_ = 1;
 };
 
 using Floats = Array<double>;
 using Ints = Array<Index>;
 using Bools = Array<bool>;
 
-inline double number(py::handle object, const char* name) {
-  double value = PyFloat_AsDouble(field(object, name).ptr());
-  if (value == -1 && PyErr_Occurred()) throw py::error_already_set();
-  return value;
-}
-
-template <std::size_t COUNT>
-std::array<double, COUNT> numbers(py::handle object, const char* name) {
-  py::tuple given = field(object, name);
-  require(given.size() == COUNT, "a tuple has another length than expected");
-  std::array<double, COUNT> found;
-  for (std::size_t i = 0; i < COUNT; ++i) found[i] = given[i].cast<double>();
-  return found;
-}
-
-namespace pybind11::detail {
-template <class T>
-struct type_caster<Array<T>> {
-  PYBIND11_TYPE_CASTER(Array<T>, const_name("numpy.ndarray"));
-  bool load(handle source, bool) {
-    value = source.is_none() ? Array<T>() : Array<T>(source);
-    return true;
-  }
-  static handle cast(const Array<T>& array, return_value_policy, handle) {
-    return array.numpy().inc_ref();
-  }
-};
-}  // namespace pybind11::detail
-
-// A column that may be None.
-inline Floats optional(py::handle table, const char* name) {
-  return field(table, name).cast<Floats>();
+// Gives each of these columns n zeros.
+template <class... T>
+void allocate(Index n, Array<T>&... columns) {
+  ((columns = Array<T>::zeros({n})), ...);
 }

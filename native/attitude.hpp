@@ -27,7 +27,7 @@ struct Body {
   }
 };
 
-// The wind-up, within half a cycle, at a level antenna that points north.
+// The wind-up, within half a cycle, at a horizontal antenna that points north.
 //
 // It is the angle between the two antennas' effective dipoles (Wu et al. 1993). Each of those is an
 // axis of its antenna, carried along the shortest turn from its boresight to the ray.

@@ -2,19 +2,10 @@
 #pragma once
 
 #include "array.hpp"
-
-// These are in the layer `gnss` too, with their sources.
-constexpr double SPEED_OF_LIGHT_MPS = 299792458.0;
-constexpr double EARTH_ROTATION_RAD_PER_S = 7.2921151467e-5;
-constexpr double EARTH_RADIUS_M = 6378137.0;
-constexpr double EARTH_FLATTENING = 1 / 298.257223563;
-constexpr double L1_HZ = 1575.42e6;
-constexpr double SECONDS_PER_DAY = 86400.0;
-constexpr int SYSTEMS = 5, SATELLITES_PER_SYSTEM = 100, BANDS = 10;
+#include "constants.hpp"
 
 // The nearest step that a receiver may give its clock on purpose.
 inline double whole_milliseconds_m(double jump_m) {
-  constexpr double MILLISECOND_M = SPEED_OF_LIGHT_MPS / 1000;
   return MILLISECOND_M * std::rint(jump_m / MILLISECOND_M);
 }
 
@@ -81,7 +72,9 @@ struct Axes {
     return at(place.latitude, place.longitude);
   }
 
-  Vector operator[](int axis) const { return axis == 0 ? east : axis == 1 ? north : up; }
+  void store(double* matrix) const {
+    east.store(matrix), north.store(matrix + 3), up.store(matrix + 6);
+  }
 };
 
 inline Floats ecef_to_geodetic(Floats ecef) {
@@ -93,32 +86,18 @@ inline Floats ecef_to_geodetic(Floats ecef) {
   return places;
 }
 
-inline Floats enu_rotations(Floats places) {
-  auto rotations = Floats::zeros({places.rows(), 3, 3});
-  for (Index i = 0; i < places.rows(); ++i) {
-    Axes axes = Axes::at(places(i, 0), places(i, 1));
-    double* rotation = rotations.row(i, 9);
-    axes.east.store(rotation), axes.north.store(rotation + 3), axes.up.store(rotation + 6);
+inline Floats enu_rotations(Floats latitude_rad, Floats longitude_rad) {
+  auto rotations = Floats::zeros({latitude_rad.size(), 3, 3});
+  for (Index i = 0; i < rotations.rows(); ++i) {
+    Axes::at(latitude_rad[i], longitude_rad[i]).store(rotations.row(i, 9));
   }
   return rotations;
 }
 
-// Returns the three states in these columns along the local axes, and their covariance.
-inline py::tuple in_local_axes(Floats position_m, Floats states, Floats covariances, Ints columns) {
-  Index n = position_m.rows(), size = states.width();
-  auto local = Floats::zeros({n, 3}), covariance = Floats::zeros({n, 3, 3});
-  for (Index k = 0; k < n; ++k) {
-    Axes axes = Axes::at(Vector::at(position_m.row(k, 3)));
-    auto chosen = [&](const Floats& from, Index first) {
-      return Vector{from(k, first + columns[0]), from(k, first + columns[1]),
-                    from(k, first + columns[2])};
-    };
-    for (int a = 0; a < 3; ++a) {
-      local(k, a) = axes[a].dot(chosen(states, 0));
-      auto along = [&](int row) { return axes[a].dot(chosen(covariances, columns[row] * size)); };
-      Vector turned{along(0), along(1), along(2)};
-      for (int b = 0; b < 3; ++b) covariance(k, 3 * a + b) = axes[b].dot(turned);
-    }
+inline Floats local_axes(Floats ecef) {
+  auto rotations = Floats::zeros({ecef.rows(), 3, 3});
+  for (Index i = 0; i < ecef.rows(); ++i) {
+    Axes::at(Vector::at(ecef.row(i, 3))).store(rotations.row(i, 9));
   }
-  return py::make_tuple(local, covariance);
+  return rotations;
 }

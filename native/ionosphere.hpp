@@ -12,27 +12,31 @@ class Ionosphere {
     double slant_m, obliquity;  // on L1, and its ratio to the vertical
   };
 
-  // From a `Klobuchar` or `NeQuick` record.
-  explicit Ionosphere(py::handle record) : system_(number(record, "system")) {
-    if (system_ == GALILEO) {
-      alpha_ = coefficients(record, "coefficients");
-    } else {
-      alpha_ = coefficients(record, "alpha"), beta_ = coefficients(record, "beta");
+  using Cubic = std::array<double, 4>;
+
+  int system;         // that broadcast it
+  Cubic alpha, beta;  // Klobuchar's. Galileo has three coefficients, which stand in `alpha`.
+  FIELDS(system, alpha, beta)
+
+  Floats slant_m(Floats time_s, Floats latitude, Floats longitude, Floats elevation,
+                 Floats azimuth) const {
+    auto found = Floats::zeros({time_s.size()});
+    for (Index i = 0; i < time_s.size(); ++i) {
+      found[i] = delay(time_s[i], {latitude[i], longitude[i], elevation[i], azimuth[i]}).slant_m;
     }
+    return found;
   }
 
   Delay delay(double time_s, Ray ray) const {
-    if (system_ == BEIDOU) return beidou(time_s, ray);
-    if (system_ != GALILEO) return gps(time_s, ray);
+    if (system == BEIDOU) return beidou(time_s, ray);
+    if (system != GALILEO) return gps(time_s, ray);
     auto [latitude, longitude] = pierce_point(ntcm::SHELL_RATIO, ray);
     double obliquity = ntcm::obliquity(ray.elevation);
-    return {ntcm::vertical_delay_m(alpha_.data(), time_s, latitude, longitude) * obliquity,
+    return {ntcm::vertical_delay_m(alpha.data(), time_s, latitude, longitude) * obliquity,
             obliquity};
   }
 
  private:
-  using Cubic = std::array<double, 4>;
-  static constexpr int GALILEO = 2, BEIDOU = 3;  // as `System` numbers them
   // IS-GPS-200 figure 20-4, which is the source of the bare numbers in `gps` too.
   static constexpr double NIGHT_DELAY_S = 5e-9, PEAK_LOCAL_TIME_S = 50400;
   static constexpr double SHORTEST_PERIOD_S = 72000;
@@ -42,12 +46,12 @@ class Ionosphere {
     double latitude = std::clamp(ray.latitude / PI + arc * std::cos(ray.azimuth), -0.416, 0.416);
     double longitude = ray.longitude / PI + arc * std::sin(ray.azimuth) / std::cos(latitude * PI);
     double magnetic = latitude + 0.064 * std::cos((longitude - 1.617) * PI);
-    double period_s = std::max(cubic(beta_, magnetic), SHORTEST_PERIOD_S);
+    double period_s = std::max(cubic(beta, magnetic), SHORTEST_PERIOD_S);
     // The specification cuts its series off at 1.57, just short of the root. Following it to the
     // root spares the carrier phase a step of a decimetre at dawn and dusk.
     double x2 = std::min(square(day_angle(time_s, longitude, period_s)), 4.0);
     double daylight = std::max(1 + x2 * (x2 / 24 - 0.5), 0.0);
-    double vertical_s = NIGHT_DELAY_S + std::max(cubic(alpha_, magnetic), 0.0) * daylight;
+    double vertical_s = NIGHT_DELAY_S + std::max(cubic(alpha, magnetic), 0.0) * daylight;
     double low = 0.53 - semicircles, obliquity = 1 + 16 * low * low * low;
     return {SPEED_OF_LIGHT_MPS * vertical_s * obliquity, obliquity};
   }
@@ -55,13 +59,13 @@ class Ionosphere {
   // BDS-SIS-ICD-B1I 5.2.4.7.
   Delay beidou(double time_s, Ray ray) const {
     constexpr double SHELL_RATIO = 6378.0 / (6378 + 375), LONGEST_PERIOD_S = 172800;
-    constexpr double B1I_TO_L1 = square(1561.098e6 / L1_HZ), BEHIND_GPS_S = 14;
+    constexpr double B1I_TO_L1 = square(1561.098e6 / L1_HZ);
     auto [latitude, longitude] = pierce_point(SHELL_RATIO, ray);
     double from_equator = std::abs(latitude) / PI;
-    double period_s = std::clamp(cubic(beta_, from_equator), SHORTEST_PERIOD_S, LONGEST_PERIOD_S);
-    double angle = day_angle(time_s - BEHIND_GPS_S, longitude / PI, period_s);
+    double period_s = std::clamp(cubic(beta, from_equator), SHORTEST_PERIOD_S, LONGEST_PERIOD_S);
+    double angle = day_angle(time_s - BEIDOU_OFFSET_S, longitude / PI, period_s);
     double daylight = std::cos(std::min(std::abs(angle), PI / 2));
-    double vertical_s = NIGHT_DELAY_S + std::max(cubic(alpha_, from_equator), 0.0) * daylight;
+    double vertical_s = NIGHT_DELAY_S + std::max(cubic(alpha, from_equator), 0.0) * daylight;
     double obliquity = 1 / std::sqrt(1 - square(SHELL_RATIO * std::cos(ray.elevation)));
     return {SPEED_OF_LIGHT_MPS * vertical_s * B1I_TO_L1 * obliquity, obliquity};
   }
@@ -84,25 +88,4 @@ class Ionosphere {
   static double cubic(const Cubic& c, double x) {
     return c[0] + x * (c[1] + x * (c[2] + x * c[3]));
   }
-
-  static Cubic coefficients(py::handle record, const char* name) {
-    Cubic found{};
-    std::size_t count = 0;
-    for (py::handle each : field(record, name)) found.at(count++) = each.cast<double>();
-    return found;
-  }
-
-  int system_;
-  Cubic alpha_{}, beta_{};
 };
-
-inline py::tuple slant_delay(py::handle record, Floats time_s, Floats latitude, Floats longitude,
-                             Floats elevation, Floats azimuth) {
-  Ionosphere ionosphere(record);
-  auto slant_m = Floats::zeros({time_s.size()}), obliquity = Floats::zeros({time_s.size()});
-  for (Index i = 0; i < time_s.size(); ++i) {
-    auto delay = ionosphere.delay(time_s[i], {latitude[i], longitude[i], elevation[i], azimuth[i]});
-    slant_m[i] = delay.slant_m, obliquity[i] = delay.obliquity;
-  }
-  return py::make_tuple(slant_m, obliquity);
-}

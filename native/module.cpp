@@ -1,96 +1,90 @@
 // bce_ros._native: the loops over single signals that numpy would run as hundreds of tiny calls.
-// bce_ros/_native.pyi describes each function. All is one unit, so pybind11 is compiled once.
+// bce_ros/_native.pyi describes each name. All is one unit, so pybind11 is compiled once.
 
 #include "arcs.hpp"
-#include "calibration.hpp"
-#include "clock.hpp"
-#include "judge.hpp"
+#include "binding.hpp"
+#include "fault_test.hpp"
+#include "jacobian.hpp"
 #include "mixture.hpp"
-#include "motion.hpp"
-#include "odometry.hpp"
 #include "orbits.hpp"
 #include "ranges.hpp"
-#include "rows.hpp"
 #include "screen.hpp"
-#include "sight.hpp"
 #include "signal_noise.hpp"
 #include "signals.hpp"
 #include "signs.hpp"
-#include "single_point.hpp"
-#include "span.hpp"
+#include "steps.hpp"
 #include "table.hpp"
 
+#define CONSTANT(name) module.attr(#name) = name
+#define RECORD(name) record<name>(module, #name)
+#define FUNCTION(name, arguments) def(module, #name, name, arguments)
+
 PYBIND11_MODULE(_native, module) {
-  module.def("concatenated", concatenated);
-  module.def("taken", taken);
-  module.def("dots", dots);
-  module.def("medians", medians);
+  CONSTANT(SPEED_OF_LIGHT_MPS), CONSTANT(EARTH_ROTATION_RAD_PER_S), CONSTANT(EARTH_RADIUS_M);
+  CONSTANT(EARTH_FLATTENING), CONSTANT(L1_HZ), CONSTANT(MILLISECOND_M), CONSTANT(SECONDS_PER_DAY);
+  CONSTANT(BEIDOU_OFFSET_S), CONSTANT(GPS), CONSTANT(GLONASS), CONSTANT(GALILEO), CONSTANT(BEIDOU);
+  CONSTANT(QZSS), CONSTANT(SATELLITES_PER_SYSTEM), CONSTANT(BANDS), CONSTANT(LOWEST_CHANNEL);
+  CONSTANT(HIGHEST_CHANNEL), CONSTANT(UNKNOWN_CHANNEL), CONSTANT(LONGEST_ARC_GAP_S);
 
-  module.def("ecef_to_geodetic", ecef_to_geodetic);
-  module.def("enu_rotations", enu_rotations);
-  module.def("in_local_axes", in_local_axes);
-  module.def("current_ephemerides", current_ephemerides);
-  module.def("usable_signals", usable_signals);
-  module.def("in_metres", in_metres);
-  module.def("broadcast_states", broadcast_states);
-  module.def("slant_delay", slant_delay);
-  module.def("sun_directions", sun_directions);
-  module.def("from_body", from_body);
-  module.def("sight", sight);
+  FUNCTION(concatenated, "tables");
+  FUNCTION(dots, "a, b");
+  FUNCTION(medians, "values, group, groups");
+  FUNCTION(ecef_to_geodetic, "ecef");
+  FUNCTION(enu_rotations, "latitude_rad, longitude_rad");
+  FUNCTION(local_axes, "ecef");
 
-  module.def("sign_votes", sign_votes);
-  module.def("single_points", single_points);
-  module.def("misfits_m", misfits_m);
-  module.def("screen_votes", screen_votes);
-  module.def("above_mask", above_mask);
-  module.def("linear_columns", linear_columns);
-  module.def("arcs", arcs);
+  RECORD(Observed), RECORD(Usable), RECORD(InMetres), RECORD(SignVotes);
+  RECORD(KeplerElements), RECORD(SatelliteStates), RECORD(Ranges), RECORD(Sight), RECORD(Lines);
+  RECORD(Ephemerides).method("states", &Ephemerides::states, "index, time_s, flight_s");
+  RECORD(Ionosphere).method("slant_m", &Ionosphere::slant_m,
+                            "time_s, latitude_rad, longitude_rad, elevation_rad, azimuth_rad");
+  FUNCTION(usable_signals,
+           "seen, epoch, ephemeris, sent_channel, wavelengths_m, ranks, first_bands");
+  FUNCTION(in_metres, "seen, usable, clock_s, drift_s_per_s, group_delay_s");
+  FUNCTION(sign_votes, "first, second, step_s, wavelength_m");
+  FUNCTION(sun_directions, "time_s");
+  FUNCTION(from_body, "body_m, position_m, time_s, geostationary");
+  FUNCTION(sight, "ranges, geostationary, receiver_m, ionosphere");
+  FUNCTION(lines_of_sight, "epoch, satellite_m, receiver_m");
 
-  module.def("links", links);
-  module.def("misfits", misfits);
-  module.def("signal_noise", signal_noise);
-  module.def("lag_correlations", lag_correlations);
-  module.def("motion_rows", motion_rows);
-  module.def("standstill_pulls", standstill_pulls);
-  module.def("motion_weights", motion_weights);
-  module.def("clock_rows", clock_rows);
-  module.def("advance_clocks", advance_clocks);
+  RECORD(Votes), RECORD(Linearised), RECORD(Arcs), RECORD(Links), RECORD(SignalHistory);
+  RECORD(SignalKind), RECORD(SignalConditions);
+  FUNCTION(screen_votes, "earlier, ranges");
+  FUNCTION(linearised, "ranges, sight, receiver_m");
+  FUNCTION(arcs, "earlier, ranges, windup_cycles, one_clock");
+  FUNCTION(links, "epoch, track, time_s, arc_start_s, rate_mps, epochs");
+  FUNCTION(running_means, "links, epoch, values, kept");
+  FUNCTION(signal_conditions, "history, links, use, velocity_mps, warning, kind");
 
-  py::class_<Factors>(module, "Factors", py::module_local())
-      .def(py::init<Index, Index, Index>())
-      .def_readonly("first", &Factors::first)
-      .def_readonly("hessian", &Factors::hessian)
-      .def_readonly("gradient", &Factors::gradient)
-      .def("add_wander", &Factors::add_wander);
-  py::class_<Equations>(module, "Equations", py::module_local())
-      .def(py::init<Ints, Floats, py::sequence>())
-      .def("residuals", &Equations::residuals)
-      .def("zeros", &Equations::zeros)
-      .def("write_variances", &Equations::write_variances)
-      .def("add_to", &Equations::add_to);
-  module.def("student", student);
-  module.def("weighted_squares", weighted_squares);
-  module.def("held_out", held_out);
-  module.def("solve_short", solve_short);
-  module.def("definite_inverse", definite_inverse);
-  module.def("conditionals_to_covariances", conditionals_to_covariances);
+  RECORD(Blocks), RECORD(LeftOut);
+  Class<Jacobian>(module, "Jacobian")
+      .init<Ints, Index, const std::vector<Jacobian::Term>&>("epoch, dimension, terms")
+      .method("subtracted_from", &Jacobian::subtracted_from, "values, fast, slow, segment")
+      .method("add_to", &Jacobian::add_to, "hessian, gradient, values, information, mean, share")
+      .method("write_variances", &Jacobian::write_variances, "covariance, found");
+  FUNCTION(smooth, "blocks, roots, links, joint");
+  FUNCTION(student, "precision, dof, errors");
+  FUNCTION(weighted_squares, "values, mean, information");
+  FUNCTION(leave_one_out, "values, mean, information, share, variance, is_fresh");
 
-  module.def("components", components);
-  module.def("densities", densities);
-  module.def("derivatives", derivatives);
-  module.def("maximised", maximised);
-  module.def("assign", assign);
+  RECORD(Components), RECORD(Derivatives), RECORD(Assigned), RECORD(MixtureShape);
+  Class<Mixture>(module, "Mixture")
+      .init<const MixtureShape&, double, Floats, Floats, Mixture::Conditions, std::optional<Floats>,
+            std::optional<Floats>>("shape, caution, values, sigma, conditions, variance, lean")
+      .method("components", &Mixture::components, "")
+      .method("derivatives", &Mixture::derivatives, "count")
+      .method("assigned", &Mixture::assigned, "least_curvature");
 
-  module.def("covariance_features", covariance_features);
-  module.def("calibrated", calibrated);
-
-  module.def("sample_track", sample_track);
-  module.def("lay_steps", lay_steps);
-  module.def("verdict_rows", verdict_rows);
-  module.def("astray_rad", astray_rad);
-  module.def("rotation_rows", rotation_rows);
-  module.def("step_rows", step_rows);
-  py::class_<Judge>(module, "Judge", py::module_local())
-      .def(py::init<py::object>())
-      .def("judge", &Judge::judge);
+  RECORD(TrackSamples), RECORD(RangeRates), RECORD(OdometryCalibration), RECORD(FaultVerdicts);
+  RECORD(OdometryNoise), RECORD(Steps);
+  FUNCTION(lay_steps, "first, last, step_s, rotation_rad, scale, ahead_m, noise");
+  Class<Track>(module, "Track")
+      .init<>("")
+      .method("append", &Track::append,
+              "time_s, step_m, rise_m, turn_rad, pitch_rad, roll_rad, broken")
+      .method("forget_before", &Track::forget_before, "time_s")
+      .method("at", &Track::at, "time_s");
+  Class<FaultTest>(module, "FaultTest")
+      .init<>("")
+      .method("run", &FaultTest::run, "time_s, rates, seen, known, proposed_rad");
 }

@@ -1,8 +1,6 @@
 // A satellite's position, velocity and clock from its broadcast ephemeris.
 #pragma once
 
-#include <cstring>
-
 #include "frames.hpp"
 
 struct Orbit {
@@ -18,27 +16,23 @@ struct Orbit {
   }
 };
 
-// A row of `packed_elements` in gnss/kepler.py (IS-GPS-200 table 20-IV and 20.3.3.3.3).
-struct Kepler {
-  double a, e, m0, motion, node, node_rate, relativity_s;
-  double tilt, spin;  // BeiDou's geostationary elements are in a tilted plane that does not spin
-  double i0, i_dot, perigee, cuc, cus, crc, crs, cic, cis;
+// The elements of many ephemerides (IS-GPS-200 table 20-IV and 20.3.3.3.3).
+struct KeplerElements {
+  Floats a, e, m0, motion, node, node_rate, relativity_s;
+  Floats tilt, spin;  // BeiDou's geostationary elements are in a tilted plane that does not spin
+  Floats i0, i_dot, perigee, cuc, cus, crc, crs, cic, cis;
+  FIELDS(a, e, m0, motion, node, node_rate, relativity_s, tilt, spin, i0, i_dot, perigee, cuc, cus,
+         crc, crs, cic, cis)
 
-  static Kepler of(const Floats& packed, Index row) {
-    Kepler elements;
-    std::memcpy(&elements, packed.row(row, sizeof elements / sizeof(double)), sizeof elements);
-    return elements;
-  }
-
-  Orbit at(double age_s) const {
+  Orbit at(Index k, double age_s) const {
     // Three of Newton's steps are exact to rounding up to the eccentricity of 0.3 that we accept.
-    double mean = m0 + motion * age_s, anomaly = mean + e * std::sin(mean);
+    double mean = m0[k] + motion[k] * age_s, anomaly = mean + e[k] * std::sin(mean);
     for (int step = 0; step < 3; ++step) {
-      anomaly -= (anomaly - e * std::sin(anomaly) - mean) / (1 - e * std::cos(anomaly));
+      anomaly -= (anomaly - e[k] * std::sin(anomaly) - mean) / (1 - e[k] * std::cos(anomaly));
     }
-    double sin_e = std::sin(anomaly), cos_e = std::cos(anomaly), shrink = 1 - e * cos_e;
-    double axis_ratio = std::sqrt(1 - e * e), anomaly_rate = motion / shrink;
-    double latitude = std::atan2(axis_ratio * sin_e, cos_e - e) + perigee;
+    double sin_e = std::sin(anomaly), cos_e = std::cos(anomaly), shrink = 1 - e[k] * cos_e;
+    double axis_ratio = std::sqrt(1 - e[k] * e[k]), anomaly_rate = motion[k] / shrink;
+    double latitude = std::atan2(axis_ratio * sin_e, cos_e - e[k]) + perigee[k];
     double latitude_rate = anomaly_rate * axis_ratio / shrink;
 
     double sin_2 = std::sin(2 * latitude), cos_2 = std::cos(2 * latitude);
@@ -47,51 +41,61 @@ struct Kepler {
       return 2 * latitude_rate * (of_sin * cos_2 - of_cos * sin_2);
     };
     Orbit orbit;
-    orbit.position_m[0] = a * shrink + wave(crs, crc);
-    orbit.velocity_mps[0] = a * e * sin_e * anomaly_rate + wave_rate(crs, crc);
-    orbit.turn(0, 1, latitude + wave(cus, cuc), latitude_rate + wave_rate(cus, cuc));
-    orbit.turn(1, 2, i0 + i_dot * age_s + wave(cis, cic), i_dot + wave_rate(cis, cic));
-    orbit.turn(0, 1, node + node_rate * age_s, node_rate);
-    if (tilt != 0) {
-      orbit.turn(1, 2, -tilt, 0);
-      orbit.turn(0, 1, -spin * age_s, -spin);
+    orbit.position_m[0] = a[k] * shrink + wave(crs[k], crc[k]);
+    orbit.velocity_mps[0] = a[k] * e[k] * sin_e * anomaly_rate + wave_rate(crs[k], crc[k]);
+    orbit.turn(0, 1, latitude + wave(cus[k], cuc[k]), latitude_rate + wave_rate(cus[k], cuc[k]));
+    orbit.turn(1, 2, i0[k] + i_dot[k] * age_s + wave(cis[k], cic[k]),
+               i_dot[k] + wave_rate(cis[k], cic[k]));
+    orbit.turn(0, 1, node[k] + node_rate[k] * age_s, node_rate[k]);
+    if (tilt[k] != 0) {
+      orbit.turn(1, 2, -tilt[k], 0);
+      orbit.turn(0, 1, -spin[k] * age_s, -spin[k]);
     }
-    orbit.relativity_s = relativity_s * sin_e;
-    orbit.relativity_s_per_s = relativity_s * cos_e * anomaly_rate;
+    orbit.relativity_s = relativity_s[k] * sin_e;
+    orbit.relativity_s_per_s = relativity_s[k] * cos_e * anomaly_rate;
     return orbit;
   }
 };
 
-// From a row of `packed_polynomials` in gnss/glonass.py. Its broadcast clock includes relativity.
-inline Orbit glonass_orbit(const Floats& packed, Index row, double age_s) {
-  Orbit orbit;
-  for (Index term = packed.width() - 6; term >= 0; term -= 6) {
-    for (int axis = 0; axis < 3; ++axis) {
-      orbit.position_m[axis] = orbit.position_m[axis] * age_s + packed(row, term + axis);
-      orbit.velocity_mps[axis] = orbit.velocity_mps[axis] * age_s + packed(row, term + 3 + axis);
-    }
-  }
-  return orbit;
-}
+struct SatelliteStates {
+  Floats position_m, velocity_mps, clock_s, drift_s_per_s;
+  FIELDS(position_m, velocity_mps, clock_s, drift_s_per_s)
+};
 
-inline py::tuple broadcast_states(Floats clocks, Floats kepler, Floats glonass, Ints index,
-                                  Floats time_s, Floats flight_s) {
-  Index n = index.size();
-  auto position_m = Floats::zeros({n, 3}), velocity_mps = Floats::zeros({n, 3});
-  auto clock_s = Floats::zeros({n}), drift = Floats::zeros({n});
-  for (Index i = 0; i < n; ++i) {
-    Index row = index[i];
-    double toe_s = clocks(row, 0), toc_s = clocks(row, 1);
-    double af0 = clocks(row, 2), af1 = clocks(row, 3), af2 = clocks(row, 4);
-    double clock_age_s = (time_s[i] - toc_s) - flight_s[i];
-    double ahead_s = af0 + clock_age_s * (af1 + clock_age_s * af2);
-    double age_s = (time_s[i] - toe_s) - flight_s[i] - ahead_s;
-    Orbit orbit = row < kepler.rows() ? Kepler::of(kepler, row).at(age_s)
-                                      : glonass_orbit(glonass, row - kepler.rows(), age_s);
-    std::copy_n(orbit.position_m.begin(), 3, position_m.row(i, 3));
-    std::copy_n(orbit.velocity_mps.begin(), 3, velocity_mps.row(i, 3));
-    clock_s[i] = ahead_s + orbit.relativity_s;
-    drift[i] = af1 + 2 * af2 * clock_age_s + orbit.relativity_s_per_s;
+// A set of ephemerides: first the Keplerian ones, and then GLONASS's.
+struct Ephemerides {
+  Floats toe_s, toc_s, af0, af1, af2;
+  KeplerElements kepler;
+  Floats glonass_m, glonass_mps;  // (n, terms, 3) polynomials in the age, by rising power
+  FIELDS(toe_s, toc_s, af0, af1, af2, kepler, glonass_m, glonass_mps)
+
+  SatelliteStates states(Ints index, Floats time_s, Floats flight_s) const {
+    Index n = index.size(), keplers = kepler.a.size();
+    SatelliteStates found{Floats::zeros({n, 3}), Floats::zeros({n, 3}), {}, {}};
+    allocate(n, found.clock_s, found.drift_s_per_s);
+    for (Index i = 0; i < n; ++i) {
+      Index k = index[i];
+      double clock_age_s = (time_s[i] - toc_s[k]) - flight_s[i];
+      double ahead_s = af0[k] + clock_age_s * (af1[k] + clock_age_s * af2[k]);
+      double age_s = (time_s[i] - toe_s[k]) - flight_s[i] - ahead_s;
+      Orbit orbit = k < keplers ? kepler.at(k, age_s) : glonass(k - keplers, age_s);
+      std::copy_n(orbit.position_m.begin(), 3, found.position_m.row(i, 3));
+      std::copy_n(orbit.velocity_mps.begin(), 3, found.velocity_mps.row(i, 3));
+      found.clock_s[i] = ahead_s + orbit.relativity_s;
+      found.drift_s_per_s[i] = af1[k] + 2 * af2[k] * clock_age_s + orbit.relativity_s_per_s;
+    }
+    return found;
   }
-  return py::make_tuple(position_m, velocity_mps, clock_s, drift);
-}
+
+  // Its broadcast clock includes relativity.
+  Orbit glonass(Index k, double age_s) const {
+    Orbit orbit;
+    for (Index term = glonass_m.width() - 3; term >= 0; term -= 3) {
+      for (int axis = 0; axis < 3; ++axis) {
+        orbit.position_m[axis] = orbit.position_m[axis] * age_s + glonass_m(k, term + axis);
+        orbit.velocity_mps[axis] = orbit.velocity_mps[axis] * age_s + glonass_mps(k, term + axis);
+      }
+    }
+    return orbit;
+  }
+};

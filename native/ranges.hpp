@@ -1,65 +1,66 @@
 // Which observations are usable, and their values in metres: see gnss/model.py.
 #pragma once
 
-#include <tuple>
-
 #include "frames.hpp"
 
-// Returns each satellite's current ephemeris, or -1, from the timetable of gnss/broadcast.py.
-inline Ints current_ephemerides(Ints starts, Ints ends, Ints choices, Ints satellite,
-                                Floats time_s) {
-  constexpr Index END_OF_TIME_S = Index(1) << 33;  // of `timeline_key` in gnss/validity.py
-  auto found = Ints::zeros({satellite.size()});
-  const Index* first = starts.size() ? &starts[0] : nullptr;
-  for (Index i = 0; i < found.size(); ++i) {
-    found[i] = -1;
-    if (satellite[i] <= 0 || satellite[i] >= SYSTEMS * SATELLITES_PER_SYSTEM) continue;
-    if (!(std::abs(time_s[i]) < END_OF_TIME_S)) continue;
-    Index key = satellite[i] * 2 * END_OF_TIME_S + Index(time_s[i]);
-    Index slot = std::upper_bound(first, first + starts.size(), key) - first - 1;
-    if (slot >= 0 && key <= ends[slot]) found[i] = choices[slot];
-  }
-  return found;
-}
+// The columns of `Observations` in gnss/observations.py.
+struct Observed {
+  Ints satellite, band, attribute, channel;
+  Floats code_m, phase_cycles, doppler_hz, cn0_dbhz;
+  FIELDS(satellite, band, attribute, channel, code_m, phase_cycles, doppler_hz, cn0_dbhz)
+};
 
-// Returns the rows of the preferred usable signal of each epoch, satellite and band, in that order,
-// with their channels and wavelengths, and which of them a single-band model uses.
-inline py::tuple usable_signals(py::handle seen, Ints epoch, Ints ephemeris, Ints sent_channel,
-                                Floats wavelengths_m, Ints ranks, Ints first_bands) {
+// The columns of `Ranges` in gnss/ranges.py.
+struct Ranges {
+  Ints epoch, satellite, band, attribute, channel;
+  Floats time_s, wavelength_m, code_m, phase_m, rate_mps, lock_s, orbit_id;
+  Floats position_m, velocity_mps;
+  Bools beidou_3, slip, half_cycle;
+  FIELDS(epoch, satellite, band, attribute, channel, time_s, wavelength_m, code_m, phase_m,
+         rate_mps, lock_s, orbit_id, position_m, velocity_mps, beidou_3, slip, half_cycle)
+};
+
+struct Usable {
+  Ints rows, channel;
+  Floats wavelength_m;
+  Bools first_band;  // which a single-band model uses
+  FIELDS(rows, channel, wavelength_m, first_band)
+};
+
+// Returns the preferred usable signal of each epoch, satellite and band, in that order.
+inline Usable usable_signals(const Observed& seen, Ints epoch, Ints ephemeris, Ints sent_channel,
+                             Floats wavelengths_m, Ints ranks, Ints first_bands) {
   // True ranges are 19,000 to 46,000 km; the rest is room for the receiver's clock error.
   constexpr double SHORTEST_CODE_M = 5e6, LONGEST_CODE_M = 1e8;
-  constexpr Index LOWEST_CHANNEL = -7, CHANNELS = 14, ASCII = 128;
-  auto satellite = Ints::of(seen, "satellite"), band = Ints::of(seen, "band");
-  auto attribute = Ints::of(seen, "attribute"), given_channel = Ints::of(seen, "channel");
-  auto code_m = Floats::of(seen, "code_m");
-  auto is_channel = [&](Index value) {
-    return value >= LOWEST_CHANNEL && value < LOWEST_CHANNEL + CHANNELS;
-  };
-  struct Usable {
+  constexpr Index CHANNELS = HIGHEST_CHANNEL - LOWEST_CHANNEL + 1;
+  const Ints &satellite = seen.satellite, &band = seen.band;
+  auto is_channel = [](Index value) { return value >= LOWEST_CHANNEL && value <= HIGHEST_CHANNEL; };
+  struct Signal {
     Index signal, rank, row, channel;
     double wavelength_m;
   };
-  std::vector<Usable> all;
+  std::vector<Signal> all;
   for (Index i = 0; i < epoch.size(); ++i) {
     if (ephemeris[i] < 0 || band[i] < 0 || band[i] >= BANDS) continue;
-    Index channel = is_channel(given_channel[i]) ? given_channel[i] : sent_channel[ephemeris[i]];
+    Index channel = is_channel(seen.channel[i]) ? seen.channel[i] : sent_channel[ephemeris[i]];
     Index slot = satellite[i] / SATELLITES_PER_SYSTEM * BANDS + band[i];
     Index column = is_channel(channel) ? channel - LOWEST_CHANNEL : CHANNELS;
     double length_m = wavelengths_m(slot, column);
-    if (length_m > 0 && code_m[i] > SHORTEST_CODE_M && code_m[i] < LONGEST_CODE_M) {
+    if (length_m > 0 && seen.code_m[i] > SHORTEST_CODE_M && seen.code_m[i] < LONGEST_CODE_M) {
       Index signal = (epoch[i] * SYSTEMS * SATELLITES_PER_SYSTEM + satellite[i]) * BANDS + band[i];
-      all.push_back({signal, ranks(slot, attribute[i] & (ASCII - 1)), i, channel, length_m});
+      Index rank = ranks(slot, seen.attribute[i] & (ranks.width() - 1));
+      all.push_back({signal, rank, i, channel, length_m});
     }
   }
-  std::sort(all.begin(), all.end(), [](const Usable& a, const Usable& b) {
+  std::sort(all.begin(), all.end(), [](const Signal& a, const Signal& b) {
     return std::tie(a.signal, a.rank, a.row) < std::tie(b.signal, b.rank, b.row);
   });
-  auto same = [](const Usable& a, const Usable& b) { return a.signal == b.signal; };
+  auto same = [](const Signal& a, const Signal& b) { return a.signal == b.signal; };
   Index n = std::unique(all.begin(), all.end(), same) - all.begin();
 
-  auto rows = Ints::zeros({n}), channel = Ints::zeros({n});
-  auto wavelength_m = Floats::zeros({n});
-  auto first_band = Bools::zeros({n});
+  Usable found;
+  auto& [rows, channel, wavelength_m, first_band] = found;
+  allocate(n, rows, channel, wavelength_m, first_band);
   for (Index k = 0; k < n; ++k) {
     Index i = rows[k] = all[k].row, usual = first_bands[satellite[i] / SATELLITES_PER_SYSTEM];
     channel[k] = all[k].channel, wavelength_m[k] = all[k].wavelength_m;
@@ -67,11 +68,17 @@ inline py::tuple usable_signals(py::handle seen, Ints epoch, Ints ephemeris, Int
     bool usual_follows = k + 1 < n && all[k + 1].signal == all[k].signal - band[i] + usual;
     first_band[k] = band[i] == usual || (band[i] == 1 && !usual_follows);
   }
-  return py::make_tuple(rows, channel, wavelength_m, first_band);
+  return found;
 }
 
-// Returns these rows' code, phase, rate and C/N0, without what their satellites' clocks add.
-inline py::tuple in_metres(py::handle seen, Ints rows, Floats wavelength_m, py::handle states) {
+struct InMetres {
+  Floats code_m, phase_m, rate_mps, cn0_dbhz;
+  FIELDS(code_m, phase_m, rate_mps, cn0_dbhz)
+};
+
+// Returns the usable observations without what their satellites' clocks add.
+inline InMetres in_metres(const Observed& seen, const Usable& usable, Floats clock_s, Floats drift,
+                          Floats group_delay_s) {
   constexpr double LARGEST_PHASE_CYCLES = 1e10;  // all that RINEX can hold
   constexpr double LARGEST_DOPPLER_HZ = 1e5;  // orbits give 5 kHz, and a poor oscillator some tens
   constexpr double LARGEST_CN0_DBHZ = 70;
@@ -79,21 +86,16 @@ inline py::tuple in_metres(py::handle seen, Ints rows, Floats wavelength_m, py::
   auto within = [](double value, double limit) {
     return std::abs(value) < limit && value != 0 ? value : NaN;
   };
-  auto code = Floats::of(seen, "code_m"), cycles = Floats::of(seen, "phase_cycles");
-  auto doppler_hz = Floats::of(seen, "doppler_hz"), cn0 = Floats::of(seen, "cn0_dbhz");
-  auto clock_s = Floats::of(states, "clock_s"), drift = Floats::of(states, "drift_s_per_s");
-  auto group_delay_s = Floats::of(states, "group_delay_s");
-  Index n = rows.size();
-  auto code_m = Floats::zeros({n}), phase_m = Floats::zeros({n});
-  auto rate_mps = Floats::zeros({n}), cn0_dbhz = Floats::zeros({n});
-  for (Index k = 0; k < n; ++k) {
-    Index i = rows[k];
-    double clock_m = SPEED_OF_LIGHT_MPS * clock_s[k];
-    code_m[k] = code[i] + clock_m - SPEED_OF_LIGHT_MPS * group_delay_s[k];
-    phase_m[k] = within(cycles[i], LARGEST_PHASE_CYCLES) * wavelength_m[k] + clock_m;
-    double approach_mps = within(doppler_hz[i], LARGEST_DOPPLER_HZ) * wavelength_m[k];
-    rate_mps[k] = SPEED_OF_LIGHT_MPS * drift[k] - approach_mps;
-    cn0_dbhz[k] = within(std::max(cn0[i], 0.0), LARGEST_CN0_DBHZ);
+  InMetres found;
+  allocate(usable.rows.size(), found.code_m, found.phase_m, found.rate_mps, found.cn0_dbhz);
+  for (Index k = 0; k < usable.rows.size(); ++k) {
+    Index i = usable.rows[k];
+    double clock_m = SPEED_OF_LIGHT_MPS * clock_s[k], wavelength_m = usable.wavelength_m[k];
+    found.code_m[k] = seen.code_m[i] + clock_m - SPEED_OF_LIGHT_MPS * group_delay_s[k];
+    found.phase_m[k] = within(seen.phase_cycles[i], LARGEST_PHASE_CYCLES) * wavelength_m + clock_m;
+    double approach_mps = within(seen.doppler_hz[i], LARGEST_DOPPLER_HZ) * wavelength_m;
+    found.rate_mps[k] = SPEED_OF_LIGHT_MPS * drift[k] - approach_mps;
+    found.cn0_dbhz[k] = within(std::max(seen.cn0_dbhz[i], 0.0), LARGEST_CN0_DBHZ);
   }
-  return py::make_tuple(code_m, phase_m, rate_mps, cn0_dbhz);
+  return found;
 }

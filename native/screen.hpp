@@ -1,22 +1,19 @@
 // Votes on whether an epoch's Doppler, phase, or one system's code is noise, by the odd one out of
-// the three. estimation/frontend/screen.py counts the votes.
+// the three. sensors/gnss/screen.py counts the votes.
 #pragma once
 
 #include "changes.hpp"
-#include "frames.hpp"
+
+// For each epoch, how surely each kind of observation is noise: from 0 to 1, or NaN.
+struct Votes {
+  Floats doppler, phase;
+  Floats code;  // (epochs, systems)
+  FIELDS(doppler, phase, code)
+};
 
 class Ballot {
  public:
-  static constexpr int KINDS = 2 + SYSTEMS;
-
-  explicit Ballot(py::handle tuning)
-      : carrier_mps_(number(tuning, "useless_carrier_mps")),
-        code_mps_(number(tuning, "useless_code_mps")),
-        code_ratio_(number(tuning, "useless_code_ratio")),
-        blatant_ratio_(number(tuning, "blatant_ratio")) {}
-
-  // Writes for each of the KINDS how surely it is noise, from 0 to 1, or NaN.
-  void vote(const std::vector<Change>& changes, double* votes) const {
+  static void vote(const std::vector<Change>& changes, const Votes& votes, Index epoch) {
     Sample jitters, aparts, off_doppler, off_phase;
     for (const Change& change : changes) {
       Rates rates(change);
@@ -28,19 +25,23 @@ class Ballot {
     }
     double jitter = spread(jitters), apart = spread(aparts);
     double from_doppler = spread(off_doppler), from_phase = spread(off_phase);
-    bool jittery = jitter > carrier_mps_, at_odds = apart > carrier_mps_;
+    bool jittery = jitter > CARRIER_MPS, at_odds = apart > CARRIER_MPS;
 
-    bool no_code_fits = vote_on_codes(changes, jittery, votes + 2) > code_mps_;
-    bool unconfirmed = no_code_fits && !(apart <= carrier_mps_);
+    bool no_code_fits = vote_on_codes(changes, jittery, votes.code.row(epoch, SYSTEMS)) > CODE_MPS;
+    bool unconfirmed = no_code_fits && !(apart <= CARRIER_MPS);
     bool bad_doppler = jittery || (at_odds && from_doppler > 2 * from_phase) ||
-                       (unconfirmed && from_doppler > code_mps_);
-    bool bad_phase = (at_odds && !bad_doppler) || (unconfirmed && from_phase > code_mps_);
-    bool blatant = jitter > blatant_ratio_ * carrier_mps_;
-    votes[0] = std::isnan(jitter) ? NaN : bad_doppler * (blatant ? 1 : UNSURE);
-    votes[1] = std::isnan(from_phase) ? NaN : bad_phase;
+                       (unconfirmed && from_doppler > CODE_MPS);
+    bool bad_phase = (at_odds && !bad_doppler) || (unconfirmed && from_phase > CODE_MPS);
+    bool blatant = jitter > BLATANT_RATIO * CARRIER_MPS;
+    votes.doppler[epoch] = std::isnan(jitter) ? NaN : bad_doppler * (blatant ? 1 : UNSURE);
+    votes.phase[epoch] = std::isnan(from_phase) ? NaN : bad_phase;
   }
 
  private:
+  // Signals whose changes scatter by more are noise. Less also drops those of a bad street.
+  static constexpr double CARRIER_MPS = 3, CODE_MPS = 120;
+  static constexpr double BLATANT_RATIO = 4;  // at so many times that, one epoch drops the Doppler
+  static constexpr double CODE_RATIO = 4;     // of a system's scatter to that of the best one
   static constexpr double UNSURE = 0.9;  // a vote that counts only with those of the next epochs
   static constexpr int FEWEST = 3;       // signals, for a spread to mean anything
 
@@ -60,7 +61,7 @@ class Ballot {
   }
 
   // Holds each system's code against the steadiest one's clock, and returns that one's spread.
-  double vote_on_codes(const std::vector<Change>& changes, bool by_phase, double* votes) const {
+  static double vote_on_codes(const std::vector<Change>& changes, bool by_phase, double* votes) {
     std::array<Sample, SYSTEMS> off_carrier;
     for (const Change& change : changes) {
       Rates rates(change);
@@ -75,24 +76,20 @@ class Ballot {
     }
     for (int k = 0; k < SYSTEMS; ++k) {
       double off = off_carrier[k].median_distance(clock);
-      bool bad = off > code_mps_ && off > code_ratio_ * least;
+      bool bad = off > CODE_MPS && off > CODE_RATIO * least;
       // One or two signals may both be reflected, so it takes several such epochs.
       votes[k] = std::isnan(off) ? NaN : bad * (off_carrier[k].count() < FEWEST ? UNSURE : 1);
       // Where no system is steady, none can clear another, and what was known of each still holds.
-      if (!bad && !(least <= code_mps_)) votes[k] = NaN;
+      if (!bad && !(least <= CODE_MPS)) votes[k] = NaN;
     }
     return least;
   }
-
-  double carrier_mps_, code_mps_, code_ratio_, blatant_ratio_;
 };
 
-inline Floats screen_votes(py::handle earlier, py::handle ranges, py::handle tuning) {
-  Ballot ballot(tuning);
+inline Votes screen_votes(const Ranges* earlier, const Ranges& ranges) {
   Changes epochs(earlier, ranges);
-  auto votes = Floats::zeros({epochs.epochs(), Ballot::KINDS});
-  for (Index epoch = 0; epoch < epochs.epochs(); ++epoch) {
-    ballot.vote(epochs.next(), votes.row(epoch, Ballot::KINDS));
-  }
+  Index n = epochs.epochs();
+  Votes votes{Floats::zeros({n}), Floats::zeros({n}), Floats::zeros({n, SYSTEMS})};
+  for (Index epoch = 0; epoch < n; ++epoch) Ballot::vote(epochs.next(), votes, epoch);
   return votes;
 }

@@ -1,11 +1,21 @@
-// How each signal looks from the receiver's place: the columns of `Sight` in gnss/ranges.py.
+// How each signal looks from the receiver's place.
 #pragma once
-
-#include <optional>
 
 #include "attitude.hpp"
 #include "ionosphere.hpp"
+#include "ranges.hpp"
 #include "troposphere.hpp"
+
+struct Line {
+  Line(Vector satellite_m, Vector receiver_m) {
+    double distance_m = (satellite_m - receiver_m).length();
+    range_m = distance_m + sagnac(satellite_m, receiver_m);
+    direction = (satellite_m - receiver_m) * (1 / std::max(distance_m, 1.0));
+  }
+
+  double range_m;
+  Vector direction;
+};
 
 // All that the signals of one epoch share.
 struct Viewpoint {
@@ -24,48 +34,61 @@ struct Viewpoint {
   Troposphere troposphere;
 };
 
-inline py::tuple sight(py::handle ranges, Bools geostationary, Floats receiver_m,
-                       py::handle record) {
-  constexpr double LOWEST_RAY = radians(2);  // the atmosphere's models fail nearer to the horizon
-  auto epoch = Ints::of(ranges, "epoch");
-  auto time_s = Floats::of(ranges, "time_s"), wavelength_m = Floats::of(ranges, "wavelength_m");
-  auto positions = Floats::of(ranges, "position_m");
-  auto velocities = Floats::of(ranges, "velocity_mps");
-  Ionosphere ionosphere(record);
+struct Sight {
+  Floats direction, elevation_rad, azimuth_rad, range_m, rate_mps, troposphere_m, wet_mapping;
+  Floats ionosphere_m, ionosphere_mapping, windup_m;
+  FIELDS(direction, elevation_rad, azimuth_rad, range_m, rate_mps, troposphere_m, wet_mapping,
+         ionosphere_m, ionosphere_mapping, windup_m)
+};
 
-  Index n = epoch.size();
-  auto column = [n] { return Floats::zeros({n}); };
-  Floats directions = Floats::zeros({n, 3}), elevation = column(), azimuth = column();
-  Floats range_m = column(), rate_mps = column(), troposphere_m = column(), wet_mapping = column();
-  Floats ionosphere_m = column(), ionosphere_mapping = column(), windup_m = column();
+inline Sight sight(const Ranges& ranges, Bools geostationary, Floats receiver_m,
+                   const Ionosphere& ionosphere) {
+  constexpr double LOWEST_RAY = radians(2);  // the atmosphere's models fail nearer to the horizon
+  Index n = ranges.epoch.size();
+  Sight seen;
+  std::apply([&](auto&... each) { allocate(n, each...); }, seen.fields());
+  seen.direction = Floats::zeros({n, 3});
   std::optional<Viewpoint> from;
   for (Index i = 0; i < n; ++i) {
-    if (!from || from->epoch != epoch[i]) {
-      from.emplace(epoch[i], time_s[i], Vector::at(receiver_m.row(epoch[i], 3)));
+    if (Index epoch = ranges.epoch[i]; !from || from->epoch != epoch) {
+      from.emplace(epoch, ranges.time_s[i], Vector::at(receiver_m.row(epoch, 3)));
     }
-    Vector position = Vector::at(positions.row(i, 3)), velocity = Vector::at(velocities.row(i, 3));
-    double distance_m = (position - from->position_m).length();
-    Vector direction = (position - from->position_m) * (1 / std::max(distance_m, 1.0));
-    direction.store(directions.row(i, 3));
-    range_m[i] = distance_m + sagnac(position, from->position_m);
+    Vector position = Vector::at(ranges.position_m.row(i, 3));
+    Vector velocity = Vector::at(ranges.velocity_mps.row(i, 3));
+    auto [range_m, direction] = Line(position, from->position_m);
+    seen.range_m[i] = range_m, direction.store(seen.direction.row(i, 3));
     // While the range grows, the time of transmission advances more slowly than that of reception.
     double rate = direction.dot(velocity) + sagnac(velocity, from->position_m);
-    rate_mps[i] = rate * (1 - rate / SPEED_OF_LIGHT_MPS);
+    seen.rate_mps[i] = rate * (1 - rate / SPEED_OF_LIGHT_MPS);
 
     const Axes& axes = from->axes;
-    elevation[i] = std::asin(std::clamp(axes.up.dot(direction), -1.0, 1.0));
-    azimuth[i] = std::atan2(-axes.east.dot(direction), -axes.north.dot(direction)) + PI;
-    double ray = std::max(elevation[i], LOWEST_RAY);
+    seen.elevation_rad[i] = std::asin(std::clamp(axes.up.dot(direction), -1.0, 1.0));
+    seen.azimuth_rad[i] = std::atan2(-axes.east.dot(direction), -axes.north.dot(direction)) + PI;
+    double ray = std::max(seen.elevation_rad[i], LOWEST_RAY);
     auto neutral = from->troposphere.delay(std::sin(ray));
-    troposphere_m[i] = neutral.slant_m, wet_mapping[i] = neutral.wet_mapping;
-    auto ionised =
-        ionosphere.delay(time_s[i], {from->place.latitude, from->place.longitude, ray, azimuth[i]});
-    double dispersion = square(wavelength_m[i] * L1_HZ / SPEED_OF_LIGHT_MPS);
-    ionosphere_m[i] = ionised.slant_m * dispersion;
-    ionosphere_mapping[i] = ionised.obliquity * dispersion;
+    seen.troposphere_m[i] = neutral.slant_m, seen.wet_mapping[i] = neutral.wet_mapping;
+    auto ionised = ionosphere.delay(
+        ranges.time_s[i], {from->place.latitude, from->place.longitude, ray, seen.azimuth_rad[i]});
+    double dispersion = square(ranges.wavelength_m[i] * L1_HZ / SPEED_OF_LIGHT_MPS);
+    seen.ionosphere_m[i] = ionised.slant_m * dispersion;
+    seen.ionosphere_mapping[i] = ionised.obliquity * dispersion;
     Body body = Body::of(position, from->sun, geostationary[i]);
-    windup_m[i] = windup_cycles(body, axes, direction) * wavelength_m[i];
+    seen.windup_m[i] = windup_cycles(body, axes, direction) * ranges.wavelength_m[i];
   }
-  return py::make_tuple(directions, elevation, azimuth, range_m, rate_mps, troposphere_m,
-                        wet_mapping, ionosphere_m, ionosphere_mapping, windup_m);
+  return seen;
+}
+
+struct Lines {
+  Floats range_m, direction;
+  FIELDS(range_m, direction)
+};
+
+// The geometry alone, from each row's epoch's position.
+inline Lines lines_of_sight(Ints epoch, Floats satellite_m, Floats receiver_m) {
+  Lines found{Floats::zeros({epoch.size()}), Floats::zeros({epoch.size(), 3})};
+  for (Index i = 0; i < epoch.size(); ++i) {
+    Line line(Vector::at(satellite_m.row(i, 3)), Vector::at(receiver_m.row(epoch[i], 3)));
+    found.range_m[i] = line.range_m, line.direction.store(found.direction.row(i, 3));
+  }
+  return found;
 }

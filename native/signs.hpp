@@ -2,10 +2,9 @@
 #pragma once
 
 #include <map>
-#include <optional>
 #include <set>
 
-#include "frames.hpp"
+#include "ranges.hpp"
 
 // By how much a signal's code rate differs from its Doppler's or phase's, with either sign.
 struct SignedMisfit {
@@ -43,23 +42,21 @@ inline std::optional<double> common_mps(const std::vector<SignedMisfit>& all) {
   return best_mps;
 }
 
-// Returns how many signals speak for and against the written sign, (Doppler and phase, 2, groups).
-// `wavelength_m` is by group.
-inline Floats sign_votes(py::handle first, py::handle second, double step_s, Floats wavelength_m) {
-  struct Seen {
-    Ints satellite, band, attribute;
-    Floats code_m, phase_cycles, doppler_hz;
-    Index key(Index i) const { return (satellite[i] * 16 + band[i]) * 256 + attribute[i]; }
+// How many signals of each system's band speak for and against the written signs.
+struct SignVotes {
+  Floats doppler_right, doppler_wrong, phase_right, phase_wrong;
+  FIELDS(doppler_right, doppler_wrong, phase_right, phase_wrong)
+};
+
+// `wavelength_m` is by system and band.
+inline SignVotes sign_votes(const Observed& a, const Observed& b, double step_s,
+                            Floats wavelength_m) {
+  auto key_of = [](const Observed& seen, Index i) {
+    return (seen.satellite[i] * 16 + seen.band[i]) * 256 + seen.attribute[i];
   };
-  auto read = [](py::handle table) {
-    return Seen{Ints::of(table, "satellite"),      Ints::of(table, "band"),
-                Ints::of(table, "attribute"),      Floats::of(table, "code_m"),
-                Floats::of(table, "phase_cycles"), Floats::of(table, "doppler_hz")};
-  };
-  Seen a = read(first), b = read(second);
   std::map<Index, Index> before, after;
-  for (Index i = 0; i < a.band.size(); ++i) before.emplace(a.key(i), i);
-  for (Index j = 0; j < b.band.size(); ++j) after.emplace(b.key(j), j);
+  for (Index i = 0; i < a.band.size(); ++i) before.emplace(key_of(a, i), i);
+  for (Index j = 0; j < b.band.size(); ++j) after.emplace(key_of(b, j), j);
 
   std::array<std::vector<SignedMisfit>, 2> misfits;
   for (auto [key, i] : before) {
@@ -74,18 +71,18 @@ inline Floats sign_votes(py::handle first, py::handle second, double step_s, Flo
       misfits[kind].push_back({a.satellite[i], group, {code_mps - rate_mps, code_mps + rate_mps}});
     }
   }
-  Index groups = wavelength_m.size();
-  auto votes = Floats::zeros({2, 2, groups});
+  Floats votes[2][2];
+  allocate(wavelength_m.size(), votes[0][0], votes[0][1], votes[1][0], votes[1][1]);
   for (int kind = 0; kind < 2; ++kind) {
     std::optional<double> clock_mps = common_mps(misfits[kind]);
     if (!clock_mps) continue;
     for (const SignedMisfit& each : misfits[kind]) {
       for (int side = 0; side < 2; ++side) {
-        votes(kind, side * groups + each.group) +=
+        votes[kind][side][each.group] +=
             std::abs(each.mps[side] - *clock_mps) < SignedMisfit::AGREES_MPS &&
             std::abs(each.mps[1 - side] - *clock_mps) > SignedMisfit::DIFFERS_MPS;
       }
     }
   }
-  return votes;
+  return {votes[0][0], votes[0][1], votes[1][0], votes[1][1]};
 }

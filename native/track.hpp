@@ -1,4 +1,4 @@
-// Reads the odometry's log at any time. estimation/odometry/track.py writes it, and names the rest.
+// The antenna's path as the odometry gives it, at any time: see sensors/odometry/track.py.
 #pragma once
 
 #include <pybind11/complex.h>
@@ -7,106 +7,118 @@
 
 #include "array.hpp"
 
-using Planar = std::complex<double>;
+using Planar = std::complex<double>;  // x + iy, so that a turn by a is a product with exp(ia)
 using Planars = Array<Planar>;
 
 inline Planar turned_by(double angle_rad) { return {std::cos(angle_rad), std::sin(angle_rad)}; }
 
-class TrackLog {
+struct TrackSamples {
+  Planars place_m, velocity_mps, acceleration_mps2;
+  Floats height_m, forward_m, yaw_rad, pitch_rad, roll_rad, yaw_rate_radps, ahead_s, breaks;
+  Bools valid;
+  FIELDS(place_m, velocity_mps, acceleration_mps2, height_m, forward_m, yaw_rad, pitch_rad,
+         roll_rad, yaw_rate_radps, ahead_s, breaks, valid)
+};
+
+class Track {
  public:
-  enum { TIME, X, Y, Z, YAW, FORWARD, LEFT, BREAKS, COLUMNS };
-  using Point = std::array<double, COLUMNS>;
-
-  explicit TrackLog(Floats log) : log_(log), last_(log.rows() - 1) {}
-
-  double time_s(Index row) const { return log_(row, TIME); }
-  double first_s() const { return time_s(0); }
-  double last_s() const { return time_s(last_); }
-
-  // The first row at or after a time, or else the last.
-  Index after(double at_s) const {
-    Index low = 0, high = last_;
-    while (low < high) {
-      Index middle = (low + high) / 2;
-      time_s(middle) < at_s ? low = middle + 1 : high = middle;
+  // Adds a step to a new sample. `step_m` is in the body frame, halfway through the turn.
+  void append(double time_s, Planar step_m, double rise_m, double turn_rad, double pitch_rad,
+              double roll_rad, bool broken) {
+    Point last = points_.empty() ? Point{} : points_.back();
+    Point next{time_s,
+               last.place_m + step_m * turned_by(last.yaw_rad + turn_rad / 2),
+               last.body_m + step_m,
+               last.height_m + rise_m,
+               last.yaw_rad + turn_rad,
+               pitch_rad,
+               roll_rad,
+               last.breaks + broken};
+    if (points_.size() > 1) {
+      const Point& before = points_[points_.size() - 2];
+      if (last.time_s - before.time_s < SPACING_S && before.breaks == next.breaks) {
+        points_.pop_back();
+      }
     }
-    return low;
+    points_.push_back(next);
   }
 
-  Point at(double at_s) const {
-    Index later = std::min(std::max<Index>(after(at_s), 1), last_);
-    const double* low = log_.row(std::max<Index>(later - 1, 0), COLUMNS);
-    const double* high = log_.row(later, COLUMNS);
-    double share = (at_s - low[TIME]) / std::max(high[TIME] - low[TIME], 1e-9);
-    Point point;
-    for (int k = 0; k < COLUMNS; ++k) {
-      point[k] = low[k] + std::clamp(share, 0.0, 1.0) * (high[k] - low[k]);
-    }
-    return point;
+  // Drops the samples that are well before this time, once they are half of all.
+  void forget_before(double time_s) {
+    Index old = after(time_s) - 1;
+    if (2 * old > Index(points_.size())) points_.erase(points_.begin(), points_.begin() + old);
+  }
+
+  TrackSamples at(Floats time_s) const {
+    require(!points_.empty(), "the track has no sample");
+    TrackSamples found;
+    std::apply([&](auto&... each) { allocate(time_s.size(), each...); }, found.fields());
+    for (Index i = 0; i < time_s.size(); ++i) write(time_s[i], found, i);
+    return found;
   }
 
  private:
-  Floats log_;
-  Index last_;
-};
+  static constexpr double SPACING_S = 0.02;  // closer samples are merged, which bounds the memory
+  static constexpr double SMOOTHING_S = 0.25;  // rates are taken over twice this: noise against lag
+  static constexpr double AHEAD_S = 1;  // of extrapolation. More guesses through a manoeuvre.
 
-// One row of the table `Sampled`.
-struct TrackSample {
-  Planar place_m, facing, velocity_mps, acceleration_mps2;
-  double height_m, yaw_rad, forward_m, yaw_rate_radps, ahead_s, breaks;
-  bool valid;
+  struct Point {
+    double time_s;
+    Planar place_m, body_m;  // the latter sums the steps forwards and to the left
+    double height_m, yaw_rad, pitch_rad, roll_rad, breaks;
+  };
 
-  TrackSample(const TrackLog& log, double at_s, double smoothing_s, double furthest_s) {
-    using Log = TrackLog;
+  // The first point at or after a time, or else the last.
+  Index after(double at_s) const {
+    auto earlier = [&](const Point& each) { return each.time_s < at_s; };
+    Index found = std::partition_point(points_.begin(), points_.end(), earlier) - points_.begin();
+    return std::min<Index>(found, points_.size() - 1);
+  }
+
+  // Interpolates any member of the points.
+  auto reader(double at_s) const {
+    Index later = std::min<Index>(std::max<Index>(after(at_s), 1), points_.size() - 1);
+    const Point *low = &points_[std::max<Index>(later - 1, 0)], *high = &points_[later];
+    double share = (at_s - low->time_s) / std::max(high->time_s - low->time_s, 1e-9);
+    return [=](auto member) {
+      return low->*member + std::clamp(share, 0.0, 1.0) * (high->*member - low->*member);
+    };
+  }
+
+  void write(double at_s, const TrackSamples& found, Index i) const {
     // Rates come from three points around the time, or from the last three that there are.
-    Index after = log.after(at_s);
-    double half_s = log.time_s(after) - log.time_s(std::max<Index>(after - 1, 0));
-    half_s = std::max(half_s, smoothing_s);
-    double middle_s = std::min(std::max(at_s, log.first_s() + half_s), log.last_s() - half_s);
-    Log::Point first = log.at(middle_s - half_s), centre = log.at(middle_s);
-    Log::Point last = log.at(middle_s + half_s), own = log.at(at_s), change, rate;
-    for (int k = 0; k < Log::COLUMNS; ++k) {
-      change[k] = (first[k] - 2 * centre[k] + last[k]) / square(half_s);
-      rate[k] =
-          (last[k] - first[k]) / (2 * half_s) + change[k] * std::min(at_s - middle_s, 2 * half_s);
-    }
+    double first_s = points_.front().time_s, last_s = points_.back().time_s;
+    Index next = after(at_s);
+    double half_s = points_[next].time_s - points_[std::max<Index>(next - 1, 0)].time_s;
+    half_s = std::max(half_s, SMOOTHING_S);
+    double middle_s = std::min(std::max(at_s, first_s + half_s), last_s - half_s);
+    auto first = reader(middle_s - half_s), centre = reader(middle_s);
+    auto last = reader(middle_s + half_s), own = reader(at_s);
+    auto change = [&](auto of) {
+      return (first(of) - 2.0 * centre(of) + last(of)) / square(half_s);
+    };
+    auto rate = [&](auto of) {
+      double since_s = std::clamp(at_s - middle_s, -2 * half_s, 2 * half_s);
+      return (last(of) - first(of)) / (2 * half_s) + change(of) * since_s;
+    };
 
-    ahead_s = std::max(at_s - log.last_s(), 0.0);
-    double turn_rad = rate[Log::YAW] * ahead_s;
-    Planar body_mps(rate[Log::FORWARD], rate[Log::LEFT]);
-    Planar body_mps2(change[Log::FORWARD], change[Log::LEFT]);
-    yaw_rad = own[Log::YAW] + turn_rad;
-    facing = turned_by(yaw_rad);
-    Planar midway = turned_by(yaw_rad - turn_rad / 2);
-    Planar further_m = (body_mps - body_mps2 * ahead_s / 2.0) * ahead_s * midway;
-    place_m = Planar(own[Log::X], own[Log::Y]) + further_m;
-    height_m = own[Log::Z] + rate[Log::Z] * ahead_s;
-    forward_m = own[Log::FORWARD] + rate[Log::FORWARD] * ahead_s;
-    velocity_mps = body_mps * facing;
-    acceleration_mps2 = (body_mps2 + Planar(0, rate[Log::YAW]) * body_mps) * facing;
-    yaw_rate_radps = rate[Log::YAW];
-    valid = at_s >= log.first_s() && middle_s - half_s >= log.first_s() - 1e-6 &&
-            first[Log::BREAKS] == last[Log::BREAKS] && ahead_s <= furthest_s + half_s;
-    breaks = own[Log::BREAKS];
+    double ahead_s = found.ahead_s[i] = std::clamp(at_s - last_s, 0.0, AHEAD_S + half_s);
+    double turn_radps = found.yaw_rate_radps[i] = rate(&Point::yaw_rad);
+    double yaw_rad = found.yaw_rad[i] = own(&Point::yaw_rad) + turn_radps * ahead_s;
+    Planar body_mps = rate(&Point::body_m), body_mps2 = change(&Point::body_m);
+    Planar facing = turned_by(yaw_rad), midway = turned_by(yaw_rad - turn_radps * ahead_s / 2);
+    found.place_m[i] =
+        own(&Point::place_m) + (body_mps - body_mps2 * ahead_s / 2.0) * ahead_s * midway;
+    found.velocity_mps[i] = body_mps * facing;
+    found.acceleration_mps2[i] = (body_mps2 + Planar(0, turn_radps) * body_mps) * facing;
+    found.height_m[i] = own(&Point::height_m) + rate(&Point::height_m) * ahead_s;
+    found.forward_m[i] = (own(&Point::body_m) + body_mps * ahead_s).real();
+    found.pitch_rad[i] = own(&Point::pitch_rad), found.roll_rad[i] = own(&Point::roll_rad);
+    found.breaks[i] = own(&Point::breaks);
+    found.valid[i] = at_s >= first_s && middle_s - half_s >= first_s - 1e-6 &&
+                     first(&Point::breaks) == last(&Point::breaks) &&
+                     at_s - last_s <= AHEAD_S + half_s;
   }
+
+  std::vector<Point> points_;
 };
-
-inline py::tuple sample_track(Floats rows, Floats time_s, double smoothing_s, double furthest_s) {
-  TrackLog log(rows);
-  auto shape = time_s.shape();
-  auto place_m = Planars::zeros(shape), velocity_mps = Planars::zeros(shape);
-  auto acceleration_mps2 = Planars::zeros(shape);
-  auto height_m = Floats::zeros(shape), yaw_rad = Floats::zeros(shape);
-  auto forward_m = Floats::zeros(shape), yaw_rate_radps = Floats::zeros(shape);
-  auto ahead_s = Floats::zeros(shape), breaks = Floats::zeros(shape);
-  auto valid = Bools::zeros(shape);
-  for (Index i = 0; i < time_s.size(); ++i) {
-    TrackSample seen(log, time_s[i], smoothing_s, furthest_s);
-    place_m[i] = seen.place_m, height_m[i] = seen.height_m, yaw_rad[i] = seen.yaw_rad;
-    forward_m[i] = seen.forward_m, velocity_mps[i] = seen.velocity_mps;
-    acceleration_mps2[i] = seen.acceleration_mps2, yaw_rate_radps[i] = seen.yaw_rate_radps;
-    ahead_s[i] = seen.ahead_s, valid[i] = seen.valid, breaks[i] = seen.breaks;
-  }
-  return py::make_tuple(place_m, height_m, yaw_rad, forward_m, velocity_mps, acceleration_mps2,
-                        yaw_rate_radps, ahead_s, valid, breaks);
-}

@@ -29,7 +29,7 @@ MAY_IMPORT = {
 PURE = SHARED | {"noise", "gnss", "estimation"}
 PURE_LIBRARY = {
     *("__future__", "abc", "bisect", "cmath", "collections", "copy", "dataclasses", "datetime"),
-    "enum",
+    *("contextlib", "enum", "weakref"),
     *("functools", "hashlib", "heapq", "itertools", "math", "operator", "re", "typing", "warnings"),
 }
 IMPURE_CALLS = {

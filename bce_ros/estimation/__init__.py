@@ -1,1 +1,1 @@
-"""The GNSS factor graph, the batch solver and the sliding window."""
+"""One factor graph about the robot's body, its sensors, and the batch and live solvers."""

@@ -2,64 +2,72 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
-from bce_ros.estimation.graph.graph import Graph, Trajectory
-from bce_ros.estimation.graph.habits import Evidence
-from bce_ros.estimation.graph.held_out import HeldOut
-from bce_ros.estimation.graph.measurement import Observable
-from bce_ros.estimation.measurements import MEASUREMENTS
-from bce_ros.estimation.tuning import Tuning
+from bce_ros.estimation.graph.graph import Graph
+from bce_ros.estimation.graph.hyperparameters import Evidence
+from bce_ros.estimation.graph.leave_one_out import LeaveOneOut
+from bce_ros.estimation.graph.rows import Observable
+from bce_ros.estimation.graph.sensor import Rig
+from bce_ros.estimation.graph.trajectory import Trajectory
 from bce_ros.noise.anchored import AnchoredMixture, Learning
 from bce_ros.noise.independent import Independent
 from bce_ros.noise.interface import NoiseModel
 from bce_ros.noise.kernels import L2, Cauchy, Dcs, Huber
-from bce_ros.noise.loop import Solved, StopRule
+from bce_ros.noise.loop import Estimate, Solved, StopRule, assign, rounds
 from bce_ros.noise.max_mixture import MaxMixture
 from bce_ros.noise.starting import AnnealedCauchy, LowerEnvelope
 from bce_ros.noise.switchable import Switchable
 from bce_ros.noise.variational import VariationalMixture
-from bce_ros.settings import Settings
 
+LEARNING = Learning(
+    narrowest=0.175,  # less lets a component collapse on few rows
+    prior_count=2500.0,  # more is steadier, and learns less
+    slope_count=12800.0,
+    prior_reach=3.0,
+    most_fitted=500,  # against the time of a fit
+    steps=1,
+    widening=1.5,  # less lets the components swap roles
+    largest_shift=2.0,  # more lets a component hide an offset
+    tail_dof=3.8,  # more gives a blunder more pull
+    least_curvature=0.35,  # less overshoots at a refit
+)
+# The first solve's kernel on a code. A lower weight lies further under the reflections, and under
+# clean noise too. A smaller corner is slower, and fewer blunder scales risk a wrong basin.
+ENVELOPE = LowerEnvelope(LEARNING.narrowest, late_weight=0.25, corner=4.0, blunder_scales=5.0)
 
-def uses_paper_model(settings: Settings) -> bool:
-    """Return whether the settings choose the paper's observation model."""
-    if settings.model == "auto":
-        return settings.method == "bce-paper"
-    return settings.model == "paper"
+Models = Mapping[str, NoiseModel]
 
 
 class Method:
-    """What the settings choose: the kinds of measurement, and how their rows are weighted."""
+    """How the settings' method weights a rig's rows."""
 
-    def __init__(self, settings: Settings, tuning: Tuning) -> None:
-        self.settings, self.tuning = settings, tuning
-        self.paper = uses_paper_model(settings)
-        self.learns = settings.method == "bce"  # more than a mixture
-        self.holds_out = self.learns and tuning.held_out
-        self.first_band_only = self.paper or not tuning.further_bands
-        model = "paper" if self.paper else "differenced"
-        self.kinds = [kind for kind in MEASUREMENTS if model in kind.models]
-        self.groups = {name: axes for k in self.kinds for name, axes in k.groups(tuning).items()}
-        self._narrowest = tuning.narrowest / settings.prior_scale**0.5
+    def __init__(self, rig: Rig) -> None:
+        self._rig, self.settings, self._tuning = rig, rig.settings, rig.tuning
+        self.learns = rig.settings.method == "bce"  # more than a mixture
+        self.leaves_out = self.learns and rig.tuning.leave_one_out
+        self.groups = {name: axes for each in rig.sensors for name, axes in each.groups().items()}
+        self._narrowest = LEARNING.narrowest / rig.settings.prior_scale**0.5
 
-    @property
-    def batch_stops(self) -> list[StopRule]:
-        """When each pass of the batch solver stops."""
-        method, tuning = self.settings.method, self.tuning
-        if method == "bce":
-            return [StopRule(rounds) for rounds in tuning.batch_rounds]
-        return [StopRule(tuning.paper_rounds if method == "bce-paper" else tuning.kernel_rounds)]
+    def bce(
+        self, graph: Graph, start: Solved[Trajectory], first: Models, models: Models, stop: StopRule
+    ) -> Iterator[Estimate[Trajectory]]:
+        """Solve under the `first` models, and then learn `models` and solve in turn.
 
-    def problem(self, graph: Graph) -> Graph | HeldOut:
-        """Return the graph as the noise models need it."""
-        return HeldOut(graph) if self.holds_out else graph
+        It yields every solution, so that the live estimator can pause between them.
+        """
+        problem, noise = LeaveOneOut(graph) if self.leaves_out else graph, assign(first, start, {})
+        solved = problem.solve(noise, start)
+        yield Estimate(solved, first, noise, converged=False)
+        yield from rounds(problem, solved, models, stop)
 
-    def evidence(self, graph: Graph, solved: Solved[Trajectory]) -> list[Evidence]:
-        """Return what a solution says of the receiver's habits. Only the default method learns."""
-        if not self.learns or not self.tuning.learn_habits:
+    def evidence(self, solved: Solved[Trajectory]) -> list[Evidence]:
+        """Return what a solution says of the hyperparameters. Only the default method learns."""
+        if not (self.learns and self._tuning.learn_hyperparameters):
             return []
-        return [e for kind in self.kinds for e in kind.evidence(graph.span, graph.layout, solved)]
+        return [each for sensor in self._rig.sensors for each in sensor.evidence(solved)]
 
     def starting_models(self) -> dict[str, NoiseModel]:
         """Return the noise of a first solve: least squares as in the paper, or a robust kernel."""
@@ -70,33 +78,18 @@ class Method:
         return {name: self._model(axes) for name, axes in self.groups.items()}
 
     def _starting_model(self, axes: tuple[Observable, ...]) -> NoiseModel:
-        tuning = self.tuning
         if self.settings.method in ("l2", "bce-paper"):
             return L2()
-        if tuning.one_sided_start and all(axis.one_sided for axis in axes):
-            return LowerEnvelope(
-                self._narrowest,
-                late_weight=tuning.late_weight,
-                corner=tuning.start_corner,
-                blunder_scales=tuning.start_blunder_scales,
-            )
+        if self._tuning.one_sided_start and all(axis.one_sided for axis in axes):
+            return replace(ENVELOPE, narrowest=self._narrowest)
         return AnnealedCauchy(self._narrowest)
 
     def _model(self, axes: tuple[Observable, ...]) -> NoiseModel:
-        settings, tuning = self.settings, self.tuning
+        settings = self.settings
         if settings.method == "bce":
-            learning = Learning(
-                narrowest=self._narrowest,
-                prior_count=tuning.prior_count,
-                slope_count=tuning.slope_count,
-                prior_reach=tuning.prior_reach,
-                most_fitted=tuning.most_fitted,
-                steps=tuning.em_steps,
-                widening=tuning.widening,
-                largest_shift=tuning.largest_shift,
-                tail_dof=tuning.tail_dof,
-                least_curvature=tuning.least_curvature,
-            )
+            learning = replace(LEARNING, narrowest=self._narrowest)
+            if not self._tuning.learn_mixtures:
+                learning = replace(learning, steps=0, prior_reach=math.inf)
             models = tuple(
                 AnchoredMixture(axis.shape, replace(learning, caution=axis.caution))
                 for axis in axes

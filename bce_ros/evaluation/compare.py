@@ -13,8 +13,8 @@ from pathlib import Path
 from bce_ros.arrays import Floats
 from bce_ros.errors import InputError
 from bce_ros.estimation.batch import solve_batch
-from bce_ros.estimation.methods import uses_paper_model
 from bce_ros.estimation.results import Solution
+from bce_ros.estimation.sensors.gnss.front_end import uses_paper_model
 from bce_ros.evaluation.statistics import HEADINGS, Errors, Summary, horizontal_errors, summarise
 from bce_ros.evaluation.tables import Cell, markdown_table
 from bce_ros.formats.solutions.track import Track

@@ -14,3 +14,8 @@ class BaseEpoch:
     epoch: Epoch
     position_m: tuple[float, float, float]  # ECEF, of its antenna
     station: int = 0
+
+    @property
+    def time_s(self) -> float:
+        """The epoch's."""
+        return self.epoch.time_s

@@ -6,18 +6,20 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from bce_ros._native import broadcast_states, current_ephemerides
+from bce_ros._native import Ephemerides
 from bce_ros.arrays import Bools, Floats, Ints, Table
 from bce_ros.frozen import frozen
 from bce_ros.gnss.ephemeris import GlonassEphemeris, KeplerEphemeris
 from bce_ros.gnss.generation import is_beidou_3
 from bce_ros.gnss.glonass import packed_polynomials
 from bce_ros.gnss.group_delay import group_delays_s, tracking_column, tracking_offsets_s
-from bce_ros.gnss.kepler import packed_elements
+from bce_ros.gnss.kepler import elements_of
 from bce_ros.gnss.observations import UNKNOWN_CHANNEL
 from bce_ros.gnss.satellites import SATELLITES_PER_SYSTEM, System
 from bce_ros.gnss.signal_delays import DelayStore
 from bce_ros.gnss.validity import (
+    END_OF_TIME_S,
+    SATELLITE_IDS,
     SENT_AHEAD_S,
     UPLOAD_OFFSET_S,
     VALID_AFTER_S,
@@ -52,8 +54,19 @@ class BroadcastOrbits:
         kepler = [each for each in records if isinstance(each, KeplerEphemeris)]
         glonass = [each for each in records if isinstance(each, GlonassEphemeris)]
         records = [*kepler, *glonass]
-        self._kepler, self._glonass = packed_elements(kepler), packed_polynomials(glonass)
-        self._clocks = np.array([_clock_row(each) for each in records]).reshape(-1, 6)
+        clocks = np.array([_clock_row(each) for each in records]).reshape(-1, 6)
+        toe_s, toc_s, af0, af1, af2, self._orbit_id = clocks.T
+        glonass_m, glonass_mps = np.split(packed_polynomials(glonass), 2, axis=2)
+        self._ephemerides = Ephemerides(
+            toe_s=toe_s,
+            toc_s=toc_s,
+            af0=af0,
+            af1=af1,
+            af2=af2,
+            kepler=elements_of(kepler),
+            glonass_m=glonass_m,
+            glonass_mps=glonass_mps,
+        )
         self.satellite = np.array([each.satellite for each in records], dtype=int)
         self.beidou_3 = np.array([is_beidou_3(each) for each in records], dtype=bool)
         newer = [delays.near(each.satellite, each.toe_s) for each in kepler]
@@ -64,11 +77,17 @@ class BroadcastOrbits:
             [UNKNOWN_CHANNEL] * len(kepler) + [each.channel for each in glonass] + [UNKNOWN_CHANNEL]
         )
         healthy = np.array([is_healthy(each) for each in records], dtype=bool)
-        self._timetable = _timetable(self.satellite, self._clocks[:, 0], healthy)
+        self._timetable = _timetable(self.satellite, toe_s, healthy)
 
     def choose(self, satellite: Ints, time_s: Floats) -> Ints:
         """Return the index of each satellite's current ephemeris; NONE if stale or unhealthy."""
-        return current_ephemerides(*self._timetable, satellite, time_s)
+        starts, ends, choices = self._timetable
+        if not len(starts):
+            return np.full(len(satellite), NONE)
+        real = (satellite > 0) & (satellite < SATELLITE_IDS) & (np.abs(time_s) < END_OF_TIME_S)
+        key = timeline_key(satellite, np.where(real, time_s, 0))
+        slot = starts.searchsorted(key, "right") - 1
+        return np.where(real & (slot >= 0) & (key <= ends[slot]), choices[slot], NONE)
 
     def tracking_offset_s(self, index: Ints, band: Ints, attribute: Ints) -> Floats:
         """Return how much later each signal leaves than `states` says of its band."""
@@ -80,10 +99,14 @@ class BroadcastOrbits:
 
         The two stay apart because their difference would round to a millimetre of orbit.
         """
+        found = self._ephemerides.states(index, time_s, flight_s)
         return States(
-            *broadcast_states(self._clocks, self._kepler, self._glonass, index, time_s, flight_s),
+            position_m=found.position_m,
+            velocity_mps=found.velocity_mps,
+            clock_s=found.clock_s,
+            drift_s_per_s=found.drift_s_per_s,
             group_delay_s=self.group_delay_s[index, band],
-            orbit_id=self._clocks[index, 5],
+            orbit_id=self._orbit_id[index],
             precise=np.zeros(len(index), dtype=bool),
         )
 

@@ -1,9 +1,11 @@
-"""Physical constants that several parts of the model share."""
+"""Physical constants that several parts of the model share. See also `native/constants.hpp`."""
 
-SPEED_OF_LIGHT_MPS = 299_792_458.0  # IS-GPS-200 20.3.4.3
-EARTH_ROTATION_RAD_PER_S = 7.2921151467e-5  # IS-GPS-200 table 20-IV
+from bce_ros._native import EARTH_FLATTENING as EARTH_FLATTENING
+from bce_ros._native import EARTH_RADIUS_M as EARTH_RADIUS_M
+from bce_ros._native import EARTH_ROTATION_RAD_PER_S as EARTH_ROTATION_RAD_PER_S
+from bce_ros._native import L1_HZ as L1_HZ
+from bce_ros._native import MILLISECOND_M as MILLISECOND_M
+from bce_ros._native import SPEED_OF_LIGHT_MPS as SPEED_OF_LIGHT_MPS
+
 EARTH_GM_M3PS2 = 3.986004418e14  # WGS 84
-EARTH_RADIUS_M = 6_378_137.0  # WGS 84 semi-major axis
-EARTH_FLATTENING = 1 / 298.257223563  # WGS 84
 EARTH_ECCENTRICITY2 = EARTH_FLATTENING * (2 - EARTH_FLATTENING)  # its square
-L1_HZ = 1575.42e6  # IS-GPS-200 3.3.1.1

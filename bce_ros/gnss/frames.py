@@ -37,4 +37,4 @@ def degrees_to_ecef(llh: ArrayLike) -> Floats:
 def enu_rotation(llh: ArrayLike) -> Floats:
     """Return R of shape (..., 3, 3), with `east, north, up = R @ ecef_vector`."""
     llh = np.asarray(llh, dtype=float)
-    return _native.enu_rotations(llh.reshape(-1, llh.shape[-1])).reshape(*llh.shape[:-1], 3, 3)
+    return _native.enu_rotations(llh[..., 0], llh[..., 1]).reshape(*llh.shape[:-1], 3, 3)

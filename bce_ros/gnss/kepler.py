@@ -7,7 +7,8 @@ from operator import attrgetter
 
 import numpy as np
 
-from bce_ros.arrays import Bools, Floats, Ints
+from bce_ros._native import KeplerElements
+from bce_ros.arrays import Bools, Ints
 from bce_ros.gnss.constants import EARTH_GM_M3PS2, EARTH_ROTATION_RAD_PER_S, SPEED_OF_LIGHT_MPS
 from bce_ros.gnss.ephemeris import KeplerEphemeris
 from bce_ros.gnss.satellites import SATELLITES_PER_SYSTEM, System
@@ -30,17 +31,32 @@ def is_beidou_geostationary(satellite: Ints) -> Bools:
     return (system == System.BEIDOU) & ((number <= 5) | (number >= 59))
 
 
-def packed_elements(records: Sequence[KeplerEphemeris]) -> Floats:
-    """Return one row for each ephemeris, with its system's constants worked in."""
+def elements_of(records: Sequence[KeplerEphemeris]) -> KeplerElements:
+    """Return the ephemerides' elements, with their systems' constants worked in."""
     columns = np.array([_elements(record) for record in records]).reshape(-1, 17).T
     satellite, toe_s, sqrt_a, e, m0, delta_n, omega0, omega_dot = columns[:8]
+    i0, i_dot, perigee, cuc, cus, crc, crs, cic, cis = columns[8:]
     system = satellite // SATELLITES_PER_SYSTEM
     beidou, tilted = system == System.BEIDOU, is_beidou_geostationary(satellite.astype(int))
     gm = np.where(beidou | (system == System.GALILEO), EARTH_GM_M3PS2, GPS_GM_M3PS2)
     spin = np.where(beidou, BEIDOU_ROTATION_RAD_PER_S, EARTH_ROTATION_RAD_PER_S)
-    motion = np.sqrt(gm) / sqrt_a**3 + delta_n
-    node = omega0 - spin * ((toe_s - beidou * BEIDOU_OFFSET_S) % SECONDS_PER_WEEK)
-    node_rate = omega_dot - spin * ~tilted
-    relativity_s = -2 * np.sqrt(gm) * sqrt_a * e / SPEED_OF_LIGHT_MPS**2
-    derived = [sqrt_a**2, e, m0, motion, node, node_rate, relativity_s]
-    return np.column_stack([*derived, BEIDOU_TILT_RAD * tilted, spin, *columns[8:]])
+    return KeplerElements(
+        a=sqrt_a**2,
+        e=e,
+        m0=m0,
+        motion=np.sqrt(gm) / sqrt_a**3 + delta_n,
+        node=omega0 - spin * ((toe_s - beidou * BEIDOU_OFFSET_S) % SECONDS_PER_WEEK),
+        node_rate=omega_dot - spin * ~tilted,
+        relativity_s=-2 * np.sqrt(gm) * sqrt_a * e / SPEED_OF_LIGHT_MPS**2,
+        tilt=BEIDOU_TILT_RAD * tilted,
+        spin=spin,
+        i0=i0,
+        i_dot=i_dot,
+        perigee=perigee,
+        cuc=cuc,
+        cus=cus,
+        crc=crc,
+        crs=crs,
+        cic=cic,
+        cis=cis,
+    )

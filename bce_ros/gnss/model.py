@@ -11,9 +11,10 @@ from bce_ros.arrays import Floats, Ints
 from bce_ros.gnss.attitude import GEOSTATIONARY
 from bce_ros.gnss.constants import SPEED_OF_LIGHT_MPS
 from bce_ros.gnss.group_delay import has_usable_code
+from bce_ros.gnss.ionosphere import model_of
 from bce_ros.gnss.navigation import Navigation
-from bce_ros.gnss.observations import UNKNOWN_CHANNEL, Epoch, Observations
-from bce_ros.gnss.ranges import Ranges, Sight
+from bce_ros.gnss.observations import UNKNOWN_CHANNEL, Epoch, Observations, compiled
+from bce_ros.gnss.ranges import Ranges
 from bce_ros.gnss.satellites import SATELLITES_PER_SYSTEM, System
 from bce_ros.gnss.signals import (
     BANDS,
@@ -67,9 +68,11 @@ def prepare_rows(
     """
     broadcast = navigation.broadcast
     ephemeris = broadcast.choose(seen.satellite, time_s if ephemeris_s is None else ephemeris_s)
-    rows, channel, wavelength_m, first_band = _native.usable_signals(
-        seen, epoch, ephemeris, broadcast.channel, _WAVELENGTHS_M, _RANKS, FIRST_BAND
+    observed = compiled(seen)
+    usable = _native.usable_signals(
+        observed, epoch, ephemeris, broadcast.channel, _WAVELENGTHS_M, _RANKS, FIRST_BAND
     )
+    rows = usable.rows
     satellite, band, attribute = (
         column[rows].astype(int, copy=False)
         for column in (seen.satellite, seen.band, seen.attribute)
@@ -78,21 +81,23 @@ def prepare_rows(
     # The code holds the receiver's clock error too, so the time of transmission is free of it.
     flight_s = seen.code_m[rows] / SPEED_OF_LIGHT_MPS
     states = navigation.states(ephemeris, band, attribute, time_s, flight_s)
-    code_m, phase_m, rate_mps, cn0_dbhz = _native.in_metres(seen, rows, wavelength_m, states)
+    metres = _native.in_metres(
+        observed, usable, states.clock_s, states.drift_s_per_s, states.group_delay_s
+    )
     return Ranges(
         epoch=epoch[rows],
         time_s=time_s,
         satellite=satellite,
         band=band,
         attribute=attribute,
-        channel=channel,
-        first_band=first_band,
+        channel=usable.channel,
+        first_band=usable.first_band,
         beidou_3=broadcast.beidou_3[ephemeris],
-        wavelength_m=wavelength_m,
-        code_m=code_m,
-        phase_m=phase_m,
-        rate_mps=rate_mps,
-        cn0_dbhz=cn0_dbhz,
+        wavelength_m=usable.wavelength_m,
+        code_m=metres.code_m,
+        phase_m=metres.phase_m,
+        rate_mps=metres.rate_mps,
+        cn0_dbhz=metres.cn0_dbhz,
         slip=seen.slip[rows],
         half_cycle=seen.half_cycle[rows],
         lock_s=seen.lock_s[rows],
@@ -103,8 +108,10 @@ def prepare_rows(
     )
 
 
-def sight(ranges: Ranges, receiver_m: Floats, navigation: Navigation) -> Sight:
+def sight(ranges: Ranges, receiver_m: Floats, navigation: Navigation) -> _native.Sight:
     """Return how each row looks from `receiver_m[ranges.epoch]`, which is ECEF of shape (m, 3)."""
     receiver_m = np.asarray(receiver_m, dtype=float).reshape(-1, 3)
     geostationary = GEOSTATIONARY[ranges.satellite]
-    return Sight(*_native.sight(ranges, geostationary, receiver_m, navigation.ionosphere))
+    return _native.sight(
+        ranges.compiled(), geostationary, receiver_m, model_of(navigation.ionosphere)
+    )

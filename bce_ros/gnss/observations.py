@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+from bce_ros import _native
 from bce_ros.arrays import Bools, Floats, Ints, Table
 
-UNKNOWN_CHANNEL = -128
+UNKNOWN_CHANNEL = _native.UNKNOWN_CHANNEL
 
 
 @dataclass(frozen=True)
@@ -38,3 +39,17 @@ class Epoch:
     # The receiver says that it stepped its clock. Messages and bags carry this, but the estimator
     # does not use it: it finds clock steps from the observations, as most inputs have no such flag.
     clock_reset: bool = False
+
+
+def compiled(seen: Observations) -> _native.Observed:
+    """Return the columns that the compiled loops read."""
+    return _native.Observed(
+        satellite=seen.satellite,
+        band=seen.band,
+        attribute=seen.attribute,
+        channel=seen.channel,
+        code_m=seen.code_m,
+        phase_cycles=seen.phase_cycles,
+        doppler_hz=seen.doppler_hz,
+        cn0_dbhz=seen.cn0_dbhz,
+    )

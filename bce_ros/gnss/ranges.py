@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from weakref import WeakKeyDictionary
+
+from bce_ros import _native
 from bce_ros.arrays import Bools, Floats, Ints, Table
 from bce_ros.frozen import frozen
 
@@ -34,23 +37,33 @@ class Ranges(Table):
     position_m: Floats  # (n, 3) phase centre at transmission, in the ECEF frame of that instant
     velocity_mps: Floats  # (n, 3)
 
+    def compiled(self) -> _native.Ranges:
+        """Return the columns that the compiled loops read."""
+        if self not in _COMPILED:
+            _COMPILED[self] = self._compiled()
+        return _COMPILED[self]
 
-@frozen
-class Sight(Table):
-    """How each row of `Ranges` looks from a receiver at rest whose clock is exact.
+    def _compiled(self) -> _native.Ranges:
+        return _native.Ranges(
+            epoch=self.epoch,
+            satellite=self.satellite,
+            band=self.band,
+            attribute=self.attribute,
+            channel=self.channel,
+            time_s=self.time_s,
+            wavelength_m=self.wavelength_m,
+            code_m=self.code_m,
+            phase_m=self.phase_m,
+            rate_mps=self.rate_mps,
+            lock_s=self.lock_s,
+            orbit_id=self.orbit_id,
+            position_m=self.position_m,
+            velocity_mps=self.velocity_mps,
+            beidou_3=self.beidou_3,
+            slip=self.slip,
+            half_cycle=self.half_cycle,
+        )
 
-    code  = range_m + troposphere_m + ionosphere_m + receiver clock
-    phase = range_m + troposphere_m - ionosphere_m + windup_m + receiver clock + ambiguity
-    rate  = rate_mps - direction . receiver velocity + receiver clock drift
-    """
 
-    direction: Floats  # (n, 3) ECEF unit vector towards the satellite
-    elevation_rad: Floats
-    azimuth_rad: Floats
-    range_m: Floats  # with the Earth's rotation during the flight
-    rate_mps: Floats
-    troposphere_m: Floats
-    wet_mapping: Floats  # slant over zenith wet delay
-    ionosphere_m: Floats  # on the row's own frequency
-    ionosphere_mapping: Floats  # slant delay on that frequency over zenith delay on L1
-    windup_m: Floats  # within half a wavelength of zero: unwrap it along an arc
+# A table keeps only its columns as attributes, so this stands beside it for as long as it lives.
+_COMPILED: WeakKeyDictionary[Ranges, _native.Ranges] = WeakKeyDictionary()

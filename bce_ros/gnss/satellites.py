@@ -4,7 +4,9 @@ from __future__ import annotations
 
 from enum import IntEnum
 
-SATELLITES_PER_SYSTEM = 100
+from bce_ros import _native
+
+SATELLITES_PER_SYSTEM = _native.SATELLITES_PER_SYSTEM
 SYSTEM_LETTERS = "GRECJ"
 SYSTEM_NAMES = ("GPS", "GLONASS", "Galileo", "BeiDou", "QZSS")
 
@@ -12,11 +14,11 @@ SYSTEM_NAMES = ("GPS", "GLONASS", "Galileo", "BeiDou", "QZSS")
 class System(IntEnum):
     """The systems that we use, in the order of `SYSTEM_LETTERS`."""
 
-    GPS = 0
-    GLONASS = 1
-    GALILEO = 2
-    BEIDOU = 3
-    QZSS = 4
+    GPS = _native.GPS
+    GLONASS = _native.GLONASS
+    GALILEO = _native.GALILEO
+    BEIDOU = _native.BEIDOU
+    QZSS = _native.QZSS
 
 
 def satellite_id(system: int, number: int) -> int:

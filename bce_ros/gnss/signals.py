@@ -5,11 +5,12 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
+from bce_ros import _native
 from bce_ros.arrays import Bools, Floats, Ints
 from bce_ros.gnss.satellites import SATELLITES_PER_SYSTEM, System
 
-BANDS = 10  # RINEX band digits
-LOWEST_CHANNEL, HIGHEST_CHANNEL = -7, 6  # GLONASS ICD 5.1, table 3.1
+BANDS = _native.BANDS
+LOWEST_CHANNEL, HIGHEST_CHANNEL = _native.LOWEST_CHANNEL, _native.HIGHEST_CHANNEL
 FIRST_BAND = np.array([1, 1, 1, 2, 1])  # by system: L1, G1, E1, B1I, L1
 
 # RINEX 3.05 section 5.1. Per band: MHz, then the tracking letters from most to least preferred.

@@ -5,10 +5,12 @@ from __future__ import annotations
 from bisect import bisect_right
 from datetime import datetime, timedelta
 
-SECONDS_PER_DAY = 86_400
+from bce_ros import _native
+
+SECONDS_PER_DAY = _native.SECONDS_PER_DAY
 SECONDS_PER_WEEK = 7 * SECONDS_PER_DAY
 GPS_EPOCH = datetime(1980, 1, 6)
-BEIDOU_OFFSET_S = 14  # GPS time minus BeiDou time (BDS-SIS-ICD-B1I 3.3)
+BEIDOU_OFFSET_S = _native.BEIDOU_OFFSET_S  # GPS time minus BeiDou time
 BEIDOU_WEEK_OFFSET = 1356  # the GPS week in which BeiDou's week 0 began
 
 # The months at whose start UTC fell one more second behind GPS time (IERS Bulletin C).

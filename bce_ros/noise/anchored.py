@@ -2,13 +2,14 @@
 
 The first component is the clean signal and has no mean, so it cannot absorb an error of the
 solution. The last is Student's t and takes the blunders. Each component's log-odds and log
-standard deviation are linear in the observation's conditions. `native/mixture.hpp` has EM's steps.
+standard deviation are linear in the observation's conditions. `native/mixture.hpp` has the E-step.
 """
 
 from __future__ import annotations
 
 import math
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from bce_ros.frozen import frozen
 from bce_ros.noise.interface import Mixture, Noise, Residuals
 
 SD_PER_QUARTILE = 3.138  # a Gaussian's standard deviation over the lower quartile of its size
+LONGEST_STEP = 0.7  # of the M-step in any logarithm, which keeps it from overshooting
 
 
 @frozen
@@ -43,24 +45,14 @@ class Learning:
     largest_shift: float  # of a mean, in its component's standard deviations
     tail_dof: float  # of the last component
     caution: float = 1.0  # on the standard deviations that are assigned, over those learned
-    least_curvature: float = 1.0  # see `assign` in native/mixture.hpp
-
-
-@frozen
-class _Expectation:
-    """What n residuals say of a shape: the derivatives of their log likelihood."""
-
-    slope: Floats  # (2 k, f) by the odds' coefficients, and then by the spread's
-    curvature: Floats  # (2 k, f, f) as expected
-    by_shift: Floats  # (2, k) the slope and the curvature
-    sizes: Floats  # (2, n) each residual over the components' usual sd, and the first one's sd
+    least_curvature: float = 1.0  # see `assigned` in native/mixture.hpp
 
 
 @frozen
 class AnchoredMixture:
     """Learns and assigns the noise of one-dimensional residuals, softly.
 
-    Where residuals come held out, each is judged by what all the others predict. Otherwise those
+    A leave-one-out residual is tested against what all the others predict. Otherwise those
     that the states can fit exactly look perfect, and the first component collapses onto them.
     """
 
@@ -84,14 +76,16 @@ class AnchoredMixture:
         return model
 
     def assign(self, residuals: Residuals, previous: Noise | None = None) -> Noise:
-        return Noise(*_native.assign(self._shape, self.learning, residuals))
+        found = self._of(residuals, self.learning.caution).assigned(self.learning.least_curvature)
+        return Noise(found.mean, found.information, found.component)
 
     def log_density(self, residuals: Residuals) -> Floats:
         """Return how likely each residual is, up to a constant."""
-        return np.log(_native.densities(self._shape, self.learning, residuals))
+        return np.log(self._of(residuals, self.learning.caution).components().density)
 
     def mixture(self, like: Residuals) -> Mixture:
-        weight, means, sd = _native.components(self._shape, self.learning, like)
+        found = self._of(like).components()
+        weight, means, sd = found.weight, found.mean, found.sd
         total = weight.sum(axis=0)
         mean = (weight * means).sum(axis=0) / total
         square = (weight * (sd**2 + means**2)).sum(axis=0) / total
@@ -101,10 +95,27 @@ class AnchoredMixture:
     def _shape(self) -> Shape:
         return self.learned or self.prior
 
-    def _rescaled(self, seen: _Expectation, sigma: Floats) -> AnchoredMixture:
+    @cached_property
+    def _compiled(self) -> _native.MixtureShape:
+        shape, learning = self._shape, self.learning
+        return _native.MixtureShape(
+            odds=shape.odds,
+            spread=shape.spread,
+            shift=shape.shift,
+            narrowest=learning.narrowest,
+            widening=learning.widening,
+            dof=learning.tail_dof,
+        )
+
+    def _of(self, seen: Residuals, caution: float = 1.0) -> _native.Mixture:
+        values = seen.values if seen.held_out is None else seen.held_out
+        known = seen.sigma, seen.conditions, seen.doubt, seen.lean
+        return _native.Mixture(self._compiled, caution, values, *known)
+
+    def _rescaled(self, seen: _native.Derivatives, sigma: Floats) -> AnchoredMixture:
         """Return the model moved, prior and all, to within reach of the residuals."""
-        scale = SD_PER_QUARTILE * _quantile(seen.sizes[0], 0.25)
-        least = self.learning.narrowest * _quantile(sigma / seen.sizes[1], 0.5)
+        scale = SD_PER_QUARTILE * _quantile(seen.size, 0.25)
+        least = self.learning.narrowest * _quantile(sigma / seen.first_sd, 0.5)
         off = math.log(max(scale, least))
         # Just out of reach it moves a little, and far out of reach all the way.
         beyond = max(abs(off) - math.log(self.learning.prior_reach), 0)
@@ -115,14 +126,26 @@ class AnchoredMixture:
         prior, shape = (replace(s, spread=s.spread + wider) for s in (self.prior, self._shape))
         return replace(self, prior=prior, learned=shape)
 
-    def _expect(self, residuals: Residuals, count: Floats) -> _Expectation:
+    def _expect(self, residuals: Residuals, count: Floats) -> _native.Derivatives:
         """The E-step. Each residual stands for `count`."""
-        return _Expectation(*_native.derivatives(self._shape, self.learning, residuals, count))
+        return self._of(residuals).derivatives(count)
 
-    def _maximise(self, seen: _Expectation) -> AnchoredMixture:
+    def _maximise(self, seen: _native.Derivatives) -> AnchoredMixture:
         """The M-step: one Newton step on the log posterior."""
-        better = _native.maximised(self, self._shape, seen.slope, seen.curvature, seen.by_shift)
-        return AnchoredMixture(self.prior, self.learning, Shape(*better))
+        shape, prior, learning = self._shape, self.prior, self.learning
+        worth = np.full(shape.odds.shape[1], learning.slope_count)
+        worth[0] = learning.prior_count
+
+        present = np.array([shape.odds, shape.spread])
+        pull = [seen.odds_slope, seen.spread_slope] + worth * ([prior.odds, prior.spread] - present)
+        curvature = np.diag(worth) + np.array([seen.odds_curvature, seen.spread_curvature])
+        step = np.linalg.solve(curvature, pull[..., None])[..., 0]
+        step /= np.maximum(np.abs(step).max(axis=2, keepdims=True) / LONGEST_STEP, 1)
+        odds, spread = present + np.where(np.isfinite(step), step, 0.0)
+        pull = seen.shift_slope + worth[0] * (prior.shift - shape.shift)
+        shift = shape.shift + pull / (seen.shift_curvature + worth[0])
+        shift = np.minimum(np.maximum(shift, 0), learning.largest_shift * (prior.shift > 0))
+        return AnchoredMixture(prior, learning, Shape(odds, spread, shift))
 
 
 def _quantile(values: Floats, share: float) -> float:

@@ -20,8 +20,8 @@ class Residuals:
     sigma: Floats  # (n, d) the standard deviations assumed beforehand
     conditions: Floats | None = None  # (n, c) what else is known of each; a model may ignore it
     share: Floats | None = None  # (n,) how much of an independent observation each is
-    held_out: Floats | None = None  # (n, d) the value if its observation had been left out
-    doubt: Floats | None = None  # (n, d) the variance that the solution adds to `held_out`
+    held_out: Floats | None = None  # (n, d) the leave-one-out residual: as if it had been left out
+    doubt: Floats | None = None  # (n, d) the leave-one-out variance, which the solution adds
     lean: Floats | None = None  # (n,) from -1 to 1, the side on which its large errors lie
 
     @property

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Iterator, Mapping
 from typing import Generic, Protocol, TypeVar
 
 from bce_ros.frozen import frozen
@@ -49,11 +49,6 @@ class Estimate(Generic[State]):
     converged: bool
 
 
-def fit(models: Mapping[str, NoiseModel], solved: Solved[State]) -> dict[str, NoiseModel]:
-    """Return every group's model, after it has learned from its residuals."""
-    return {name: models[name].fit(group) for name, group in solved.residuals.items()}
-
-
 def assign(
     models: Mapping[str, NoiseModel], solved: Solved[State], previous: Mapping[str, Noise]
 ) -> dict[str, Noise]:
@@ -62,24 +57,25 @@ def assign(
     return {name: models[name].assign(group, previous.get(name)) for name, group in groups}
 
 
-def estimate(
-    problem: Problem[State],
-    solved: Solved[State],
-    models: Mapping[str, NoiseModel],
-    stop: StopRule,
-    on_round: Callable[[Estimate[State]], None] | None = None,
-) -> Estimate[State]:
+def rounds(
+    problem: Problem[State], solved: Solved[State], models: Mapping[str, NoiseModel], stop: StopRule
+) -> Iterator[Estimate[State]]:
     """Alternate between learning the noise from the residuals and solving the graph with it."""
-    result = Estimate(solved, models, {}, converged=False)
+    noise: dict[str, Noise] = {}
     for _ in range(stop.max_rounds):
-        previous = result.solved
-        models = fit(models, previous)
-        noise = assign(models, previous, result.noise)
-        del result  # a long recording's noise is large
-        solved = problem.solve(noise, start=previous)
-        result = Estimate(solved, models, noise, stop.converged(previous, solved))
-        if on_round:
-            on_round(result)
-        if result.converged:
-            break
-    return result
+        models = {name: models[name].fit(group) for name, group in solved.residuals.items()}
+        noise = assign(models, solved, noise)
+        previous, solved = solved, problem.solve(noise, start=solved)
+        yield Estimate(solved, models, noise, converged := stop.converged(previous, solved))
+        if converged:
+            return
+
+
+def estimate(
+    problem: Problem[State], solved: Solved[State], models: Mapping[str, NoiseModel], stop: StopRule
+) -> Estimate[State]:
+    """Return the last of the `rounds`."""
+    last = Estimate(solved, models, {}, converged=False)
+    for last in rounds(problem, solved, models, stop):  # noqa: B007
+        pass
+    return last

@@ -12,7 +12,7 @@ from bce_ros.arrays import Floats
 from bce_ros.errors import InputError, SettingsError
 from bce_ros.noise.factors import AdaptedFactor
 from bce_ros.noise.interface import Mixture, Noise, NoiseModel, Residuals
-from bce_ros.noise.loop import Estimate, Solved, StopRule, estimate
+from bce_ros.noise.loop import Estimate, Solved, StopRule, estimate, rounds
 from bce_ros.noise.variational import VariationalMixture
 
 UNNAMED_GROUP = "factors"
@@ -77,13 +77,9 @@ def adapt_graph(
         first = estimate(problem, unsolved, dict.fromkeys(indices, start), StopRule()).solved
 
     history: list[Round] = []
-
-    def record(now: Estimate[gtsam.Values]) -> None:
-        history.append(Round(now.solved.error, problem.mixtures(now)))
-
-    result = estimate(
-        problem, first, dict.fromkeys(indices, model or VariationalMixture()), stop, record
-    )
+    models = dict.fromkeys(indices, model or VariationalMixture())
+    for result in rounds(problem, first, models, stop):
+        history.append(Round(result.solved.error, problem.mixtures(result)))
     assignments = {
         index: int(component)
         for name, members in indices.items()

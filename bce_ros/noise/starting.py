@@ -11,7 +11,7 @@ from bce_ros.noise.interface import SD_PER_MAD, Noise, Residuals
 
 @dataclass(frozen=True)
 class AnnealedCauchy:
-    """A Cauchy kernel whose width is the residuals' own, and at least the doubt about them."""
+    """A Cauchy kernel whose width is the residuals' own, widened by the solution's variance."""
 
     narrowest: float  # both in assumed standard deviations
     scale: float = 1.0

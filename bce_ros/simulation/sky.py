@@ -6,11 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bce_ros._native import Sight
 from bce_ros.arrays import Bools, Floats, Ints
 from bce_ros.gnss.model import prepare_rows, sight
 from bce_ros.gnss.navigation import Navigation
 from bce_ros.gnss.observations import UNKNOWN_CHANNEL, Observations
-from bce_ros.gnss.ranges import Ranges, Sight
+from bce_ros.gnss.ranges import Ranges
 from bce_ros.gnss.satellites import SATELLITES_PER_SYSTEM, System
 from bce_ros.gnss.signals import FIRST_BAND
 from bce_ros.gnss.validity import SATELLITE_IDS

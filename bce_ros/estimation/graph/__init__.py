@@ -1,1 +1,1 @@
-"""How the measurements are solved: named states, rows, and the chain that GTSAM eliminates."""
+"""How the sensors' rows are solved: their elimination by GTSAM, and the covariances after it."""

@@ -1,118 +1,119 @@
-"""A Gaussian factor graph over a chain of epochs, solved by GTSAM."""
+"""The Gaussian factor graph of one step, which GTSAM eliminates from the oldest epoch on.
+
+An epoch's factor joins its fast states, those of the epoch before, and its segment's slow states.
+"""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import gtsam
 import numpy as np
 
-from bce_ros._native import (
-    Factors,
-    definite_inverse,
-    solve_short,
-)
-from bce_ros.arrays import Floats
+from bce_ros._native import Blocks
 from bce_ros.errors import SingularGraphError
-from bce_ros.estimation.graph.posterior import Posterior
+from bce_ros.estimation.graph.posterior import SLOW, Eliminated, Posterior, Segment
+from bce_ros.estimation.graph.rows import Weighted
+from bce_ros.estimation.graph.transition import Normal, Transition, transition
+from bce_ros.estimation.states.values import States
 from bce_ros.frozen import frozen
 
 # Levenberg-Marquardt: the model is linear, so the step is damped only if it cannot be computed.
 DAMPINGS = (0.0, 2e-7, 1e-5, 1e-3)
-STRETCH = 40  # epochs whose factors exist at once. So few stay in the processor's cache.
 
 
 @frozen
 class Chain:
-    """The normal equations of a step from the present states.
+    """The weighted rows about the present states, and the prior on the first epoch."""
 
-    Factor k joins epochs k - 1 and k, in that order, and holds all that was observed at k.
-    Factor 0 has no earlier epoch, and its first half is ignored.
-    """
+    states: States
+    segments: Sequence[Segment]
+    prior: Normal
+    weighted: Sequence[Weighted]
 
-    epochs: int
-    size: int  # of one epoch's state, D
-    fill: Callable[[Factors], None]  # adds up the factors of some of the epochs
-
-    def factors(self, first: int, end: int, damping: float = 0.0) -> Factors:
-        """Return the factors of these epochs."""
-        factors = Factors(first, end, self.size)
-        self.fill(factors)
-        if damping:
-            factors.hessian[:] *= 1 + damping * np.eye(2 * self.size)
-        return factors
+    def until(self, epoch: int) -> Chain:
+        """Return the chain that ends with this epoch."""
+        *whole, last = self.segments[: self.states.segment[epoch] + 1]
+        if epoch < last.first:  # it is the prior's own
+            return replace(self, segments=[replace(last, first=0, end=1)], weighted=())
+        return replace(self, segments=[*whole, replace(last, end=epoch + 1)])
 
     def eliminate(self) -> Posterior:
-        """Return the solution, eliminating the oldest epoch first."""
-        # For the update of a single epoch, the calls into GTSAM would take most of the time.
-        solve = self._by_gtsam if self.epochs > 2 else self._at_once
+        """Return the step to the optimum, with its covariances."""
         for damping in DAMPINGS:
             try:
-                posterior = solve(damping)
-            except RuntimeError:
+                posterior = self._eliminated(damping)
+            except (RuntimeError, np.linalg.LinAlgError):
                 continue
-            if math.isfinite(posterior.step.sum()):
+            if (
+                math.isfinite(posterior.step.fast.sum())
+                and posterior.last_covariance.diagonal().min() > 0
+            ):
                 return posterior
         raise SingularGraphError("the observations do not determine the states")
 
-    def _head(self, epochs: int) -> Posterior:
-        return replace(self, epochs=epochs).eliminate()
+    def _eliminated(self, damping: float) -> Posterior:
+        normal, parts = self.prior, list[Eliminated]()
+        for number, segment in enumerate(self.segments):
+            entry = self._entry(number, normal) if number else None
+            graph, ordering = self._factors(segment, entry.after if entry else normal, damping)
+            net, rest = graph.eliminatePartialSequential(ordering)
+            normal = Normal(*rest.hessian())
+            parts.append(Eliminated(segment, entry, net))
+        # Elimination refuses a marginal far weaker than the links that led to it, which carrier
+        # phase makes usual. So the last epoch is solved densely.
+        return Posterior.of(self.states, parts, normal, rest.optimizeDensely())
 
-    def _at_once(self, damping: float) -> Posterior:
-        step, information, covariance, blocks = solve_short(self.factors(0, self.epochs, damping))
-        return Posterior(step, information, covariance, lambda: [blocks.copy()], self._head)
-
-    def _by_gtsam(self, damping: float) -> Posterior:
-        nets, rest = self._eliminated(damping)
-        information, pull = rest.hessian()
-        covariance = definite_inverse(information)
-        steps, end = np.empty((self.epochs, self.size)), self.epochs
-        steps[-1] = covariance @ pull
-        for net in reversed(nets):
-            given, first = gtsam.VectorValues(), end - 1 - net.size()
-            given.insert(end - 1, steps[end - 1])
-            steps[first:end] = net.optimize(given).vector().reshape(end - first, -1)
-            end = first + 1
-        return Posterior(
-            steps[:, ::-1],
-            information[::-1, ::-1],
-            covariance[::-1, ::-1],
-            lambda: (_conditionals(net, self.size) for net in reversed(nets)),
-            self._head,
+    def _entry(self, number: int, normal: Normal) -> Transition:
+        before, segment, states = self.segments[number - 1], self.segments[number], self.states
+        columns, fast = segment.columns, states.layout.fast
+        place = np.concatenate(
+            [np.arange(fast), np.where(before.place < 0, -1, before.place + fast)]
         )
+        old, new = (states.vector(segment.first + k)[columns] for k in (-1, 0))
+        elapsed_s = segment.time_s - before.time_s
+        return transition(normal, place[columns], states.layout, columns, (old, new), elapsed_s)
 
-    def _eliminated(
-        self, damping: float
-    ) -> tuple[list[gtsam.GaussianBayesNet], gtsam.GaussianFactorGraph]:
-        """Return each stretch's conditionals, and what is left: the factors on the last epoch."""
-        size, nets, graph = self.size, [], gtsam.GaussianFactorGraph()
-        for first in range(0, self.epochs, STRETCH):
-            factors = self.factors(first, min(first + STRETCH, self.epochs), damping)
-            # GTSAM calls a system singular when its last two pivots differ much. Reversing each
-            # state puts two position axes last, and those are alike.
-            hessian, gradient = factors.hessian[:, ::-1, ::-1], factors.gradient[:, ::-1]
-            past, cross = hessian[:, size:, size:], hessian[:, size:, :size]
-            own, ordering = hessian[:, :size, :size], gtsam.Ordering()
-            parts = zip(past, cross, gradient[:, size:], own, gradient[:, :size], strict=True)
-            for k, blocks in enumerate(parts, first):
-                if k:
-                    graph.push_back(gtsam.HessianFactor(k - 1, k, *blocks, 0.0))
-                    ordering.push_back(k - 1)
-                else:
-                    graph.push_back(gtsam.HessianFactor(0, *blocks[3:], 0.0))
-            # It also refuses a marginal far weaker than the links that led to it, which carrier
-            # phase makes usual. So the last epoch is left out of the elimination.
-            net, graph = graph.eliminatePartialSequential(ordering)
-            nets.append(net)
-        return nets, graph
+    def _factors(
+        self, segment: Segment, known: Normal, damping: float
+    ) -> tuple[gtsam.GaussianFactorGraph, gtsam.Ordering]:
+        """Return a segment's factors, and all its epochs but the last."""
+        layout, epochs = self.states.layout, segment.end - segment.first
+        d, size = layout.fast, len(segment.columns)
+        past, own, slow = slice(d), slice(d, 2 * d), slice(2 * d, None)
+        fast, shared = np.zeros((epochs, 2 * d, d + size)), known.information[d:, d:].copy()
+        blocks = Blocks(first=segment.first, place=segment.place, fast=fast, slow=shared)
+        gradient = np.zeros((epochs, d + size))
+        for rows, residuals, information, mean, share in self.weighted:
+            rows.jacobian.add_to(blocks, gradient, residuals, information, mean, share)
+        linked = fast[int(segment.first == 0) :, own, own]
+        linked += layout.unlinked
+        # What is known is of the epoch before the segment, or else of the very first.
+        at = past if segment.first else own
+        fast[0, at, at] += known.information[:d, :d]
+        fast[0, at, slow] += known.information[:d, d:]
+        gradient[0, at] += known.gradient[:d]
+        pull = gradient[:, slow].sum(axis=0) + known.gradient[d:]
+        if damping:
+            fast *= 1 + damping * np.eye(2 * d, d + size)
+            shared *= 1 + damping * np.eye(size - d)
 
-
-def _conditionals(net: gtsam.GaussianBayesNet, size: int) -> Floats:
-    blocks = np.empty((net.size() + 1, 2, size, size))
-    roots, links = blocks[:, 0], blocks[:, 1]
-    for k in range(len(blocks) - 1):
-        conditional = net.at(k)
-        roots[k], links[k] = conditional.R(), conditional.S()
-    return blocks
+        graph, ordering = gtsam.GaussianFactorGraph(), gtsam.Ordering()
+        zeros = np.zeros(shared.shape, order="F"), np.zeros(len(pull))
+        for k, (h, g) in enumerate(zip(fast, gradient, strict=True), segment.first):
+            later: Any = (
+                h[own, own],
+                h[own, slow],
+                g[own],
+                *(zeros if k > segment.first else (shared, pull)),
+            )
+            if k:
+                earlier: Any = h[past, past], h[past, own], h[past, slow], g[past]
+                graph.push_back(gtsam.HessianFactor(k - 1, k, SLOW, *earlier, *later, 0.0))
+                ordering.push_back(k - 1)
+            else:
+                graph.push_back(gtsam.HessianFactor(k, SLOW, *later, 0.0))
+        return graph, ordering

@@ -2,131 +2,143 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import pairwise
 
-from bce_ros._native import Factors, weighted_squares
-from bce_ros.arrays import Floats
+import numpy as np
+
+from bce_ros._native import weighted_squares
+from bce_ros.arrays import Bools, Floats
 from bce_ros.estimation.graph.chain import Chain
-from bce_ros.estimation.graph.group import Group, grouped
-from bce_ros.estimation.graph.measurement import Measurement
-from bce_ros.estimation.graph.posterior import Posterior
+from bce_ros.estimation.graph.group import grouped
+from bce_ros.estimation.graph.posterior import Segment
 from bce_ros.estimation.graph.rows import Fixed, Rows, Weighted
+from bce_ros.estimation.graph.sensor import Rig, Sensor
 from bce_ros.estimation.graph.span import Span
-from bce_ros.estimation.graph.states import Layout, Prior
-from bce_ros.frozen import frozen
-from bce_ros.noise.interface import Noise, Residuals
+from bce_ros.estimation.graph.trajectory import Marginal, Trajectory
+from bce_ros.estimation.graph.transition import Normal, transition
+from bce_ros.estimation.states.layout import Roster
+from bce_ros.estimation.states.values import ONE_SEGMENT, States
+from bce_ros.noise.interface import Noise
 from bce_ros.noise.loop import Solved
 
-
-@frozen
-class Trajectory:
-    """The states of a span, the rows about them, and the step that led to them, if any."""
-
-    states: Floats  # (epochs, D)
-    settled: bool  # whether observations have moved every state, or some are still a guess
-    groups: Mapping[str, Group]  # the rows whose noise is learned
-    fixed: Sequence[tuple[Rows, Fixed]]  # and the others
-    step: Posterior | None = None
-
-    @property
-    def posterior(self) -> Posterior:
-        """The Gaussian over the step that led here."""
-        assert self.step, "the graph has not been solved"
-        return self.step
-
-    def marginalised(self, epoch: int) -> Prior:
-        """Return what the observations up to that epoch say of its state."""
-        whole = self.posterior
-        assert whole.head, "a later solve has let it go"
-        past = whole.head(epoch + 1)
-        return Prior(self.states[epoch] - whole.step[epoch] + past.step[-1], past.last_information)
+STEADY_S = 4.9  # for so long the slow blocks may keep their values, which saves an elimination
 
 
 class Graph:
-    """The rows of every kind of measurement over a span. `start` is where a solve begins."""
+    """The rows of every sensor over a span. `start` is where a solve begins."""
 
     def __init__(
         self,
-        kinds: Sequence[Measurement],
+        rig: Rig,
         span: Span,
-        layout: Layout,
-        states: Floats,
+        known: Sequence[States],
         settled: bool,
-        prior: Prior | None = None,
+        roster: Roster | None = None,
+        prior: Marginal | None = None,
     ) -> None:
+        """Take what is `known` of the epochs' states, in any layouts. Sensors guess the rest."""
         assert span.continued == (prior is not None)
-        self.span, self.layout = span, layout
-        self._prior = layout.prior(states[0], prior)
-        keep, variance = layout.wander(span.step_s)
-        self._wander = layout.wandering, keep, 1 / variance
-        self._nonlinear = [kind for kind in kinds if not kind.linear]
-        self._linear_rows = self._rows([kind for kind in kinds if kind.linear], states)
-        self.start = self._at(states, settled, {}, None, None)
+        self._rig = rig
+        needs = [need for sensor in rig.sensors for need in sensor.needs(span)]
+        layout = (roster or Roster()).layout(needs, span.time_s)
+        states = States.joined(layout, span.segment, known)
+        for sensor in rig.sensors:
+            sensor.guess(span, states)
+        for values in states.fast, states.slow:
+            values[np.isnan(values)] = 0
+        steady = (
+            prior and prior.states.layout is layout and span.time_s[-1] - prior.slow_s < STEADY_S
+        )
+        self._segments = _segments(
+            span,
+            layout.active(needs, span.time_s, span.segment),
+            layout.fast,
+            prior.slow_s if prior and steady else None,
+        )
+        self._nonlinear = [sensor for sensor in rig.sensors if not sensor.linear]
+        linear = _rows([sensor for sensor in rig.sensors if sensor.linear], span, states)
+        self._linear = list(linear)
+        rows = linear | _rows(self._nonlinear, span, states)
+        groups = grouped(rows, rig.settings.prior_scale, rig.tuning.left_out)
+        first = _carried(prior, states, self._segments[0])
+        self.start = _solved(Trajectory(span, states, settled, rows, groups, first), {})
 
-    def resumed(self, earlier: Mapping[str, Residuals]) -> Solved[Trajectory]:
-        """Return the start, with the doubts of like rows' residuals at the same states."""
-        residuals = dict(self.start.residuals)
-        for name, group in residuals.items():
-            old = earlier.get(name)
-            if old and old.held_out is not None and old.values.shape == group.values.shape:
-                held_out = group.values + old.held_out - old.values
-                residuals[name] = replace(group, held_out=held_out, doubt=old.doubt)
-        return replace(self.start, residuals=residuals)
-
-    def linearise(self, noise: Mapping[str, Noise], at: Solved[Trajectory]) -> Chain:
-        """Return the normal equations of a step from the given states. A group may be left out."""
-        trajectory, size, weighted = at.state, self.layout.size, list[Weighted]()
-        for rows, fixed in trajectory.fixed:
-            errors = rows.equations.residuals(trajectory.states)
-            robust = fixed.robust if trajectory.settled else None
-            precision = robust(errors) if robust else fixed.precision
-            weighted.append((rows.equations, errors, precision, None, None))
+    def chain(self, noise: Mapping[str, Noise], at: Solved[Trajectory]) -> Chain:
+        """Return the linear graph of a step from the given states. A group may be left out."""
+        now, weighted = at.state, list[Weighted]()
+        for rows, residuals in now.residuals.items():
+            if isinstance(fixed := rows.noise, Fixed):
+                robust = fixed.robust if now.settled else None
+                precision = robust(residuals) if robust else fixed.precision
+                weighted.append((rows, residuals, precision, None, None))
         for name, each in noise.items():
-            weighted += trajectory.groups[name].weighted(at.residuals[name].values, each)
-        states, prior, wander = trajectory.states, self._prior, self._wander
-
-        def fill(factors: Factors) -> None:
-            if factors.first == 0:
-                factors.hessian[0, size:, size:] = prior.information
-                factors.gradient[0, size:] = prior.information @ (prior.mean - states[0])
-            factors.add_wander(states, *wander)
-            for equations, values, information, mean, share in weighted:
-                equations.add_to(factors, values, information, mean, share)
-
-        return Chain(len(states), size, fill)
+            weighted += now.groups[name].weighted(at.residuals[name].values, each)
+        return Chain(now.states, self._segments, now.prior, weighted)
 
     def solve(self, noise: Mapping[str, Noise], start: Solved[Trajectory]) -> Solved[Trajectory]:
         """Return the optimum under this noise, which one step reaches where all rows are linear.
 
         The start's own covariances are let go, so that a long recording never holds two sets.
         """
-        if start.state.step:
-            start.state.posterior.forget()
-        posterior = self.linearise(noise, start).eliminate()
-        states = start.state.states + posterior.step
-        return self._at(states, bool(noise), noise, posterior, start.state)
+        before, rig = start.state, self._rig
+        if before.solved:
+            before.posterior.forget()
+        chain = self.chain(noise, start)
+        posterior = chain.eliminate()
+        step, information, groups = posterior.step, before.prior.information, before.groups
+        states = before.states.retracted(step)
+        rows = {each: each.after(before.residuals[each], step) for each in self._linear}
+        if self._nonlinear:
+            rows |= _rows(self._nonlinear, before.span, states)
+            groups = grouped(rows, rig.settings.prior_scale, rig.tuning.left_out)
+        moved = step.vector(0)[self._segments[0].columns]
+        prior = Normal(information, before.prior.gradient - information @ moved)
+        now = Trajectory(before.span, states, bool(noise), rows, groups, prior, (chain, posterior))
+        return _solved(now, noise)
 
-    def _at(
-        self,
-        states: Floats,
-        settled: bool,
-        noise: Mapping[str, Noise],
-        step: Posterior | None,
-        previous: Trajectory | None,
-    ) -> Solved[Trajectory]:
-        if previous and not self._nonlinear:
-            groups, fixed = previous.groups, previous.fixed
-        else:
-            every = self._linear_rows + self._rows(self._nonlinear, states)
-            groups = grouped(every, self.span.settings.prior_scale, self.span.tuning.left_out)
-            fixed = [(r, r.noise) for r in every if isinstance(r.noise, Fixed) and len(r)]
-        residuals = {name: group.residuals(group.values(states)) for name, group in groups.items()}
-        error = sum(
-            weighted_squares(residuals[name].values, each.mean, each.information) / 2
-            for name, each in noise.items()
+
+def _rows(sensors: Iterable[Sensor], span: Span, states: States) -> dict[Rows, Floats]:
+    return {rows: rows.residuals for sensor in sensors for rows in sensor.rows(span, states)}
+
+
+def _solved(now: Trajectory, noise: Mapping[str, Noise]) -> Solved[Trajectory]:
+    residuals = {
+        name: each.residuals(each.values(now.residuals)) for name, each in now.groups.items()
+    }
+    error = sum(
+        weighted_squares(residuals[name].values, each.mean, each.information) / 2
+        for name, each in noise.items()
+    )
+    return Solved(now, residuals, error)
+
+
+def _segments(span: Span, active: Bools, fast: int, first_s: float | None) -> list[Segment]:
+    """Return the segments. A prior's epoch is in none, as it has no rows."""
+    edges, made = span.segment.searchsorted(np.arange(len(active) + 1)).tolist(), []
+    for (first, end), own in zip(pairwise(edges), active, strict=True):
+        first, place = (
+            max(first, int(span.continued)),
+            np.where(own[fast:], own[fast:].cumsum() - 1, -1),
         )
-        return Solved(Trajectory(states, settled, groups, fixed, step), residuals, error)
+        made.append(
+            Segment(first, end, first_s or float(span.time_s[first]), own.nonzero()[0], place)
+        )
+    return made
 
-    def _rows(self, kinds: Sequence[Measurement], states: Floats) -> list[Rows]:
-        return [rows for kind in kinds for rows in kind.rows(self.span, self.layout, states)]
+
+def _carried(prior: Marginal | None, states: States, segment: Segment) -> Normal:
+    """Return what is known of the first epoch: from earlier data, or else as the blocks declare."""
+    layout, columns, values = states.layout, segment.columns, states.vector(0)[segment.columns]
+    if prior is None:
+        nothing, source = Normal(np.zeros((0, 0)), np.zeros(0)), np.full(len(columns), -1)
+        return transition(nothing, source, layout, columns, (values, values), 0.0).after
+    mean, earlier = States.joined(layout, ONE_SEGMENT, [prior.states]), prior.states.layout
+    off, elapsed_s = states.at(0).local(mean).vector(0)[columns], segment.time_s - prior.slow_s
+    if earlier is layout and len(columns) == len(prior.columns) == layout.size and not elapsed_s:
+        return Normal(prior.information, prior.information @ off)
+    place = np.full(earlier.size + 1, -1)
+    place[prior.columns] = np.arange(len(prior.columns))
+    source = place[layout.places_in(earlier)[columns]]
+    before = Normal(prior.information, prior.information[:, source[source >= 0]] @ off[source >= 0])
+    return transition(before, source, layout, columns, (values, values), max(elapsed_s, 0.0)).after

@@ -1,8 +1,8 @@
-"""A noise group: the rows, of one kind of measurement or several, that share a noise model."""
+"""A noise group: the rows, of one sensor or several, that share a noise model."""
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from itertools import accumulate
 from typing import Any
 
@@ -12,20 +12,20 @@ from bce_ros.arrays import Floats
 from bce_ros.estimation.graph.rows import Learned, Rows, Weighted
 from bce_ros.noise.interface import Noise, Residuals
 
-NO_SIGNAL = -1
+NO_SOURCE = -1
 
 
 class Group:
-    """Its rows as one table, in the order in which the kinds are listed."""
+    """Its rows as one table, in the order in which the sensors are listed."""
 
     def __init__(self, parts: Sequence[tuple[Rows, Learned]], prior_scale: float) -> None:
-        self.equations = [rows.equations for rows, _ in parts]
+        self.rows = [rows for rows, _ in parts]
         ends = list(accumulate(len(rows) for rows, _ in parts))
         self._places = list(map(slice, [0, *ends], ends))
         self.sigma = joined([noise.sigma for _, noise in parts]) * prior_scale**0.5
         self.share = joined([np.ones(len(r)) if n.share is None else n.share for r, n in parts])
-        self.signal = joined(
-            [np.full(len(r), NO_SIGNAL) if n.signal is None else n.signal for r, n in parts]
+        self.source = joined(
+            [np.full(len(r), NO_SOURCE) if n.source is None else n.source for r, n in parts]
         )
         self.lean = joined([np.ones(len(r)) if n.lean is None else n.lean for r, n in parts])
         conditions = [noise.conditions for _, noise in parts if noise.conditions is not None]
@@ -34,25 +34,25 @@ class Group:
     def __len__(self) -> int:
         return len(self.share)
 
-    def values(self, states: Floats) -> Floats:
-        """Return observed minus modelled at these states, (n, d)."""
-        return joined([each.residuals(states) for each in self.equations])
+    def values(self, residuals: Mapping[Rows, Floats]) -> Floats:
+        """Return its own among the residuals of all rows, (n, d)."""
+        return joined([residuals[each] for each in self.rows])
 
     def residuals(
-        self, values: Floats, held_out: Floats | None = None, doubt: Floats | None = None
+        self, values: Floats, left_out: Floats | None = None, variance: Floats | None = None
     ) -> Residuals:
         """Return these as a noise model takes them."""
         return Residuals(
-            values, self.sigma, self.conditions, self.share, held_out, doubt, self.lean
+            values, self.sigma, self.conditions, self.share, left_out, variance, self.lean
         )
 
     def weighted(self, values: Floats, noise: Noise) -> list[Weighted]:
-        """Return its equations with these residuals, under this noise."""
-        if len(self.equations) == 1:
-            return [(self.equations[0], values, noise.information, noise.mean, self.share)]
+        """Return its rows with these residuals, under this noise."""
+        if len(self.rows) == 1:
+            return [(self.rows[0], values, noise.information, noise.mean, self.share)]
         return [
             (each, values[at], noise.information[at], noise.mean[at], self.share[at])
-            for each, at in zip(self.equations, self._places, strict=True)
+            for each, at in zip(self.rows, self._places, strict=True)
         ]
 
 

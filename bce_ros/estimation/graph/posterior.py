@@ -2,50 +2,101 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
 
-from bce_ros._native import Equations, conditionals_to_covariances
-from bce_ros.arrays import Floats
+import gtsam
+import numpy as np
+
+from bce_ros._native import Blocks, smooth
+from bce_ros.arrays import Floats, Ints
+from bce_ros.estimation.graph.rows import Rows
+from bce_ros.estimation.graph.transition import Normal, Transition
+from bce_ros.estimation.states.values import States
+from bce_ros.frozen import frozen
+
+SLOW = 2**40  # GTSAM's key of a segment's slow states. An epoch's key is its index.
 
 
-@dataclass
+@frozen
+class Segment:
+    """Consecutive epochs that share the values of their slow blocks."""
+
+    first: int
+    end: int
+    time_s: float  # for which those values stand
+    columns: Ints  # of the layout, that it has: all fast ones, and the slow ones in use
+    place: Ints  # of each of the layout's slow states among its own, or -1
+
+
+@frozen
+class Eliminated:
+    """What the elimination of one segment leaves."""
+
+    segment: Segment
+    entry: Transition | None  # from the segment before
+    net: gtsam.GaussianBayesNet  # each epoch given the next and the slow states
+
+
+@frozen
 class Posterior:
     """The Gaussian over a chain's step."""
 
-    step: Floats  # (epochs, D) its mean
-    last_information: Floats  # (D, D) of the last epoch's marginal
-    last_covariance: Floats  # its inverse
-    # Each earlier epoch given the next, in stretches from the last to the first. A stretch is new
-    # memory for `conditionals_to_covariances`, with room for the epoch that follows it.
-    conditionals: Callable[[], Iterable[Floats]] | None
-    head: Callable[[int], Posterior] | None  # solves so many of the first epochs alone
+    step: States
+    parts: list[Eliminated]
+    last: Segment
+    last_information: Floats  # of the last epoch, in the columns of its segment
+    last_covariance: Floats
 
-    def marginals(self) -> Iterator[tuple[int, Floats]]:
-        """Yield the epochs' covariances, (n, D, D), in the stretches of `_covariances`."""
-        return ((first, blocks[:, 0]) for first, blocks in self._covariances())
-
-    def variances(self, every: Sequence[Equations]) -> list[Floats]:
-        """Return the variance of each value that these equations model, (n, d) for each."""
-        found = [each.zeros() for each in every]
-        for first, blocks in self._covariances():
-            for each, variances in zip(every, found, strict=True):
-                each.write_variances(blocks, first, self.step.shape[1], variances)
-        return found
+    @staticmethod
+    def of(
+        states: States, parts: list[Eliminated], last: Normal, known: gtsam.VectorValues
+    ) -> Posterior:
+        """Substitute back from the last epoch, whose step is `known`."""
+        layout, d = states.layout, states.layout.fast
+        step = States(
+            layout, np.zeros(states.fast.shape), np.zeros(states.slow.shape), states.segment
+        )
+        for number, part in reversed(list(enumerate(parts))):
+            segment, count = part.segment, part.net.size() + 1
+            solved = part.net.optimize(known).vector()
+            step.fast[segment.end - count : segment.end] = solved[: count * d].reshape(count, d)
+            step.slow[number, segment.columns[d:] - d] = solved[count * d :]
+            if part.entry:
+                before = part.entry.step_before(np.concatenate([solved[:d], solved[count * d :]]))
+                known = gtsam.VectorValues()
+                known.insert(segment.first - 1, before[:d])
+                known.insert(SLOW, before[d:])
+        covariance = np.linalg.inv(last.information)
+        return Posterior(step, parts, parts[-1].segment, last.information, covariance)
 
     def forget(self) -> None:
         """Keep only the step and the last epoch. The rest is nearly all of its memory."""
-        self.conditionals = self.head = None
+        self.parts.clear()
 
-    def _covariances(self) -> Iterator[tuple[int, Floats]]:
-        """Yield stretches from the last to the first: where each begins, and (epochs, 2, D, D).
+    def marginals(self, columns: Ints) -> Floats:
+        """Return each epoch's covariance of these fast states, (epochs, c, c)."""
+        own = self.step.layout.fast + columns
+        return np.concatenate(
+            [each.fast[:, own[:, None], own] for each in self.covariances()][::-1]
+        )
 
-        Those are each epoch's covariance, and that of it with the next. The stretches overlap by
-        one epoch, and the last of each has only the former.
-        """
-        assert self.conditionals, "they have been let go"
-        first, covariance = len(self.step) - 1, self.last_covariance
-        for blocks in self.conditionals():
-            conditionals_to_covariances(blocks, covariance)
-            first, covariance = first + 1 - len(blocks), blocks[0, 0]
-            yield first, blocks
+    def variances(self, every: Sequence[Rows]) -> list[Floats]:
+        """Return the variance of each value that these rows model, (n, d) for each."""
+        found: list[Floats] = [np.zeros(rows.residuals.shape) for rows in every]
+        for blocks in self.covariances():
+            for rows, variances in zip(every, found, strict=True):
+                rows.jacobian.write_variances(blocks, variances)
+        return found
+
+    def covariances(self) -> Iterator[Blocks]:
+        """Yield the segments' covariances from the last to the first."""
+        assert self.parts, "they have been let go"
+        joint, d = self.last_covariance.copy(), self.step.layout.fast  # of an epoch and the slow
+        for part in reversed(self.parts):
+            segment, given = part.segment, [part.net.at(k) for k in range(part.net.size())]
+            fast = np.zeros((segment.end - segment.first, 2 * d, d + len(joint)))
+            blocks = Blocks(first=segment.first, place=segment.place, fast=fast, slow=joint[d:, d:])
+            smooth(blocks, [each.R() for each in given], [each.S() for each in given], joint)
+            yield blocks
+            if part.entry:
+                joint = part.entry.covariance_before(joint)

@@ -1,22 +1,153 @@
-"""What the solvers ask of a source of data that has its own times, such as odometry."""
+"""What the graph asks of a sensor. The sensors themselves are in `estimation/sensors`."""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Protocol
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Protocol, TypeVar
 
-from bce_ros.arrays import Floats
+import numpy as np
 
-if TYPE_CHECKING:
-    from bce_ros.estimation.graph.span import Span
+from bce_ros.arrays import Bools, Floats
+from bce_ros.estimation.graph.hyperparameters import Evidence
+from bce_ros.estimation.graph.rows import Observable, Rows
+from bce_ros.estimation.graph.span import Span
+from bce_ros.estimation.graph.trajectory import Marginal, Trajectory
+from bce_ros.estimation.states.blocks import Block, Need
+from bce_ros.estimation.states.body import Body
+from bce_ros.estimation.states.values import States
+from bce_ros.estimation.tuning import Tuning
+from bce_ros.frozen import frozen
+from bce_ros.gnss.navigation import Navigation
+from bce_ros.noise.interface import NoiseModel
+from bce_ros.noise.loop import Solved
+from bce_ros.settings import Settings
+
+S = TypeVar("S", bound="Sensor")
 
 
-class Sensor(Protocol):
-    """Keeps its data by time. A measurement finds it in `Span.sensors`, and makes rows of it."""
+class Sample(Protocol):
+    """One reading of any sensor."""
 
-    withdrawals: int  # grows whenever it takes back what it said of earlier epochs
+    @property
+    def time_s(self) -> float:
+        """GPS seconds since 1980-01-06."""
 
-    def observe(self, span: Span, near_m: Floats) -> None:
-        """See each new epoch once, with its rough position, before any rows are made of it."""
+
+@frozen
+class Relocalisation:
+    """A sensor's finding that the estimate is wrong from an epoch on, and by how much."""
+
+    epoch: int
+    blocks: tuple[Block, ...]  # vectors only
+    shift: Floats  # of their columns
+    covariance: Floats  # is added to theirs
+
+
+@dataclass
+class Rig:
+    """The sensors of one estimator, and what they share."""
+
+    settings: Settings
+    tuning: Tuning
+    navigation: Navigation
+    is_live: bool  # otherwise the sensors see a whole recording at once
+    sensors: list[Sensor] = field(default_factory=list)
+    antenna_m: tuple[float, float, float] = (0.0, 0.0, 0.0)  # in the body frame
+
+    def find(self, kind: type[S]) -> S:
+        """Return the sensor of this class."""
+        return next(each for each in self.sensors if isinstance(each, kind))
+
+    def taking(self, sample: Sample) -> Sensor:
+        """Return the sensor that a sample is for."""
+        for sensor in self.sensors:
+            if isinstance(sample, sensor.takes):
+                return sensor
+        raise TypeError(f"no sensor takes a {type(sample).__name__}")
+
+
+class Sensor:
+    """Keeps its samples, and turns them into rows. It overrides only what it has to say.
+
+    Its methods stand in the order in which an epoch meets them.
+    """
+
+    takes: type | tuple[()] = ()  # the class of its samples
+    paces = True  # its samples come on time, so that the live estimator can go by their stamps
+    linear = True  # otherwise its rows are made again at each solution, and keep their number
+    revisions = 0  # grows whenever it takes back rows of earlier epochs, which brings a refit
+
+    def __init__(self, rig: Rig) -> None:
+        self.rig = rig
+        self.restart()
+
+    def restart(self) -> None:
+        """Forget all that it has made of its samples."""
+
+    def add(self, sample: Any) -> bool:
+        """Take in a sample, and return whether it could be used."""
+        return False
+
+    def covers(self, time_s: Floats) -> Bools:
+        """Return at which times its samples can carry an epoch without any satellite."""
+        return np.zeros(len(time_s), dtype=bool)
+
+    def locate(self, time_s: Floats) -> Floats:
+        """Return rough ECEF positions to start an estimate from, with NaN where it has none."""
+        return np.full((len(time_s), 3), math.nan)
+
+    def predict(self, last: Marginal, origin: Body, body: Body) -> Body:
+        """Return a better prediction than `body`. `origin` is the body at the `last` epoch."""
+        return body
+
+    def observe(self, span: Span, near: States) -> None:
+        """See the epochs that a span counts for the first time, with rough states of the body."""
+
+    def groups(self) -> dict[str, tuple[Observable, ...]]:
+        """Return the noise groups of its `Learned` rows."""
+        return {}
+
+    def needs(self, span: Span) -> Iterable[Need]:
+        """Return the blocks that its rows use."""
+        return ()
+
+    def guess(self, span: Span, states: States) -> None:
+        """Write first guesses over the NaNs of its blocks. Any that are left become zero."""
+
+    def rows(self, span: Span, states: States) -> Iterable[Rows]:
+        """Return its rows, linearised at these states."""
+        return ()
+
+    def relocalisation(
+        self, solved: Solved[Trajectory], models: Mapping[str, NoiseModel]
+    ) -> Relocalisation | None:
+        """Return where the estimate should be, if its samples prove a live solution wrong."""
+        return None
+
+    def review(self, solved: Solved[Trajectory]) -> bool:
+        """Hear the solution of its newest epochs. Return whether they must be solved again."""
+        return False
+
+    def evidence(self, solved: Solved[Trajectory]) -> Iterable[Evidence]:
+        """Return what a refit says of its noise hyperparameters."""
+        return ()
+
+    def hyperparameters(self, span: Span) -> dict[str, float]:
+        """Return those as its rows use them, by the names under which users see them."""
+        return {}
+
+    def describe(self, span: Span, states: States, fields: dict[str, Any]) -> None:
+        """Add to the fixes: `fields` has, by the name of a `Fix` field, a value per epoch."""
+
+    def health(self, time_s: float, body: Body | None) -> dict[str, Any]:
+        """Return its fields of `Status` at an epoch, given the newest estimate."""
+        return {}
+
+    def newest_s(self, states: States) -> tuple[float, float] | None:
+        """Return the stamp and the true time of its newest sample, if that deserves a pose."""
+        return None
 
     def forget_before(self, time_s: float) -> None:
         """Let go of what no span from this time on needs."""

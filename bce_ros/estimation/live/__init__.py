@@ -1,1 +1,1 @@
-"""The live estimator: the sliding window, what it remembers, and its guards."""
+"""The live estimator: a sliding window, one predictor between its solves, and one recovery."""

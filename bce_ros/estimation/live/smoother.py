@@ -1,30 +1,37 @@
-"""The window proper: at most one epoch a second, and BCE over the newest now and then."""
+"""A fixed-lag smoother: a quick update at every epoch, and BCE over the newest now and then."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Generator, Mapping, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from bce_ros.arrays import Floats
-from bce_ros.estimation.frontend.signals import Signals
-from bce_ros.estimation.graph.graph import Graph, Trajectory
-from bce_ros.estimation.graph.habits import Habits
-from bce_ros.estimation.graph.held_out import with_held_out
-from bce_ros.estimation.graph.sensor import Sensor
+from bce_ros.estimation.graph.graph import Graph
+from bce_ros.estimation.graph.hyperparameters import Hyperparameters
+from bce_ros.estimation.graph.sensor import Rig
 from bce_ros.estimation.graph.span import Span
-from bce_ros.estimation.graph.states import Layout, Prior
+from bce_ros.estimation.graph.trajectory import Marginal, Trajectory
 from bce_ros.estimation.live import solves
-from bce_ros.estimation.live.way_back import way_back
-from bce_ros.estimation.methods import Method
+from bce_ros.estimation.live.recovery import relocalised
+from bce_ros.estimation.methods import Method, Models
+from bce_ros.estimation.states.body import POSITION, VELOCITY
+from bce_ros.estimation.states.layout import Roster
+from bce_ros.estimation.states.values import States
 from bce_ros.frozen import frozen
-from bce_ros.noise.interface import NoiseModel
-from bce_ros.noise.loop import Estimate, assign, fit
+from bce_ros.noise.loop import Estimate, StopRule
 
+KEYFRAME_S = 1.0  # between the epochs that a refit solves. Less makes its cost grow with the rate.
+# The newest share of the window, which a refit solves. More costs time and gains next to nothing.
+# It must reach back to where a slip of the odometry can be found to have begun.
+REFITTED_SHARE = 0.3
+YOUNG_KEYFRAMES = 20  # until then each has a refit from scratch, so that no early error stays
+LEARNING_MEMORY_S = 600.0  # of the hyperparameters. Shorter follows the surroundings, with noise.
 JITTER_S = 0.05  # of time tags, forgiven when work is scheduled
-STAGES = 9  # into which a refit's pauses cut it. One from scratch has up to twice as many.
+STAGES = 5  # into which a refit's pauses cut it. One from scratch has `START_ROUNDS` more.
+ATTEMPTS = 4  # at an epoch whose sensors keep changing their rows
 
 
 @frozen
@@ -32,155 +39,146 @@ class Keyframe:
     """One epoch with its estimate."""
 
     time_s: float
-    signals: Signals
-    state: Floats
-
-
-@frozen
-class Filtered(Keyframe):
-    """An epoch from which the next can be solved."""
-
-    information: Floats  # of its state, given everything up to it
-    covariance: Floats  # its inverse
-
-    @staticmethod
-    def last_of(trajectory: Trajectory, time_s: float, signals: Signals) -> Filtered:
-        """Return the last epoch of a solution."""
-        posterior = trajectory.posterior
-        matrices = posterior.last_information, posterior.last_covariance
-        return Filtered(time_s, signals, trajectory.states[-1], *matrices)
-
-
-Refitting = Generator[None, None, Filtered]
-
-
-def states_of(keyframes: Sequence[Keyframe]) -> Floats:
-    """Return their states. Any that began after one of them have their newest value there."""
-    states = np.tile(keyframes[-1].state, (len(keyframes), 1))
-    for state, each in zip(states, keyframes, strict=True):
-        state[: len(each.state)] = each.state
-    return states
+    states: States
 
 
 class Smoother:
-    """The keyframes, and what has been learned from them."""
+    """The keyframes, and what has been learned from them. Its epochs move forward in time.
 
-    def __init__(self, method: Method, sensors: Mapping[str, Sensor]) -> None:
-        self._sensors = sensors
-        self.configure(method)
-        self.keyframes: list[Keyframe] = []
-        self._settled: list[Keyframe] = []  # before those: in the window, but solved no more
-        self.refit: tuple[Graph, Estimate[Trajectory]] | None = None
-        self._prior: Prior | None = None  # what the keyframes that left say of the first one
-        self._seen = 0  # keyframes
-        self._withdrawals = 0  # of the sensors. Only a refit takes their rows out again.
+    It replaces its members and never changes them, so a shallow copy is a checkpoint.
+    """
 
-    def configure(self, method: Method) -> None:
-        """Go on under another method with the same observation model, learning the noise anew."""
-        self.method = method
-        self.models: Mapping[str, NoiseModel] = method.noise_models()
-        self.habits = Habits()
+    def __init__(self, rig: Rig) -> None:
+        self._rig, self._roster = rig, Roster()
+        self.configure()
+        self.last: Marginal | None = None  # what the next epoch is solved from
+        self.refit: Estimate[Trajectory] | None = None
+        self.first_s = math.inf
+        self.keyframes: tuple[Keyframe, ...] = ()
+        self._settled: tuple[Keyframe, ...] = ()  # before those: in the window, but solved no more
+        self._prior: Marginal | None = None  # what the keyframes that left say of the first one
+        self._seen = self._revisions = 0  # keyframes, and the sensors' revisions
+        self._skipped: Floats | float = 0.0  # the `per_step` states since the last keyframe
 
-    def span(self, epochs: Sequence[tuple[float, Signals]], continued: bool) -> Span:
+    def configure(self) -> None:
+        """Go on under the rig's present settings, learning the noise anew."""
+        self.method = Method(self._rig)
+        self._models: Models = self.method.noise_models()
+        self._learned = Hyperparameters()
+        self._refitting: Iterator[None] | None = None
+
+    def span(self, time_s: list[float], continued: bool = False) -> Span:
         """Return the span of these epochs."""
-        time_s, signals = zip(*epochs, strict=True)
-        joined = signals[0]
-        if len(signals) > 1:
-            epoch = np.arange(len(signals)).repeat([len(each.epoch) for each in signals])
-            joined = Signals.concatenate(signals).but(epoch=epoch)
-        settings, tuning = self.method.settings, self.method.tuning
-        return Span(
-            np.array(time_s), joined, settings, tuning, continued, self._sensors, self.habits
-        )
+        return Span(np.array(time_s), continued, self._learned, time_s[-1] - self.first_s)
 
-    @property
-    def window(self) -> list[Keyframe]:
-        """All its epochs, the settled ones first."""
-        return self._settled + self.keyframes
+    def path(self) -> Floats:
+        """Return the window's times and ECEF positions, (n, 4)."""
+        window = self._settled + self.keyframes
+        return np.array([[k.time_s, *k.states[POSITION][0]] for k in window]).reshape(-1, 4)
 
-    def wants(self, time_s: float) -> bool:
-        """Return whether an epoch is far enough from the last keyframe to be the next."""
-        spacing_s = self.method.tuning.keyframe_spacing_s - JITTER_S
-        return not self.keyframes or time_s - self.keyframes[-1].time_s >= spacing_s
+    def add(self, time_s: float, near: States) -> Marginal:
+        """Solve an epoch whose body is roughly known. A refit that falls due is left to `work`."""
+        self.first_s = min(self.first_s, time_s)
+        newest_s = self.keyframes[-1].time_s if self.keyframes else -math.inf
+        if is_keyframe := time_s - newest_s >= KEYFRAME_S - JITTER_S:
+            self.work(math.inf)
+        self.last = self._updated(time_s, near)
+        states = self.last.states.at(0)
+        per_step = states.layout.per_step
+        states.fast[0, per_step] += self._skipped
+        self._skipped = 0.0 if is_keyframe or not len(per_step) else states.fast[0, per_step]
+        if is_keyframe:
+            self.keyframes, self._seen = (*self.keyframes, Keyframe(time_s, states)), self._seen + 1
+            revised, self._revisions = self._revisions, sum(s.revisions for s in self._rig.sensors)
+            since_s = time_s - self.refit.solved.state.span.time_s[-1] if self.refit else math.inf
+            due = since_s >= self.method.settings.refit_period_s - JITTER_S
+            if due or self._seen <= YOUNG_KEYFRAMES or self._revisions > revised:
+                self._refitting = self._refitted(may_move=True)
+        return self.last
 
-    def add(self, keyframe: Keyframe, layout: Layout) -> Refitting | None:
-        """Take in a keyframe. If a refit is due, return it, to be run before the next one."""
-        self.keyframes.append(keyframe)
-        self._seen += 1
-        withdrawals = sum(sensor.withdrawals for sensor in self._sensors.values())
-        withdrawn, self._withdrawals = withdrawals > self._withdrawals, withdrawals
-        if self.refit and not self.is_young and not withdrawn:
-            since_s = keyframe.time_s - self.refit[0].span.time_s[-1]
-            if since_s < self.method.settings.refit_period_s - JITTER_S:
-                return None
-        return self._refitting(layout, may_move=True)
+    def work(self, step_s: float) -> None:
+        """Run the stages of a pending refit that fall to this much time."""
+        stages = STAGES + solves.START_ROUNDS * (self._seen <= YOUNG_KEYFRAMES)
+        due = stages * step_s / KEYFRAME_S if step_s < 0.75 * KEYFRAME_S else math.inf
+        while self._refitting and due > 0:
+            if next(self._refitting, False) is False:
+                self._refitting = None
+            due -= 1
 
-    @property
-    def is_young(self) -> bool:
-        """Whether each keyframe still has a refit from scratch."""
-        return self._seen <= self.method.tuning.young_keyframes
+    def forget(self) -> None:
+        """Let the sensors drop what is older than the first keyframe."""
+        if self.keyframes:
+            self._roster.forget_before(first_s := self.keyframes[0].time_s)
+            for sensor in self._rig.sensors:
+                sensor.forget_before(first_s)
 
-    def stages_in(self, step_s: float) -> float:
-        """Return how many stages of a refit fall to this much time."""
-        share = step_s / self.method.tuning.keyframe_spacing_s
-        return STAGES * (2 if self.is_young else 1) * share if share < 0.75 else math.inf
+    def _updated(self, time_s: float, near: States) -> Marginal:
+        """Solve for the new epoch, with all that came before as a prior."""
+        rig, last = self._rig, self.last
+        span = self.span([last.time_s, time_s], True) if last else self.span([time_s])
+        if last:
+            body, near = near, States.joined(last.states.layout, span.segment, [last.states])
+            near[POSITION][1], near[VELOCITY][1] = body[POSITION][0], body[VELOCITY][0]
+        for sensor in rig.sensors:
+            sensor.observe(span, near)
+        for _ in range(ATTEMPTS):
+            graph = Graph(rig, span, [near], False, self._roster, self.last)
+            if last:
+                solved = solves.update(graph, self.method, self._models)
+            else:
+                *_, solved = solves.starting(graph, self.method)
+            if last and (found := relocalised(rig, solved, self._models)):
+                self.last, near = found
+                self._refitting, self._skipped = None, 0.0
+                self._go_on_from(self.last, (Keyframe(last.time_s, self.last.states),))
+            elif any([sensor.review(solved) for sensor in rig.sensors]):  # noqa: C419
+                span, near = replace(span), solved.state.states
+            else:
+                break
+        return solved.state.marginal()
 
-    def _refitting(self, layout: Layout, may_move: bool) -> Refitting:
+    def _refitted(self, may_move: bool) -> Iterator[None]:
         """Run BCE over the keyframes, and let the oldest go. It pauses between its stages."""
-        method, tuning, keyframes = self.method, self.method.tuning, self.keyframes
-        span = self.span([(each.time_s, each.signals) for each in keyframes], bool(self._prior))
+        method, models, keyframes = self.method, self._models, self.keyframes
+        span = self.span([each.time_s for each in keyframes], bool(self._prior))
+        graph = Graph(
+            self._rig, span, [k.states for k in keyframes], True, self._roster, self._prior
+        )
+        start = graph.start
         yield
-        graph = Graph(method.kinds, span, layout, states_of(keyframes), True, self._prior)
-        solved, models = graph.start, self.models
-        if self.is_young:
+        if self._seen <= YOUNG_KEYFRAMES:
             models = method.noise_models()
-            for better in solves.starting(graph, method):
-                solved = better
+            for start in solves.starting(graph, method):  # noqa: B007
                 yield
-        # One round of `estimate`, after a solve under the last refit's models.
-        noise = assign(models, solved, {})
+        for result in method.bce(graph, start, models, models, StopRule(1)):  # noqa: B007
+            yield
+        self._learn(result)
         yield
-        solved = graph.solve(noise, solved)
-        yield
-        solved = with_held_out(solved, noise, {}) if method.holds_out else solved
-        yield
-        models = fit(models, solved)
-        yield
-        noise = assign(models, solved, {})
-        yield
-        result = Estimate(method.problem(graph).solve(noise, solved), models, noise, False)
-        yield
-        self._learn(graph, result)
-        trajectory = result.solved.state
-        self.keyframes = [
-            Keyframe(each.time_s, each.signals, state)
-            for each, state in zip(keyframes, trajectory.states, strict=True)
-        ]
-        yield
-        if may_move and (found := way_back(graph, result)):
-            first, self._prior, shift = found
-            self._settle(first, math.inf)  # the older track is in the wrong place
-            self.keyframes = [replace(each, state=each.state + shift) for each in self.keyframes]
-            return (yield from self._refitting(layout, may_move=False))
+        found = relocalised(self._rig, result.solved, result.models) if may_move else None
+        states = found[1] if found else result.solved.state.states
+        keyframes = tuple(Keyframe(each.time_s, states.at(k)) for k, each in enumerate(keyframes))
+        if found:
+            self._go_on_from(found[0], keyframes)
+            yield from self._refitted(may_move=False)
+            return
         now_s, window_s = span.time_s[-1], method.settings.window_s
-        if leaving := int(span.time_s.searchsorted(now_s - tuning.refitted_share * window_s)):
-            self._prior = trajectory.marginalised(leaving) if tuning.marginal_prior else None
-            self._settle(leaving, now_s - window_s)
-        return Filtered.last_of(trajectory, keyframes[-1].time_s, keyframes[-1].signals)
+        if leaving := int(span.time_s.searchsorted(now_s - REFITTED_SHARE * window_s)):
+            settled = self._settled + keyframes[:leaving]
+            self._settled = tuple(each for each in settled if each.time_s >= now_s - window_s)
+            self._prior = result.solved.state.marginal(leaving)
+        self.keyframes, self.last = keyframes[leaving:], result.solved.state.marginal()
+        self._skipped = 0.0
 
-    def _settle(self, count: int, since_s: float) -> None:
-        """Stop solving the oldest keyframes, and drop those from before a time."""
-        settled = self._settled + self.keyframes[:count]
-        self._settled = [each for each in settled if each.time_s >= since_s]
-        del self.keyframes[:count]
-        for sensor in self._sensors.values():
-            sensor.forget_before(self.keyframes[0].time_s)
+    def _go_on_from(self, prior: Marginal, keyframes: tuple[Keyframe, ...]) -> None:
+        """Drop the track before a prior, as it is in the wrong place."""
+        self.keyframes = tuple(each for each in keyframes if each.time_s >= prior.time_s)
+        self._prior, self._settled = prior, ()
 
-    def _learn(self, graph: Graph, result: Estimate[Trajectory]) -> None:
-        time_s = graph.span.time_s
-        since_s = time_s[-1] - self.refit[0].span.time_s[-1] if self.refit else 0.0
+    def _learn(self, result: Estimate[Trajectory]) -> None:
+        time_s = result.solved.state.span.time_s
+        since_s = time_s[-1] - self.refit.solved.state.span.time_s[-1] if self.refit else 0.0
         # Windows overlap, so only the share of this one that is new counts as evidence.
         share = min(since_s / max(time_s[-1] - time_s[0], 1), 1)
-        keep = np.exp(-since_s / self.method.tuning.habit_memory_s)
-        self.habits = self.habits.updated(self.method.evidence(graph, result.solved), share, keep)
-        self.refit, self.models = (graph, result), {**self.models, **result.models}
+        keep = math.exp(-since_s / LEARNING_MEMORY_S)
+        self._learned = self._learned.updated(self.method.evidence(result.solved), share, keep)
+        self.refit, self._models = result, {**self._models, **result.models}

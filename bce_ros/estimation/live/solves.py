@@ -2,51 +2,50 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 
-from bce_ros.estimation.graph.graph import Graph, Trajectory
-from bce_ros.estimation.graph.held_out import HeldOut, with_held_out
-from bce_ros.estimation.methods import Method
-from bce_ros.noise.interface import Noise, NoiseModel
+from bce_ros.estimation.graph.graph import Graph
+from bce_ros.estimation.graph.leave_one_out import LeaveOneOut, with_left_out
+from bce_ros.estimation.graph.trajectory import Trajectory
+from bce_ros.estimation.methods import Method, Models
+from bce_ros.noise.interface import Noise
 from bce_ros.noise.kernels import L2
-from bce_ros.noise.loop import Estimate, Solved, StopRule, assign, estimate
+from bce_ros.noise.loop import Solved, StopRule, assign, rounds
 from bce_ros.noise.starting import AnnealedCauchy
+
+START_ROUNDS, UPDATE_ROUNDS = 6, 2  # each against its time
+GAP_S = 5.0  # after a longer step, the motion alone says too little of where the body is
 
 
 def starting(graph: Graph, method: Method) -> Iterator[Solved[Trajectory]]:
     """Solve with no noise model to rely on, and yield each round's solution."""
-    result = Estimate(graph.start, method.starting_models(), {}, converged=False)
-    for _ in range(method.tuning.live_start_rounds):
-        result = estimate(graph, result.solved, result.models, StopRule(1))
-        yield result.solved
-        if result.converged:
-            return
+    every = rounds(graph, graph.start, method.starting_models(), StopRule(START_ROUNDS))
+    return (each.solved for each in every)
 
 
-def update(graph: Graph, method: Method, models: Mapping[str, NoiseModel]) -> Solved[Trajectory]:
+def update(graph: Graph, method: Method, models: Models) -> Solved[Trajectory]:
     """Solve for a new epoch under the present noise models, with all before it as a prior."""
     # The first round must know how far off the prediction may be, or it would take a manoeuvre
     # for outliers. A fixed kernel cannot use that, so another stands in for it.
-    solved = HeldOut(graph).solve(_bridging(graph, method), graph.start)
-    if not method.holds_out and method.settings.method != "l2":
+    solved = LeaveOneOut(graph).solve(_bridging(graph.start, method), graph.start)
+    if not method.leaves_out and method.settings.method != "l2":
         kernels = dict.fromkeys(solved.residuals, AnnealedCauchy(1.0))
         solved = graph.solve(assign(kernels, solved, {}), solved)
     noise: dict[str, Noise] = {}
-    for remaining in reversed(range(method.tuning.update_rounds)):
+    for remaining in reversed(range(UPDATE_ROUNDS)):
         noise = assign(models, solved, noise)
         solved = graph.solve(noise, solved)
-        if remaining and method.holds_out:
-            solved = with_held_out(solved, noise, {})
+        if remaining and method.leaves_out:
+            solved = with_left_out(solved, noise, {})
     return solved
 
 
-def _bridging(graph: Graph, method: Method) -> dict[str, Noise]:
-    """Return the assumed noise of the rows that lead through a gap, such as a tunnel.
+def _bridging(start: Solved[Trajectory], method: Method) -> dict[str, Noise]:
+    """Return the assumed noise of the rows that lead through a long step.
 
-    The first signals after it are then judged from where those lead, and not from a vague guess.
-    Enough of them can still overrule that, as they must after a slip in the tunnel.
+    The signals after it are then tested against where those lead, and not against a vague guess.
     """
-    if graph.span.step_s[0] <= method.tuning.fresh_s:
+    if start.state.span.step_s[0] <= GAP_S:
         return {}
-    every = graph.start.residuals.items()
+    every = start.residuals.items()
     return {n: L2().assign(r) for n, r in every if method.groups[n][0].bridges and len(r.values)}

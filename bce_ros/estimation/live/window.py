@@ -2,43 +2,47 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import copy
+import math
+from collections import deque
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import cache, partial
+
+import numpy as np
 
 from bce_ros.arrays import Floats
 from bce_ros.errors import SingularGraphError
 from bce_ros.estimation import readout
-from bce_ros.estimation.base.log import NAME as BASE
-from bce_ros.estimation.base.log import BaseLog
-from bce_ros.estimation.frontend.epochs import is_dated, without_ephemeris
-from bce_ros.estimation.frontend.screen import Screen
-from bce_ros.estimation.frontend.signals import usable
-from bce_ros.estimation.graph.sensor import Sensor
-from bce_ros.estimation.live.fusion import Fusion
-from bce_ros.estimation.live.guards import Gate
-from bce_ros.estimation.live.history import History
-from bce_ros.estimation.methods import Method
-from bce_ros.estimation.odometry.log import NAME as ODOMETRY
+from bce_ros.estimation.graph.sensor import Sample
+from bce_ros.estimation.live.predictor import Predictor
+from bce_ros.estimation.live.schedule import Schedule
+from bce_ros.estimation.live.smoother import KEYFRAME_S, Smoother
 from bce_ros.estimation.results import Outcome, SignalResiduals, Status
+from bce_ros.estimation.sensors.gnss import readout as signals
+from bce_ros.estimation.sensors.gnss.front_end import uses_paper_model
+from bce_ros.estimation.sensors.gnss.receiver import Receiver
+from bce_ros.estimation.sensors.motion import at_rest
+from bce_ros.estimation.sensors.registry import rig_of
+from bce_ros.estimation.states.body import VELOCITY, Body
 from bce_ros.estimation.tuning import Tuning
 from bce_ros.gnss.base import BaseEpoch
 from bce_ros.gnss.fix import Fix, LearnedNoise
-from bce_ros.gnss.model import prepare
 from bce_ros.gnss.navigation import Navigation
 from bce_ros.gnss.observations import Epoch
 from bce_ros.gnss.odometry import Odometry, Pose
-from bce_ros.gnss.ranges import Ranges
 from bce_ros.settings import Settings
 
 EPHEMERIS_MEMORY_S = 86400.0  # expired ephemerides stay this long, for a bag that loops
+CHECKPOINTS = 30  # epochs without satellites that a late epoch of the receiver can undo
 
 
 class SlidingWindow:
     """Gives a fix for each epoch from past data only, scheduling its work by the data's time.
 
-    Add ephemerides to `navigation` as they come. `noise` and `habits` are what the last
-    refit has learned.
+    Add ephemerides to `navigation` as they come. `noise` and `habits` are what the last refit has
+    learned: the mixtures, and the noise hyperparameters.
     """
 
     def __init__(
@@ -50,16 +54,14 @@ class SlidingWindow:
     ) -> None:
         self.navigation = Navigation() if navigation is None else navigation
         self.status = Status()
-        self._method = Method(settings or Settings(), tuning or Tuning())
-        self._fusion = Fusion(self._method.tuning)
-        self._base = BaseLog(self.navigation, self._method.tuning)
-        self._screen = Screen(self._method.tuning)
+        self._rig = rig_of(settings, self.navigation, tuning, is_live=True)
+        self._receiver = self._rig.find(Receiver).front_end
         self._start()
 
     @property
     def settings(self) -> Settings:
         """The settings in force."""
-        return self._method.settings
+        return self._rig.settings
 
     @property
     def noise(self) -> tuple[LearnedNoise, ...]:
@@ -69,159 +71,188 @@ class SlidingWindow:
     def configure(self, settings: Settings) -> None:
         """Change the settings. The estimate goes on, unless the observation model changes."""
         self.catch_up()
-        before, self._method = self._method, Method(settings, self._method.tuning)
-        self._history.configure(self._method)
-        if self._method.paper != before.paper:
+        before, self._rig.settings = self._rig.settings, settings
+        for smoother, _ in (self._smoother, None), *self._checkpoints:
+            smoother.configure()
+        if uses_paper_model(settings) != uses_paper_model(before):
             self.reset()
 
-    def _start(self) -> None:
-        self._fusion.restart()
-        self._base.restart()
-        sensors: dict[str, Sensor] = {ODOMETRY: self._fusion.log, BASE: self._base}
-        self._history = History(self._method, self.navigation, sensors)
-        self._gate = Gate(self._method.tuning)
-        self._noted: object = None  # the refit that the next three are of
-        self._noise: Callable[[], tuple[LearnedNoise, ...]] = tuple
-        self.habits: dict[str, float] = {}
-        self._too_noisy: list[str] = []
-
     def reset(self) -> None:
-        """Forget everything but the navigation data, the odometry and the corrections."""
+        """Forget everything but the navigation data and the sensors' samples."""
         self._start()
         self.status = Status(refits=self.status.refits + 1, restarts=self.status.restarts + 1)
 
     def path(self) -> Floats:
         """Return the smoothed window, (n, 4): GPS time and ECEF position."""
-        return self._history.path()
+        return self._smoother.path()
 
     def residuals(self) -> SignalResiduals:
         """Return the residuals of the epochs that its last refit has solved."""
-        refit = self._history.smoother.refit
-        return readout.signal_residuals(self._method, *refit) if refit else SignalResiduals.none()
-
-    def add(self, sample: Odometry | BaseEpoch) -> bool:
-        """Take in a sample of any sensor."""
-        return self.add_base(sample) if isinstance(sample, BaseEpoch) else self.add_odometry(sample)
-
-    def add_odometry(self, sample: Odometry) -> bool:
-        """Take in a sample. Return False if it is not finite, or not later than the last."""
-        self.catch_up()
-        step_s = sample.time_s - self._fusion.log.track.end_s
-        if used := self._fusion.log.add(sample, self.settings):
-            self._history.note_sample(step_s)
-        return used
-
-    def catch_up(self) -> None:
-        """Do the last odometry sample's share of a refit now, which the next input would wait for.
-
-        Call it once that sample's pose is on its way. No fix depends on whether it is called.
-        """
-        try:
-            self._history.catch_up()
-        except Exception as error:
-            self.reset()  # half a refit is no state to go on from
-            if not isinstance(error, SingularGraphError):
-                raise
-        self._note_refit()
-
-    def add_base(self, base: BaseEpoch) -> bool:
-        """Take in a base's epoch, however late. Return False if it is absurd or repeated."""
-        self.catch_up()
-        used = self._base.station.add(base)
-        self._base.station.keep_newest(self._method.tuning.base.most_waiting)
-        return used
-
-    def pose(self) -> Pose | None:
-        """Return the base frame's pose at the newest odometry sample, once there was a fix.
-
-        It is reckoned from the last fix, however old that is, and its covariance grows with that.
-        """
-        return self._fusion.pose()
-
-    def bridge(self) -> list[Fix]:
-        """Return fixes by dead reckoning for the epochs that are overdue, as in a tunnel.
-
-        Call it after adding odometry. Each fix comes once, and has no satellites.
-        """
-        return [fix for fix in self._fusion.bridge() if readout.is_certain(fix, self.settings)]
+        return self._residuals()
 
     def update(self, epoch: Epoch) -> Fix | None:
         """Take in an epoch and return its fix. With None, `status` says why there is none."""
         self.catch_up()
-        seen = len(set(epoch.observations.satellite.tolist()))
-        missing: tuple[int, ...] = ()
-        result: Fix | Outcome | None = self._check_time(epoch.time_s)
-        if result is None:
-            ranges = prepare([epoch], self.navigation)
-            if len(set(ranges.satellite.tolist())) < seen:
-                missing = without_ephemeris(epoch, self.navigation)
-            ranges = self._screen.passed(ranges)
-            if self._screen.left_out.keys() - {*self.status.useless} and self._history.is_new:
-                self._start()  # the first epoch had none before it to be screened against
-            result = self._solve(epoch.time_s, ranges) if len(ranges) else Outcome.NO_OBSERVATIONS
-        if missing and result in (Outcome.NO_OBSERVATIONS, Outcome.TOO_FEW_SATELLITES):
-            result = Outcome.NO_EPHEMERIS
-
+        result: Fix | Outcome = Outcome.UNCERTAIN
+        with self._restarting():
+            result = self._solved(epoch)
         fix = result if isinstance(result, Fix) else None
         outcome = result if isinstance(result, Outcome) else readout.outcome(result, self.settings)
-        if outcome is Outcome.FIX:
-            self._fusion.follow(self._history)
+        body = self._predictor.origin if self._predictor else None
+        health = {n: v for s in self._rig.sensors for n, v in s.health(epoch.time_s, body).items()}
+        health["useless"] = tuple(dict.fromkeys([*health["useless"], *self._too_noisy]))
         self.status = replace(
             self.status,
-            odometry=self._fusion.use(epoch.time_s),
-            base=self._base.use,
-            useless=tuple(dict.fromkeys([*self._screen.left_out, *self._too_noisy])),
-            outcome=outcome,
-            satellites_seen=seen,
+            outcome=self._receiver.explained(outcome),
             satellites_used=len(fix.satellites) if fix else 0,
-            without_ephemeris=missing,
+            **health,
         )
         return fix if outcome is Outcome.FIX else None
 
-    def _check_time(self, time_s: float) -> Outcome | None:
-        if not is_dated(time_s):
-            return Outcome.BAD_TIME
-        latest = self._history.latest
-        if self._gate.in_order(time_s, latest.time_s if latest else None):
-            return None
-        if not self._gate.lost:
-            return Outcome.OUT_OF_ORDER
-        self.reset()
-        return None
+    def add(self, sample: Sample) -> bool:
+        """Take in a sample of any sensor but the receiver. Return False if it cannot be used."""
+        self.catch_up()
+        sensor = self._rig.taking(sample)
+        if (used := sensor.add(sample)) and sensor.paces:
+            self._schedule.note_sample(sensor, sample.time_s)
+        return used
 
-    def _solve(self, time_s: float, ranges: Ranges) -> Fix | Outcome:
-        near_m = self._gate.admit(time_s, ranges, self._history.latest)
-        if self._gate.lost:
+    def add_odometry(self, sample: Odometry) -> bool:
+        """Take in a sample. Return False if it is not finite, or not later than the last."""
+        return self.add(sample)
+
+    def add_base(self, base: BaseEpoch) -> bool:
+        """Take in a base station's epoch, however late. Return False if absurd or repeated."""
+        return self.add(base)
+
+    def catch_up(self) -> None:
+        """Do the work that the last sample has brought, which the next input would wait for.
+
+        Call it once that sample's pose is on its way. No fix depends on whether it is called.
+        """
+        if not self._schedule.pending:
+            return
+        with self._restarting():
+            self._smoother.work(self._schedule.take_share_s())
+            for time_s in self._schedule.ticks_s(
+                self._predictor.time_s if self._predictor else None
+            ):
+                self._tick(time_s)
+            self._note_refit()
+
+    def pose(self) -> Pose | None:
+        """Return the body frame's pose at the newest odometry sample, once there was a fix.
+
+        It is predicted from the last solved epoch, and its covariance grows with the time since.
+        """
+        return self._predictor.pose() if self._predictor else None
+
+    def bridge(self) -> list[Fix]:
+        """Return fixes without satellites for the epochs that are overdue, as in a tunnel.
+
+        Call it after adding a sample. Each fix comes once.
+        """
+        if due_s := [*filter(self._is_covered, self._schedule.overdue_s())]:
+            self.catch_up()
+        fixes = map(self._predictor.fix, due_s) if self._predictor else ()
+        return [fix for fix in fixes if readout.is_certain(fix, self.settings)]
+
+    def _start(self) -> None:
+        for sensor in self._rig.sensors:
+            sensor.restart()
+        self._smoother, self._schedule = Smoother(self._rig), Schedule()
+        self._predictor: Predictor | None = None
+        self._checkpoints = deque[tuple[Smoother, Predictor | None]](maxlen=CHECKPOINTS)
+        self._noted: object = None  # the refit that the next four are of
+        self._noise: Callable[[], tuple[LearnedNoise, ...]] = tuple
+        self._residuals: Callable[[], SignalResiduals] = SignalResiduals.none
+        self.habits: dict[str, float] = {}
+        self._too_noisy: list[str] = []
+
+    @contextmanager
+    def _restarting(self) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:
+            self.reset()  # half a solve is no state to go on from
+            if not isinstance(error, (SingularGraphError, np.linalg.LinAlgError)):
+                raise
+
+    def _solved(self, epoch: Epoch) -> Fix | Outcome:
+        receiver, time_s = self._receiver, epoch.time_s
+        refusal = receiver.take(epoch)
+        if receiver.gate.lost:
             self.reset()
-            near_m = self._gate.admit(time_s, ranges, None)
+        elif (
+            receiver.screen.left_out.keys() - {*self.status.useless} and self._schedule.epochs == 1
+        ):
+            self._start()  # the first epoch had none before it to be screened against
+        if refusal:
+            return refusal
+        while (
+            self._checkpoints
+            and self._predictor
+            and self._predictor.time_s > time_s - KEYFRAME_S / 2
+        ):
+            self._smoother, self._predictor = self._checkpoints.pop()
+        if self._predictor and self._predictor.time_s >= time_s:
+            self.reset()  # the other sensors' clock is far ahead
+        body = self._predictor.coasted(time_s) if self._predictor else None
+        near_m = receiver.admit(self._predictor.origin if self._predictor else None, body)
+        if receiver.gate.lost:
+            self.reset()
+            body, near_m = None, receiver.admit(None, None)
         if isinstance(near_m, Outcome):
             return near_m
-        method = self._method
-        mask_deg = method.settings.elevation_mask_deg
-        ranges = usable(ranges, near_m[None], mask_deg, method.first_band_only)
-        if not len(ranges):
-            return Outcome.TOO_FEW_SATELLITES
-
-        try:
-            fix = self._history.add(time_s, ranges, near_m)
-        except SingularGraphError:
-            self.reset()
-            return Outcome.UNCERTAIN
-        self._base.follow(fix)
+        self._checkpoints.clear()
+        fix = self._add_epoch(time_s, near_m, body, self._schedule.note_epoch(time_s))
         self._note_refit()
         return fix
 
+    def _tick(self, time_s: float) -> None:
+        """Solve an epoch that has no signals, if another sensor can carry it."""
+        if not self._is_covered(time_s):
+            return
+        if body := self._predictor.coasted(time_s) if self._predictor else None:
+            near_m = body.position_m
+        else:
+            places_m = (sensor.locate(np.array([time_s]))[0] for sensor in self._rig.sensors)
+            if not (found_m := [each for each in places_m if np.isfinite(each).all()]):
+                return
+            near_m = found_m[0]
+            self._schedule.begin(time_s)
+        self._smoother.work(math.inf)
+        self._checkpoints.append((copy.copy(self._smoother), self._predictor))
+        self._add_epoch(time_s, near_m, body, 0.0)
+
+    def _add_epoch(self, time_s: float, near_m: Floats, body: Body | None, share_s: float) -> Fix:
+        """Solve a new epoch, and do this much time's share of a refit."""
+        smoother, near = self._smoother, at_rest(near_m[None])
+        if body:
+            near[VELOCITY] = body.velocity_mps @ body.to_enu
+        last = smoother.add(time_s, near)
+        smoother.work(share_s)
+        if smoother.last and smoother.last.time_s == time_s:
+            last = smoother.last
+        self._predictor = Predictor(self._rig, smoother.span([time_s]), last)
+        return self._predictor.solved
+
+    def _is_covered(self, time_s: float) -> bool:
+        return any(sensor.covers(np.array([time_s]))[0] for sensor in self._rig.sensors)
+
     def _note_refit(self) -> None:
-        refit, method = self._history.smoother.refit, self._method
+        rig, refit, method = self._rig, self._smoother.refit, self._smoother.method
         if refit is None or refit is self._noted:
             return
-        (graph, result), self._noted = refit, refit
-        self._noise = cache(partial(readout.learned_noise, method, graph, result))
-        self.habits = readout.habits(method, graph.span)
-        self._too_noisy = readout.too_noisy(method, result)
+        span, self._noted = refit.solved.state.span, refit
+        self._noise = cache(partial(readout.learned_noise, rig, method, refit))
+        self._residuals = partial(signals.signal_residuals, rig, method.groups, refit)
+        self.habits = readout.hyperparameters(rig, method, span)
+        self._too_noisy = signals.too_noisy(rig, refit)
         self.status = replace(
             self.status,
             refits=self.status.refits + 1,
-            reflected_share=readout.reflected_share(method, result),
+            reflected_share=signals.reflected_share(method.groups, refit),
         )
-        self.navigation.forget_before(graph.span.time_s[-1] - EPHEMERIS_MEMORY_S)
+        (self._checkpoints[0][0] if self._checkpoints else self._smoother).forget()
+        self.navigation.forget_before(span.time_s[-1] - EPHEMERIS_MEMORY_S)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import subprocess
 import tempfile
 from collections.abc import Iterable, Sequence
@@ -134,7 +133,7 @@ def _solve(
     from bce_ros.estimation.tuning import Tuning
 
     settings = Settings(method=case.detail) if case.part == "kernels" else Settings()
-    frozen = Tuning(em_steps=0, prior_reach=math.inf, learn_habits=False)
+    frozen = Tuning(learn_mixtures=False, learn_hyperparameters=False)
     tuning = frozen if case.part == "frozen" else None
     if case.mode == "batch":
         return list(solve_batch(epochs, navigation, settings, odometry or (), tuning=tuning).fixes)

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from bce_ros.arrays import Floats
-from bce_ros.gnss.constants import SPEED_OF_LIGHT_MPS
+from bce_ros.gnss.constants import MILLISECOND_M, SPEED_OF_LIGHT_MPS
 from bce_ros.gnss.observations import Epoch
 from bce_ros.gnss.satellites import SATELLITES_PER_SYSTEM, SYSTEM_LETTERS
 
@@ -17,7 +17,6 @@ NEAREST_M = 2.1e7  # the usual range of the satellites overhead
 LOWEST_M, HIGHEST_M = 1.2e7, 6e7
 WIDEST_SPREAD_M = 2.5e7  # from overhead to a geostationary satellite on the horizon
 LEAST_SIGNALS = 4
-MILLISECOND_M = SPEED_OF_LIGHT_MPS / 1000
 
 
 class Clock:

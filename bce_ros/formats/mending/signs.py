@@ -15,7 +15,7 @@ import numpy as np
 from bce_ros._native import sign_votes
 from bce_ros.arrays import Ints
 from bce_ros.gnss.constants import SPEED_OF_LIGHT_MPS
-from bce_ros.gnss.observations import Epoch, Observations
+from bce_ros.gnss.observations import Epoch, Observations, compiled
 from bce_ros.gnss.satellites import SATELLITES_PER_SYSTEM, SYSTEM_LETTERS, System
 from bce_ros.gnss.signals import BANDS, frequency_hz
 
@@ -31,7 +31,7 @@ _WAVELENGTH_M = SPEED_OF_LIGHT_MPS / frequency_hz(_SYSTEM * SATELLITES_PER_SYSTE
 
 
 class Signs:
-    """Judges each band of each system anew in every block of epochs, and turns the wrong ones."""
+    """Tests each band of each system anew in every block of epochs, and turns the wrong ones."""
 
     def __init__(self, warn: Callable[[str], None]) -> None:
         self._warn = warn
@@ -42,7 +42,9 @@ class Signs:
         votes = np.zeros((len(KINDS), 2, _GROUPS))
         for first, second in self._pairs(epochs):
             a, b = epochs[first], epochs[second]
-            votes += sign_votes(a.observations, b.observations, b.time_s - a.time_s, _WAVELENGTH_M)
+            seen = compiled(a.observations), compiled(b.observations)
+            new = sign_votes(*seen, b.time_s - a.time_s, _WAVELENGTH_M)
+            votes += (new.doppler_right, new.doppler_wrong), (new.phase_right, new.phase_wrong)
         for (kind, field), (right, wrong) in zip(KINDS.items(), votes, strict=True):
             known, total = self._known[kind], right + wrong
             decided = (total >= LEAST_VOTES) & (np.maximum(right, wrong) >= MAJORITY * total)

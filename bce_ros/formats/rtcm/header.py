@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 from bce_ros.arrays import Bools, Floats, Ints, Table
 from bce_ros.formats.rtcm.frames import MalformedMessage, message_number
-from bce_ros.gnss.constants import SPEED_OF_LIGHT_MPS
+from bce_ros.gnss.constants import MILLISECOND_M
 from bce_ros.gnss.satellites import System
 from bce_ros.gnss.time import SECONDS_PER_DAY, SECONDS_PER_WEEK
 
-LIGHT_MILLISECOND_M = SPEED_OF_LIGHT_MPS / 1000
+LIGHT_MILLISECOND_M = MILLISECOND_M
 MOSCOW_OFFSET_S = 3 * 3600  # GLONASS time minus UTC
 CHANNEL_OFFSET = 7  # a GLONASS channel is sent as 0 to 13
 LEGACY = 0  # the level of the messages that came before MSM 1 to 7

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
 
-from bce_ros.estimation.frontend.epochs import MIN_SATELLITES
+from bce_ros.estimation.epochs import MIN_SATELLITES
 from bce_ros.estimation.results import Outcome, Status
 from bce_ros.gnss.fix import Fix
 from bce_ros.gnss.satellites import satellite_name

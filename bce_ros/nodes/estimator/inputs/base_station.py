@@ -10,7 +10,7 @@ from typing import Any
 from rclpy.serialization import deserialize_message
 
 from bce_ros.errors import SettingsError
-from bce_ros.estimation.frontend.epochs import is_dated
+from bce_ros.estimation.epochs import is_dated
 from bce_ros.estimation.results import Status
 from bce_ros.formats.byte_streams import Protocol, instead_of_epochs
 from bce_ros.formats.notes import Notes

@@ -1,0 +1,77 @@
+"""The body at any time after the newest solved epoch: for poses and for overdue fixes."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+
+import numpy as np
+from gtsam import Rot3
+
+from bce_ros._native import local_axes
+from bce_ros.estimation import readout
+from bce_ros.estimation.graph.sensor import Rig
+from bce_ros.estimation.graph.span import Span
+from bce_ros.estimation.graph.trajectory import Marginal
+from bce_ros.estimation.sensors.motion import coasted
+from bce_ros.estimation.states.body import ATTITUDE, OVERCONFIDENCE, UNKNOWN_VARIANCE, Body
+from bce_ros.gnss.fix import Fix, Quality
+from bce_ros.gnss.odometry import Pose
+
+
+class Predictor:
+    """Goes on from one solved epoch. Each sensor in turn may improve on the prediction."""
+
+    def __init__(self, rig: Rig, span: Span, last: Marginal) -> None:
+        self._rig, self._last, self.time_s = rig, last, last.time_s
+        covariance = last.covariance_of(*readout.body_blocks(last.states.layout))
+        (self.solved,) = readout.fixes(rig, span, last.states, covariance[None])
+
+    @cached_property
+    def origin(self) -> Body:
+        """The body at the solved epoch."""
+        fix, last, attitude, covariance = self.solved, self._last, Rot3(), np.zeros((6, 6))
+        covariance[:3, :3], covariance[3:, 3:] = fix.covariance_m2, np.eye(3) * UNKNOWN_VARIANCE
+        if ATTITUDE in last.states.layout:
+            attitude = Rot3.Expmap(last.states[ATTITUDE][0])
+            covariance[3:, 3:] = OVERCONFIDENCE * last.covariance_of(ATTITUDE)
+        to_enu, motion = local_axes(fix.position_m[None])[0], fix.velocity_covariance_m2ps2
+        return Body(
+            last.time_s, fix.position_m, to_enu, fix.velocity_mps, attitude, covariance, motion
+        )
+
+    def coasted(self, time_s: float) -> Body:
+        """Return the body as its motion alone carries it on, which is enough for a first guess."""
+        return coasted(self.origin, time_s, self._rig.settings.platform)
+
+    def body(self, time_s: float) -> Body:
+        """Return the body at a time by the receiver's clock."""
+        body = self.coasted(time_s)
+        for sensor in self._rig.sensors:
+            body = sensor.predict(self._last, self.origin, body)
+        return body
+
+    def pose(self) -> Pose | None:
+        """Return the body frame's pose at the newest sample that deserves one."""
+        times = [
+            each for sensor in self._rig.sensors if (each := sensor.newest_s(self._last.states))
+        ]
+        if not times:
+            return None
+        stamp_s, time_s = max(times)
+        return self.body(time_s).pose(stamp_s, self._rig.antenna_m)
+
+    def fix(self, time_s: float) -> Fix:
+        """Return the antenna's fix at a time by the receiver's clock."""
+        body = self.body(time_s)
+        return Fix(
+            self.solved.time_s + time_s - self.time_s,
+            body.position_m,
+            body.covariance[:3, :3],
+            body.velocity_mps,
+            body.velocity_covariance,
+            (),
+            *body.heading_deg,
+            Quality.DEAD_RECKONING,
+            math.nan,
+        )

@@ -1,1 +1,0 @@
-"""The robot's odometry: its track, the satellites' verdict on it, and dead reckoning."""

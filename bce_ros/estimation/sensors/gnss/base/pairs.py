@@ -1,0 +1,155 @@
+"""Pairs the rover's epochs with the base station's, and decides whether those can be used."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from bce_ros.arrays import Floats
+from bce_ros.estimation.graph.span import Span
+from bce_ros.estimation.results import BaseUse
+from bce_ros.estimation.sensors.gnss.base.arcs import Arcs, Phases
+from bce_ros.estimation.sensors.gnss.base.differences import STEADY_S, Differences, differences
+from bce_ros.estimation.sensors.gnss.base.holding import Held
+from bce_ros.estimation.sensors.gnss.base.noise import AGEING_MPS, own_variance
+from bce_ros.estimation.sensors.gnss.base.phases import AXES, independent_satellites
+from bce_ros.estimation.sensors.gnss.base.rows import CODE_SD_M, Differenced
+from bce_ros.estimation.sensors.gnss.base.station import Station
+from bce_ros.estimation.sensors.gnss.signals import Signals
+from bce_ros.gnss.fix import Quality
+from bce_ros.gnss.navigation import Navigation
+
+FARTHEST_M = 100e3
+# The most that the base station's median code residual may be at the position given for it: at
+# all, and above twice its usual size, which follows it by this share an epoch.
+MISPLACED_M, DISPLACED_M, MISFIT_RATE = 50.0, 3.0, 0.05
+# The differenced code repeats the reflections of the code itself, so it counts for less where fewer
+# phases stay locked. These are their share under an open sky, and that assumed at first. A higher
+# power leaves more to the receiver on its own.
+OPEN_STEADY, FIRST_STEADY, STEADY_MEMORY_S, OPEN_POWER, LEAST_OPEN = 0.9, 0.7, 20.0, 6.0, 0.02
+
+
+@dataclass
+class Pair:
+    """One epoch of both receivers."""
+
+    time_s: float
+    near_m: Floats
+    baseline_m: float
+    age_s: float
+    openness: float  # of the sky, up to 1. In a street the codes' errors are larger than they look.
+    upset: bool  # the base station is another, or elsewhere, or its slips cannot be told apart
+    codes: Differenced
+    phases: Phases
+    held: Held | None = None
+    _rows: tuple[Held | None, Differenced] | None = None
+
+    @property
+    def quality(self) -> Quality:
+        """What a fix at this epoch rests on."""
+        carried = independent_satellites(self.phases.rows.satellite[self.phases.lasted_s > 0])
+        return (
+            Quality.FIXED
+            if self.held
+            else Quality.FLOAT
+            if carried >= AXES
+            else Quality.DIFFERENTIAL
+        )
+
+    def differenced_phases(self) -> Differenced:
+        """Return the phases whose integers are held, or else all with their arcs' rough cycles."""
+        if self._rows is None or self._rows[0] is not self.held:
+            rows, held = self.phases.rows, self.held
+            rows, cycles = (
+                (rows.take(held.checked), held.integers[held.checked])
+                if held
+                else (rows, self.phases.cycles)
+            )
+            sigma_m = np.sqrt(own_variance(rows, self.baseline_m))
+            made = Differenced.of(
+                self.time_s, rows, self.near_m, rows.phase_m - cycles * rows.wavelength_m, sigma_m
+            )
+            self._rows = held, made if held else made.but(arc=self.phases.arc)
+        return self._rows[1]
+
+
+class Pairing:
+    """Takes the rover's epochs in their order. `use` says what became of the last."""
+
+    def __init__(self, station: Station, navigation: Navigation) -> None:
+        self._station, self._navigation = station, navigation
+        self.use, self.arcs = BaseUse.NONE, Arcs()
+        self._misfit_m: dict[tuple[float, ...], float] = {}  # usual for this setup and position
+        self._time_s, self._since_s, self._steady = math.nan, 0.0, FIRST_STEADY
+        self._places: tuple[tuple[float, ...], ...] = ((), ())  # the last two setups and positions
+
+    def pairs(self, span: Span, signals: Signals, near_m: Floats) -> Iterator[Pair]:
+        """Yield those of the span's new epochs that have corrections."""
+        time_s, seen = span.time_s.tolist(), set(signals.epoch.tolist())
+        chosen = [
+            self._station.near(t) if k >= span.continued and k in seen else []
+            for k, t in enumerate(time_s)
+        ]
+        self.use = BaseUse.STALE
+        if not any(chosen):
+            return
+        rows = differences(signals, near_m, span.time_s, chosen, self._navigation)
+        edges = np.searchsorted(rows.epoch, np.arange(len(span) + 1)).tolist()
+        for k, parts in enumerate(chosen):
+            if not parts:
+                continue
+            own, place = (
+                rows.take(slice(edges[k], edges[k + 1])),
+                (parts[0].setup, *parts[0].position_m),
+            )
+            if (baseline_m := math.dist(near_m[k], parts[0].position_m)) > FARTHEST_M:
+                self.use = BaseUse.TOO_FAR
+            elif independent_satellites(own.satellite) <= AXES:
+                self.use = BaseUse.NOTHING_IN_COMMON
+            elif not self._is_in_place(own, place):
+                self.use = BaseUse.MISPLACED
+            else:
+                self.use = BaseUse.USED
+                yield self._pair(time_s[k], own, near_m[k].copy(), baseline_m, place)
+
+    def _pair(
+        self,
+        time_s: float,
+        rows: Differences,
+        near_m: Floats,
+        baseline_m: float,
+        place: tuple[float, ...],
+    ) -> Pair:
+        (before, last), self._places = self._places, (self._places[1] or place, place)
+        if is_new := place[:1] != last[:1]:
+            self.arcs.cut()
+        step_s, self._time_s = 1.0 if is_new else time_s - self._time_s, time_s
+        phases = self.arcs.follow(rows, step_s)
+        self._since_s += step_s
+        if self._since_s > STEADY_S + 1:
+            self._steady += min(step_s / STEADY_MEMORY_S, 1) * (
+                float(rows.steady.mean()) - self._steady
+            )
+        openness = max(min(self._steady / OPEN_STEADY, 1) ** OPEN_POWER, LEAST_OPEN)
+        sigma_m = np.hypot(CODE_SD_M * rows.code_scale, AGEING_MPS * rows.age_s)
+        codes = Differenced.of(time_s, rows, near_m, rows.code_m, sigma_m, openness)
+        # A moving base station has a new position at every epoch, and a corrected one only once.
+        upset = is_new or phases.confused or before == last != place
+        return Pair(
+            time_s, near_m, baseline_m, float(rows.age_s.min()), openness, upset, codes, phases
+        )
+
+    def _is_in_place(self, rows: Differences, place: tuple[float, ...]) -> bool:
+        """Return whether the base station's codes fit its position, and about as well as before.
+
+        A caster may switch to another station some seconds before it says so.
+        """
+        misfit_m = float(np.sort(rows.base_misfit_m)[len(rows) // 2])
+        usual_m = self._misfit_m.get(place, misfit_m)
+        if misfit_m > min(MISPLACED_M, 2 * usual_m + DISPLACED_M):
+            return False
+        self._misfit_m = {place: usual_m + MISFIT_RATE * (misfit_m - usual_m)}
+        return True

@@ -1,0 +1,207 @@
+"""A base station as a sensor. Its information enters the graph through its rows alone."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from bce_ros.arrays import Floats
+from bce_ros.estimation.graph.rows import Observable, Rows
+from bce_ros.estimation.graph.sensor import Relocalisation, Rig, Sensor
+from bce_ros.estimation.graph.span import Span
+from bce_ros.estimation.graph.trajectory import Trajectory
+from bce_ros.estimation.sensors.gnss.base import rows
+from bce_ros.estimation.sensors.gnss.base.differences import OLDEST_PHASE_S
+from bce_ros.estimation.sensors.gnss.base.holding import MISFIT_SDS
+from bce_ros.estimation.sensors.gnss.base.noise import IONOSPHERE_PER_M
+from bce_ros.estimation.sensors.gnss.base.pairs import Pair, Pairing
+from bce_ros.estimation.sensors.gnss.base.phases import mahalanobis
+from bce_ros.estimation.sensors.gnss.base.resolver import Resolver
+from bce_ros.estimation.sensors.gnss.base.rows import AMBIGUITY, CHANNEL_SLOPE, Differenced
+from bce_ros.estimation.sensors.gnss.base.search import Candidate, FloatAmbiguities
+from bce_ros.estimation.sensors.gnss.base.station import Station
+from bce_ros.estimation.sensors.gnss.code import STANDALONE_ERROR
+from bce_ros.estimation.sensors.gnss.receiver import Receiver
+from bce_ros.estimation.states.blocks import Need
+from bce_ros.estimation.states.body import POSITION, Body
+from bce_ros.estimation.states.values import States
+from bce_ros.gnss.base import BaseEpoch
+from bce_ros.noise.interface import NoiseModel
+from bce_ros.noise.loop import Solved
+
+MOST_WAITING = 600  # of its epochs, while the rover sends none
+UPSET_M = 2.0  # the position may be off by this when integers or a base station are withdrawn
+FOLLOWING_M = 0.03  # a sound graph stays about this near the position that the integers give
+KNOWN_SLOPE_M = 0.002  # the least sd of a GLONASS channel's bias, when integers are tested
+ANTENNA_SD_M = np.array([0.006, 0.006, 0.02])  # east, north, up: phase centres are not modelled
+FLOAT_CAUTION = 1.5  # on the graph's covariance of the float ambiguities
+
+
+class BaseStation(Sensor):
+    """Has rows for the rover's epochs that have corrections."""
+
+    takes, paces = BaseEpoch, False
+
+    def __init__(self, rig: Rig) -> None:
+        self._station = Station()
+        super().__init__(rig)
+
+    def restart(self) -> None:
+        self._pairing, self._resolver = Pairing(self._station, self.rig.navigation), Resolver()
+        self._pairs: dict[float, Pair] = {}  # by the rover's time
+        self._slopes: dict[int, tuple[float, float]] = defaultdict(
+            lambda: (0.0, CHANNEL_SLOPE.sd[0])
+        )
+        self._upset = self._moved = False  # at the newest epoch
+        self._time_s = -math.inf
+
+    def add(self, sample: BaseEpoch) -> bool:
+        used = self._station.add(sample)
+        if self.rig.is_live:
+            self._station.keep_newest(MOST_WAITING)
+        return used
+
+    def observe(self, span: Span, near: States) -> None:
+        self._upset = self._moved = False
+        tracked = self.rig.find(Receiver).tracked(span) if len(self._station) else None
+        if not tracked or not tracked.counted.any():
+            return
+        for pair in self._pairing.pairs(span, tracked.signals, near[POSITION]):
+            self._pairs[pair.time_s] = pair
+            if self.rig.is_live:
+                self._follow(self._resolver, pair)
+                self._upset = (
+                    pair.upset or self._resolver.refuted or STANDALONE_ERROR not in near.layout
+                )
+                self._station.forget_before(pair.time_s - OLDEST_PHASE_S)
+
+    def groups(self) -> dict[str, tuple[Observable, ...]]:
+        return {each.name: (each,) for each in (rows.CODE, rows.PHASE)}
+
+    def needs(self, span: Span) -> Iterable[Need]:
+        return rows.needs(span, *both) if (both := self._differenced(span)) else ()
+
+    def rows(self, span: Span, states: States) -> Iterable[Rows]:
+        return rows.rows(span, states, *both) if (both := self._differenced(span)) else ()
+
+    def relocalisation(
+        self, solved: Solved[Trajectory], models: Mapping[str, NoiseModel]
+    ) -> Relocalisation | None:
+        span, states = solved.state.span, solved.state.states
+        if len(span) != 2 or span.time_s[-1] != self._time_s or self._moved:
+            return None
+        pair, apart_m = self._pairs[self._time_s], np.zeros(3)
+        if held := pair.held:
+            apart_m = pair.near_m + held.moved_m - states[POSITION][-1]
+            self._upset |= (
+                mahalanobis(apart_m, held.covariance + FOLLOWING_M**2 * np.eye(3)) > MISFIT_SDS
+            )
+        if not self._upset:
+            return None
+        self._moved, blocks = True, [POSITION, STANDALONE_ERROR]
+        sd = [math.hypot(UPSET_M, *apart_m)] * 3 + [*STANDALONE_ERROR.sd]
+        if CHANNEL_SLOPE in states.layout and not held:
+            blocks, sd = (
+                [*blocks, CHANNEL_SLOPE],
+                sd + [*CHANNEL_SLOPE.sd] * len(states.layout[CHANNEL_SLOPE]),
+            )
+        return Relocalisation(0, tuple(blocks), np.zeros(len(sd)), np.diag(sd) ** 2)
+
+    def review(self, solved: Solved[Trajectory]) -> bool:
+        now, pairs = solved.state, self._during(solved.state.span)
+        if not pairs or (not self.rig.is_live and all(pair.held for pair in pairs.values())):
+            return False
+        if CHANNEL_SLOPE in now.states.layout:
+            last, groups = now.marginal(), now.states.layout.labels[CHANNEL_SLOPE].tolist()
+            sd_m = np.maximum(np.sqrt(last.covariance_of(CHANNEL_SLOPE).diagonal()), KNOWN_SLOPE_M)
+            self._slopes.update(
+                zip(groups, zip(last.states[CHANNEL_SLOPE][0], sd_m, strict=True), strict=True)
+            )
+        if not self.rig.is_live:
+            return self._resolve_recording(now, pairs)
+        ((epoch, pair),), resolver = pairs.items(), self._resolver
+        if resolver.wants_floats and len(pair.phases.arc):
+            resolver.search(_floats(now, _slow_covariances(now), epoch, pair), pair.openness)
+            pair.held = resolver.held
+            return pair.held is not None
+        return False
+
+    def describe(self, span: Span, states: States, fields: dict[str, Any]) -> None:
+        if STANDALONE_ERROR not in states.layout:
+            return
+        fields["correction_age_s"] = [math.nan] * len(span)
+        fields["covariance_m2"] += np.diag(ANTENNA_SD_M**2)
+        for k, pair in self._during(span).items():
+            fields["quality"][k], fields["correction_age_s"][k] = pair.quality, pair.age_s
+            # The graph averages the atmosphere as if it were noise, but it lasts.
+            fields["covariance_m2"][k] += (
+                np.diag([1, 1, 4]) * (IONOSPHERE_PER_M * pair.baseline_m) ** 2
+            )
+
+    def health(self, time_s: float, body: Body | None) -> dict[str, Any]:
+        return {"base": self._pairing.use}
+
+    def forget_before(self, time_s: float) -> None:
+        self._pairs = {at_s: each for at_s, each in self._pairs.items() if at_s >= time_s}
+
+    def _during(self, span: Span) -> dict[int, Pair]:
+        """Return the pairs of the epochs that the span counts, by their index."""
+        found = map(self._pairs.get, span.time_s.tolist() if self._pairs else ())
+        return {k: pair for k, pair in enumerate(found) if pair and k >= span.continued}
+
+    def _differenced(self, span: Span) -> tuple[Differenced, Differenced] | None:
+        if not (pairs := self._during(span).values()):
+            return None
+        codes, phases = (
+            [pair.codes for pair in pairs],
+            [pair.differenced_phases() for pair in pairs],
+        )
+        return Differenced.concatenate(codes), Differenced.concatenate(phases)
+
+    def _follow(self, resolver: Resolver, pair: Pair) -> None:
+        step_s, self._time_s = min(abs(pair.time_s - self._time_s), OLDEST_PHASE_S), pair.time_s
+        resolver.follow(pair.phases, pair.baseline_m, self._slopes, step_s)
+        pair.held = resolver.held
+
+    def _resolve_recording(self, now: Trajectory, pairs: dict[int, Pair]) -> bool:
+        """Resolve forwards and then backwards, as integers hold from the start of their arcs."""
+        covariances, before = _slow_covariances(now), [pair.held for pair in pairs.values()]
+        for forwards in True, False:
+            resolver = Resolver()
+            for epoch, pair in pairs.items() if forwards else reversed(pairs.items()):
+                known = pair.held
+                self._follow(resolver, pair)
+                if known and (own := resolver.held):
+                    if (
+                        mahalanobis(own.moved_m - known.moved_m, own.covariance + known.covariance)
+                        > MISFIT_SDS
+                    ):
+                        pair.held = None  # one of the two is wrong
+                        continue
+                elif known:
+                    resolver.offer([Candidate(known.integers, math.inf)], pair.openness)
+                elif forwards and resolver.wants_floats and len(pair.phases.arc):
+                    resolver.search(_floats(now, covariances, epoch, pair), pair.openness)
+                pair.held = known or resolver.held
+        return any(pair.held is not held for pair, held in zip(pairs.values(), before, strict=True))
+
+
+def _slow_covariances(now: Trajectory) -> list[tuple[Any, Floats]]:
+    """Return for each segment the places and the covariance of its slow states."""
+    return [(each.place, each.slow) for each in now.posterior.covariances()][::-1]
+
+
+def _floats(
+    now: Trajectory, covariances: list[tuple[Any, Floats]], epoch: int, pair: Pair
+) -> FloatAmbiguities:
+    """Return what the graph has estimated of an epoch's ambiguities."""
+    layout, segment = now.states.layout, now.span.segment[epoch]
+    slow = layout.own(AMBIGUITY, pair.phases.arc)[:, 0] - 2 * layout.fast
+    place, covariance = covariances[segment]
+    return FloatAmbiguities(
+        now.states.slow[segment, slow], FLOAT_CAUTION * covariance[place[slow, None], place[slow]]
+    )

@@ -1,0 +1,48 @@
+"""Whether there are reflections at all.
+
+A reflection always lengthens a code, so among buildings the codes' residuals reach much further
+above their median than below it. Unlike their mean, that skew hardly depends on where the solution
+lies. Under an open sky it is near zero, and to expect reflections there would bias the fix.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from bce_ros.arrays import Floats
+from bce_ros.estimation.graph.hyperparameters import Evidence, Hyperparameters
+from bce_ros.estimation.graph.span import Span
+
+NAME = "code_skew"
+QUANTILES = np.array([0.03, 0.5, 0.97])
+FEWEST = 50  # residuals, for those to mean anything
+WIDEST_M = 100.0  # wider residuals weigh no more, or a few absurd epochs would decide it for long
+# Between these skews, reflections go from unexpected to fully expected. Higher ones suit an open
+# sky better, and a street worse.
+CLEAN_SKEW, REFLECTED_SKEW = 0.1, 0.3
+PRIOR_SKEW, PRIOR_WEIGHT = 0.5, 1e4  # the weight is in square metres times seconds
+
+
+def skew_evidence(span: Span, residuals_m: Floats) -> Iterator[Evidence]:
+    """Yield the size of the skew of these codes' residuals, from 0 to 1.
+
+    An estimate that has gone astray in a street can skew them to the other side.
+    """
+    if len(residuals_m) >= FEWEST:
+        low_m, middle_m, high_m = np.sort(residuals_m)[(len(residuals_m) * QUANTILES).astype(int)]
+        skew = (high_m + low_m - 2 * middle_m) / (high_m - low_m + 1e-9)
+        # Wide errors weigh most, so that a street soon outweighs the open sky before it.
+        weight = min(high_m - low_m, WIDEST_M) ** 2 * (span.time_s[-1] - span.time_s[0])
+        yield Evidence(NAME, abs(float(skew)), float(weight))
+
+
+def code_skew(learned: Hyperparameters) -> float:
+    """Return the skew as it has been learned."""
+    return float(learned.value(NAME, PRIOR_SKEW, PRIOR_WEIGHT))
+
+
+def reflectivity(learned: Hyperparameters) -> float:
+    """Return how far reflections are expected: 0 under an open sky, and 1 in a street."""
+    return min(max((code_skew(learned) - CLEAN_SKEW) / (REFLECTED_SKEW - CLEAN_SKEW), 0.0), 1.0)

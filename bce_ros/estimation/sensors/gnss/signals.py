@@ -1,0 +1,113 @@
+"""The front end's product: observations that are linear in the receiver's state."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from bce_ros._native import dots, linearised, lines_of_sight
+from bce_ros.arrays import Bools, Floats, Ints, Table
+from bce_ros.frozen import frozen
+from bce_ros.gnss.model import sight
+from bce_ros.gnss.navigation import Navigation
+from bce_ros.gnss.ranges import Ranges
+from bce_ros.gnss.signals import BANDS
+from bce_ros.gnss.validity import SATELLITE_IDS
+
+TYPICAL_CN0_DBHZ = 40.0  # stands in where the receiver reports none
+STRONG_QUANTILE = 0.9  # of C/N0, that counts as strong. Higher rests on fewer signals.
+TRACKS = SATELLITE_IDS * BANDS
+GROUPS = ("code", "doppler", "phase_change")  # the noise groups whose misfits a signal remembers
+
+
+@frozen
+class Signals(Table):
+    """One row per signal and epoch, less all that was modelled at a position near the receiver.
+
+    code_m   = -direction . position + clock + biases + ionosphere + troposphere
+    phase_m  = -direction . position + clock + ambiguity - ionosphere + troposphere
+    rate_mps = -direction . velocity + drift
+
+    A range curves by 0.25 mm over 100 m, so these hold for any state near that position.
+    """
+
+    epoch: Ints
+    time_s: Floats
+    satellite: Ints
+    track: Ints  # the same for one satellite's signal at every epoch
+    kind: Ints  # labels the receiver's bias for this system and band
+    channel: Ints  # of a GLONASS satellite, which has a further bias; else UNKNOWN_CHANNEL
+    attribute: Ints  # the tracking letter
+    wavelength_m: Floats
+    half_cycle: Bools
+    direction: Floats  # (n, 3) ECEF
+    zenith_m: Floats  # the ionosphere's modelled delay of the first band, were the ray vertical
+    ionosphere: Floats  # (n, 3) delay per share that the model is off, and per gradient of that
+    wet_mapping: Floats
+    code_m: Floats
+    phase_m: Floats
+    windup_m: Floats  # already removed from the phase
+    rate_mps: Floats
+    cn0_dbhz: Floats
+    strength_db: Floats  # C/N0 above that of this receiver's strong signals
+    elevation_rad: Floats
+    azimuth_rad: Floats
+    arc_start_s: Floats  # when the phase's present arc began; NaN without phase
+    shift_m: Floats  # code minus phase at that time
+    clock_jumped_m: Floats  # (n, 2) the sizes of the phase's and the code's clock jumps so far
+    misfit: Floats  # (n, 3) how badly each of the `GROUPS` has lately fitted, up to here
+
+
+def usable(ranges: Ranges, receiver_m: Floats, mask_deg: float, first_band_only: bool) -> Ranges:
+    """Return the rows above the elevation mask, for a spherical Earth."""
+    direction = lines_of_sight(ranges.epoch, ranges.position_m, receiver_m).direction
+    up = receiver_m / np.sqrt(dots(receiver_m, receiver_m))[:, None]
+    kept = dots(direction, up.take(ranges.epoch, axis=0)) >= math.sin(math.radians(mask_deg))
+    if first_band_only:
+        kept &= ranges.first_band
+    return ranges if kept.all() else ranges.take(kept)
+
+
+def strong_cn0_dbhz(ranges: Ranges) -> float:
+    """Return the C/N0 of the strong signals. Antennas differ in it by 15 dB."""
+    return float(np.sort(_cn0_dbhz(ranges))[int(STRONG_QUANTILE * len(ranges))])
+
+
+def _cn0_dbhz(ranges: Ranges) -> Floats:
+    return np.where(np.isnan(ranges.cn0_dbhz), TYPICAL_CN0_DBHZ, ranges.cn0_dbhz)
+
+
+def linearise(
+    ranges: Ranges, receiver_m: Floats, navigation: Navigation, strong_dbhz: float
+) -> Signals:
+    """Return the ranges linearised about each epoch's position, each phase an arc of its own."""
+    seen, cn0_dbhz = sight(ranges, receiver_m, navigation), _cn0_dbhz(ranges)
+    linear = linearised(ranges.compiled(), seen, receiver_m)
+    return Signals(
+        epoch=ranges.epoch,
+        track=linear.track,
+        kind=linear.kind,
+        channel=linear.channel,
+        direction=linear.direction,
+        zenith_m=linear.zenith_m,
+        ionosphere=linear.ionosphere,
+        code_m=linear.code_m,
+        phase_m=linear.phase_m,
+        rate_mps=linear.rate_mps,
+        arc_start_s=linear.arc_start_s,
+        time_s=ranges.time_s,
+        satellite=ranges.satellite,
+        attribute=ranges.attribute,
+        wavelength_m=ranges.wavelength_m,
+        half_cycle=ranges.half_cycle,
+        wet_mapping=seen.wet_mapping,
+        windup_m=seen.windup_m,
+        cn0_dbhz=cn0_dbhz,
+        strength_db=cn0_dbhz - strong_dbhz,
+        elevation_rad=seen.elevation_rad,
+        azimuth_rad=seen.azimuth_rad,
+        shift_m=linear.code_m - linear.phase_m,
+        clock_jumped_m=np.zeros((len(ranges), 2)),
+        misfit=np.zeros((len(ranges), len(GROUPS))),
+    )

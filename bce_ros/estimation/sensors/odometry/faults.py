@@ -1,0 +1,166 @@
+"""Fault detection and exclusion: at which epochs the odometry, and its heading, may be used.
+
+Odometry is one precise measurement among many vague ones. In the graph it would win against them
+even when it is wrong, so its own residual cannot show a fault. The test therefore holds it against
+the raw Dopplers, under every heading that it could have: see `native/fault_test.hpp`. It takes the
+scale and the gyro's bias from the graph, and gives nothing back but verdicts.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from bce_ros._native import FaultTest, FaultVerdicts, OdometryCalibration, RangeRates, TrackSamples
+from bce_ros.arrays import Bools, Floats, Table
+from bce_ros.estimation.graph.span import Span
+from bce_ros.estimation.sensors.gnss import doppler
+from bce_ros.estimation.sensors.gnss.tracked import Tracked
+from bce_ros.frozen import frozen
+
+HINDSIGHT_S = 2.5  # a slip may have begun this long before the first evidence of it
+RESET_RAD = math.radians(15.0)  # a rotation that changes by more at once is a new one
+
+
+@frozen
+class Verdicts(Table):
+    """One row per epoch."""
+
+    time_s: Floats
+    sound: Bools  # the odometry was there, and the satellites do not contradict it
+    aligned: Bools  # its rotation is near enough to the truth to linearise about
+    guess_rad: Floats  # the rotation that was proposed for this epoch
+    resets: Floats  # how often the rotation has been started anew
+
+
+def range_rates(span: Span, tracked: Tracked, near_m: Floats) -> RangeRates:
+    """Return the Dopplers of the epochs that a span counts, or the phases where one has none."""
+    signals, first = tracked.signals, int(span.continued)
+    rate_mps = signals.rate_mps
+    has_doppler = np.bincount(signals.epoch, np.isfinite(rate_mps), len(span)) > 0
+    if not has_doppler[first:].all():
+        rate_mps = np.where(has_doppler[signals.epoch], rate_mps, tracked.phase_rates_mps(near_m))
+    return RangeRates(
+        epoch=signals.epoch - first,
+        azimuth_rad=signals.azimuth_rad,
+        elevation_rad=signals.elevation_rad,
+        rate_mps=rate_mps,
+        sd_mps=doppler.NOISE.sd * tracked.thermal_scale,
+        share=1 / tracked.links.bands,
+    )
+
+
+class Faults:
+    """The verdicts so far. `withdrawals` grows whenever earlier ones are taken back."""
+
+    def __init__(self) -> None:
+        self._test, self.withdrawals = FaultTest(), 0
+        self.trusted = True  # the satellites did not contradict it when they last could
+        self._every: Verdicts | None = None
+
+    def __bool__(self) -> bool:
+        return bool(self._every)
+
+    @property
+    def is_aligned(self) -> bool:
+        """Whether the newest epoch has a heading."""
+        return bool(self._every and self._every.aligned[-1])
+
+    def was_sound(self, time_s: float) -> bool:
+        """Return whether the odometry is sound at an epoch."""
+        assert self._every
+        row = self._every.time_s.searchsorted(time_s)
+        return bool(
+            row < len(self._every) and self._every.time_s[row] == time_s and self._every.sound[row]
+        )
+
+    def guess_rad(self, time_s: Floats) -> Floats:
+        """Return the rotations to start from at these epochs."""
+        assert self._every
+        return self._every.guess_rad.take(self._every.time_s.searchsorted(time_s), mode="clip")
+
+    def test(
+        self,
+        time_s: Floats,
+        rates: RangeRates | None,
+        seen: TrackSamples,
+        known: OdometryCalibration,
+        proposed_rad: Floats,
+    ) -> None:
+        """Give verdicts on new epochs.
+
+        `proposed_rad` has for each the graph's rotation and a fresh guess, each NaN if there is
+        none. Without `rates` the last verdict stands, and any guess is taken.
+        """
+        before = self._every
+        if before and before.time_s[-1] >= time_s[0]:  # those were epochs without signals
+            before = before.take(before.time_s < time_s[0])
+        aligned = bool(before and before.aligned[-1])
+        if rates:
+            found = self._test.run(time_s, rates, seen, known, proposed_rad)
+            self.trusted = bool(found.sound[-1] or not seen.valid[-1])
+        else:
+            confirms = np.isfinite(proposed_rad) & (False, not aligned)
+            untested = seen.valid & self.trusted
+            found = FaultVerdicts(
+                sound=untested, decisive=confirms.sum(1) > 0, confirms=confirms, onset_s=time_s
+            )
+        new = _followed(time_s, found, proposed_rad, before)
+        self.withdrawals += bool(aligned and not new.sound[0])
+        self._every = every = Verdicts.concatenate([before, new]) if before else new
+        # Weak signals take many seconds to prove a slip, and it began with their first evidence.
+        for k in np.flatnonzero(~new.sound):
+            if (row := len(every) - len(new) + k) and every.sound[row - 1]:
+                every.sound[every.time_s.searchsorted(found.onset_s[k], "right") : row] = False
+
+    def verdicts(self, time_s: Floats) -> Verdicts:
+        """Return the verdicts on consecutive epochs.
+
+        An epoch is sound only if all since the one before it are, and those soon after it too: a
+        slip shows only when it has gone on for a while.
+        """
+        assert self._every
+        every = self._every
+        rows = np.minimum(every.time_s.searchsorted(time_s), len(every) - 1)
+        first = np.minimum(np.append(rows[0], rows[:-1] + 1), rows)
+        faults = np.append(0, np.cumsum(~every.sound))
+        sound = faults[every.time_s.searchsorted(time_s + HINDSIGHT_S, "right")] == faults[first]
+        sound &= every.time_s[rows] == time_s
+        return Verdicts(
+            time_s, sound, sound & every.aligned[rows], every.guess_rad[rows], every.resets[rows]
+        )
+
+    def forget_before(self, time_s: float) -> None:
+        """Drop the verdicts on older epochs."""
+        if self._every and self._every.time_s[-1] >= time_s:
+            self._every = self._every.take(self._every.time_s >= time_s)
+
+
+def _followed(
+    time_s: Floats, found: FaultVerdicts, proposed_rad: Floats, before: Verdicts | None
+) -> Verdicts:
+    """Return the verdicts, with the graph's rotation for as long as the test allows it."""
+    aligned, resets = (bool(before.aligned[-1]), before.resets[-1]) if before else (False, 0.0)
+    rotation_rad, rows = float(np.nan_to_num(proposed_rad[0, 0])), []
+    columns = found.sound, found.decisive, found.confirms, proposed_rad
+    for sound, decisive, (own_fits, guess_fits), (own_rad, guess_rad) in zip(
+        *(c.tolist() for c in columns), strict=True
+    ):
+        aligned, last_rad = (
+            sound and (own_fits or guess_fits if decisive else aligned),
+            rotation_rad,
+        )
+        if sound and guess_fits and not own_fits:
+            rotation_rad += math.remainder(guess_rad - rotation_rad, math.tau)
+        elif math.isfinite(own_rad):
+            rotation_rad += math.remainder(own_rad - rotation_rad, math.tau)
+        resets += abs(rotation_rad - last_rad) > RESET_RAD
+        rows.append((aligned, rotation_rad, resets))
+    made = Verdicts(time_s, found.sound, *map(np.array, zip(*rows, strict=True)))
+    if made.aligned[1:].any():  # a whole recording's heading also holds from before it was found
+        first = int(made.aligned.argmax())
+        since = first - int(np.append(~made.sound[:first][::-1], True).argmax())
+        made.guess_rad[:first], made.resets[:first] = made.guess_rad[first], made.resets[first]
+        made.aligned[since:first] = True
+    return made
