@@ -104,16 +104,12 @@ class Chain:
         graph, ordering = gtsam.GaussianFactorGraph(), gtsam.Ordering()
         zeros = np.zeros(shared.shape, order="F"), np.zeros(len(pull))
         for k, (h, g) in enumerate(zip(fast, gradient, strict=True), segment.first):
-            later: Any = (
-                h[own, own],
-                h[own, slow],
-                g[own],
-                *(zeros if k > segment.first else (shared, pull)),
-            )
+            parts: list[Any] = [k, SLOW]  # the keys, and then each one's row of blocks
             if k:
-                earlier: Any = h[past, past], h[past, own], h[past, slow], g[past]
-                graph.push_back(gtsam.HessianFactor(k - 1, k, SLOW, *earlier, *later, 0.0))
+                parts = [k - 1, *parts, h[past, past], h[past, own], h[past, slow], g[past]]
                 ordering.push_back(k - 1)
-            else:
-                graph.push_back(gtsam.HessianFactor(k, SLOW, *later, 0.0))
+            parts += h[own, own], h[own, slow], g[own]
+            parts += zeros if k > segment.first else (shared, pull)
+            parts.append(0.0)  # the constant term
+            graph.push_back(gtsam.HessianFactor(*parts))
         return graph, ordering
