@@ -36,6 +36,13 @@ class States:
         else:
             self.fast[:, self.layout.slices[block]] = values
 
+    def of(self, block: Block, labels: Ints, epoch: Ints) -> Floats:
+        """Return the values of n labelled blocks, each at its epoch: (n, axes)."""
+        columns, fast = self.layout.own(block, labels) - self.layout.fast, self.layout.fast
+        if block.slow:
+            return self.slow[self.segment[epoch, None], columns - fast]
+        return self.fast[epoch[:, None], columns]
+
     @staticmethod
     def unknown(layout: Layout, segment: Ints) -> States:
         """Return states that are all still to be guessed."""
