@@ -3,6 +3,7 @@
 import ast
 import subprocess
 import sys
+from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
 
 import pytest
@@ -95,6 +96,47 @@ def test_every_module_keeps_to_its_layer():
 )
 def test_a_violation_is_found(layer, source):
     assert len(violations(layer, source)) == 1
+
+
+def loaded_first(node):
+    """Yield the imports that run when a module is loaded."""
+    if isinstance(node, (ast.Import, ast.ImportFrom)):
+        yield from imports(node)
+    elif not isinstance(node, ast.FunctionDef) and not (
+        isinstance(node, ast.If) and "TYPE_CHECKING" in ast.unparse(node.test)
+    ):
+        for child in ast.iter_child_nodes(node):
+            yield from loaded_first(child)
+
+
+def circle(sources):
+    """Return modules that import each other in a circle, given every module's source by name."""
+    sorter = TopologicalSorter()
+    for module, source in sources.items():
+        names = loaded_first(ast.parse(source))
+        sorter.add(
+            module, *(name if name in sources else name.rpartition(".")[0] for name in names)
+        )
+    try:
+        sorter.prepare()
+    except CycleError as error:
+        return set(error.args[1])
+    return set()
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    sources = {
+        ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts).removesuffix(
+            ".__init__"
+        ): path.read_bytes()
+        for path in PACKAGE.rglob("*.py")
+    }
+    assert circle(sources) == set()
+
+
+def test_a_circle_is_found():
+    sources = {"p.a": "from p import b", "p.b": "from p.c import C", "p.c": "if 1: import p.a"}
+    assert circle(sources) == set(sources)
 
 
 def loaded_by(*modules):

@@ -1,6 +1,8 @@
-"""The compiled loops, against numpy, and on arguments that could end the process."""
+"""The compiled loops, against numpy and their stub, and on arguments that could end the process."""
 
-from types import SimpleNamespace
+import ast
+import re
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -8,8 +10,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bce_ros import _native
-from bce_ros.estimation.calibration import FEATURES, Calibration
-from bce_ros.gnss.frames import enu_rotation, geodetic_to_ecef
+from bce_ros.arrays import Table
+from bce_ros.frozen import frozen
+from bce_ros.gnss.frames import geodetic_to_ecef
 
 values = st.one_of(st.floats(-1e9, 1e9), st.sampled_from([np.nan, np.inf, -np.inf]))
 
@@ -24,93 +27,136 @@ def test_a_groups_median_is_the_lower_one_of_its_finite_values(pairs):
         )
 
 
+@frozen
+class Things(Table):
+    flags: np.ndarray
+    vectors: np.ndarray
+    numbers: np.ndarray
+
+
 @given(st.lists(st.integers(0, 4), min_size=1, max_size=5), st.booleans())
 def test_tables_are_joined_as_numpy_joins_their_columns(lengths, mixed):
     rng = np.random.default_rng(0)
     tables = [
-        {
-            "flags": rng.random(n) < 0.5,
-            "vectors": rng.random((3, n)).T if mixed and k else rng.random((n, 3)),
-            "numbers": np.arange(n) + (0.5 if mixed and k else 0),
-        }
+        Things(
+            rng.random(n) < 0.5,
+            rng.random((3, n)).T if mixed and k else rng.random((n, 3)),
+            np.arange(n) + (0.5 if mixed and k else 0),
+        )
         for k, n in enumerate(lengths)
     ]
-    for name, column in _native.concatenated(tables).items():
-        expected = np.concatenate([table[name] for table in tables])
+    for name, column in vars(Things.concatenate(tables)).items():
+        expected = np.concatenate([getattr(table, name) for table in tables])
         np.testing.assert_array_equal(column, expected)
         assert column.dtype == expected.dtype
 
 
-@given(st.lists(st.integers(-5, 4)), st.booleans())
-def test_rows_are_taken_as_numpy_takes_them(rows, strided):
-    rng, rows = np.random.default_rng(0), np.array(rows, dtype=int)
-    table = {
-        "flags": rng.random(5) < 0.5,
-        "vectors": rng.random((3, 5)).T if strided else rng.random((5, 3)),
-        "nothing": np.zeros((5, 0)),
-        "names": np.array(list("abcde"), dtype=object),
-    }
-    for name, column in _native.taken(table, rows).items():
-        np.testing.assert_array_equal(column, table[name][rows])
-        assert column.dtype == table[name].dtype
-
-
-@given(st.integers(1, 40), st.floats(0, 0.9))
-def test_an_inverse_is_numpys_whatever_its_size_and_its_zeros(size, sparsity):
-    rng = np.random.default_rng(size)
-    root = rng.normal(size=(size, size)) * (rng.random((size, size)) > sparsity)
-    matrix = root @ root.T + np.eye(size)
-    np.testing.assert_allclose(_native.definite_inverse(matrix), np.linalg.inv(matrix), atol=1e-12)
+@pytest.mark.parametrize("other", [np.ones(2), np.ones((2, 2)), np.full((2, 3), None)])
+def test_columns_of_another_shape_or_of_objects_are_left_to_numpy(other):
+    assert _native.concatenated([[np.ones((2, 3))], [other]]) is None
+    assert _native.concatenated([[other], [np.ones((2, 3))]]) is None
 
 
 @given(st.floats(-1.57, 1.57), st.floats(-3.14, 3.14))
-def test_states_are_turned_to_the_local_axes(latitude_rad, longitude_rad):
-    rng, place = np.random.default_rng(0), [(latitude_rad, longitude_rad, 50.0)]
-    states, root, columns = rng.normal(size=(1, 5)), rng.normal(size=(5, 5)), np.array([1, 2, 4])
-    covariance, to_enu = root @ root.T, enu_rotation(place)[0]
-    local, turned = _native.in_local_axes(geodetic_to_ecef(place), states, [covariance], columns)
-    np.testing.assert_allclose(local[0], to_enu @ states[0, columns], atol=1e-9)
-    expected = to_enu @ covariance[np.ix_(columns, columns)] @ to_enu.T
-    np.testing.assert_allclose(turned[0], expected, atol=1e-9)
+def test_the_local_axes_are_where_longitude_latitude_and_height_grow(latitude_rad, longitude_rad):
+    place, steps = (
+        np.array([latitude_rad, longitude_rad, 50.0]),
+        np.diag([1e-5, 1e-5, 1])[[1, 0, 2]],
+    )
+    moved_m = geodetic_to_ecef(place + steps) - geodetic_to_ecef(place - steps)
+    expected = moved_m / np.linalg.norm(moved_m, axis=1, keepdims=True)
+    np.testing.assert_allclose(
+        _native.local_axes(geodetic_to_ecef([place]))[0], expected, atol=1e-7
+    )
 
 
 @given(st.sets(st.tuples(st.integers(0, 3), st.sampled_from([1, 2, 499]), st.sampled_from([1, 5]))))
 def test_each_signal_is_linked_to_its_own_past_and_to_its_satellites_other_bands(seen):
     seen = sorted(seen)
     epoch, satellite, band = np.array(seen, dtype=int).reshape(-1, 3).T
-    signals = SimpleNamespace(
+    links = _native.links(
         epoch=epoch,
-        satellite=satellite,
-        track=satellite * 10 + band,
+        track=satellite * _native.BANDS + band,
         time_s=1.0 * epoch,
         arc_start_s=2.0 * (epoch // 2),  # every phase slips at the third epoch
         rate_mps=np.nan * epoch,
-        cn0_dbhz=20.0 + 0 * epoch,
+        epochs=4,
     )
-    counted, earlier, follows, on_arc, bands, thermal, has_carrier = _native.links(signals, 4, True)
     for row, (k, *signal) in enumerate(seen):
         past = [at for at, (j, *other) in enumerate(seen) if j < k and other == signal]
-        assert earlier[row] == max(past, default=-1)
-        assert follows[row] == ((k - 1, *signal) in seen)
-        assert on_arc[row] == (follows[row] and k != 2)
-        assert bands[row] == sum(other[:2] == (k, signal[0]) for other in seen)
-        assert counted[row] == (k > 0)
-        assert thermal[row] == pytest.approx(10)  # 20 dB below the typical
-    assert has_carrier.tolist() == [k in (1, 3) and k in epoch for k in range(4)]
+        assert links.earlier[row] == max(past, default=-1)
+        assert links.follows[row] == ((k - 1, *signal) in seen)
+        assert links.on_arc[row] == (links.follows[row] and k != 2)
+        assert links.bands[row] == sum(other[:2] == (k, signal[0]) for other in seen)
+    assert links.has_carrier.tolist() == [k in (1, 3) and k in epoch for k in range(4)]
 
 
-def test_the_calibration_rounds_the_ellipse_and_gives_each_part_its_factor_and_floor():
-    constant = np.eye(len(FEATURES))[0]
-    calibration = Calibration(*(np.outer(np.log(v), constant) for v in ([4, 9, 2], [1, 2, 3])))
-    ellipse = np.array([[[7.0, 2, 1], [2, 1, 0], [1, 0, 5]]])
-    position, velocity = calibration.applied(np.zeros((1, 2)), ellipse, ellipse)
-    assert position[0] == pytest.approx(np.array([[20, 2, 1.5], [2, 14, 0], [1.5, 0, 47]]))
-    assert velocity[0] == pytest.approx(2 * ellipse[0] + 3 * np.eye(3))
+def declared(body):
+    """Return the names in a stub's module or class, with their syntax trees."""
+    named = (ast.AnnAssign, ast.FunctionDef, ast.ClassDef)
+    return {getattr(n, "name", None) or n.target.id: n for n in body if isinstance(n, named)}
 
 
-def equations(epoch=(0, 1), columns=(0, 3), rows=2):
-    terms = [(np.array(columns), np.ones((rows, len(columns))))]
-    return _native.Equations(np.array(epoch), np.zeros(len(epoch)), terms)
+def public(names):
+    return {name for name in names if not name.startswith("_")}
+
+
+def arguments(compiled):
+    """Return the argument names in the signature with which pybind11 begins a docstring."""
+    return re.findall(r"(\w+): ", compiled.__doc__.partition(" -> ")[0])
+
+
+STUB = declared(ast.parse((Path(__file__).parents[1] / "bce_ros/_native.pyi").read_text()).body)
+
+
+def test_the_stub_has_the_names_of_the_compiled_module():
+    assert set(STUB) == public(vars(_native))
+
+
+def test_the_stub_has_the_arguments_and_the_members_of_the_compiled_module():
+    ours, theirs = {}, {}
+    for name, node in STUB.items():
+        compiled = getattr(_native, name)
+        if isinstance(node, ast.AnnAssign):
+            ours[name], theirs[name] = node.annotation.slice.id, type(compiled).__name__
+        elif isinstance(node, ast.FunctionDef):
+            ours[name], theirs[name] = [each.arg for each in node.args.args], arguments(compiled)
+        else:
+            members = declared(node.body)
+            ours[name], theirs[name] = public(members), public(vars(compiled))
+            fields = [n for n, each in members.items() if isinstance(each, ast.AnnAssign)]
+            ours[name, "__init__"] = ["self", *fields]
+            theirs[name, "__init__"] = arguments(compiled.__init__)
+            for method, each in members.items():
+                if isinstance(each, ast.FunctionDef):
+                    ours[name, method] = [argument.arg for argument in each.args.args]
+                    theirs[name, method] = arguments(getattr(compiled, method))
+    assert ours == theirs
+
+
+def jacobian(epoch=(0, 1), columns=(2, 4), rows=2):
+    """Rows on an epoch's first fast state of two, and on the first slow state."""
+    return _native.Jacobian(np.array(epoch), 1, [(np.array(columns), np.ones((rows, 2)))])
+
+
+def subtracted(fast=(2, 2), slow=(1, 1), segment=(0, 0)):
+    return jacobian().subtracted_from(np.ones(2), np.ones(fast), np.ones(slow), np.array(segment))
+
+
+def blocks(place=(0,), fast=(2, 4, 5)):
+    return _native.Blocks(
+        first=0, place=np.array(place), fast=np.zeros(fast), slow=np.zeros((1, 1))
+    )
+
+
+def added(hessian, gradient=(2, 5), rows=2):
+    jacobian().add_to(hessian, np.zeros(gradient), np.ones(rows), np.ones(2), None, None)
+    return hessian
+
+
+def test_the_calls_that_the_next_test_spoils_are_right():
+    assert subtracted().tolist() == [[-1], [-1]]
+    assert added(blocks()).slow.tolist() == [[2]]
 
 
 @pytest.mark.parametrize(
@@ -120,21 +166,25 @@ def equations(epoch=(0, 1), columns=(0, 3), rows=2):
         lambda: _native.medians(np.ones(3), np.array([0, -1]), 2),
         lambda: _native.dots(np.ones((2, 3)), np.ones((2, 2))),
         lambda: _native.ecef_to_geodetic(np.ones((2, 2))),
-        lambda: _native.concatenated([{"a": np.ones((2, 3))}, {"a": np.ones(2)}]),
-        lambda: _native.concatenated([{"a": np.ones(2)}, {"a": np.ones((2, 3))}]),
-        lambda: _native.taken({"a": np.ones(2)}, np.array([2])),
-        lambda: _native.taken({"a": np.ones(2)}, np.array([-3])),
-        lambda: _native.taken({"a": np.ones(0)}, np.array([0])),
+        lambda: _native.local_axes(np.ones((2, 2))),
+        lambda: _native.concatenated([]),
+        lambda: _native.concatenated([[np.ones(2)], []]),
         lambda: _native.student(np.ones(1), 4.0, np.ones(2)),
-        lambda: _native.in_local_axes(np.ones((1, 3)), np.ones((1, 2)), np.ones((1, 4)), [0, 1, 2]),
-        lambda: _native.sample_track(np.zeros((0, 8)), np.ones(1), 0.25, 1.0),
-        lambda: equations(rows=1),
-        lambda: equations(epoch=(1, 0)),
-        lambda: equations(epoch=(-1, 0)),
-        lambda: equations().residuals(np.zeros((1, 2))),
-        lambda: equations().residuals(np.zeros((2, 1))),
-        lambda: equations().add_to(_native.Factors(0, 2, 1), np.ones(2), np.ones(2), None, None),
-        lambda: equations().add_to(_native.Factors(0, 2, 2), np.ones(1), np.ones(2), None, None),
+        lambda: _native.Track().at(np.ones(1)),
+        lambda: jacobian(rows=3),
+        lambda: jacobian(epoch=(1, 0)),
+        lambda: jacobian(epoch=(-1, 0)),
+        lambda: subtracted(fast=(1, 2)),
+        lambda: subtracted(slow=(1, 0)),
+        lambda: subtracted(segment=(0, 1)),
+        lambda: added(blocks(place=(-1,))),
+        lambda: added(blocks(place=(1,))),
+        lambda: added(blocks(fast=(2, 4, 4))),
+        lambda: added(blocks(), gradient=(1, 5)),
+        lambda: added(blocks(), rows=1),
+        lambda: jacobian().write_variances(blocks(), np.zeros(1)),
+        lambda: _native.smooth(blocks(), [np.eye(2)], [], np.eye(3)),
+        lambda: _native.smooth(blocks(), [np.eye(2)], [np.ones((2, 2))], np.eye(3)),
     ],
 )
 def test_a_wrong_index_or_shape_raises(call):

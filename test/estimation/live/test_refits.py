@@ -6,7 +6,7 @@ import pytest
 from bce_ros import Odometry, Settings, SlidingWindow
 from bce_ros.errors import SingularGraphError
 from bce_ros.estimation.graph.chain import Chain
-from bce_ros.estimation.live import smoother
+from bce_ros.estimation.methods import Method
 from bce_ros.formats.odometry.integration import Integrator
 
 
@@ -14,7 +14,12 @@ from bce_ros.formats.odometry.integration import Integrator
 def solved_lengths(monkeypatch):
     """Collects the number of epochs in every chain that is solved."""
     lengths, eliminate = [], Chain.eliminate
-    monkeypatch.setattr(Chain, "eliminate", lambda c: lengths.append(c.epochs) or eliminate(c))
+
+    def counted(chain):
+        lengths.append(chain.segments[-1].end)
+        return eliminate(chain)
+
+    monkeypatch.setattr(Chain, "eliminate", counted)
     return lengths
 
 
@@ -128,7 +133,7 @@ def test_a_refit_that_fails_between_samples_starts_afresh(simulated, monkeypatch
         if not isinstance(item, Odometry):
             fixes.append(window.update(item))
             if len(fixes) == 10:
-                monkeypatch.setattr(smoother, "fit", fail)
+                monkeypatch.setattr(Method, "evidence", fail)
             continue
         window.add_odometry(item)
         try:

@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 
 from bce_ros import BaseEpoch, Odometry, Quality, Settings, SlidingWindow, solve_batch
-from bce_ros.estimation.base.floating import FloatFilter
 from bce_ros.estimation.results import BaseUse
 from bce_ros.evaluation.statistics import horizontal_errors
 from bce_ros.formats.odometry.csv_file import write_odometry_csv
@@ -248,21 +247,3 @@ def test_absurd_corrections_cost_no_fix(seed, live):
     fixes = short.solve(live, base)
     assert len(fixes) == 12
     assert short.errors(fixes).distance_m.max() < 3
-
-
-def test_a_float_covariance_that_rounding_has_spoilt_starts_anew(monkeypatch):
-    update, least = FloatFilter.update, []
-
-    def spoiling(self, *arguments):
-        floating = update(self, *arguments)
-        least.append(np.linalg.eigvalsh(floating.covariance)[0])
-        if len(least) == 5:
-            along = floating.rows.direction[:, 0]
-            variance = 1 / (along @ np.linalg.solve(floating.covariance, along))
-            spoilt = floating.covariance - 1.5 * variance * np.outer(along, along)
-            self._last = replace(floating, covariance=spoilt)
-        return floating
-
-    monkeypatch.setattr(FloatFilter, "update", spoiling)
-    pair().assert_fixed(pair().solve(live=True)[-10:])
-    assert min(least) > 0

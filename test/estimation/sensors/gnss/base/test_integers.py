@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bce_ros.estimation.base.integers import nearest_integers
+from bce_ros.estimation.sensors.gnss.base.integers import nearest_integers
 
 
 def distances(integers, values, covariance):

@@ -44,7 +44,7 @@ def test_noise_is_named_and_does_no_more_harm_than_its_absence(
     plain_m, none = solved(without(epochs, observable, system), navigation, live)
     assert (useless, none) == ((name,), ())
     assert len(noisy_m) >= EPOCHS - 2
-    assert np.median(np.linalg.norm(noisy_m[-30:] - plain_m[-30:], axis=1)) < 1
+    assert np.linalg.norm(noisy_m[-30:] - plain_m[-30:], axis=1).max() < 1
 
 
 def test_noise_in_one_system_stays_out_while_the_other_has_too_few_signals_to_show_it(data):

@@ -1,4 +1,4 @@
-"""An estimate in the wrong place finds back, on a simulated drive."""
+"""An estimate in the wrong place is relocalised, on a simulated drive."""
 
 import math
 from dataclasses import replace
@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from bce_ros import SlidingWindow
-from bce_ros.estimation.tuning import Tuning
+from bce_ros.estimation.sensors.gnss import relocalisation
 from bce_ros.gnss.model import prepare, sight
 
 
-def test_ranges_that_all_show_another_place_are_soon_followed(simulated):
+def test_ranges_that_all_show_another_place_are_soon_followed(simulated, monkeypatch):
     drive = simulated(route="static", duration_s=100)
     place_m = drive.drive.truth().position_m[0]
     offset_m = np.cross([0, 0, 1], place_m)
@@ -24,11 +24,12 @@ def test_ranges_that_all_show_another_place_are_soon_followed(simulated):
         code_m = seen.code_m - [nearer_m.get(each, 0) for each in seen.satellite]
         return replace(epoch, observations=replace(seen, code_m=code_m))
 
-    def last_error_m(tuning):
-        window = SlidingWindow(navigation=drive.navigation, tuning=tuning)
+    def last_error_m():
+        window = SlidingWindow(navigation=drive.navigation)
         *_, fix = map(window.update, [*drive.epochs[:40], *map(moved, drive.epochs[40:62])])
         assert not window.status.restarts
         return np.linalg.norm(fix.position_m - place_m - offset_m)
 
-    assert last_error_m(Tuning()) < 5
-    assert last_error_m(Tuning(way_back_evidence=math.inf)) > 20
+    assert last_error_m() < 5
+    monkeypatch.setattr(relocalisation, "EVIDENCE", math.inf)
+    assert last_error_m() > 20

@@ -1,0 +1,157 @@
+"""Every listed sensor's rows against numerical differences, on one simulated drive."""
+
+from collections import Counter
+from functools import cache
+
+import numpy as np
+import pytest
+
+from bce_ros import Navigation, Odometry, Settings
+from bce_ros.estimation.batch import load, solutions
+from bce_ros.estimation.graph.rows import Fixed, Learned
+from bce_ros.estimation.graph.span import Span
+from bce_ros.estimation.sensors.gnss import clock
+from bce_ros.estimation.sensors.gnss.base import rows as base_rows
+from bce_ros.estimation.sensors.gnss.code import STANDALONE_ERROR
+from bce_ros.estimation.sensors.gnss.receiver import Receiver
+from bce_ros.estimation.sensors.motion import Motion
+from bce_ros.estimation.sensors.odometry.model import DELAY
+from bce_ros.estimation.sensors.registry import SENSORS, rig_of
+from bce_ros.estimation.states.body import POSITION, VELOCITY
+from bce_ros.estimation.states.values import States
+from bce_ros.gnss.frames import ecef_to_geodetic, enu_rotation
+from bce_ros.simulation.drive import Drive
+from bce_ros.simulation.scenario import Scenario
+
+DURATION_S = 45  # two segments
+STEP = 1e-3
+SETTINGS = {
+    "differenced": Settings(),
+    "paper": Settings(model="paper"),
+    "static": Settings(platform="static"),
+}
+
+
+@cache
+def recording():
+    """Return a drive over hills with all that a sensor takes. Its base has no integers."""
+    drive = Drive(
+        Scenario(
+            route="hills",
+            surroundings="open",
+            duration_s=DURATION_S,
+            systems="GRE",
+            base_distance_m=500,
+        )
+    )
+    base, fraction = list(drive.base_epochs()), np.random.default_rng(0).uniform(size=1000)
+    for seen in (each.epoch.observations for each in base):
+        seen.phase_cycles[:] += fraction[seen.satellite]
+    motion = drive.motion()
+    ecef_m = drive.truth(motion.time_s).position_m
+    local_m = (ecef_m - ecef_m[0]) @ enu_rotation(ecef_to_geodetic(ecef_m[0])).T
+    odometry = [
+        Odometry(time_s, tuple(place_m), (0, 0, np.sin(yaw / 2), np.cos(yaw / 2)))
+        for time_s, place_m, yaw in zip(motion.time_s, local_m, motion.yaw_rad, strict=True)
+    ]
+    return list(drive.epochs()), Navigation(drive.records()), [*base, *odometry]
+
+
+def loaded(settings):
+    epochs, navigation, samples = recording()
+    rig = rig_of(SETTINGS[settings], navigation, None, is_live=False)
+    return rig, load(rig, epochs, samples, Counter())[1]
+
+
+@cache
+def solved(settings):
+    rig, time_s = loaded(settings)
+    *_, (result, _) = solutions(rig, time_s, passes=(1,))
+    return rig, result.solved.state.span, result.solved.state.states
+
+
+def step_in(block, states, size):
+    """Return a random step of one kind of block, which differs by epoch or by segment."""
+    layout, rng = states.layout, np.random.default_rng(0)
+    step = States(layout, 0 * states.fast, 0 * states.slow, states.segment)
+    values, columns = (
+        (step.slow, layout[block] - layout.fast) if block.slow else (step.fast, layout[block])
+    )
+    values[:, columns] = size * rng.uniform(-1, 1, (len(values), len(columns)))
+    return step
+
+
+@pytest.mark.parametrize(
+    ("kind", "settings"),
+    [*((kind, "differenced") for kind in SENSORS), (Receiver, "paper"), (Motion, "static")],
+)
+def test_a_sensors_jacobians_are_the_derivatives_of_its_residuals(kind, settings):
+    rig, span, states = solved("differenced" if settings == "static" else settings)
+    sensor = rig.find(kind)
+    if settings == "static":
+        sensor = kind(loaded(settings)[0])
+    rows, moved_by = list(sensor.rows(span, states)), set()
+    assert rows, "add this sensor's samples to the recording"
+    for block in states.layout.slices:
+        steps = [step_in(block, states, size) for size in (STEP, -STEP)]
+        ahead, behind = (sensor.rows(span, states.retracted(step)) for step in steps)
+        for number, (own, a, b) in enumerate(zip(rows, ahead, behind, strict=True)):
+            numerical = (a.residuals - b.residuals) / 2
+            linear = own.after(0 * own.residuals, steps[0])
+            if block is DELAY and not linear.any() and isinstance(own.noise, Fixed):
+                # The rise and the drift leave the delay out, as it moves them far less than noise.
+                sds = numerical * own.noise.precision**0.5 * DELAY.sd[0] / STEP
+                assert np.sqrt(np.mean(sds**2)) < 0.2, number
+                continue
+            # The odometry's rates are smoothed, so they only come near the derivatives by time.
+            share = 0.1 if block is DELAY else 0.01
+            off = np.linalg.norm(linear - numerical)
+            assert off <= share * np.linalg.norm(numerical) + 1e-6, (block.name, number)
+            moved_by |= {block} if linear.any() else set()
+    needed = {need.block for need in sensor.needs(span) if len(need.labels)}
+    assert needed - moved_by <= {STANDALONE_ERROR}  # a base station asks for it for the receiver
+
+
+@pytest.mark.parametrize(
+    ("settings", "groups"),
+    [
+        ("differenced", {"code", "doppler", "phase_change", "base_code", "base_phase"}),
+        ("paper", {"code_and_phase", "base_code", "base_phase"}),
+    ],
+)
+def test_the_signals_rows_follow_the_nonlinear_model_when_the_position_moves(settings, groups):
+    """Rows that were linearised 10 m away against those that are linearised at the states."""
+    _, span, states = solved(settings)
+    away = states.retracted(step_in(POSITION, states, 10.0))
+
+    def residuals(near, at):
+        rig, own = loaded(settings)[0], Span(span.time_s)
+        for sensor in rig.sensors:
+            sensor.observe(own, near)
+        every = (rows for sensor in rig.sensors for rows in sensor.rows(own, at))
+        return {r.noise.group: r for r in every if isinstance(r.noise, Learned) and len(r)}
+
+    linear, exact, start = residuals(states, away), residuals(away, away), residuals(states, states)
+    for name in groups:
+        off = linear[name].residuals - exact[name].residuals
+        if name.startswith("base"):  # each group of signals has a clock, which is taken out
+            block = base_rows.CODE_CLOCK if name == "base_code" else base_rows.PHASE_CLOCK
+            label = exact[name].after(0 * off, step_in(block, states, 1.0))
+            _, first, group = np.unique(label, return_index=True, return_inverse=True)
+            off = off - off[first[group.ravel()]]
+        assert np.abs(off).max() < 0.01, name
+        assert name == "doppler" or np.abs(linear[name].residuals - start[name].residuals).max() > 5
+
+
+def test_a_body_and_a_clock_that_keep_their_rates_leave_no_residual():
+    rig, span, states = solved("differenced")
+    steady, since_s = states.retracted(step_in(POSITION, states, 0.0)), span.time_s - span.time_s[0]
+    east = enu_rotation(ecef_to_geodetic(states[POSITION][0]))[0]
+    steady[VELOCITY] = 3 * east
+    steady[POSITION] = states[POSITION][0] + since_s[:, None] * steady[VELOCITY]
+    steady[clock.DRIFT], steady[clock.PHASE_STEP], steady[clock.SKEW] = 70.0, 70.0, 2.0
+    steady[clock.CLOCK] = 500 + 72 * since_s[:, None]
+    (motion,) = rig.find(Motion).rows(span, steady)
+    clocks = clock.rows(span, rig.find(Receiver).tracked(span).signals, steady)
+    assert np.abs(motion.residuals).max() < 1e-3
+    assert np.abs(clocks.residuals).max() < 1e-3
