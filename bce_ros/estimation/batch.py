@@ -58,7 +58,7 @@ def solve_batch(
     """
     rig, outcomes = rig_of(settings, navigation, tuning, is_live=False), Counter[Outcome]()
     method, history = Method(rig), list[tuple[LearnedNoise, ...]]()
-    observed_s, time_s = load(rig, epochs, chain(odometry, base, samples), outcomes)
+    observed_s, time_s = feed(rig, epochs, chain(odometry, base, samples), outcomes)
     passes, result = PASSES.get(method.settings.method, KERNEL_PASSES), None
     for done, (result, learned) in enumerate(solutions(rig, time_s, passes), 1):
         history += [readout.learned_noise(rig, method, result)] if learned else []
@@ -92,11 +92,11 @@ def solve_batch(
     )
 
 
-def load(
+def feed(
     rig: Rig, epochs: Iterable[Epoch], samples: Iterable[Sample], outcomes: Counter[Outcome]
 ) -> tuple[Floats, Floats]:
     """Give the sensors a recording. Return the times of the receiver's epochs and the graph's."""
-    observed_s = rig.find(Receiver).front_end.load(epochs, outcomes)
+    observed_s = rig.find(Receiver).front_end.take_recording(epochs, outcomes)
     dated = sorted((each for each in samples if is_dated(each.time_s)), key=lambda s: s.time_s)
     for sample in dated:
         rig.taking(sample).add(sample)

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from bce_ros import Navigation, Odometry, Settings
-from bce_ros.estimation.batch import load, solutions
+from bce_ros.estimation.batch import feed, solutions
 from bce_ros.estimation.graph.rows import Fixed, Learned
 from bce_ros.estimation.graph.span import Span
 from bce_ros.estimation.sensors.gnss import clock
@@ -60,7 +60,7 @@ def recording():
 def loaded(settings):
     epochs, navigation, samples = recording()
     rig = rig_of(SETTINGS[settings], navigation, None, is_live=False)
-    return rig, load(rig, epochs, samples, Counter())[1]
+    return rig, feed(rig, epochs, samples, Counter())[1]
 
 
 @cache

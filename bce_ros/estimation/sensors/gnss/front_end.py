@@ -84,7 +84,7 @@ class FrontEnd:
         too_few = outcome in (Outcome.NO_OBSERVATIONS, Outcome.TOO_FEW_SATELLITES)
         return Outcome.NO_EPHEMERIS if too_few and self.missing else outcome
 
-    def load(self, epochs: Iterable[Epoch], outcomes: Counter[Outcome]) -> Floats:
+    def take_recording(self, epochs: Iterable[Epoch], outcomes: Counter[Outcome]) -> Floats:
         """Take in a recording, and return the times of its usable epochs. Count the others."""
         given, navigation = list(epochs), self._rig.navigation
         dated = sorted(
