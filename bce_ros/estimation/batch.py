@@ -35,6 +35,7 @@ from bce_ros.settings import Settings
 
 # Rounds of solving, each against its time: at the start, and in each pass of a method.
 START_ROUNDS = 3
+ATTEMPTS = 3  # at a start whose sensors keep changing their rows, as when integers are found
 PASSES, KERNEL_PASSES = {"bce": (2, 1), "bce-paper": (100,)}, (20,)
 LONGEST_BRIDGE_S = 3600.0  # a longer gap parts two recordings
 
@@ -127,32 +128,30 @@ def solutions(
     for joining, part in (locating, replace(rig, sensors=locating)), (others, rig):
         for sensor in joining:
             sensor.observe(span, states)
-        if any(True for sensor in joining for _ in sensor.needs(span)):
+        for _ in range(ATTEMPTS * any(True for each in joining for _ in each.needs(span))):
             graph = Graph(part, span, [states], settled=False)
             result = estimate(graph, graph.start, method.starting_models(), StopRule(START_ROUNDS))
-            for sensor in part.sensors:
-                sensor.review(result.solved)
+            changed = [sensor.review(result.solved) for sensor in part.sensors]
             span, states = replace(span), result.solved.state.states
+            if not any(changed):
+                break
     yield result, False
 
     models = method.noise_models()
     for number, count in enumerate(passes):
-        first = result.models
         if number:  # the first solution's own errors would pass for errors with a long memory
             learned = Hyperparameters().updated(method.evidence(result.solved))
-            for sensor in rig.sensors:
-                sensor.review(result.solved)
+            changed = [sensor.review(result.solved) for sensor in rig.sensors]
             span, states = replace(span, hyperparameters=learned), result.solved.state.states
             models = {**models, **result.models}
         del graph, result  # as large as the recording, so they go before the next come
         graph = Graph(rig, span, [states], settled=True)
+        start, first = graph.start, models if number else method.starting_models()
+        if any(changed):  # new rows may miss the states by far, and would pass for blunders
+            start = estimate(graph, start, method.starting_models(), StopRule(START_ROUNDS)).solved
         if not number:
-            first = {
-                n: method.starting_models()[n].fit(r) for n, r in graph.start.residuals.items()
-            }
-        for done, result in enumerate(
-            method.bce(graph, graph.start, {**models, **first}, models, StopRule(count))
-        ):
+            first = {name: first[name].fit(each) for name, each in start.residuals.items()}
+        for done, result in enumerate(method.bce(graph, start, first, models, StopRule(count))):
             yield result, done > 0
 
 

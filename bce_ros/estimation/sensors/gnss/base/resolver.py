@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping
+from itertools import cycle
 
 import numpy as np
 
@@ -16,6 +17,9 @@ from bce_ros.estimation.sensors.gnss.base.search import Candidate, FloatAmbiguit
 
 # Stricter tests fix later, and wrongly less often.
 SEARCH_S = 1.0  # between two searches, against their time
+# The float ambiguities rest on codes, whose lasting errors no residual shows. So the searches take
+# these factors on their covariance in turn. The evidence for integers holds under any of them.
+FLOAT_SCALES = 1.5, 6.0, 0.5
 LEAST_EVIDENCE = 4.0  # log odds against there being no integers, as under reflections
 STREET_EVIDENCE = 1.2  # more for each factor of e by which the sky is not open
 AMPLE_EVIDENCE, TRIAL_S = 4.0, 1.0  # integers with less to spare must first fit for this long
@@ -41,7 +45,7 @@ class Resolver:
         self._arcs: dict[int, tuple[float, float, float]] = {}
         self._misfit_s, self._unsearched_s = 0.0, math.inf
         self._trial_s = 0.0  # for which new integers must still fit before they are believed
-        self._is_valid = False
+        self._is_valid, self._scales = False, cycle(FLOAT_SCALES)
 
     def follow(self, phases: Phases, baseline_m: float, slopes: Slopes, step_s: float) -> None:
         """Test the integers that are held on the next epoch."""
@@ -82,6 +86,7 @@ class Resolver:
     def search(self, floats: FloatAmbiguities, openness: float) -> None:
         """Look for the last epoch's integers near the graph's float ambiguities."""
         self._unsearched_s = 0.0
+        floats = floats._replace(covariance=next(self._scales) * floats.covariance)
         self.offer(search(self._phases, floats, self._lasting), openness)
 
     def offer(self, candidates: Iterable[Candidate], openness: float) -> None:

@@ -38,7 +38,6 @@ UPSET_M = 2.0  # the position may be off by this when integers or a base station
 FOLLOWING_M = 0.03  # a sound graph stays about this near the position that the integers give
 KNOWN_SLOPE_M = 0.002  # the least sd of a GLONASS channel's bias, when integers are tested
 ANTENNA_SD_M = np.array([0.006, 0.006, 0.02])  # east, north, up: phase centres are not modelled
-FLOAT_CAUTION = 1.5  # on the graph's covariance of the float ambiguities
 
 
 class BaseStation(Sensor):
@@ -203,5 +202,5 @@ def _floats(
     slow = layout.own(AMBIGUITY, pair.phases.arc)[:, 0] - 2 * layout.fast
     place, covariance = covariances[segment]
     return FloatAmbiguities(
-        now.states.slow[segment, slow], FLOAT_CAUTION * covariance[place[slow, None], place[slow]]
+        now.states.slow[segment, slow], covariance[place[slow, None], place[slow]]
     )
