@@ -56,7 +56,7 @@ class BaseStation(Sensor):
             lambda: (0.0, CHANNEL_SLOPE.sd[0])
         )
         self._upset = self._moved = False  # at the newest epoch
-        self._time_s = -math.inf
+        self._time_s = self._sent_s = -math.inf  # of the last pair, and of its corrections
 
     def add(self, sample: BaseEpoch) -> bool:
         used = self._station.add(sample)
@@ -132,14 +132,15 @@ class BaseStation(Sensor):
     def describe(self, span: Span, states: States, fields: dict[str, Any]) -> None:
         if STANDALONE_ERROR not in states.layout:
             return
-        fields["correction_age_s"] = [math.nan] * len(span)
+        fields["correction_age_s"] = ages_s = [math.nan] * len(span)
         fields["covariance_m2"] += np.diag(ANTENNA_SD_M**2)
         for k, pair in self._during(span).items():
-            fields["quality"][k], fields["correction_age_s"][k] = pair.quality, pair.age_s
+            fields["quality"][k], ages_s[k] = pair.quality, pair.age_s
             # The graph averages the atmosphere as if it were noise, but it lasts.
             fields["covariance_m2"][k] += (
                 np.diag([1, 1, 4]) * (IONOSPHERE_PER_M * pair.baseline_m) ** 2
             )
+        fields["covariance_m2"] += _drifted(span.time_s, ages_s, self._sent_s)
 
     def health(self, time_s: float, body: Body | None) -> dict[str, Any]:
         return {"base": self._pairing.use}
@@ -164,7 +165,7 @@ class BaseStation(Sensor):
     def _follow(self, resolver: Resolver, pair: Pair) -> None:
         step_s, self._time_s = min(abs(pair.time_s - self._time_s), OLDEST_PHASE_S), pair.time_s
         resolver.follow(pair.phases, pair.baseline_m, self._slopes, step_s)
-        pair.held = resolver.held
+        pair.held, self._sent_s = resolver.held, pair.time_s - pair.age_s
 
     def _resolve_recording(self, now: Trajectory, pairs: dict[int, Pair]) -> bool:
         """Resolve forwards and then backwards, as integers hold from the start of their arcs."""
@@ -187,6 +188,18 @@ class BaseStation(Sensor):
                     resolver.search(_floats(now, covariances, epoch, pair), pair.openness)
                 pair.held = known or resolver.held
         return any(pair.held is not held for pair, held in zip(pairs.values(), before, strict=True))
+
+
+def _drifted(time_s: Floats, ages_s: list[float], sent_s: float) -> Floats:
+    """Return the covariance of how the standalone error has changed since the nearest base phases.
+
+    The rover's own phases carry the position on from there, and their rows do not see that change.
+    """
+    gap_s = np.fmin(ages_s, np.abs(time_s - sent_s))
+    since_s = time_s + np.minimum.accumulate(gap_s - time_s)
+    until_s = np.minimum.accumulate((gap_s + time_s)[::-1])[::-1] - time_s
+    gap_s = np.maximum(np.minimum(since_s, until_s) - OLDEST_PHASE_S, 0)[:, None, None]
+    return -np.expm1(-2 * gap_s / STANDALONE_ERROR.life_s) * np.diag(STANDALONE_ERROR.sd) ** 2
 
 
 def _slow_covariances(now: Trajectory) -> list[tuple[Any, Floats]]:
