@@ -28,6 +28,7 @@ class Group:
             [np.full(len(r), NO_SOURCE) if n.source is None else n.source for r, n in parts]
         )
         self.lean = joined([np.ones(len(r)) if n.lean is None else n.lean for r, n in parts])
+        self.leads = len(self) > 0 and all(noise.leads for _, noise in parts)
         conditions = [noise.conditions for _, noise in parts if noise.conditions is not None]
         self.conditions = joined(conditions) if conditions else None
 

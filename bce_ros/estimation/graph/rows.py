@@ -31,7 +31,6 @@ class Observable:
     shape: Shape = PLAIN_SHAPE  # where the default mixture starts
     finest: float = 0.001  # the least standard deviation that is physically possible
     one_sided: bool = False  # its large errors are positive, as a reflected range's are
-    bridges: bool = False  # live, its rows predict where a gap ends
     caution: float = 1.0  # on the learned standard deviations
 
 
@@ -45,6 +44,7 @@ class Learned:
     share: Floats | None = None  # (n,) how much of an independent observation each is
     source: Ints | None = None  # (n,) by which their sensor finds their observations again
     lean: Floats | None = None  # (n,) from -1 to 1, the side on which large errors lie
+    leads: bool = False  # they have passed a fault test, so a live update tests others against them
 
 
 @frozen

@@ -14,7 +14,6 @@ from bce_ros.noise.loop import Solved, StopRule, assign, rounds
 from bce_ros.noise.starting import AnnealedCauchy
 
 START_ROUNDS, UPDATE_ROUNDS = 6, 2  # each against its time
-GAP_S = 5.0  # after a longer step, the motion alone says too little of where the body is
 
 
 def starting(graph: Graph, method: Method) -> Iterator[Solved[Trajectory]]:
@@ -27,25 +26,17 @@ def update(graph: Graph, method: Method, models: Models) -> Solved[Trajectory]:
     """Solve for a new epoch under the present noise models, with all before it as a prior."""
     # The first round must know how far off the prediction may be, or it would take a manoeuvre
     # for outliers. A fixed kernel cannot use that, so another stands in for it.
-    solved = LeaveOneOut(graph).solve(_bridging(graph.start, method), graph.start)
+    start, groups = graph.start, graph.start.state.groups
+    leading = {name: L2().assign(start.residuals[name]) for name in groups if groups[name].leads}
+    solved = LeaveOneOut(graph).solve(leading, start)
     if not method.leaves_out and method.settings.method != "l2":
         kernels = dict.fromkeys(solved.residuals, AnnealedCauchy(1.0))
         solved = graph.solve(assign(kernels, solved, {}), solved)
     noise: dict[str, Noise] = {}
-    for remaining in reversed(range(UPDATE_ROUNDS)):
+    # Rows that lead leave the clocks open, so the first round after them tells little of outliers.
+    for remaining in reversed(range(UPDATE_ROUNDS + bool(leading))):
         noise = assign(models, solved, noise)
         solved = graph.solve(noise, solved)
         if remaining and method.leaves_out:
             solved = with_left_out(solved, noise, {})
     return solved
-
-
-def _bridging(start: Solved[Trajectory], method: Method) -> dict[str, Noise]:
-    """Return the assumed noise of the rows that lead through a long step.
-
-    The signals after it are then tested against where those lead, and not against a vague guess.
-    """
-    if start.state.span.step_s[0] <= GAP_S:
-        return {}
-    every = start.residuals.items()
-    return {n: L2().assign(r) for n, r in every if method.groups[n][0].bridges and len(r.values)}

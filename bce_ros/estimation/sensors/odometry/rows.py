@@ -29,7 +29,8 @@ from bce_ros.noise.anchored import Shape
 
 # Columns: one, across the travel, final velocity. The fault test keeps the large faults out.
 _SHAPE = Shape(np.outer([0.0, -2.5, -5], [1, 0, 0]), np.outer([0.0, 1, 2], [1, 0, 0]), np.zeros(3))
-OBSERVABLE = Observable("odometry", "m/s", _SHAPE, bridges=True)
+GAP_S = 5.0  # after a longer step, the motion alone says too little of where the body is
+OBSERVABLE = Observable("odometry", "m/s", _SHAPE)
 
 # Of the rotation, while the odometry is not sound. Less keeps the heading over a false alarm.
 SLIP_WALK_RAD = math.radians(5.0)
@@ -137,5 +138,6 @@ def _motion(
     variance = steps.variance[use] + (~aligned * np.abs(UNALIGNED_SDS * expected) ** 2)[:, :, None]
     share = np.maximum(np.minimum(step_s, 1), _MEAN).repeat(2)  # a second's final ones count as one
     conditions = _CONDITIONS[None].repeat(len(use), 0).reshape(-1, 2)
-    noise = Learned(OBSERVABLE.name, np.sqrt(variance).reshape(-1, 1), conditions, share)
+    sigma, leads = np.sqrt(variance).reshape(-1, 1), bool((step_s > GAP_S).all())
+    noise = Learned(OBSERVABLE.name, sigma, conditions, share, leads=leads)
     return Rows((use + 1).repeat(4), -own_mps - actual_mps.ravel(), terms, noise)

@@ -103,7 +103,8 @@ def rows(span: Span, states: States, codes: Differenced, phases: Differenced) ->
 
     def made(kind: Observable, of: Differenced, terms: list[Term], novelty: Floats) -> Rows:
         epoch = span.time_s.searchsorted(of.time_s)
-        noise = Learned(kind.name, of.sigma_m[:, None], of.conditions, of.share * novelty[epoch])
+        share, leads = of.share * novelty[epoch], kind is PHASE and bool((of.arc == FIXED).all())
+        noise = Learned(kind.name, of.sigma_m[:, None], of.conditions, share, leads=leads)
         return Rows.linear(
             states, epoch, of.observed_m, [(layout.own(POSITION), -of.direction), *terms], noise
         )
