@@ -51,6 +51,11 @@ class Errors:
         scaled_distance2 = nn * east**2 - 2 * en * east * north + ee * north**2
         return (determinant > 0) & (scaled_distance2 <= CHI2_95_2D * determinant)
 
+    @property
+    def astray(self) -> Bools:
+        """Whether each fix is confidently wrong: off by over 1 m plus twice its radius."""
+        return self.distance_m > 1 + 2 * self.radius_m
+
     def _determinant(self) -> Floats:
         (ee, en), (_, nn) = self.covariance_m2.transpose(1, 2, 0)
         return ee * nn - en**2

@@ -37,6 +37,7 @@ from bce_ros.simulation.scenario import (
     RECEIVERS,
     ROUTES,
     SURROUNDINGS,
+    Grade,
     Scenario,
 )
 from bce_ros.simulation.sky import Antenna, Sky
@@ -50,10 +51,13 @@ BUILDINGS, SKY, RECEIVER, ODOMETRY, BASE = range(5)
 class Drive:
     """The observations of a scenario. Memory does not depend on its duration."""
 
-    def __init__(self, scenario: Scenario) -> None:
-        self.scenario = scenario
+    def __init__(
+        self, scenario: Scenario, route: Route | None = None, grade: Grade | None = None
+    ) -> None:
+        """A `route` or a `grade` takes the place of the one that the scenario names."""
+        self.scenario, self._grade = scenario, grade or RECEIVERS[scenario.receiver]
         self._systems = [each for each in System if SYSTEM_LETTERS[each] in scenario.systems]
-        self._route = _route(scenario.route)
+        self._route = route or _route(scenario.route)
         records = read_navigation(scenario.navigation) if scenario.navigation else []
         self._products = [each for each in records if isinstance(each, Product)]
         real = Navigation(each for each in records if not isinstance(each, Product))
@@ -89,7 +93,7 @@ class Drive:
     def epochs(self) -> Iterator[Epoch]:
         """Yield the epochs. Those of an outage are empty."""
         scenario = self.scenario
-        receiver = Receiver(RECEIVERS[scenario.receiver], 1 / scenario.rate_hz, self._rng(RECEIVER))
+        receiver = Receiver(self._grade, 1 / scenario.rate_hz, self._rng(RECEIVER))
         return self._measured(receiver, self._antenna, self._tracer, scenario.outages, 0.0)
 
     def base_position_m(self) -> Floats:

@@ -19,7 +19,6 @@ from bce_ros.simulation.tracking import distortion, dll_jitter_chips, pll_jitter
 CHIP_RATE_HZ = np.array([1.023e6, 0.511e6, 1.023e6, 2.046e6, 1.023e6])  # by system
 HORIZON_CN0_DBHZ, ZENITH_CN0_DBHZ = 36.0, 49.0  # a patch antenna under an open sky
 SATELLITE_POWER_SD_DB, CN0_SD_DB = 1.5, 0.5
-WEAKEST_CN0_DBHZ = 24.0
 PHASE_LOCK_CYCLES = 15 / 360  # the usual rule: a Costas loop holds below this jitter
 DOPPLER_SPAN_S = 0.1  # the Doppler is the change of the phase over this time
 SYSTEM_BIAS_SD_M = 3.0
@@ -64,12 +63,13 @@ class Receiver:
         cn0_dbhz = (
             HORIZON_CN0_DBHZ + gain_db + self._power_db[satellite] + 10 * np.log10(error.power)
         )
+        cn0_dbhz -= self._grade.antenna_loss_db
         cn0_hz = 10 ** (cn0_dbhz / 10)
         jitter_m = (
             dll_jitter_chips(cn0_hz, chip_rate_hz, self._grade) * SPEED_OF_LIGHT_MPS / chip_rate_hz
         )
         jitter_cycles = pll_jitter_cycles(cn0_hz, self._grade)
-        tracked = signals.risen & (cn0_dbhz > WEAKEST_CN0_DBHZ) & ~outage[:, None]
+        tracked = signals.risen & (cn0_dbhz > self._grade.weakest_cn0_dbhz) & ~outage[:, None]
         locked = tracked & (jitter_cycles < PHASE_LOCK_CYCLES)
 
         code, phase, doppler, cn0 = self._rng.normal(size=(4, *tracked.shape))
@@ -78,7 +78,11 @@ class Receiver:
         ambiguity, slip = self._slips(satellite, locked, error.wall)
         cycles = (signals.phase_m + error.phase_m) / wavelength_m + ambiguity
         cycles += self._unwrapped_windup(signals) + jitter_cycles * phase
-        doppler_hz = -(signals.rate_mps + error.rate_mps) / wavelength_m
+        # Without phase lock, the loop follows the centroid of the spectrum. What is scattered from
+        # all around has on average none of the Doppler that the antenna's own motion makes.
+        scattered_hz = 10 ** (self._grade.scattered_cn0_dbhz / 10)
+        unseen_mps = ~locked * signals.closing_mps * scattered_hz / (scattered_hz + cn0_hz)
+        doppler_hz = -(signals.rate_mps + error.rate_mps + unseen_mps) / wavelength_m
         doppler_hz += np.sqrt(2) * jitter_cycles / DOPPLER_SPAN_S * doppler
         table = replace(
             blank_observations(satellite[tracked.nonzero()[1]], code_m[tracked]),

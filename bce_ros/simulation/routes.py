@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -59,7 +60,7 @@ class Route:
 
     spline: CubicSpline  # of ECEF metres
     start_s: float | None = None  # GPS time, or time of week, of a recorded track
-    duration_s: float | None = None  # of a recorded track; laps go on for ever
+    duration_s: float | None = None  # laps have none, and go on for ever
 
     def position_m(self, elapsed_s: Floats) -> Floats:
         """Return (n, 3) ECEF positions."""
@@ -76,7 +77,19 @@ class Route:
 
 def built_in_route(name: str) -> Route:
     """Return one of `QUARTER_LAPS` as an endless route."""
-    legs = QUARTER_LAPS[name] * 4
+    elapsed_s, position_m = _travelled(QUARTER_LAPS[name] * 4)
+    position_m[-1] = position_m[0]
+    return Route(CubicSpline(elapsed_s, position_m, bc_type="periodic"))
+
+
+def one_way_route(legs: Sequence[Leg]) -> Route:
+    """Return the route of these legs, which ends with them. It starts at the last one's speed."""
+    elapsed_s, position_m = _travelled(legs)
+    return Route(CubicSpline(elapsed_s, position_m), duration_s=float(elapsed_s[-1]))
+
+
+def _travelled(legs: Sequence[Leg]) -> tuple[Floats, Floats]:
+    """Return closely spaced times along the legs, and the ECEF positions at them."""
     knots_s = np.cumsum([0.0] + [leg.duration_s for leg in legs])
     elapsed_s = np.linspace(0, knots_s[-1], round(knots_s[-1] / STEP_S) + 1)
     leg, share = np.divmod(np.interp(elapsed_s, knots_s, np.arange(len(knots_s))), 1)
@@ -90,9 +103,7 @@ def built_in_route(name: str) -> Route:
     velocity = through(speeds) * np.exp(1j * heading)
     horizontal = np.append(0, np.cumsum(velocity[1:] + velocity[:-1]) * STEP_S / 2)
     enu = np.column_stack([horizontal.real, horizontal.imag, through(rises.cumsum())])
-    enu[-1] = enu[0]
-    position_m = geodetic_to_ecef(PLACE) + enu @ enu_rotation(PLACE)
-    return Route(CubicSpline(elapsed_s, position_m, bc_type="periodic"))
+    return elapsed_s, geodetic_to_ecef(PLACE) + enu @ enu_rotation(PLACE)
 
 
 def recorded_route(time_s: Floats, position_m: Floats, name: str) -> Route:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -23,6 +24,9 @@ class Grade(NamedTuple):
     spacing_chips: float  # between the early and the late correlator
     code_bandwidth_hz: float
     carrier_bandwidth_hz: float
+    antenna_loss_db: float = 0.0  # against a patch antenna
+    weakest_cn0_dbhz: float = 24.0  # that it tracks
+    scattered_cn0_dbhz: float = -math.inf  # of each signal, as it arrives from all around
 
 
 SURROUNDINGS = {

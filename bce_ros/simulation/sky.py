@@ -54,6 +54,7 @@ class Signals:
     phase_m: Floats  # without ambiguity or wind-up
     windup_cycles: Floats
     rate_mps: Floats
+    closing_mps: Floats  # the antenna's own speed towards the satellite
 
 
 def blank_observations(satellite: Ints, code_m: Floats, filler: float = np.nan) -> Observations:
@@ -114,6 +115,7 @@ class Sky:
             phase_m=spread(shared_m - ionosphere_m - clock_m),
             windup_cycles=spread(seen.windup_m / ranges.wavelength_m),
             rate_mps=spread(seen.rate_mps - closing_mps + antenna.drift_mps[epoch] - drift_mps),
+            closing_mps=spread(closing_mps),
         )
 
     def _scan(self, antenna: Antenna) -> Ints:
