@@ -10,20 +10,29 @@ import csv
 import math
 import sys
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
+from functools import partial
+from importlib import import_module
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import yaml
 
-from bce_ros.errors import BceError
-from bce_ros.evaluation.benchmark.results import Figure, Section, markdown
+from bce_ros.errors import BceError, InputError
+from bce_ros.evaluation.benchmark.groups import Groups, matching
+from bce_ros.evaluation.benchmark.results import Figure, Results, Section, markdown
 from bce_ros.evaluation.tables import MISSING, markdown_table
 from bce_ros.programs.process import limit_threads
+
+if TYPE_CHECKING:
+    from bce_ros.cli.benchmark import Sections
 
 HERE = Path(__file__).resolve().parent
 RELEASE = "0.1.0"  # commit 52d3dee
 HEADER = ("Figure", "Target", "Measured", "Met", "For comparison")
+FITTED = "bce_ros.estimation.sensors.gnss.fitted"
+REFITTABLE = ("places", "learning", "odometry")  # the sections that solve in workers of their own
 
 
 @dataclass(frozen=True)
@@ -80,17 +89,63 @@ def against_release(learning: Section) -> Iterator[Figure]:
             yield Figure(name, over[worst], "times", f"{worst}, of {len(over)} drives")
 
 
+def fit_of(drive: Path, fits: Path, groups: Groups) -> Path:
+    """Return the file of the coefficients that were fitted without a drive's place."""
+    places = [name for name, patterns in groups.places.items() if matching([drive], patterns)]
+    if len(places) != 1:
+        raise InputError(f"--fits: {drive.name} must be of one place, and is of {len(places)}")
+    if not (path := fits / f"{places[0]}.json").is_file():
+        raise InputError(f"--fits: {path} is missing, which {drive.name} needs")
+    return path
+
+
+def use_fit(files: dict[Path, Path], drive: Path) -> None:
+    """Make this process solve with the coefficients that have not seen the drive."""
+    import_module(FITTED).use(files[drive])
+
+
+def measure(args: argparse.Namespace, sections: Sections) -> Results:
+    """Run the benchmark, on each place with its own coefficients if there are `--fits`."""
+    from bce_ros.cli import benchmark
+    from bce_ros.cli.options import load_yaml
+    from bce_ros.evaluation.benchmark.runs import find_drives
+
+    prepare, remark = (
+        None,
+        "The coefficients are the package's, whose fit may have seen the drives.",
+    )
+    if args.fits:
+        args.sections = args.sections or REFITTABLE
+        if others := [name for name in args.sections if name not in REFITTABLE]:
+            raise InputError(f"--fits serves only {', '.join(REFITTABLE)}, and not {others[0]}")
+        groups = Groups.parse(load_yaml(args.groups, "a file of groups"), args.groups)
+        drives = [drive for folder in args.drives for drive in find_drives(folder)]
+        prepare = partial(use_fit, {each: fit_of(each, args.fits, groups) for each in drives})
+        remark = "Each place was solved with coefficients that were fitted without it."
+    results = benchmark.measure(args, sections, prepare)
+    return replace(results, remarks=[*results.remarks, remark])
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """Print the targets and each section's details, and return the exit status."""
     limit_threads()
-    from bce_ros.cli import benchmark  # numpy loads only now
+    from places import places  # numpy loads only now
 
+    from bce_ros.cli import benchmark
+
+    sections = {"places": places, **benchmark.SECTIONS}
     parser = argparse.ArgumentParser(description=__doc__, allow_abbrev=False)
-    benchmark.add_arguments(parser)
+    benchmark.add_arguments(parser, sections)
+    parser.add_argument(
+        "--fits",
+        type=Path,
+        metavar="FOLDER",
+        help="Solve each place's drives with the coefficients in FOLDER/PLACE.json.",
+    )
     parser.set_defaults(groups=HERE / "groups.yaml")
     targets = read_targets()
     try:
-        results = benchmark.measure(parser.parse_intermixed_args(argv))
+        results = measure(parser.parse_intermixed_args(argv), sections)
     except (BceError, OSError) as error:
         sys.exit(f"{parser.prog}: {error}")
     figures = results.figures

@@ -1,6 +1,21 @@
 # The range in which each figure of `bce benchmark` should lie, in the figure's own unit.
 # A key is a figure's name, or a shell pattern for several. The first that fits counts.
 
+# places
+"Other places' score, live": {at_most: 2.2}
+"Other places' score, batch": {at_most: 1.6}
+"Score of kamakura-2021-mosaic, live": {at_most: 0.7}
+"Score of nagoya-static-mosaic, live": {at_most: 0.7}
+"Urban drives' score, live": {at_most: 7.2}
+"Urban drives' score, batch": {at_most: 4.6}
+"Urban drives' score, live odometry": {at_most: 4.0}
+"Inside the 95 % ellipse, worst of all drives, *": {at_least: 88}
+"Astray, worst of all drives, *": {at_most: 1}
+"Median radius over 95th-percentile error, all drives, *": {at_most: 1.5}
+"Live, * drives: lower than with learning frozen by": {at_least: 15}
+"Live, * drives: lower than with the best kernel by": {at_least: 25}
+"Tuned numbers and fitted coefficients": {at_most: 200}
+
 # accuracy, kernels and learning
 "Urban score, batch": {at_most: 4.8}
 "Urban score, live": {at_most: 6.9}

@@ -1,5 +1,6 @@
 """benchmarks/targets.py, which holds the figures of `bce benchmark` to the project's targets."""
 
+import json
 import math
 import re
 import shutil
@@ -10,9 +11,13 @@ from importlib import import_module
 from pathlib import Path
 
 import pytest
+import yaml
 
+from bce_ros.evaluation.benchmark.cases import Case, Plan
+from bce_ros.evaluation.benchmark.groups import Groups, matching
 from bce_ros.evaluation.benchmark.results import Figure
 from bce_ros.evaluation.benchmark.runs import RTKLIB, Bench
+from bce_ros.evaluation.benchmark.study import Study
 from bce_ros.simulation.drive import Drive
 from bce_ros.simulation.files import write_drive
 from bce_ros.simulation.scenario import Scenario
@@ -49,7 +54,10 @@ def test_every_target_finds_its_figure(targets, tmp_path):
     write_drive(street, tmp_path / "drives" / "hk-tst-2021-f9p")
     write_drive(street, tmp_path / "more-drives" / "hk-tst-2021-note8")
     write_drive(pair, tmp_path / "drives" / "nagoya-static-mosaic")
-    sections = "accuracy base odometry learning time real-time latency memory scaling reading"
+    write_drive(street, tmp_path / "other-places" / "hk-klt1-2021-f9p")
+    sections = (
+        "places accuracy base odometry learning time real-time latency memory scaling reading"
+    )
     command = [sys.executable, targets.__file__, *tmp_path.iterdir(), "--length", "0.001"]
     options = ["--parts", "plain", "--sections", *sections.split()]
     printed = subprocess.check_output([*command, *options], text=True)
@@ -64,7 +72,80 @@ def test_every_target_finds_its_figure(targets, tmp_path):
         "0.00 m",
         "yes",
     ]
-    assert rows["Urban score, Tsim Sha Tsui, live"][0] == "none"
+    assert rows["Urban score, tsim-sha-tsui-2021, live"][0] == "none"
+
+
+def test_every_public_drive_is_of_one_place_and_19_are_urban(data):
+    path = ROOT / "benchmarks" / "groups.yaml"
+    groups = Groups.parse(yaml.safe_load(path.read_text()), path)
+    others = sorted(data.glob("other-places/*/"))
+    drives = [*data.glob("*drives/*/"), *others]
+    placed = [drive for patterns in groups.places.values() for drive in matching(drives, patterns)]
+    assert sorted(placed) == sorted(drives)
+    assert matching(drives, groups.others) == others
+    assert len(matching(drives, groups.urban)) == 19
+
+
+def test_a_study_scores_a_log_with_late_ephemerides_as_the_outside_scorer_does(data, tmp_path):
+    drive, scorer = data / "other-places" / "toronto-2021-robot-c", data.parent / "score"
+    if not scorer.exists():
+        pytest.skip(f"no {scorer}")
+    solve = f"{sys.executable} -m bce_ros.cli solve {{files}} --live -o {{out}}"
+    options = ["--data", drive.parent, "--json", tmp_path / "figures.json"]
+    subprocess.run([sys.executable, scorer, solve, drive.name, *options], check=True)
+    expected = json.loads((tmp_path / "figures.json").read_text())[drive.name]
+    (result,) = Study(Bench([drive], tmp_path), {Case("live"): [drive]}).results.values()
+    found = vars(result.summary) | {"astray": result.astray}
+    for name in "solved", "score", "inside", "radius", "astray":
+        assert found[name] == pytest.approx(expected[name], abs=0.002)
+
+
+def test_each_drive_is_solved_with_the_fit_that_left_its_place_out(targets, tmp_path, monkeypatch):
+    def use(path):
+        raise ValueError(f"used {path.name}")
+
+    for name, place in ("berlin-a", "berlin"), ("hk-klt1-a", "kowloon-tong"):
+        write_drive(Drive(Scenario(duration_s=2)), tmp_path / name)
+        (tmp_path / f"{place}.json").write_text("{}")
+    monkeypatch.setattr(f"{targets.FITTED}.use", use, raising=False)
+    files = {tmp_path / "berlin-a": tmp_path / "berlin.json"}
+    with pytest.raises(ValueError, match=r"used berlin\.json"):
+        targets.use_fit(files, tmp_path / "berlin-a")
+
+    (tmp_path / "kowloon-tong.json").unlink()
+    with pytest.raises(SystemExit, match=r"kowloon-tong\.json is missing"):
+        targets.main([str(tmp_path), "--fits", str(tmp_path)])
+    with pytest.raises(SystemExit, match="and not accuracy"):
+        targets.main([str(tmp_path), "--fits", str(tmp_path), "--sections", "accuracy"])
+
+
+def test_a_worker_prepares_for_its_drive_before_it_solves(tmp_path):
+    write_drive(Drive(Scenario(duration_s=2)), drive := tmp_path / "drive")
+    bench = Bench([drive], tmp_path, plan=Plan(prepare=shutil.rmtree))
+    assert not Study(bench, {Case("batch"): [drive]}).results
+    assert not drive.exists()
+
+
+def test_numbers_are_counted_by_the_stated_rule(targets):
+    count_numbers = import_module("count_numbers")
+    python = """
+A_M, B = 1.5, (-2, 0.0, 3)
+AXES, KEPT = 3, 4
+SHAPE = Shape(np.outer([0.0, -2.5], [1, 0]), np.zeros(3), other[2] ** 2, (0.5,) * 3)
+class Some:
+    memory_s: float = 10.0
+    def rows(self, scale=7.0):
+        local = 8.0
+"""
+    found = dict(count_numbers.in_python(python))
+    assert found == {"A_M": 1, "B": 2, "KEPT": 1, "SHAPE": 2, "memory_s": 1}
+    header = """
+constexpr double SLIP_MPS2 = 1, FLOORS_M[] = {0.3, 0,
+    2e-3};  // not 5
+constexpr int K = 3;
+constexpr double square(double x) { return 2 * x; }
+"""
+    assert dict(count_numbers.in_header(header)) == {"SLIP_MPS2": 1, "FLOORS_M": 2}
 
 
 def test_the_package_names_none_of_the_drives():

@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 import os
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
 
@@ -19,7 +19,9 @@ from bce_ros.evaluation.benchmark.runs import Bench, find_drives
 from bce_ros.evaluation.benchmark.study import NOT_RUN
 from bce_ros.programs.console import say
 
-SECTIONS: dict[str, Callable[[Bench], Section]] = {
+Sections = Mapping[str, Callable[[Bench], Section]]
+
+SECTIONS: Sections = {
     "accuracy": drives.accuracy,
     "kernels": drives.kernels,
     "base": baselines.recorded,
@@ -38,7 +40,7 @@ QUICK_SECTIONS = ("odometry", "learning", "time", "real-time", "scaling")
 QUICK_DRIVES, QUICK_LENGTH = 3, 0.25
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
+def add_arguments(parser: argparse.ArgumentParser, known: Sections = SECTIONS) -> None:
     """Declare the command's arguments."""
     parser.add_argument(
         "drives",
@@ -63,9 +65,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--sections",
         nargs="+",
-        choices=SECTIONS,
+        choices=known,
         metavar="NAME",
-        help=f"Run only these of: {', '.join(SECTIONS)}.",
+        help=f"Run only these of: {', '.join(known)}.",
     )
     parser.add_argument(
         "--jobs",
@@ -110,9 +112,13 @@ def run(args: argparse.Namespace) -> int:
     return int(bool(results.failures))
 
 
-def measure(args: argparse.Namespace) -> Results:
-    """Run the sections that the arguments choose."""
-    defaults = {"sections": SECTIONS, "length": 1.0, "parts": PARTS, "modes": MODES}
+def measure(
+    args: argparse.Namespace,
+    known: Sections = SECTIONS,
+    prepare: Callable[[Path], None] | None = None,
+) -> Results:
+    """Run those of the known sections that the arguments choose. `Plan` describes `prepare`."""
+    defaults = {"sections": known, "length": 1.0, "parts": PARTS, "modes": MODES}
     if args.quick:
         defaults |= {"sections": QUICK_SECTIONS, "length": QUICK_LENGTH, "parts": ("plain",)}
     vars(args).update({key: value for key, value in defaults.items() if vars(args)[key] is None})
@@ -123,7 +129,7 @@ def measure(args: argparse.Namespace) -> Results:
     program = args.faults_program and args.faults_program.resolve()
     if program and not program.is_file():
         raise SettingsError(f"--faults-program: {program} is not a file")
-    plan = Plan(args.parts, args.modes, args.keep, program)
+    plan = Plan(args.parts, args.modes, args.keep, program, prepare)
     found = list(dict.fromkeys(drive for folder in args.drives for drive in find_drives(folder)))
     groups, remarks = Groups(), []
     if args.groups:
@@ -137,9 +143,9 @@ def measure(args: argparse.Namespace) -> Results:
     with tempfile.TemporaryDirectory(prefix="bce-benchmark-") as scratch:
         bench = Bench(found, Path(scratch), args.jobs, args.length, say, plan=plan, groups=groups)
         bench.most_drives = QUICK_DRIVES if args.quick else None
-        for name in filter(args.sections.__contains__, SECTIONS):
+        for name in filter(args.sections.__contains__, known):
             try:
-                sections[name] = SECTIONS[name](bench)
+                sections[name] = known[name](bench)
             except Exception as error:  # the other sections' results took long to get
                 bench.fail(f"{name}: {type(error).__name__}: {error}")
     if args.quick:

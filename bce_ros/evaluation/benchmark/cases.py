@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import math
 import subprocess
 import tempfile
-from collections.abc import Iterable, Sequence
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -16,11 +18,11 @@ from bce_ros.evaluation import spoiling
 from bce_ros.evaluation.statistics import GAP_S, in_week_of
 from bce_ros.formats.files.atomic import replace_atomically
 from bce_ros.formats.odometry.reader import RecordedOdometry, read_odometry
-from bce_ros.formats.recording.reader import read_recording
+from bce_ros.formats.recording.reader import Recording, read_recording
 from bce_ros.formats.solutions.fix_table import FixTable
 from bce_ros.formats.solutions.reader import read_track
 from bce_ros.gnss.fix import Fix
-from bce_ros.gnss.navigation import Navigation
+from bce_ros.gnss.navigation import Navigation, NavigationRecord
 from bce_ros.gnss.observations import Epoch
 from bce_ros.gnss.odometry import Odometry
 from bce_ros.settings import Settings
@@ -29,6 +31,8 @@ PARTS = ("plain", "faults", "tunnels", "kernels", "frozen", "starts", "thinned",
 MODES = ("live", "batch")
 FAULTS_PROGRAM = "odometry-faults"
 START_S, MOST_STARTS = 60.0, 5
+
+Logged = list[tuple[float, NavigationRecord]]  # in a stream, each with the time of the epoch before
 
 
 @dataclass(frozen=True)
@@ -39,6 +43,8 @@ class Plan:
     modes: Sequence[str] = MODES
     keep: Path | None = None
     faults_program: Path | None = None
+    # Is called with a drive in the process that is about to solve it, so it must pickle.
+    prepare: Callable[[Path], None] | None = None
 
     def faults_program_for(self, drive: Path) -> Path:
         """Return the program given, or else the one two folders above the drives' folder."""
@@ -64,7 +70,10 @@ class Case:
 
 def solve_case(case: Case, drive: Path, plan: Plan, output: Path) -> None:
     """Write the case's fixes, and where its tunnels begin, for `read_case`."""
-    epochs, navigation = read_recording([drive / "input"]).load()
+    if plan.prepare:
+        plan.prepare(drive)
+    recording = read_recording([drive / "input"])
+    epochs, logged = _read(recording)
     times_s = np.array([epoch.time_s for epoch in epochs])
     known_s = in_week_of(read_track(drive / "truth.csv").time_s, times_s)
     first_s, last_s = known_s[[0, -1]] if len(known_s) > 1 else times_s[[0, -1]]
@@ -81,7 +90,7 @@ def solve_case(case: Case, drive: Path, plan: Plan, output: Path) -> None:
         fixes = [
             fix
             for piece in _pieces(case, spoiling.with_tunnels(epochs, tunnels_s), scored_s)
-            for fix in _solve(case, piece, navigation, odometry)
+            for fix in _solve(case, piece, Navigation(recording.records), logged, odometry)
         ]
     table = FixTable.from_fixes(sorted(fixes, key=lambda fix: fix.time_s))
     with replace_atomically(output) as temporary:
@@ -94,6 +103,25 @@ def read_case(path: Path) -> tuple[FixTable, Floats]:
         columns = dict(stored)
     tunnels_s = columns.pop("tunnels_s")
     return FixTable(**columns), tunnels_s
+
+
+def _read(recording: Recording) -> tuple[list[Epoch], Logged]:
+    epochs, logged = list[Epoch](), Logged()
+    for item in recording.stream():
+        if isinstance(item, Epoch):
+            epochs.append(item)
+        else:
+            logged.append((epochs[-1].time_s if epochs else -math.inf, item))
+    return epochs, logged
+
+
+def _as_logged(epochs: Iterable[Epoch], logged: Logged, navigation: Navigation) -> Iterator[Epoch]:
+    """Yield the epochs, each once the navigation data has the records that came before it."""
+    waiting = deque(logged)
+    for epoch in epochs:
+        while waiting and waiting[0][0] < epoch.time_s:
+            navigation.add(waiting.popleft()[1])
+        yield epoch
 
 
 def _odometry(case: Case, drive: Path, plan: Plan, scratch: Path) -> RecordedOdometry | None:
@@ -125,7 +153,11 @@ def _pieces(case: Case, epochs: list[Epoch], scored_s: Floats) -> list[list[Epoc
 
 
 def _solve(
-    case: Case, epochs: list[Epoch], navigation: Navigation, odometry: RecordedOdometry | None
+    case: Case,
+    epochs: list[Epoch],
+    navigation: Navigation,
+    logged: Logged,
+    odometry: RecordedOdometry | None,
 ) -> list[Fix]:
     # Imported here, so that the process that measures others' memory stays small.
     from bce_ros.estimation.batch import solve_batch
@@ -136,9 +168,12 @@ def _solve(
     frozen = Tuning(learn_mixtures=False, learn_hyperparameters=False)
     tuning = frozen if case.part == "frozen" else None
     if case.mode == "batch":
+        for _, record in logged:
+            navigation.add(record)
         return list(solve_batch(epochs, navigation, settings, odometry or (), tuning=tuning).fixes)
     window, fixes = SlidingWindow(settings, navigation, tuning=tuning), []
-    items: Iterable[Epoch | Odometry] = odometry.among(epochs) if odometry else epochs
+    arriving = _as_logged(epochs, logged, navigation)
+    items: Iterable[Epoch | Odometry] = odometry.among(arriving) if odometry else arriving
     for item in items:
         if isinstance(item, Odometry):
             window.add_odometry(item)

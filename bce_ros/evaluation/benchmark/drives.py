@@ -103,7 +103,7 @@ def _urban_scores(urban: dict[Solver, list[Summary]]) -> Iterator[Figure]:
 
 
 def _open_sky_scores(bench: Bench) -> Iterator[Figure]:
-    drives = sorted(set(bench.drives) - set(bench.urban))
+    drives = sorted(bench.open_sky)
     scores = bench.scores([BATCH, LIVE, *bench.rivals], drives)
     rtklib_m = [each.score for each in scores.get(RTKLIB, [FAILED] * len(drives))]
     for mode, solver in MODES.items():

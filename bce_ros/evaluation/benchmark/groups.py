@@ -15,9 +15,10 @@ from bce_ros.errors import InputError
 class Groups:
     """Shell patterns for the names of drives."""
 
-    urban: Sequence[str] = ("urban-*",)  # any other drive counts as open sky
+    urban: Sequence[str] = ("urban-*",)
     phones: Sequence[str] = ("*-phone",)
     places: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    others: Sequence[str] = ()  # a drive that is neither urban nor one of these counts as open sky
 
     @classmethod
     def parse(cls, document: Mapping[Any, Any], name: Path) -> Groups:

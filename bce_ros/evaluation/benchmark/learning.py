@@ -58,7 +58,7 @@ def learning(bench: Bench) -> Section:
         *_scores(study, urban, bench.groups),
         *_against_receivers(study, {drive: own.score for drive, own in receivers.items()}),
         *_gains(study, urban),
-        *_covariance(study, urban, bench.drives),
+        *_covariance(study, urban, bench.open_sky, bench.drives),
         *_hardships(study, urban),
     ]
     rows: list[list[Cell]] = []
@@ -98,25 +98,29 @@ def _against_receivers(study: Study, receivers: ByDrive) -> Iterator[Figure]:
         yield row(f"Live over the receiver's own fix, {name}", over, list(receivers), how, "times")
 
 
+def gain(figure: str, study: Study, rivals: list[Case], drives: list[Path]) -> Figure:
+    """Return by how much the default method's score is lower than the best of these rivals'."""
+    ours = Case(rivals[0].mode)
+    scores = {case: study.of(case) for case in (ours, *rivals)}
+    shared = [drive for drive in drives if all(drive in each for each in scores.values())]
+    means = {case: geometric_mean([scores[case][d] for d in shared]) for case in scores}
+    # A rival that failed counts as the best, so that the row is not measured.
+    best = min(rivals, key=lambda case: -math.inf if math.isnan(means[case]) else means[case])
+    over = ratios({drive: scores[ours][drive] for drive in shared}, scores[best])
+    listed = ", ".join(f"{case.title} {means[case]:.2f} m" for case in means)
+    return row(figure, over, drives, _lower_percent, "%", comparison=listed)
+
+
 def _gains(study: Study, urban: list[Path]) -> Iterator[Figure]:
-    def gain(figure: str, rivals: list[Case]) -> Figure:
-        ours = Case(rivals[0].mode)
-        scores = {case: study.of(case) for case in (ours, *rivals)}
-        shared = [drive for drive in urban if all(drive in each for each in scores.values())]
-        means = {case: geometric_mean([scores[case][d] for d in shared]) for case in scores}
-        # A rival that failed counts as the best, so that the row is not measured.
-        best = min(rivals, key=lambda case: -math.inf if math.isnan(means[case]) else means[case])
-        over = ratios({drive: scores[ours][drive] for drive in shared}, scores[best])
-        listed = ", ".join(f"{case.title} {means[case]:.2f} m" for case in means)
-        return row(figure, over, urban, _lower_percent, "%", comparison=listed)
-
-    yield gain("Urban score, all, live: lower than the best kernel's by", RIVALS)
+    yield gain("Urban score, all, live: lower than the best kernel's by", study, RIVALS, urban)
     for case in FROZEN:
-        yield gain(f"Urban score, {case.mode}: lower than with learning frozen by", [case])
+        figure = f"Urban score, {case.mode}: lower than with learning frozen by"
+        yield gain(figure, study, [case], urban)
 
 
-def _covariance(study: Study, urban: list[Path], drives: list[Path]) -> Iterator[Figure]:
-    open_sky = [drive for drive in drives if drive not in urban]
+def _covariance(
+    study: Study, urban: list[Path], open_sky: list[Path], drives: list[Path]
+) -> Iterator[Figure]:
     for case in LIVE, BATCH:
         yield from _inside(study, case, urban, case.mode)
         figure = f"Inside the 95 % ellipse, {case.mode}: worst open-sky drive"

@@ -76,6 +76,12 @@ class Bench:
         """The drives among buildings."""
         return matching(self.drives, self.groups.urban)
 
+    @property
+    def open_sky(self) -> list[Path]:
+        """The drives that are neither urban nor set apart."""
+        apart = matching(self.drives, [*self.groups.urban, *self.groups.others])
+        return [drive for drive in self.drives if drive not in apart]
+
     def few(self, drives: Sequence[Path]) -> list[Path]:
         """Return these drives, or the `most_drives` smallest of them."""
         by_size = sorted(drives, key=lambda d: sum(f.stat().st_size for f in d.glob("input/*")))

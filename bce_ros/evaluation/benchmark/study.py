@@ -39,6 +39,7 @@ class Result:
     scored: FixTable  # those at the drive's epochs
     reference: Track
     tunnels_s: Floats
+    astray: float = 0.0  # per cent of the scored fixes
 
 
 class Study:
@@ -156,4 +157,4 @@ def _result(path: Path, drive: Path) -> Result:
     except InputError:  # to give no fix is a result too
         return Result(NO_FIX, fixes, fixes.take(slice(0)), reference, tunnels_s)
     scored = fixes.take(np.searchsorted(fixes.time_s, errors.time_s))
-    return Result(summarise(errors), fixes, scored, reference, tunnels_s)
+    return Result(summarise(errors), fixes, scored, reference, tunnels_s, percent(errors.astray))
