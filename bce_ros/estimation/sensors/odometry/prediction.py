@@ -6,7 +6,6 @@ import math
 from dataclasses import replace
 from functools import lru_cache
 
-import gtsam
 import numpy as np
 
 from bce_ros._native import lay_steps
@@ -120,9 +119,8 @@ def predicted(
         np.array([0, 0, seen.yaw_rate_radps[0] - bias @ (1, forward_mps)])
     )
     told_mps = (1 + scale_error[0]) * seen.velocity_mps[0] * np.exp(1j * rotation_rad[1])
-    linear_mps = (
-        attitude.unrotate(np.array([told_mps.real, told_mps.imag, up_mps]))
-        - gtsam.SO3.Hat(rate_radps) @ antenna_m
+    linear_mps = attitude.unrotate(np.array([told_mps.real, told_mps.imag, up_mps])) - np.cross(
+        rate_radps, antenna_m
     )
     if not sound:
         speed_variance += (abs(told_mps) + math.hypot(*origin.velocity_mps)) ** 2
