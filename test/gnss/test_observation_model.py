@@ -1,4 +1,5 @@
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -28,11 +29,17 @@ places = st.tuples(st.floats(-1.5, 1.5), st.floats(-3.14, 3.14), st.floats(0, 40
 times = st.integers(0, 86_000).map(lambda elapsed_s: START_S + elapsed_s)
 
 
+def columns(table, rows=slice(None)):
+    """Return some rows of the ranges' or the sight's arrays, by name."""
+    named = {name: getattr(table, name) for name in dir(table) if not name.startswith("_")}
+    return {name: each[rows] for name, each in named.items() if isinstance(each, np.ndarray)}
+
+
 def risen(place, time_s):
     ranges = everything(NAVIGATION, [time_s])
     seen = sight(ranges, geodetic_to_ecef([place]), NAVIGATION)
     above = seen.elevation_rad > np.radians(3)
-    return ranges.take(above), seen.take(above)
+    return ranges.take(above), SimpleNamespace(**columns(seen, above))
 
 
 def record_of(satellite):
@@ -177,7 +184,7 @@ def test_nothing_usable_gives_empty_tables(epochs):
 def test_the_sight_is_finite_from_anywhere(receiver_m):
     ranges = everything(NAVIGATION, [START_S] * 3)
     seen = sight(ranges, np.array([receiver_m, (0, 0, 0), ranges.position_m[0]]), NAVIGATION)
-    assert all(np.isfinite(column).all() for column in vars(seen).values())
+    assert all(np.isfinite(column).all() for column in columns(seen).values())
 
 
 def test_an_epoch_is_the_same_alone_as_among_others(data):
@@ -190,7 +197,7 @@ def test_an_epoch_is_the_same_alone_as_among_others(data):
     assert 0 < alone.precise.mean() < 1
     views = sight(together, receiver_m, navigation), sight(alone, receiver_m[3:4], fresh)
     for many, one in ((together, replace(alone, epoch=alone.epoch + 3)), views):
-        for name, column in vars(many.take(together.epoch == 3)).items():
+        for name, column in columns(many, together.epoch == 3).items():
             np.testing.assert_array_equal(column, getattr(one, name), name)
 
 

@@ -228,7 +228,7 @@ class Cube(Sensor):
     def rows(self, span, states):
         x = states[PLACE][:, 0]
         terms = [(states.layout.own(PLACE)[:1], 1 + 3 * x**2)]
-        noise = Learned("random", np.full((len(span), 1), 1e-2))
+        noise = Learned("random", np.full((len(span), 1), 0.1))
         yield Rows(np.arange(len(span)), 10 - x - x**3, terms, noise)
 
 
