@@ -278,17 +278,15 @@ class SignalHistory:
     cn0_dbhz: Floats
     strength_db: Floats
     thermal_scale: Floats
-    step_s: Floats
 
 @dataclass(frozen=True, kw_only=True)
 class SignalKind:
     sd: float
-    share: float
     alone_share: float
-    course_mps: float
+    moving_mps: float
+    rest_s: float
+    moving_s: float
     share_slopes: Sequence[float]
-    per_second: float
-    per_metre: float
     lean: float
     lean_ahead: float
 
@@ -303,6 +301,7 @@ def signal_conditions(
     history: SignalHistory,
     links: Links,
     use: Ints,
+    step_s: Floats,
     velocity_mps: Floats,
     warning: Floats | None,
     kind: SignalKind,

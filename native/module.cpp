@@ -54,7 +54,7 @@ PYBIND11_MODULE(_native, module) {
   FUNCTION(arcs, "earlier, ranges, windup_cycles, one_clock");
   FUNCTION(links, "epoch, track, time_s, arc_start_s, rate_mps, epochs");
   FUNCTION(running_means, "links, epoch, values, kept");
-  FUNCTION(signal_conditions, "history, links, use, velocity_mps, warning, kind");
+  FUNCTION(signal_conditions, "history, links, use, step_s, velocity_mps, warning, kind");
 
   RECORD(Blocks), RECORD(LeftOut);
   Class<Jacobian>(module, "Jacobian")

@@ -7,20 +7,18 @@
 struct SignalHistory {
   Ints epoch;
   Floats time_s, arc_start_s, direction, elevation_rad, cn0_dbhz, strength_db, thermal_scale;
-  Floats step_s;  // from each epoch to the next
-  FIELDS(epoch, time_s, arc_start_s, direction, elevation_rad, cn0_dbhz, strength_db,
-         thermal_scale, step_s)
+  FIELDS(epoch, time_s, arc_start_s, direction, elevation_rad, cn0_dbhz, strength_db, thermal_scale)
 };
 
 constexpr Index CONDITIONS = 7;
 
 // The numbers of one kind of observation, as `SignalNoise` in sensors/gnss/noise.py explains them.
 struct SignalKind {
-  double sd, share, alone_share, course_mps;
+  double sd, alone_share, moving_mps;
+  double rest_s, moving_s;  // its errors' memory
   std::array<double, CONDITIONS> share_slopes;
-  double per_second, per_metre;  // by which the log of its errors' correlation falls
-  double lean, lean_ahead;       // of its large errors, and what a satellite straight ahead adds
-  FIELDS(sd, share, alone_share, course_mps, share_slopes, per_second, per_metre, lean, lean_ahead)
+  double lean, lean_ahead;  // of its large errors, and what a satellite straight ahead adds
+  FIELDS(sd, alone_share, moving_mps, rest_s, moving_s, share_slopes, lean, lean_ahead)
 };
 
 struct SignalConditions {
@@ -29,23 +27,22 @@ struct SignalConditions {
   FIELDS(conditions, sigma, share, lean)
 };
 
-// Describes the signals in `use`. `warning` has every signal's recent misfit, if that counts.
+// Describes the signals in `use`. `step_s` is the time that each epoch stands for, and `warning`
+// has every signal's recent misfit, if that counts.
 inline SignalConditions signal_conditions(const SignalHistory& signals, const Links& links,
-                                          Ints use, Floats velocity_mps,
+                                          Ints use, Floats step_s, Floats velocity_mps,
                                           std::optional<Floats> warning, const SignalKind& kind) {
   struct Moment {
-    Vector course;
-    double log_speed, faded, elapsed;  // those two since the last epoch, and since the first
+    Vector course;  // shorter than one near rest
+    double log_speed, share;
   };
   std::vector<Moment> moments;
   for (Index k = 0; k < velocity_mps.rows(); ++k) {
     Vector velocity = Vector::at(velocity_mps.row(k, 3));
-    double speed_mps = velocity.length();
-    double seconds = k ? signals.step_s[k - 1] : 1 / kind.per_second;
-    double faded = (kind.per_second + kind.per_metre * speed_mps) * seconds;
-    moments.push_back({velocity * (1 / std::hypot(speed_mps, kind.course_mps)),
-                       std::log1p(std::min(speed_mps, 100.0)), faded,
-                       faded + (k ? moments.back().elapsed : 0)});
+    Vector course = velocity * (1 / std::hypot(velocity.length(), kind.moving_mps));
+    double moving = course.dot(course);
+    double share = step_s[k] * ((1 - moving) / kind.rest_s + moving / kind.moving_s);
+    moments.push_back({course, std::log1p(std::min(velocity.length(), 100.0)), share});
   }
 
   Index n = use.size();
@@ -63,15 +60,11 @@ inline SignalConditions signal_conditions(const SignalHistory& signals, const Li
                  std::abs(ahead),
                  warning && links.follows[i] ? (*warning)[earlier] : 0};
     std::copy(own, own + CONDITIONS, found.conditions.row(row, CONDITIONS));
-    // An error that correlates by r with the one before it is worth (1 - r) / (1 + r) of an
-    // independent one. A satellite's bands take the same path, and count as one.
-    double since =
-        earlier < 0 ? now.faded : now.elapsed - moments.at(signals.epoch[earlier]).elapsed;
+    double slopes = std::inner_product(own, own + CONDITIONS, kind.share_slopes.begin(), 0.0);
     double least = links.has_carrier[signals.epoch[i]] ? 0 : kind.alone_share;
-    double scale =
-        std::exp(std::inner_product(own, own + CONDITIONS, kind.share_slopes.begin(), 0.0));
-    double share = std::max(std::tanh(since / 2), least) / links.bands[i] * kind.share * scale;
-    found.share[row] = std::min(share, 1.0), found.sigma[row] = kind.sd * signals.thermal_scale[i];
+    // A satellite's bands take the same path, and count as one.
+    found.share[row] = std::clamp(now.share * std::exp(slopes), least, 1.0) / links.bands[i];
+    found.sigma[row] = kind.sd * signals.thermal_scale[i];
     found.lean[row] = kind.lean + kind.lean_ahead * ahead;
   }
   return found;

@@ -6,6 +6,7 @@ import re
 import shutil
 import subprocess
 import sys
+from dataclasses import asdict
 from fnmatch import fnmatchcase
 from importlib import import_module
 from pathlib import Path
@@ -13,6 +14,8 @@ from pathlib import Path
 import pytest
 import yaml
 
+from bce_ros import read_recording, solve_batch
+from bce_ros.estimation.sensors.gnss import fitted
 from bce_ros.evaluation.benchmark.cases import Case, Plan
 from bce_ros.evaluation.benchmark.groups import Groups, matching
 from bce_ros.evaluation.benchmark.results import Figure
@@ -101,16 +104,26 @@ def test_a_study_scores_a_log_with_late_ephemerides_as_the_outside_scorer_does(d
 
 
 def test_each_drive_is_solved_with_the_fit_that_left_its_place_out(targets, tmp_path, monkeypatch):
-    def use(path):
-        raise ValueError(f"used {path.name}")
-
     for name, place in ("berlin-a", "berlin"), ("hk-klt1-a", "kowloon-tong"):
         write_drive(Drive(Scenario(duration_s=2)), tmp_path / name)
         (tmp_path / f"{place}.json").write_text("{}")
-    monkeypatch.setattr(f"{targets.FITTED}.use", use, raising=False)
-    files = {tmp_path / "berlin-a": tmp_path / "berlin.json"}
-    with pytest.raises(ValueError, match=r"used berlin\.json"):
-        targets.use_fit(files, tmp_path / "berlin-a")
+    monkeypatch.setattr(fitted, "COVARIANCE", fitted.COVARIANCE)  # both are put back afterwards
+    monkeypatch.setitem(fitted.PRIORS, "code", fitted.PRIORS["code"])
+    epochs, navigation = read_recording([tmp_path / "berlin-a/input"]).load()
+
+    def variance_m2(spread, factor):
+        prior = asdict(fitted.PRIORS["code"]) | {"spread": spread}
+        found = {
+            "priors": {"code": prior},
+            "covariance": {"horizontal": factor, "up": 1, "velocity": 1},
+        }
+        (tmp_path / "berlin.json").write_text(json.dumps(found))
+        targets.use_fit({tmp_path / "berlin-a": tmp_path / "berlin.json"}, tmp_path / "berlin-a")
+        return solve_batch(epochs, navigation).fixes[0].covariance_m2[0, 0]
+
+    plain_m2 = variance_m2([-1, 0, 1], 1)
+    assert variance_m2([-1, 0, 1], 3) == pytest.approx(3 * plain_m2)
+    assert variance_m2([0, 1, 2], 1) > 1.1 * plain_m2
 
     (tmp_path / "kowloon-tong.json").unlink()
     with pytest.raises(SystemExit, match=r"kowloon-tong\.json is missing"):

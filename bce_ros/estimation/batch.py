@@ -88,9 +88,8 @@ def solve_batch(
         | rig.find(Receiver).front_end.screen.left_out
     )
     habits = readout.hyperparameters(rig, method, span)
-    return Solution(
-        kept, dict(+outcomes), history[-1], history, residuals, health["base"], habits, useless
-    )
+    found = health["base"], habits, useless, health["disagreement_m"]
+    return Solution(kept, dict(+outcomes), history[-1], history, residuals, *found)
 
 
 def feed(
@@ -123,7 +122,7 @@ def solutions(
         return
 
     # The sensors that can find the position come first. The others need the motion to start from.
-    method, span = Method(rig), Span(time_s, age_s=float(np.ptp(time_s)))
+    method, span = Method(rig), Span(time_s)
     states = at_rest(np.column_stack([fill_gaps(axis, time_s) for axis in rough_m.T]))
     for joining, part in (locating, replace(rig, sensors=locating)), (others, rig):
         for sensor in joining:

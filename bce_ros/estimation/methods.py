@@ -23,9 +23,9 @@ from bce_ros.noise.switchable import Switchable
 from bce_ros.noise.variational import VariationalMixture
 
 LEARNING = Learning(
-    narrowest=0.175,  # less lets a component collapse on few rows
-    prior_count=2500.0,  # more is steadier, and learns less
-    slope_count=12800.0,
+    narrowest=0.15,  # less lets a component collapse on few rows
+    prior_count=500.0,  # more is steadier, and learns less
+    slope_count=1500.0,
     prior_reach=3.0,
     most_fitted=500,  # against the time of a fit
     steps=1,

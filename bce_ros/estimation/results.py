@@ -59,6 +59,7 @@ class Status:
     odometry: OdometryUse = OdometryUse.NONE
     base: BaseUse = BaseUse.NONE
     useless: tuple[str, ...] = ()  # observations that are noise, such as "Doppler"
+    disagreement_m: float = 0.0  # horizontal, by which the codes have drifted from the phases
 
 
 @dataclass(frozen=True)
@@ -96,3 +97,4 @@ class Solution:
     base: BaseUse = BaseUse.NONE  # at the last epoch that had corrections
     habits: dict[str, float] = field(default_factory=dict)  # what was learned of the receiver
     useless: dict[str, int] = field(default_factory=dict)  # epochs at which each was noise
+    disagreement_m: float = 0.0  # the largest, as in `Status`

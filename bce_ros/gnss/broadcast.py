@@ -9,6 +9,7 @@ import numpy as np
 from bce_ros._native import Ephemerides
 from bce_ros.arrays import Bools, Floats, Ints, Table
 from bce_ros.frozen import frozen
+from bce_ros.gnss.accuracy import range_error_m
 from bce_ros.gnss.ephemeris import GlonassEphemeris, KeplerEphemeris
 from bce_ros.gnss.generation import is_beidou_3
 from bce_ros.gnss.glonass import packed_polynomials
@@ -69,6 +70,7 @@ class BroadcastOrbits:
         )
         self.satellite = np.array([each.satellite for each in records], dtype=int)
         self.beidou_3 = np.array([is_beidou_3(each) for each in records], dtype=bool)
+        self.range_error_m = np.array([range_error_m(each) for each in records])
         newer = [delays.near(each.satellite, each.toe_s) for each in kepler]
         self.group_delay_s = group_delays_s(kepler, newer, self.beidou_3)
         self._tracking_offsets_s = tracking_offsets_s(kepler, newer, len(records))

@@ -8,6 +8,7 @@ import numpy as np
 
 from bce_ros import _native
 from bce_ros.arrays import Floats, Ints
+from bce_ros.gnss.accuracy import PRECISE_RANGE_ERROR_M
 from bce_ros.gnss.attitude import GEOSTATIONARY
 from bce_ros.gnss.constants import SPEED_OF_LIGHT_MPS
 from bce_ros.gnss.group_delay import has_usable_code
@@ -103,6 +104,9 @@ def prepare_rows(
         lock_s=seen.lock_s[rows],
         orbit_id=states.orbit_id,
         precise=states.precise,
+        orbit_sd_m=np.where(
+            states.precise, PRECISE_RANGE_ERROR_M, broadcast.range_error_m[ephemeris]
+        ),
         position_m=states.position_m,
         velocity_mps=states.velocity_mps,
     )

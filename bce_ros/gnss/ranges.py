@@ -34,6 +34,7 @@ class Ranges(Table):
     lock_s: Floats
     orbit_id: Floats  # changes when the satellite's ephemeris does, which makes its range jump
     precise: Bools  # orbit and clock come from precise products
+    orbit_sd_m: Floats  # of the range's error that those two leave
     position_m: Floats  # (n, 3) phase centre at transmission, in the ECEF frame of that instant
     velocity_mps: Floats  # (n, 3)
 

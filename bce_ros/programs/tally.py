@@ -33,11 +33,13 @@ class Tally:
     without_ephemeris: set[int] = field(default_factory=set)  # at some epoch
     useless: Counter[str] = field(default_factory=Counter)  # epochs at which each was noise
     inputs: Sequence[RecordedInput] = ()
+    disagreement_m: float = 0.0  # the largest
 
     def note_status(self, status: Status) -> None:
         """Count the window's status after an epoch of a live run."""
         self.outcomes[status.outcome] += 1
         self.useless.update(status.useless)
+        self.disagreement_m = max(self.disagreement_m, status.disagreement_m)
         self.without_ephemeris.update(status.without_ephemeris)
         for each in self.inputs:
             each.note_status(status)
@@ -46,6 +48,7 @@ class Tally:
         """Count the result of a batch run, with its fixes."""
         self.outcomes.update(solution.outcomes)
         self.useless.update(solution.useless)
+        self.disagreement_m = solution.disagreement_m
         for each in self.inputs:
             each.note_solution(solution)
         for fix in solution.fixes:
@@ -67,6 +70,7 @@ class Tally:
             ("Not solved", self._failures()),
             ("Likely cause", self._why_unfit()),
             ("Useless", self._useless()),
+            ("Disagreement", self._disagreement()),
             ("Satellites", f"{per_fix:.1f} per fix, of {_by_system(self.uses)}"),
             ("No ephemeris", " ".join(map(satellite_name, unused))),
             *(fact for each in self.inputs for fact in each.facts()),
@@ -91,6 +95,11 @@ class Tally:
             f"{kind} at {count} epochs" for kind, count in self.useless.items() if count > least
         ]
         return f"{', '.join(kinds)}: noise, and not relied on" if kinds else ""
+
+    def _disagreement(self) -> str:
+        if not self.disagreement_m:
+            return ""
+        return f"the codes drifted up to {self.disagreement_m:.0f} m from the phases"
 
     def _failures(self) -> str:
         return ", ".join(

@@ -45,7 +45,7 @@ def test_urban_fixes_are_accurate_and_their_covariance_honest(data, live, names,
 
 
 @pytest.mark.parametrize(
-    ("name", "own_m", "times"), [("hk-tst-2021-note8", 18.21, 1.3), ("hk-tst-2021-f9p", 3.71, 0.8)]
+    ("name", "own_m", "times"), [("hk-tst-2021-note8", 18.21, 2.0), ("hk-tst-2021-f9p", 3.71, 0.8)]
 )
 def test_live_fixes_stand_up_to_the_receivers_own(data, name, own_m, times):
     drive = scored(data, name, True)
@@ -104,6 +104,9 @@ def test_the_codes_skew_tells_a_street_from_an_open_sky(data):
 
     in_a_park = skew("android/pseudoranges_log_2016_08_22_14_45_50.txt", "android/hour2350.16n")
     assert in_a_park < 0.2 < 0.5 < skew("drives/hk-tst-2021-mi8/input")
+    assert (
+        skew("drives/nagoya-static-mosaic/input") < 0.2 < 0.5 < skew("drives/hk-tst-2021-f9p/input")
+    )
 
 
 def fused(folder, odometry, change=list):

@@ -88,6 +88,13 @@ class Posterior:
                 rows.jacobian.write_variances(blocks, variances)
         return found
 
+    def slow_covariances(self) -> list[tuple[Ints, Floats]]:
+        """Return for each segment the places and the covariance of its slow states."""
+        if len(self.parts) == 1:
+            fast = self.step.layout.fast
+            return [(self.last.place, self.last_covariance[fast:, fast:])]
+        return [(each.place, each.slow.copy()) for each in self.covariances()][::-1]
+
     def covariances(self) -> Iterator[Blocks]:
         """Yield the segments' covariances from the last to the first."""
         assert self.parts, "they have been let go"

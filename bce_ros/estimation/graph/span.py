@@ -26,7 +26,6 @@ class Span:
     time_s: Floats  # (epochs,) by the receiver's clock
     continued: bool = False
     hyperparameters: Hyperparameters = field(default_factory=Hyperparameters)
-    age_s: float = 0.0  # of all the data that its estimate rests on
 
     step_s: Floats = field(init=False)  # (epochs - 1,) from each epoch to the next
     later: Ints = field(init=False)  # the epochs at which those steps end

@@ -53,7 +53,6 @@ class Smoother:
         self.configure()
         self.last: Marginal | None = None  # what the next epoch is solved from
         self.refit: Estimate[Trajectory] | None = None
-        self.first_s = math.inf
         self.keyframes: tuple[Keyframe, ...] = ()
         self._settled: tuple[Keyframe, ...] = ()  # before those: in the window, but solved no more
         self._prior: Marginal | None = None  # what the keyframes that left say of the first one
@@ -69,7 +68,7 @@ class Smoother:
 
     def span(self, time_s: list[float], continued: bool = False) -> Span:
         """Return the span of these epochs."""
-        return Span(np.array(time_s), continued, self._learned, time_s[-1] - self.first_s)
+        return Span(np.array(time_s), continued, self._learned)
 
     def path(self) -> Floats:
         """Return the window's times and ECEF positions, (n, 4)."""
@@ -78,7 +77,6 @@ class Smoother:
 
     def add(self, time_s: float, near: States) -> Marginal:
         """Solve an epoch whose body is roughly known. A refit that falls due is left to `work`."""
-        self.first_s = min(self.first_s, time_s)
         newest_s = self.keyframes[-1].time_s if self.keyframes else -math.inf
         if is_keyframe := time_s - newest_s >= KEYFRAME_S - JITTER_S:
             self.work(math.inf)

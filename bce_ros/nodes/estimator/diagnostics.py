@@ -118,6 +118,8 @@ class Diagnostics:
         findings = [self._input_finding() or self._epoch_finding(tally.status)]
         if tally.status.useless:
             findings.append((WARN, f"only noise in: {', '.join(tally.status.useless)}"))
+        if apart_m := tally.status.disagreement_m:
+            findings.append((WARN, f"the codes have drifted {apart_m:.0f} m from the phases"))
         for each in self._inputs:
             findings += each.findings(tally.fix, tally.status)
         if time.monotonic() - self._dropped_at_s < LINGER_S:
@@ -170,6 +172,7 @@ class Diagnostics:
             "horizontal_sd_m": "" if sd_m is None else f"{sd_m:.3f}",
             "quality": tally.fix.quality.word if tally.fix else "",
             "useless": ", ".join(status.useless),
+            "disagreement_m": f"{status.disagreement_m:.1f}",
             "solve_time_ms": f"{1000 * tally.solve_s:.1f}",
             "epochs_received": self._inbox.received,
             "epochs_dropped": self._inbox.dropped,

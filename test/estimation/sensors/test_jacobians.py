@@ -12,7 +12,6 @@ from bce_ros.estimation.graph.rows import Fixed, Learned
 from bce_ros.estimation.graph.span import Span
 from bce_ros.estimation.sensors.gnss import clock
 from bce_ros.estimation.sensors.gnss.base import rows as base_rows
-from bce_ros.estimation.sensors.gnss.code import STANDALONE_ERROR
 from bce_ros.estimation.sensors.gnss.receiver import Receiver
 from bce_ros.estimation.sensors.motion import Motion
 from bce_ros.estimation.sensors.odometry.model import DELAY
@@ -109,7 +108,7 @@ def test_a_sensors_jacobians_are_the_derivatives_of_its_residuals(kind, settings
             assert off <= share * np.linalg.norm(numerical) + 1e-6, (block.name, number)
             moved_by |= {block} if linear.any() else set()
     needed = {need.block for need in sensor.needs(span) if len(need.labels)}
-    assert needed - moved_by <= {STANDALONE_ERROR}  # a base station asks for it for the receiver
+    assert needed <= moved_by
 
 
 @pytest.mark.parametrize(
@@ -140,7 +139,8 @@ def test_the_signals_rows_follow_the_nonlinear_model_when_the_position_moves(set
             _, first, group = np.unique(label, return_index=True, return_inverse=True)
             off = off - off[first[group.ravel()]]
         assert np.abs(off).max() < 0.01, name
-        assert name == "doppler" or np.abs(linear[name].residuals - start[name].residuals).max() > 5
+        moved = np.abs(linear[name].residuals - start[name].residuals).max()
+        assert name in ("doppler", "base_code") or moved > 5
 
 
 def test_a_body_and_a_clock_that_keep_their_rates_leave_no_residual():

@@ -17,6 +17,7 @@ from bce_ros.gnss.ephemeris import KeplerEphemeris, Klobuchar
 from bce_ros.gnss.observations import Observations
 from bce_ros.nodes.message_factory import make
 from bce_ros.nodes.qos import STREAM
+from bce_ros.simulation.hard_cases import drifting_codes
 
 WEEK_S = 604800
 L1_WAVELENGTH_M = 0.190293672798
@@ -308,3 +309,12 @@ def test_a_node_that_starts_late_or_restarts_gets_the_ephemerides(graph, drive):
         assert rig.process.wait() == 0
         assert "Traceback" not in rig.process.output
         graph.spin_until(lambda: not rig.observations.get_subscription_count())
+
+
+def test_codes_that_drift_from_their_phases_are_reported(graph):
+    case = drifting_codes(seed=1)
+    rig = Rig(graph).start()
+    rig.send_records(case.drive.records())
+    rig.send(case.epochs[:100])
+    rig.said("m from the phases")
+    assert float(rig.values()["disagreement_m"]) == pytest.approx(0.3 * 69, abs=3)

@@ -13,7 +13,7 @@ import numpy as np
 from bce_ros.arrays import Ints
 from bce_ros.estimation.graph.rows import Learned, Observable, Rows, Term
 from bce_ros.estimation.graph.span import Span
-from bce_ros.estimation.sensors.gnss import code, doppler
+from bce_ros.estimation.sensors.gnss import code, doppler, lasting
 from bce_ros.estimation.sensors.gnss.signals import TRACKS, Signals
 from bce_ros.estimation.sensors.gnss.tracked import Tracked
 from bce_ros.estimation.states.blocks import Block, Need
@@ -21,12 +21,18 @@ from bce_ros.estimation.states.body import VELOCITY
 from bce_ros.estimation.states.values import States
 
 SD_M = 2.5, 0.025  # of code and phase, as in the paper
-TROPOSPHERE = Block("troposphere", (0.3,), slow=True, life_s=code.IONOSPHERE.life_s)
+TROPOSPHERE = Block("troposphere", (0.3,), slow=True, life_s=lasting.IONOSPHERE.life_s)
 # From the code at the start of an arc. A smaller sd trusts that code.
 AMBIGUITY = Block("ambiguity", (100.0,), slow=True, linger_s=0.0)
 
-_PHASE = Observable("phase", "m", replace(doppler.NOISE.observable.shape, shift=np.zeros(3)))
-GROUPS = {"code": (code.NOISE.observable,), "code_and_phase": (code.NOISE.observable, _PHASE)}
+GROUPS = "code", "code_and_phase"
+
+
+def groups() -> dict[str, tuple[Observable, ...]]:
+    """Return the two groups. A phase's mixture starts as the Doppler's, without its means."""
+    (own,), (rate,) = code.NOISE.group(), doppler.NOISE.group()
+    phase = Observable("phase", "m", replace(rate.shape, shift=np.zeros(3)))
+    return dict(zip(GROUPS, [(own,), (own, phase)], strict=True))
 
 
 def _arcs(signals: Signals, use: Ints) -> Ints:
@@ -52,7 +58,7 @@ def rows(span: Span, tracked: Tracked, states: States) -> Iterator[Rows]:
     for size, group in enumerate(GROUPS, 1):
         use = np.flatnonzero(tracked.counted & (has_phase == (size == 2)))
         shared = [
-            *code.range_terms(signals, use, layout),
+            *code.terms(span, signals, use, layout),
             (layout.own(TROPOSPHERE), signals.wet_mapping[use]),
         ]
         terms: list[Term] = [

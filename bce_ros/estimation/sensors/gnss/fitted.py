@@ -1,71 +1,36 @@
 """Coefficients that were fitted to the reference trajectories of public drives.
 
-`benchmarks/fit_priors.py` prints the mixtures. Their rows are direct, reflected and blunder, and
-their columns a one and the `CONDITIONS` of `noise.py`. `benchmarks/fit_covariance.py` prints the
-calibration.
+`benchmarks/fit_priors.py` prints the priors, and `benchmarks/fit_covariance.py` the calibration.
+The slopes are by the `CONDITIONS` of `noise.py`. Those at zero are left to learning.
 """
 
-import numpy as np
-
 from bce_ros.estimation.sensors.gnss.calibration import Calibration
-from bce_ros.noise.anchored import Shape
+from bce_ros.estimation.sensors.gnss.prior import Prior
 
-CODE = Shape(
-    odds=np.array(
-        [
-            [0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0],
-            [-0.91, -0.38, -0.55, 0.79, -0.32, 0.52, -0.75, 0.76],
-            [-2.59, -1.5, -1.44, 1.58, -0.59, 0.08, -0.84, 1.64],
-        ]
+PRIORS = {
+    "code": Prior(
+        odds=(-0.8, -2.7),
+        spread=(-1.91, -0.21, 1.36),
+        shift=(0.52, 0.96),
+        risk=(0.0, 0.0, 0.35, 0.0, 1.6, 0.0, 2.13),
+        width=(0.0, 0.0, 0.0, 0.0, -0.24, 0.0, 0.0),
+        reach=(0.0, -0.89, 0.0, 0.0, -0.83, 0.0, 0.0),
     ),
-    spread=np.array(
-        [
-            [-1.03, 0.74, -0.5, 0.2, -0.13, 0.03, -0.04, 0.27],
-            [0.07, 0.6, -0.69, 0.24, -0.17, -0.13, -0.06, 0.33],
-            [1.2, 0.12, -0.9, 0.25, -0.11, -0.7, -0.08, 0.16],
-        ]
+    "doppler": Prior(
+        odds=(-0.57, -2.4),
+        spread=(-1.32, -0.34, 1.34),
+        shift=(0.28, 2.0),
+        risk=(-1.49, 0.0, 0.79, 0.0, 0.0, 0.0, 0.0),
+        width=(0.0, 0.0, 0.0, 0.45, -0.13, 0.0, 0.0),
+        reach=(0.0, 0.0, 0.0, 0.63, -0.74, 0.55, 0.0),
     ),
-    shift=np.array([0.0, 0.64, 1.26]),
-)
-DOPPLER = Shape(
-    odds=np.array(
-        [
-            [0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0],
-            [-1.03, -0.46, -0.26, 0.43, 0.24, 0.36, 0.12, 0.0],
-            [-2.92, -1.46, -0.64, 1.43, 0.17, 0.4, 0.05, 0.0],
-        ]
+    "phase_change": Prior(
+        odds=(-1.29, -3.98),
+        spread=(-2.39, -0.93, 1.28),
+        shift=(0.38, 1.31),
+        risk=(0.0, 0.0, 0.0, 0.0, 0.83, 0.0, 11.15),
+        width=(0.0, 0.0, 0.0, 0.2, -0.4, 0.0, 2.46),
+        reach=(0.0, 0.0, 0.0, 0.46, -0.28, 0.0, 0.0),
     ),
-    spread=np.array(
-        [
-            [-1.11, 0.03, 0.0, 0.11, 0.3, -0.24, 0.28, 0.0],
-            [0.02, -0.16, -0.09, 0.46, 0.3, -0.53, 0.13, 0.0],
-            [1.27, 0.43, -0.31, 0.61, 0.6, -0.88, 0.57, 0.0],
-        ]
-    ),
-    shift=np.array([0.0, 0.39, 1.25]),
-)
-PHASE_CHANGE = Shape(
-    odds=np.array(
-        [
-            [0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0],
-            [-1.63, -0.51, -0.08, 0.0, 0.25, -0.24, 0.07, 1.59],
-            [-2.89, -1.07, 0.07, 0.0, 0.1, 1.38, 0.56, 3.04],
-        ]
-    ),
-    spread=np.array(
-        [
-            [-1.99, -0.3, 0.39, 0.0, 0.15, -0.28, 0.29, 0.46],
-            [-0.45, -0.48, -0.3, 0.0, 0.4, -0.24, -0.28, 0.67],
-            [1.2, -0.27, -0.32, 0.0, 0.34, -0.54, 0.37, 0.54],
-        ]
-    ),
-    shift=np.array([0.0, 0.36, 0.85]),
-)
-COVARIANCE = Calibration(
-    factor=np.array(
-        [[0.89, 0.0, 0.06, 0.24, 0.61], [3.45, 0.0, -0.2, 0.0, 0.39], [0.48, 0.0, -0.35, 0.4, 0.56]]
-    ),
-    floor=np.array(
-        [[0.03, 0.3, 0.0, 0.0, 0.0], [1.42, 0.3, 0.0, 0.0, 0.0], [-4.08, 0.3, 0.0, 0.0, 0.0]]
-    ),
-)
+}
+COVARIANCE = Calibration(horizontal=5.5, up=7.0, velocity=3.5)

@@ -2,32 +2,34 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
 
-from bce_ros._native import SignalKind, running_means, signal_conditions
+from bce_ros._native import SignalKind, dots, running_means, signal_conditions
 from bce_ros.arrays import Floats, Ints
 from bce_ros.estimation.graph.hyperparameters import Evidence, Hyperparameters
 from bce_ros.estimation.graph.rows import Learned, Observable
-from bce_ros.estimation.graph.span import Span
+from bce_ros.estimation.graph.span import SEGMENT_S, Span
 from bce_ros.estimation.graph.trajectory import Trajectory
-from bce_ros.estimation.sensors.gnss.reflections import reflectivity
-from bce_ros.estimation.sensors.gnss.signals import GROUPS
+from bce_ros.estimation.sensors.gnss.fitted import PRIORS
+from bce_ros.estimation.sensors.gnss.reflections import reflectivity, roughness
+from bce_ros.estimation.sensors.gnss.signals import GROUPS, TRACKS
 from bce_ros.estimation.sensors.gnss.tracked import Tracked
 from bce_ros.estimation.states.body import VELOCITY
 from bce_ros.frozen import frozen
-from bce_ros.noise.anchored import Shape
 from bce_ros.noise.loop import Solved
 
 # `native/signal_noise.hpp` scales each to vary by about 1 around 0.
 CONDITIONS = ("strength", "elevation", "lost lock", "speed", "thermal", "ahead", "misfit")
 STATES = ("at_rest", "moving")  # for each of which an error's memory is learned
-COURSE_MPS = 0.5  # below this the antenna is at rest. Less believes a noisy course.
-TYPICAL_MPS = 2.2  # at which "moving" holds. Memory is shorter at a higher speed.
-CORRELATIONS = 0.05, 0.95  # beyond these, one kind of row takes over
+MOVING_MPS = 0.5  # below this the antenna is at rest. Less believes a noisy course.
+PRIOR_COUNT = 500.0  # residuals, one a second, that a memory's prior is worth
+FIRST_S = 5.0  # that the first epoch stands for. More lets its noise stay for longer.
+# A reflection lasts until the antenna has moved about so far, or the satellite for so long.
+DWELL_M, LONGEST_DWELL_S = 10.0, 600.0
 # A reflection makes a signal come from another side: a satellite ahead seems to approach too
 # slowly, and one behind to recede too slowly. This share of that is believed.
 LEAN = 0.4
@@ -41,63 +43,66 @@ class SignalNoise:
 
     observable: Observable
     sd: float  # at the typical C/N0. It scales the prior mixture and the kernels.
-    # How errors a second apart correlate in each of the `STATES`, and how many pairs that prior is
-    # worth. Higher ones trust the observation less against the others.
-    correlations: tuple[float, float]
-    prior_count: float
-    share: float  # less allows for errors that satellites have in common
-    # Reflections last, and noise does not. So the log of the share also falls with the `CONDITIONS`
-    # that bring reflections. Steeper slopes leave fewer signals to carry a fix.
-    share_slopes: tuple[float, ...]
+    # For how long its errors last in each of the `STATES`, until that is learned: the integral of
+    # their autocorrelation. So many seconds of it are worth one independent observation.
+    memories_s: tuple[float, float]
+    # The slopes of the share's log by the `CONDITIONS`, for errors that last shorter or longer.
+    share_slopes: tuple[float, ...] = (0.0,) * len(CONDITIONS)
     alone_share: float = 0.0  # the least, where no Doppler or phase shows the motion
     # Whose recent misfit warns it. That of the code or the Doppler must not warn itself: it is
     # large wherever the estimate is wrong, and would then silence the signals that could mend it.
     warned_by: str | None = None
 
+    def group(self) -> tuple[Observable]:
+        """Return its observable with the prior mixture."""
+        return (replace(self.observable, shape=PRIORS[self.observable.name].shape()),)
+
     def learned(self, span: Span, tracked: Tracked, use: Ints, velocity_mps: Floats) -> Learned:
         """Return the noise of these signals' rows."""
         misfit, kind = tracked.signals.misfit, _kind(self, span.hyperparameters)
         warning = misfit[:, GROUPS.index(self.warned_by)] if self.warned_by else None
-        found = signal_conditions(tracked.history, tracked.links, use, velocity_mps, warning, kind)
+        step_s = np.concatenate([(FIRST_S,), span.step_s])
+        if self.observable.one_sided:  # the longer it has stood, the less a further code tells
+            lasting_s = roughness(span.hyperparameters) * dwells_s(span, tracked, velocity_mps)
+            step_s /= np.maximum(lasting_s / kind.rest_s, 1)
+        found = signal_conditions(
+            tracked.history, tracked.links, use, step_s, velocity_mps, warning, kind
+        )
         return Learned(
             self.observable.name, found.sigma, found.conditions, found.share, use, found.lean
         )
 
-    def hyperparameters(self, learned: Hyperparameters) -> dict[str, float]:
-        """Return how its errors correlate over one second in each of the `STATES`, by name."""
-        names, (least, most) = self._names(), CORRELATIONS
-        return {
-            name: min(max(learned.value(name, prior, self.prior_count), least), most)
-            for name, prior in zip(names, self.correlations, strict=True)
-        }
+    def learned_memories_s(self, learned: Hyperparameters) -> dict[str, float]:
+        """Return the memory in each of the `STATES`, by the name of its hyperparameter."""
+        priors = zip(self._names(), self.memories_s, strict=True)
+        return {name: learned.value(name, prior_s, PRIOR_COUNT) for name, prior_s in priors}
+
+    def correlations(self, learned: Hyperparameters) -> dict[str, float]:
+        """Return those as the correlations over one second of Gauss-Markov errors."""
+        every = self.learned_memories_s(learned).items()
+        return {name: max((memory_s - 1) / (memory_s + 1), 0.0) for name, memory_s in every}
 
     def evidence(self, tracked: Tracked, solved: Solved[Trajectory]) -> Iterator[Evidence]:
-        """Yield how its residuals correlate with their own of a second before."""
+        """Yield the memories, by the method of batch means: each signal's over a segment.
+
+        The sum of n independent errors has n times their variance, and one of lasting errors more.
+        """
         span, signals, name = solved.state.span, tracked.signals, self.observable.name
-        if len(span) < 2 or name not in solved.residuals:
+        if np.ptp(span.time_s) < SEGMENT_S / 2 or name not in solved.residuals:
             return
         residuals, signal = solved.residuals[name], solved.state.groups[name].source
         values = (residuals.values if residuals.held_out is None else residuals.held_out)[:, 0]
-        size, own = np.full(len(signals) + 1, np.nan), signal >= 0
+        values, signal = values[signal >= 0], signal[signal >= 0]
         # The few huge residuals must not decide it.
-        size[signal[own]] = np.tanh(
-            values[own] / (2 * self.sd * tracked.thermal_scale[signal[own]])
-        )
-        steps = max(round(1 / float(np.sort(span.step_s)[len(span.step_s) // 2])), 1)
-        earlier, before = np.append(tracked.links.earlier, -1), np.arange(len(signals))
-        for _ in range(steps):
-            before = earlier[before]
-        now, then = size[:-1], size[before]
-        paired = np.isfinite(now + then) & (
-            np.abs(signals.time_s - signals.time_s[before] - 1) < 0.3
-        )
-        speed_mps = np.linalg.norm(solved.state.states[VELOCITY], axis=1)[signals.epoch]
-        for name, state in zip(
-            self._names(), (speed_mps < COURSE_MPS, speed_mps > TYPICAL_MPS / 3), strict=True
-        ):
-            if len(rows := np.flatnonzero(paired & state)) > 2:
-                a, b = now[rows] - now[rows].mean(), then[rows] - then[rows].mean()
-                yield Evidence(name, float(2 * a @ b / (a @ a + b @ b + 1e-9)), len(rows) / steps)
+        size = np.tanh(values / (2 * self.sd * tracked.thermal_scale[signal]))
+        epoch, step_s = signals.epoch[signal], float(np.median(span.step_s))
+        batch = np.unique(span.segment[epoch] * TRACKS + signals.track[signal], return_inverse=True)
+        moving = (np.linalg.norm(solved.state.states[VELOCITY], axis=1) > MOVING_MPS)[epoch]
+        for name, rows in zip(self._names(), (~moving, moving), strict=True):
+            if len(own := size[rows]) > 1 and (own := own - own.mean()).any():
+                sums = np.bincount(batch[1][rows], own)
+                memory_s = step_s * (sums @ sums) / (own @ own)
+                yield Evidence(name, memory_s, len(own) * min(step_s, 1))
 
     def _names(self) -> list[str]:
         return [f"{self.observable.name}_correlation_{state}" for state in STATES]
@@ -105,39 +110,35 @@ class SignalNoise:
 
 @lru_cache(maxsize=len(GROUPS))
 def _kind(noise: SignalNoise, learned: Hyperparameters) -> SignalKind:
-    at_rest, moving = (-math.log(each) for each in noise.hyperparameters(learned).values())
+    rest_s, moving_s = noise.learned_memories_s(learned).values()
     reflections, one_sided = reflectivity(learned), noise.observable.one_sided
     return SignalKind(
         sd=noise.sd,
-        share=noise.share,
         alone_share=noise.alone_share,
-        course_mps=COURSE_MPS,
-        share_slopes=[reflections * each for each in noise.share_slopes],
-        per_second=at_rest,
-        per_metre=max(moving - at_rest, 0.0) / TYPICAL_MPS,
+        moving_mps=MOVING_MPS,
+        rest_s=rest_s,
+        moving_s=moving_s,
+        share_slopes=noise.share_slopes,
         lean=reflections * one_sided,
         lean_ahead=reflections * LEAN * (not one_sided),
     )
 
 
-def widened(shape: Shape, odds: float, spread: tuple[float, float], shift: float) -> Shape:
-    """Return a fitted prior with its two wider components moved: in logs, and their means scaled.
-
-    The fit finds the likeliest mixture of the errors, which is not quite the one that solves best.
-    """
-    first = np.arange(shape.odds.shape[1]) == 0
-    return Shape(
-        shape.odds + np.outer([0, odds, odds], first),
-        shape.spread + np.outer([0, *spread], first),
-        shape.shift * shift,
-    )
+def dwells_s(span: Span, tracked: Tracked, velocity_mps: Floats) -> Floats:
+    """Return for how long the antenna has stayed about where it is, at each epoch."""
+    found = [float(tracked.signals.dwell_s[:1].sum())]
+    speed_mps = np.sqrt(dots(velocity_mps, velocity_mps))[1:]
+    kept = np.exp(-span.step_s * (speed_mps / DWELL_M + 1 / LONGEST_DWELL_S))
+    for step_s, share in zip(span.step_s.tolist(), kept.tolist(), strict=True):
+        found.append((found[-1] + step_s) * share)
+    return np.array(found)
 
 
 def misfits(tracked: Tracked, solved: Solved[Trajectory], prior_scale: float) -> Floats:
     """Return how badly each signal's `GROUPS` have lately fitted, with these residuals.
 
     A reflection spoils them together, and lasts for seconds. So the misfits are conditions of the
-    noise that comes next, and of the covariance's calibration.
+    noise that comes next.
     """
     signals, now = tracked.signals, solved.state
     sizes = np.zeros((len(signals) + 1, len(GROUPS)))  # the last row takes other sensors' rows

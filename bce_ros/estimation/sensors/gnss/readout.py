@@ -47,8 +47,8 @@ def too_noisy(rig: Rig, result: Estimate[Trajectory]) -> list[str]:
     return [
         label
         for label, kind in {
-            "Doppler": doppler.NOISE.observable,
-            "phase": phase.NOISE.observable,
+            "Doppler": doppler.NOISE.group()[0],
+            "phase": phase.NOISE.group()[0],
         }.items()
         if isinstance(model := result.models.get(kind.name), AnchoredMixture)
         and model.learned

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from bce_ros._native import local_axes
 from bce_ros.arrays import Floats
 from bce_ros.estimation.graph.hyperparameters import Evidence
 from bce_ros.estimation.graph.rows import Observable, Rows
@@ -21,19 +21,19 @@ from bce_ros.estimation.sensors.gnss import (
     code_and_phase,
     doppler,
     fitted,
+    lasting,
     phase,
     standstill,
 )
-from bce_ros.estimation.sensors.gnss.calibration import YOUTH_S
+from bce_ros.estimation.sensors.gnss.divergence import divergence_m
 from bce_ros.estimation.sensors.gnss.front_end import FrontEnd, uses_paper_model
-from bce_ros.estimation.sensors.gnss.grouped import fill_gaps
-from bce_ros.estimation.sensors.gnss.noise import misfits
-from bce_ros.estimation.sensors.gnss.reflections import code_skew, skew_evidence
+from bce_ros.estimation.sensors.gnss.noise import dwells_s, misfits
+from bce_ros.estimation.sensors.gnss.reflections import code_skew, roughness, skew_evidence
 from bce_ros.estimation.sensors.gnss.relocalisation import elsewhere
 from bce_ros.estimation.sensors.gnss.signals import Signals
 from bce_ros.estimation.sensors.gnss.tracked import Tracked
 from bce_ros.estimation.states.blocks import Need
-from bce_ros.estimation.states.body import POSITION, Body
+from bce_ros.estimation.states.body import POSITION, VELOCITY, Body
 from bce_ros.estimation.states.values import States
 from bce_ros.gnss.constants import SPEED_OF_LIGHT_MPS
 from bce_ros.gnss.fix import Quality
@@ -58,7 +58,7 @@ class Receiver(Sensor):
         self._signals: dict[float, Signals] = {}  # of an epoch or a recording, by its first time
         self._empty: Signals | None = None  # a table without rows, once there was a signal
         self._near_m: Floats | None = None  # about which the newest were linearised
-        self._reference, self._misfit = 0, 0.0
+        self._reference, self._disagreement_m = 0, 0.0
 
     def tracked(self, span: Span) -> Tracked | None:
         """Return the span's signals, or None before there has been any."""
@@ -83,14 +83,17 @@ class Receiver(Sensor):
 
     def groups(self) -> dict[str, tuple[Observable, ...]]:
         if uses_paper_model(self.rig.settings):
-            return code_and_phase.GROUPS
-        return {each.observable.name: (each.observable,) for each in NOISES}
+            return code_and_phase.groups()
+        return {each.observable.name: each.group() for each in NOISES}
 
     def needs(self, span: Span) -> Iterator[Need]:
         if tracked := self.tracked(span):
             yield from clock.needs(tracked.signals, self._reference)
-            paper = uses_paper_model(self.rig.settings)
-            yield from code_and_phase.needs(tracked) if paper else [Need(code.IONOSPHERE)]
+            if uses_paper_model(self.rig.settings):
+                yield from code_and_phase.needs(tracked)
+            else:
+                yield from (Need(doppler.SHORTFALL), Need(phase.CREEP))
+                yield from lasting.needs(tracked.signals)
 
     def guess(self, span: Span, states: States) -> None:
         if tracked := self.tracked(span):
@@ -113,9 +116,18 @@ class Receiver(Sensor):
         self, solved: Solved[Trajectory], models: Mapping[str, NoiseModel]
     ) -> Relocalisation | None:
         span, model = solved.state.span, models.get("code")
-        if len(span) > 2 and "code" in solved.residuals and isinstance(model, AnchoredMixture):
-            return elsewhere(self._tracked[span].signals, solved, model)
-        return None
+        if (
+            len(span) < 3
+            or "code" not in solved.residuals
+            or not isinstance(model, AnchoredMixture)
+        ):
+            return None
+        # A mixture that has grown much wider may have learned the estimate's own error as noise.
+        signals, prior = self._tracked[span].signals, code.NOISE.group()[0].shape
+        found = elsewhere(signals, solved, model)
+        if not found and model.prior.spread[0, 0] > prior.spread[0, 0]:
+            return elsewhere(signals, solved, AnchoredMixture(prior, model.learning))
+        return found
 
     def review(self, solved: Solved[Trajectory]) -> bool:
         span, position_m = solved.state.span, solved.state.states[POSITION]
@@ -126,7 +138,10 @@ class Receiver(Sensor):
         if self.rig.settings.method == "bce" or self.rig.is_live:
             time_s, newest = next(reversed(self._signals.items()))
             misfit = misfits(tracked, solved, self.rig.settings.prior_scale)
-            self._signals[time_s] = newest.but(misfit=misfit[-len(newest) :])
+            dwell_s = dwells_s(span, tracked, solved.state.states[VELOCITY])[-1] * self.rig.is_live
+            self._signals[time_s] = newest.but(
+                misfit=misfit[-len(newest) :], dwell_s=np.full(len(newest), dwell_s)
+            )
         return moved
 
     def evidence(self, solved: Solved[Trajectory]) -> Iterator[Evidence]:
@@ -136,6 +151,7 @@ class Receiver(Sensor):
         yield from clock.evidence(span, solved.state.states)
         if not uses_paper_model(self.rig.settings):
             yield from (each for noise in NOISES for each in noise.evidence(tracked, solved))
+            yield from lasting.evidence(solved.state)
             if "code" in solved.residuals:
                 yield from skew_evidence(span, solved.residuals["code"].values[:, 0])
 
@@ -143,14 +159,15 @@ class Receiver(Sensor):
         found = {"drift_walk_mps": clock.drift_walk_mps(span)}
         if not uses_paper_model(self.rig.settings):
             found["code_skew"] = code_skew(span.hyperparameters)
+            found |= lasting.sizes(span.hyperparameters)
             for noise in NOISES:
-                found |= noise.hyperparameters(span.hyperparameters)
+                found |= noise.correlations(span.hyperparameters)
         return found
 
     def describe(self, span: Span, states: States, fields: dict[str, Any]) -> None:
         if not (tracked := self.tracked(span)):
             return
-        signals, weight = tracked.signals, 1 / tracked.links.bands
+        signals = tracked.signals
         edges, every = (
             signals.epoch.searchsorted(np.arange(len(span) + 1)).tolist(),
             signals.satellite.tolist(),
@@ -161,17 +178,18 @@ class Receiver(Sensor):
             Quality.SINGLE if own else q for own, q in zip(used, fields["quality"], strict=True)
         ]
         fields["time_s"] = (span.time_s - states[clock.CLOCK][:, 0] / SPEED_OF_LIGHT_MPS).tolist()
-        # An epoch without satellites takes the misfit of those around it.
-        known = np.full((len(span), 2), (math.exp(-span.age_s / YOUTH_S), self._misfit))
-        if len(signals):
-            total = np.bincount(signals.epoch, weight * signals.misfit[:, 0], len(span))
-            known[:, 1] = fill_gaps(total / [len(each) or math.nan for each in used], span.time_s)
-            self._misfit = known[-1, 1]
         position, velocity = "covariance_m2", "velocity_covariance_m2ps2"
-        corrected = code.STANDALONE_ERROR in states.layout
-        fields[position], fields[velocity] = fitted.COVARIANCE.applied(
-            known, fields[position], fields[velocity], corrected
+        both = fitted.COVARIANCE.applied(
+            fields[position], fields[velocity], roughness(span.hyperparameters)
         )
+        fields[position], fields[velocity] = both
+        self._disagreement_m = 0.0
+        if (shift_m := divergence_m(signals, len(span))).any():
+            shift_m = (local_axes(states[POSITION]) @ shift_m[:, :, None])[:, :, 0]
+            # The ellipse reaches the other place. A recording's drift also moves its other epochs.
+            spread = shift_m[:, :, None] * shift_m[:, None] / 4
+            fields[position] += np.where(shift_m[:, :1, None] != 0, spread, spread.mean(0))
+            self._disagreement_m = float(np.hypot(*shift_m[:, :2].T).max())
 
     def health(self, time_s: float, body: Body | None) -> dict[str, Any]:
         front = self.front_end
@@ -179,6 +197,7 @@ class Receiver(Sensor):
             "satellites_seen": front.seen,
             "without_ephemeris": front.missing,
             "useless": tuple(front.screen.left_out),
+            "disagreement_m": self._disagreement_m,
         }
 
     def forget_before(self, time_s: float) -> None:

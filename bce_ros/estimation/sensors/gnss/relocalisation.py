@@ -22,12 +22,12 @@ from bce_ros.noise.interface import Residuals
 from bce_ros.noise.loop import Solved
 
 TRIED_S = 10.0  # of codes that are tried elsewhere. Longer answers later.
-SHARE = 3.0  # on their shares, as the two places see the same errors
-EVIDENCE = 50.0  # log odds needed. Less also follows a lasting reflection.
+# The log odds needed, were they independent. Less also follows a lasting reflection. An estimate
+# that is much surer than this is seldom the wrong one, and needs three times as much.
+EVIDENCE, SURE_M = 60.0, 1.0
 HORIZONTAL_SD_M, UP_SD_M = 50.0, 7.0  # how far it looks
-LEAST_M = 12.0  # less also takes what orbits and atmosphere leave for a fault
+LEAST_M = 12.0  # nearer places are left to the graph itself
 ROUNDS = 6
-STEP = 0.6  # of the way that the estimate moves at once
 
 
 def elsewhere(
@@ -41,7 +41,7 @@ def elsewhere(
         return None
     residuals, share = (
         replace(solved.residuals["code"].take(rows), held_out=None),
-        SHARE * group.share[rows],
+        group.share[rows] / group.share[rows].mean(),
     )
     jacobian = np.column_stack([-signals.direction[group.source[rows]], np.ones(len(rows))])
 
@@ -52,11 +52,11 @@ def elsewhere(
         )
 
     offset_m = np.zeros(4)
-    present = share @ model.log_density(
-        moved(offset_m, now.marginal().covariance_of(POSITION, CLOCK))
-    )
+    covariance = now.marginal().covariance_of(POSITION, CLOCK)
+    needed = EVIDENCE * (1 + 2 / (1 + covariance[:3, :3].trace() / (3 * SURE_M**2)))
+    present = share @ model.log_density(moved(offset_m, covariance))
     perfect = share @ model.log_density(replace(residuals, values=0 * residuals.values, doubt=None))
-    if perfect < present + EVIDENCE:
+    if perfect < present + needed:
         return None
 
     up = np.append(now.states[POSITION][-1], 0)
@@ -73,9 +73,9 @@ def elsewhere(
             weighted @ (seen.values - noise.mean)[:, 0] - prior @ offset_m
         )
     better = share @ model.log_density(moved(offset_m, covariance)) - present
-    if np.linalg.norm(offset_m[:3]) < LEAST_M or better < EVIDENCE:
+    if np.linalg.norm(offset_m[:3]) < LEAST_M or better < needed:
         return None
-    # Either place may be right, so the prior goes between them and spans both.
+    # Either place may be right, so the prior spans both.
     return Relocalisation(
-        first, (POSITION, CLOCK), STEP * offset_m, covariance + np.outer(offset_m, offset_m) / 2
+        first, (POSITION, CLOCK), offset_m, covariance + np.outer(offset_m, offset_m) / 2
     )

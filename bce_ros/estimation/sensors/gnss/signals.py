@@ -45,6 +45,7 @@ class Signals(Table):
     zenith_m: Floats  # the ionosphere's modelled delay of the first band, were the ray vertical
     ionosphere: Floats  # (n, 3) delay per share that the model is off, and per gradient of that
     wet_mapping: Floats
+    orbit_sd_m: Floats
     code_m: Floats
     phase_m: Floats
     windup_m: Floats  # already removed from the phase
@@ -56,6 +57,7 @@ class Signals(Table):
     arc_start_s: Floats  # when the phase's present arc began; NaN without phase
     shift_m: Floats  # code minus phase at that time
     clock_jumped_m: Floats  # (n, 2) the sizes of the phase's and the code's clock jumps so far
+    dwell_s: Floats  # live: for how long the antenna had stayed about where it was
     misfit: Floats  # (n, 3) how badly each of the `GROUPS` has lately fitted, up to here
 
 
@@ -102,6 +104,7 @@ def linearise(
         wavelength_m=ranges.wavelength_m,
         half_cycle=ranges.half_cycle,
         wet_mapping=seen.wet_mapping,
+        orbit_sd_m=ranges.orbit_sd_m,
         windup_m=seen.windup_m,
         cn0_dbhz=cn0_dbhz,
         strength_db=cn0_dbhz - strong_dbhz,
@@ -109,5 +112,6 @@ def linearise(
         azimuth_rad=seen.azimuth_rad,
         shift_m=linear.code_m - linear.phase_m,
         clock_jumped_m=np.zeros((len(ranges), 2)),
+        dwell_s=np.zeros(len(ranges)),
         misfit=np.zeros((len(ranges), len(GROUPS))),
     )

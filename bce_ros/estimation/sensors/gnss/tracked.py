@@ -18,7 +18,7 @@ class Tracked:
     """What the receiver's rows are made from. `links` has each signal's past."""
 
     def __init__(self, span: Span, signals: Signals) -> None:
-        self.signals, self._continued, self._step_s = signals, span.continued, span.step_s
+        self.signals, self._continued = signals, span.continued
         self.links = links(
             signals.epoch,
             signals.track,
@@ -51,7 +51,6 @@ class Tracked:
             cn0_dbhz=signals.cn0_dbhz,
             strength_db=signals.strength_db,
             thermal_scale=self.thermal_scale,
-            step_s=self._step_s,
         )
 
     def phase_rates_mps(self, near_m: Floats) -> Floats:

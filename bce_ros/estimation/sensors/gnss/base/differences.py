@@ -22,7 +22,6 @@ STEADY_S = 5.0  # a phase that has been kept for this long is steady
 SLANT_SHARE = 0.5  # of the noise's variance, that grows as the elevation falls
 WEAKEST_DIRECT_DB = 6.0  # below the strong signals. A weaker one has lost the rest.
 USUAL_WEAKNESS_DB = 2.0  # a signal that has lost more counts for less
-GLONASS_CODE_SCALE = 3.0  # its chips are twice as long, and each channel has a bias
 _ASCII = 128
 
 
@@ -47,7 +46,7 @@ class Differences(Table):
     code_m: Floats
     phase_m: Floats  # NaN without one
     half_cycle: Bools  # either phase may be off by half a wavelength
-    base_misfit_m: Floats  # the size of the base's own code residual, without its clock
+    base_code_m: Floats  # the base's own code residual, without its clock
     age_s: Floats  # how far the base's epoch is from the rover's
     elevation_rad: Floats
     weakness_db: Floats  # by how much the surroundings have weakened the signal at the rover
@@ -98,12 +97,12 @@ def differences(
         code_m=rover.code_m + ahead_m - base.code_m,
         phase_m=np.where(age_s <= OLDEST_PHASE_S, phase_m, np.nan),
         half_cycle=rover.half_cycle | base.half_cycle,
-        base_misfit_m=np.abs(_less_medians(base.code_m, base)),
+        base_code_m=_less_medians(base.code_m, base),
         age_s=age_s,
         elevation_rad=rover.elevation_rad,
         weakness_db=weakness_db,
         steady=rover.arc_start_s <= rover.time_s - STEADY_S,
-        code_scale=scale * np.where(is_glonass, GLONASS_CODE_SCALE, 1.0),
+        code_scale=low,
         phase_scale=scale,
         ionosphere=rover.ionosphere[:, 0] / rover.zenith_m,
         wet_mapping=rover.wet_mapping,

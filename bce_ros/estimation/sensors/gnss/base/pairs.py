@@ -23,12 +23,14 @@ from bce_ros.gnss.fix import Quality
 from bce_ros.gnss.navigation import Navigation
 
 FARTHEST_M = 100e3
+# Float phases count for little once they are this much older than the freshest. Their errors grow
+# steadily with age, which would pass for the satellites' turning, and misplace the float solution.
+STALE_S = 2.0
 # The most that the base station's median code residual may be at the position given for it: at
 # all, and above twice its usual size, which follows it by this share an epoch.
 MISPLACED_M, DISPLACED_M, MISFIT_RATE = 50.0, 3.0, 0.05
-# The differenced code repeats the reflections of the code itself, so it counts for less where fewer
-# phases stay locked. These are their share under an open sky, and that assumed at first. A higher
-# power leaves more to the receiver on its own.
+# The sky counts as less open where fewer phases stay locked. These are their share under an open
+# sky, and that assumed at first. A higher power asks a street for more evidence of integers.
 OPEN_STEADY, FIRST_STEADY, STEADY_MEMORY_S, OPEN_POWER, LEAST_OPEN = 0.9, 0.7, 20.0, 6.0, 0.02
 
 
@@ -59,7 +61,7 @@ class Pair:
             else Quality.DIFFERENTIAL
         )
 
-    def differenced_phases(self) -> Differenced:
+    def differenced_phases(self, least_age_s: float) -> Differenced:
         """Return the phases whose integers are held, or else all with their arcs' rough cycles."""
         if self._rows is None or self._rows[0] is not self.held:
             rows, held = self.phases.rows, self.held
@@ -73,7 +75,8 @@ class Pair:
                 self.time_s, rows, self.near_m, rows.phase_m - cycles * rows.wavelength_m, sigma_m
             )
             self._rows = held, made if held else made.but(arc=self.phases.arc)
-        return self._rows[1]
+        made, stale = self._rows[1], (self.age_s - least_age_s) / STALE_S
+        return made if self.held or not stale else made.but(share=made.share / (1 + stale**2) ** 2)
 
 
 class Pairing:
@@ -135,7 +138,7 @@ class Pairing:
             )
         openness = max(min(self._steady / OPEN_STEADY, 1) ** OPEN_POWER, LEAST_OPEN)
         sigma_m = np.hypot(CODE_SD_M * rows.code_scale, AGEING_MPS * rows.age_s)
-        codes = Differenced.of(time_s, rows, near_m, rows.code_m, sigma_m, openness)
+        codes = Differenced.of(time_s, rows, np.zeros(3), rows.base_code_m, sigma_m)
         # A moving base station has a new position at every epoch, and a corrected one only once.
         upset = is_new or phases.confused or before == last != place
         return Pair(
@@ -147,7 +150,7 @@ class Pairing:
 
         A caster may switch to another station some seconds before it says so.
         """
-        misfit_m = float(np.sort(rows.base_misfit_m)[len(rows) // 2])
+        misfit_m = float(np.sort(np.abs(rows.base_code_m))[len(rows) // 2])
         usual_m = self._misfit_m.get(place, misfit_m)
         if misfit_m > min(MISPLACED_M, 2 * usual_m + DISPLACED_M):
             return False

@@ -19,7 +19,7 @@ from bce_ros.estimation.sensors.gnss.base.search import Candidate, FloatAmbiguit
 SEARCH_S = 1.0  # between two searches, against their time
 # The float ambiguities rest on codes, whose lasting errors no residual shows. So the searches take
 # these factors on their covariance in turn. The evidence for integers holds under any of them.
-FLOAT_SCALES = 1.5, 6.0, 0.5
+FLOAT_SCALES = 1.0, 3.0, 0.4
 LEAST_EVIDENCE = 4.0  # log odds against there being no integers, as under reflections
 STREET_EVIDENCE = 1.2  # more for each factor of e by which the sky is not open
 AMPLE_EVIDENCE, TRIAL_S = 4.0, 1.0  # integers with less to spare must first fit for this long

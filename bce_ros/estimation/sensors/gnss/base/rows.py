@@ -1,6 +1,7 @@
-"""The base station's rows: differenced codes, and phases with float or fixed ambiguities.
+"""The base station's rows: its own codes, and differenced phases with float or fixed ambiguities.
 
-The differences are free of the errors of orbits and atmosphere, so they see the true position.
+At its known position, its codes measure the satellites' lasting errors, and so correct the rover's.
+The differences are free of those errors.
 """
 
 from __future__ import annotations
@@ -9,16 +10,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bce_ros._native import dots
 from bce_ros.arrays import Floats, Ints, Table
 from bce_ros.estimation.graph.rows import Learned, Observable, Rows, Term
 from bce_ros.estimation.graph.span import Span
+from bce_ros.estimation.sensors.gnss import lasting
 from bce_ros.estimation.sensors.gnss.base.arcs import WALK_M
 from bce_ros.estimation.sensors.gnss.base.differences import Differences
 from bce_ros.estimation.sensors.gnss.base.phases import FREE_SD_M, lower_medians
-from bce_ros.estimation.sensors.gnss.code import STANDALONE_ERROR
+from bce_ros.estimation.sensors.gnss.signals import TRACKS, Signals
 from bce_ros.estimation.states.blocks import Block, Need
-from bce_ros.estimation.states.body import POSITION, VELOCITY
+from bce_ros.estimation.states.body import POSITION
 from bce_ros.estimation.states.values import States
 from bce_ros.frozen import frozen
 from bce_ros.noise.anchored import Shape
@@ -31,8 +32,7 @@ AMBIGUITY = Block("float ambiguity", (30.0,), slow=True, walk=WALK_M, linger_s=0
 # Unlike receivers delay GLONASS's phases by this much a channel. Less suits only those of one make.
 CHANNEL_SLOPE = Block("channel slope", (0.02,), slow=True, walk=1e-5, linger_s=600.0)
 
-CODE_SD_M = 0.7  # of a strong signal from overhead
-CODE_MEMORY_M, CODE_MEMORY_S = 10.0, 30.0  # over which a code's error lasts
+CODE_SD_M = 0.5  # of a signal from overhead
 FIXED = -1  # in place of an arc's label
 
 # Columns: one, weakness, elevation.
@@ -41,17 +41,18 @@ _SHAPE = Shape(
     spread=np.array([[-0.2, 0, 0], [1.1, 0, 0], [2.5, 0, 0]]),
     shift=np.zeros(3),
 )
-CODE, PHASE = (
-    Observable("base_code", "m", _SHAPE, finest=0.05),
-    Observable("base_phase", "m", _SHAPE),
-)
+CODE, PHASE = Observable("base_code", "m", finest=0.05), Observable("base_phase", "m", _SHAPE)
 
 
 @frozen
 class Differenced(Table):
-    """observed_m = -direction . position + the group's clock + what a phase has beside"""
+    """A code is the group's clock + the lasting errors.
+
+    A phase is the group's clock - direction . position + its ambiguity.
+    """
 
     time_s: Floats
+    track: Ints
     direction: Floats  # (n, 3)
     observed_m: Floats
     sigma_m: Floats
@@ -68,28 +69,29 @@ class Differenced(Table):
         near_m: Floats,
         values_m: Floats,
         sigma_m: Floats,
-        share: float = 1.0,
     ) -> Differenced:
         """Return one epoch's values, which are as seen from near the rover."""
         elevation = np.log(np.sin(rows.elevation_rad) / 0.7)
         return Differenced(
             np.full(len(rows), time_s),
+            rows.track,
             rows.direction,
             values_m - lower_medians(values_m, rows.groups()) - rows.direction @ near_m,
             sigma_m,
             np.column_stack([np.minimum(np.maximum(rows.weakness_db, -5), 25) / 10, elevation]),
-            share / np.bincount(rows.satellite)[rows.satellite],
+            1 / np.bincount(rows.satellite)[rows.satellite],
             rows.group,
             rows.channel,
             np.full(len(rows), FIXED),
         )
 
 
-def needs(span: Span, codes: Differenced, phases: Differenced) -> Iterator[Need]:
+def needs(span: Span, signals: Signals, codes: Differenced, phases: Differenced) -> Iterator[Need]:
     """Yield the blocks of these rows."""
     floating = phases.arc != FIXED
     yield from (
-        Need(STANDALONE_ERROR),
+        *lasting.needs(signals),
+        Need(lasting.DATUM),
         Need(CODE_CLOCK, codes.group),
         Need(PHASE_CLOCK, phases.group),
     )
@@ -97,25 +99,28 @@ def needs(span: Span, codes: Differenced, phases: Differenced) -> Iterator[Need]
     yield Need(AMBIGUITY, phases.arc[floating], span.time_s.searchsorted(phases.time_s[floating]))
 
 
-def rows(span: Span, states: States, codes: Differenced, phases: Differenced) -> Iterator[Rows]:
-    """Yield the codes' rows and the phases'."""
-    layout, velocity_mps = states.layout, states[VELOCITY]
-
-    def made(kind: Observable, of: Differenced, terms: list[Term], novelty: Floats) -> Rows:
-        epoch = span.time_s.searchsorted(of.time_s)
-        share, leads = of.share * novelty[epoch], kind is PHASE and bool((of.arc == FIXED).all())
-        noise = Learned(kind.name, of.sigma_m[:, None], of.conditions, share, leads=leads)
-        return Rows.linear(
-            states, epoch, of.observed_m, [(layout.own(POSITION), -of.direction), *terms], noise
-        )
-
-    # An error that lasts makes an observation that follows closely on the last one worth less.
-    fading = np.sqrt(dots(velocity_mps, velocity_mps)) / CODE_MEMORY_M + 1 / CODE_MEMORY_S
-    novelty = np.tanh(np.append(np.inf, span.step_s) * fading / 2)
-    yield made(CODE, codes, [(layout.own(CODE_CLOCK, codes.group), 1.0)], novelty)
+def rows(
+    span: Span, states: States, signals: Signals, codes: Differenced, phases: Differenced
+) -> Iterator[Rows]:
+    """Yield the codes' rows and the phases'. The `signals` are the rover's."""
+    layout, epoch = states.layout, span.time_s.searchsorted(codes.time_s)
+    use = (signals.epoch * TRACKS + signals.track).searchsorted(epoch * TRACKS + codes.track)
     terms: list[Term] = [
+        (layout.own(CODE_CLOCK, codes.group), 1.0),
+        *lasting.terms(span, signals, use, layout),
+    ]
+    # Each second counts in full, so that the satellites' errors cancel as in a difference.
+    share = codes.share * np.minimum(np.append(np.inf, span.step_s), 1)[epoch]
+    noise = Learned(CODE.name, codes.sigma_m[:, None], share=share)
+    yield Rows.linear(states, epoch, codes.observed_m, terms, noise)
+    terms = [
+        (layout.own(POSITION), -phases.direction),
         (layout.own(PHASE_CLOCK, phases.group), 1.0),
         (layout.own(AMBIGUITY, phases.arc), 1.0),
         (layout.own(CHANNEL_SLOPE, phases.group), 1.0 * phases.channel),
     ]
-    yield made(PHASE, phases, terms, np.ones(len(span)))
+    sigma_m, leads = phases.sigma_m[:, None], bool((phases.arc == FIXED).all())
+    noise = Learned(PHASE.name, sigma_m, phases.conditions, phases.share, leads=leads)
+    yield Rows.linear(
+        states, span.time_s.searchsorted(phases.time_s), phases.observed_m, terms, noise
+    )

@@ -19,7 +19,7 @@ from bce_ros.estimation.sensors.gnss.base.phases import independent_satellites
 MOST_SEARCHED, MOST_BANDS = 30, 2  # arcs, against the time, and those of one satellite
 SEARCHED_SHARES = 1.0, 0.8, 0.6  # each further try is a further risk,
 RETRY_EVIDENCE = 2.0  # and needs so much more log odds: the larger set's failure is a warning
-WIDEST_ADOP = 0.22  # cycles
+WIDEST_ADOP = 0.3  # cycles
 LEAST_RATIO, LEAST_LEAD = 2.0, 12.0  # of the runner-up's squared distance against the best's
 LEAST_SUCCESS = 0.8
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from bce_ros.arrays import Floats
+from bce_ros.arrays import Floats, Ints
 from bce_ros.estimation.graph.rows import Observable, Rows
 from bce_ros.estimation.graph.sensor import Relocalisation, Rig, Sensor
 from bce_ros.estimation.graph.span import Span
@@ -24,8 +24,9 @@ from bce_ros.estimation.sensors.gnss.base.resolver import Resolver
 from bce_ros.estimation.sensors.gnss.base.rows import AMBIGUITY, CHANNEL_SLOPE, Differenced
 from bce_ros.estimation.sensors.gnss.base.search import Candidate, FloatAmbiguities
 from bce_ros.estimation.sensors.gnss.base.station import Station
-from bce_ros.estimation.sensors.gnss.code import STANDALONE_ERROR
+from bce_ros.estimation.sensors.gnss.lasting import DATUM
 from bce_ros.estimation.sensors.gnss.receiver import Receiver
+from bce_ros.estimation.sensors.gnss.signals import Signals
 from bce_ros.estimation.states.blocks import Need
 from bce_ros.estimation.states.body import POSITION, Body
 from bce_ros.estimation.states.values import States
@@ -73,9 +74,7 @@ class BaseStation(Sensor):
             self._pairs[pair.time_s] = pair
             if self.rig.is_live:
                 self._follow(self._resolver, pair)
-                self._upset = (
-                    pair.upset or self._resolver.refuted or STANDALONE_ERROR not in near.layout
-                )
+                self._upset = pair.upset or self._resolver.refuted or DATUM not in near.layout
                 self._station.forget_before(pair.time_s - OLDEST_PHASE_S)
 
     def groups(self) -> dict[str, tuple[Observable, ...]]:
@@ -101,8 +100,8 @@ class BaseStation(Sensor):
             )
         if not self._upset:
             return None
-        self._moved, blocks = True, [POSITION, STANDALONE_ERROR]
-        sd = [math.hypot(UPSET_M, *apart_m)] * 3 + [*STANDALONE_ERROR.sd]
+        self._moved, blocks = True, [POSITION, DATUM]
+        sd = [math.hypot(UPSET_M, *apart_m)] * 3 + [*DATUM.sd]
         if CHANNEL_SLOPE in states.layout and not held:
             blocks, sd = (
                 [*blocks, CHANNEL_SLOPE],
@@ -124,13 +123,15 @@ class BaseStation(Sensor):
             return self._resolve_recording(now, pairs)
         ((epoch, pair),), resolver = pairs.items(), self._resolver
         if resolver.wants_floats and len(pair.phases.arc):
-            resolver.search(_floats(now, _slow_covariances(now), epoch, pair), pair.openness)
+            resolver.search(
+                _floats(now, now.posterior.slow_covariances(), epoch, pair), pair.openness
+            )
             pair.held = resolver.held
             return pair.held is not None
         return False
 
     def describe(self, span: Span, states: States, fields: dict[str, Any]) -> None:
-        if STANDALONE_ERROR not in states.layout:
+        if DATUM not in states.layout:
             return
         fields["correction_age_s"] = ages_s = [math.nan] * len(span)
         fields["covariance_m2"] += np.diag(ANTENNA_SD_M**2)
@@ -153,14 +154,15 @@ class BaseStation(Sensor):
         found = map(self._pairs.get, span.time_s.tolist() if self._pairs else ())
         return {k: pair for k, pair in enumerate(found) if pair and k >= span.continued}
 
-    def _differenced(self, span: Span) -> tuple[Differenced, Differenced] | None:
+    def _differenced(self, span: Span) -> tuple[Signals, Differenced, Differenced] | None:
         if not (pairs := self._during(span).values()):
             return None
-        codes, phases = (
-            [pair.codes for pair in pairs],
-            [pair.differenced_phases() for pair in pairs],
-        )
-        return Differenced.concatenate(codes), Differenced.concatenate(phases)
+        least_s = min(pair.age_s for pair in self._pairs.values())
+        codes = [pair.codes for pair in pairs]
+        phases = [pair.differenced_phases(least_s) for pair in pairs]
+        tracked = self.rig.find(Receiver).tracked(span)
+        assert tracked
+        return tracked.signals, Differenced.concatenate(codes), Differenced.concatenate(phases)
 
     def _follow(self, resolver: Resolver, pair: Pair) -> None:
         step_s, self._time_s = min(abs(pair.time_s - self._time_s), OLDEST_PHASE_S), pair.time_s
@@ -169,7 +171,10 @@ class BaseStation(Sensor):
 
     def _resolve_recording(self, now: Trajectory, pairs: dict[int, Pair]) -> bool:
         """Resolve forwards and then backwards, as integers hold from the start of their arcs."""
-        covariances, before = _slow_covariances(now), [pair.held for pair in pairs.values()]
+        covariances, before = (
+            now.posterior.slow_covariances(),
+            [pair.held for pair in pairs.values()],
+        )
         for forwards in True, False:
             resolver = Resolver()
             for epoch, pair in pairs.items() if forwards else reversed(pairs.items()):
@@ -191,7 +196,7 @@ class BaseStation(Sensor):
 
 
 def _drifted(time_s: Floats, ages_s: list[float], sent_s: float) -> Floats:
-    """Return the covariance of how the standalone error has changed since the nearest base phases.
+    """Return the covariance of how the lasting errors have changed since the nearest base phases.
 
     The rover's own phases carry the position on from there, and their rows do not see that change.
     """
@@ -199,16 +204,11 @@ def _drifted(time_s: Floats, ages_s: list[float], sent_s: float) -> Floats:
     since_s = time_s + np.minimum.accumulate(gap_s - time_s)
     until_s = np.minimum.accumulate((gap_s + time_s)[::-1])[::-1] - time_s
     gap_s = np.maximum(np.minimum(since_s, until_s) - OLDEST_PHASE_S, 0)[:, None, None]
-    return -np.expm1(-2 * gap_s / STANDALONE_ERROR.life_s) * np.diag(STANDALONE_ERROR.sd) ** 2
-
-
-def _slow_covariances(now: Trajectory) -> list[tuple[Any, Floats]]:
-    """Return for each segment the places and the covariance of its slow states."""
-    return [(each.place, each.slow) for each in now.posterior.covariances()][::-1]
+    return -np.expm1(-2 * gap_s / DATUM.life_s) * np.diag(DATUM.sd) ** 2
 
 
 def _floats(
-    now: Trajectory, covariances: list[tuple[Any, Floats]], epoch: int, pair: Pair
+    now: Trajectory, covariances: list[tuple[Ints, Floats]], epoch: int, pair: Pair
 ) -> FloatAmbiguities:
     """Return what the graph has estimated of an epoch's ambiguities."""
     layout, segment = now.states.layout, now.span.segment[epoch]

@@ -1,0 +1,87 @@
+"""The errors of the codes that last for many minutes, so that no averaging removes them.
+
+Each is a Gauss-Markov state. A satellite's two have unit variance, and come and go with it. Their
+slopes in a row are their sizes, which are learned.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from bce_ros.arrays import Ints
+from bce_ros.estimation.graph.hyperparameters import Evidence, Hyperparameters
+from bce_ros.estimation.graph.rows import Term
+from bce_ros.estimation.graph.span import Span
+from bce_ros.estimation.graph.trajectory import Trajectory
+from bce_ros.estimation.sensors.gnss.signals import Signals
+from bce_ros.estimation.states.blocks import Block, Need
+from bce_ros.estimation.states.layout import Layout
+
+LIFE_S = 1800.0  # about that of an ephemeris, and of the ionosphere's larger waves
+LINGER_S = 120.0  # after a satellite was last seen. Longer costs time.
+
+# The share by which the broadcast model is off: overhead, and per 1000 km east and north. Wider
+# values let one band trade it against the position.
+IONOSPHERE = Block("ionosphere", (0.6, 0.3, 0.3), slow=True, life_s=2 * LIFE_S)
+# The first is alike on all of a satellite's bands. The second grows with the wavelength's square,
+# so two bands tell them apart.
+ORBIT = Block("orbit and clock", (1.0,), slow=True, life_s=LIFE_S, linger_s=LINGER_S)
+OWN_IONOSPHERE = Block("own ionosphere", (1.0,), slow=True, life_s=LIFE_S, linger_s=LINGER_S)
+# East, north and up, between a base station's frame and the satellites': the error of its given
+# position, or another datum. It is there from the first corrections on.
+DATUM = Block("datum", (0.55, 0.55, 1.25), slow=True, life_s=600.0, linger_s=LIFE_S)
+
+# The sizes' names and priors: over what the ephemeris promises, and over the modelled delay.
+SIZES = {ORBIT: ("orbit_error_scale", 1.0), OWN_IONOSPHERE: ("ionosphere_error_share", 0.05)}
+PRIOR_SATELLITE_S = 900.0  # of well determined errors, that each prior is worth
+
+
+def sizes(learned: Hyperparameters) -> dict[str, float]:
+    """Return the `SIZES` as they have been learned."""
+    return {
+        name: math.sqrt(learned.value(name, prior**2, PRIOR_SATELLITE_S))
+        for name, prior in SIZES.values()
+    }
+
+
+def needs(signals: Signals) -> list[Need]:
+    """Return the blocks of these signals."""
+    return [Need(IONOSPHERE), *(Need(block, signals.satellite, signals.epoch) for block in SIZES)]
+
+
+def terms(span: Span, signals: Signals, use: Ints, layout: Layout) -> Iterator[Term]:
+    """Yield what those of the blocks that the graph has add to these signals' codes."""
+    if ORBIT in layout:
+        satellite, ionosphere = signals.satellite[use], signals.ionosphere.take(use, axis=0)
+        orbit, share = sizes(span.hyperparameters).values()
+        yield layout.own(IONOSPHERE), ionosphere
+        yield layout.own(ORBIT, satellite), orbit * signals.orbit_sd_m[use]
+        yield layout.own(OWN_IONOSPHERE, satellite), share * ionosphere[:, 0]
+    if DATUM in layout:
+        azimuth_rad, elevation_rad = signals.azimuth_rad[use], signals.elevation_rad[use]
+        flat = np.cos(elevation_rad)
+        towards = flat * np.sin(azimuth_rad), flat * np.cos(azimuth_rad), np.sin(elevation_rad)
+        yield layout.own(DATUM), -np.column_stack(towards)
+
+
+def evidence(now: Trajectory) -> Iterator[Evidence]:
+    """Yield the squared sizes by MacKay's update, which EM would reach in many more rounds.
+
+    It sets the states' squares against the share of their variance that the data has removed.
+    """
+    layout, span = now.states.layout, now.span
+    if ORBIT not in layout:
+        return
+    covariances = now.posterior.slow_covariances()
+    for block, (name, size) in zip(SIZES, sizes(span.hyperparameters).items(), strict=True):
+        squares, known, columns = 0.0, 0.0, layout[block] - layout.fast
+        for values, (place, covariance) in zip(now.states.slow, covariances, strict=True):
+            own = columns[place[columns] >= 0]
+            squares += values[own] @ values[own]
+            known += (1 - covariance.diagonal()[place[own]]).sum()
+        if known > 0:
+            weight = known / len(covariances) * float(np.ptp(span.time_s))
+            yield Evidence(name, size**2 * squares / known, weight)
