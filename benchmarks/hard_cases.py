@@ -61,7 +61,7 @@ def solve(case: HardCase, mode: str) -> tuple[list[Fix], float]:
             window.add(item)
         elif fix := window.update(item):
             fixes.append(fix)
-    return fixes, getattr(window.status, "disagreement_m", math.nan)
+    return fixes, window.status.disagreement_m
 
 
 def measure(case: HardCase, mode: str) -> Figures:

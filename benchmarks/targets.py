@@ -7,13 +7,13 @@ from __future__ import annotations
 
 import argparse
 import csv
+import json
 import math
 import sys
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 from functools import partial
-from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -31,7 +31,6 @@ if TYPE_CHECKING:
 HERE = Path(__file__).resolve().parent
 RELEASE = "0.1.0"  # commit 52d3dee
 HEADER = ("Figure", "Target", "Measured", "Met", "For comparison")
-FITTED = "bce_ros.estimation.sensors.gnss.fitted"
 REFITTABLE = ("places", "learning", "odometry")  # the sections that solve in workers of their own
 
 
@@ -101,7 +100,13 @@ def fit_of(drive: Path, fits: Path, groups: Groups) -> Path:
 
 def use_fit(files: dict[Path, Path], drive: Path) -> None:
     """Make this process solve with the coefficients that have not seen the drive."""
-    import_module(FITTED).use(files[drive])
+    from bce_ros.estimation.sensors.gnss import fitted
+    from bce_ros.estimation.sensors.gnss.calibration import Calibration
+    from bce_ros.estimation.sensors.gnss.prior import Prior
+
+    found = json.loads(files[drive].read_text(encoding="utf-8"))
+    fitted.PRIORS.update({name: Prior(**each) for name, each in found["priors"].items()})
+    fitted.COVARIANCE = Calibration(**found["covariance"])
 
 
 def measure(args: argparse.Namespace, sections: Sections) -> Results:
