@@ -117,10 +117,8 @@ def _segments(span: Span, active: Bools, fast: int, first_s: float | None) -> li
     """Return the segments. A prior's epoch is in none, as it has no rows."""
     edges, made = span.segment.searchsorted(np.arange(len(active) + 1)).tolist(), []
     for (first, end), own in zip(pairwise(edges), active, strict=True):
-        first, place = (
-            max(first, int(span.continued)),
-            np.where(own[fast:], own[fast:].cumsum() - 1, -1),
-        )
+        first = max(first, int(span.continued))
+        place = np.where(own[fast:], own[fast:].cumsum() - 1, -1)
         made.append(
             Segment(first, end, first_s or float(span.time_s[first]), own.nonzero()[0], place)
         )

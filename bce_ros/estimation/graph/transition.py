@@ -95,12 +95,10 @@ def transition(
     diagonal[own], diagonal[count:front], information[past, own] = weight, 1, -keep * weight
     gradient[past] -= keep * pull
     gradient[own] = pull
-    graph, ordering, a, b = (
-        gtsam.GaussianFactorGraph(),
-        gtsam.Ordering(),
-        slice(front),
-        slice(front, None),
-    )
+    graph = gtsam.GaussianFactorGraph()
+    ordering = gtsam.Ordering()
+    a = slice(front)
+    b = slice(front, None)
     parts = information[a, a], information[a, b], gradient[a], information[b, b], gradient[b]
     graph.push_back(gtsam.HessianFactor(_LEAVING, _STAYING, *parts, 0.0))
     ordering.push_back(_LEAVING)

@@ -47,11 +47,9 @@ def at_rest(position_m: Floats) -> States:
 
 def coasted(origin: Body, time_s: float, platform: str) -> Body:
     """Return the body at a later time, if it keeps its velocity."""
-    step_s, covariance, motion = (
-        time_s - origin.time_s,
-        origin.covariance.copy(),
-        origin.velocity_covariance,
-    )
+    step_s = time_s - origin.time_s
+    covariance = origin.covariance.copy()
+    motion = origin.velocity_covariance
     walked = np.diag(WALKS_MPS[platform] ** 2 * abs(step_s))
     covariance[:3, :3] += (motion + walked / 3) * step_s**2
     position_m = (

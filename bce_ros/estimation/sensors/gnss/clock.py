@@ -71,12 +71,10 @@ def bias_terms(signals: Signals, use: Ints, layout: Layout) -> list[Term]:
 
 def guess(span: Span, tracked: Tracked, states: States, reference: int) -> None:
     """Take the clocks and any new bias from what the position leaves of the signals."""
-    signals, layout, epoch, links = (
-        tracked.signals,
-        states.layout,
-        tracked.signals.epoch,
-        tracked.links,
-    )
+    signals = tracked.signals
+    layout = states.layout
+    epoch = tracked.signals.epoch
+    links = tracked.links
     if not math.isnan(states[CLOCK].sum()):
         return
 

@@ -41,20 +41,16 @@ def _arcs(signals: Signals, use: Ints) -> Ints:
 
 def needs(tracked: Tracked) -> tuple[Need, ...]:
     """Return the troposphere, and an ambiguity for as long as each arc lasts."""
-    signals, use = (
-        tracked.signals,
-        np.flatnonzero(tracked.counted & np.isfinite(tracked.signals.shift_m)),
-    )
+    signals = tracked.signals
+    use = np.flatnonzero(tracked.counted & np.isfinite(tracked.signals.shift_m))
     return Need(TROPOSPHERE), Need(AMBIGUITY, _arcs(signals, use), signals.epoch[use])
 
 
 def rows(span: Span, tracked: Tracked, states: States) -> Iterator[Rows]:
     """Yield the codes that have no phase, and then the pairs."""
-    signals, layout, has_phase = (
-        tracked.signals,
-        states.layout,
-        np.isfinite(tracked.signals.shift_m),
-    )
+    signals = tracked.signals
+    layout = states.layout
+    has_phase = np.isfinite(tracked.signals.shift_m)
     for size, group in enumerate(GROUPS, 1):
         use = np.flatnonzero(tracked.counted & (has_phase == (size == 2)))
         shared = [

@@ -168,10 +168,8 @@ class Receiver(Sensor):
         if not (tracked := self.tracked(span)):
             return
         signals = tracked.signals
-        edges, every = (
-            signals.epoch.searchsorted(np.arange(len(span) + 1)).tolist(),
-            signals.satellite.tolist(),
-        )
+        edges = signals.epoch.searchsorted(np.arange(len(span) + 1)).tolist()
+        every = signals.satellite.tolist()
         used = [tuple(dict.fromkeys(every[edges[k] : edges[k + 1]])) for k in range(len(span))]
         fields["satellites"] = used
         fields["quality"] = [

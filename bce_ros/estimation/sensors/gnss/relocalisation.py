@@ -39,10 +39,8 @@ def elsewhere(
     rows = np.flatnonzero((group.source >= 0) & (np.append(signals.epoch, 0)[group.source] > first))
     if not 0 < first < len(span) - 1 or not len(rows):
         return None
-    residuals, share = (
-        replace(solved.residuals["code"].take(rows), held_out=None),
-        group.share[rows] / group.share[rows].mean(),
-    )
+    residuals = replace(solved.residuals["code"].take(rows), held_out=None)
+    share = group.share[rows] / group.share[rows].mean()
     jacobian = np.column_stack([-signals.direction[group.source[rows]], np.ones(len(rows))])
 
     def moved(offset_m: Floats, covariance: Floats) -> Residuals:

@@ -28,10 +28,8 @@ def single_points(ranges: Ranges, epochs: int) -> Floats:
     """Return each epoch's rough ECEF position (epochs, 3), or NaN where its code gives none."""
     rows = np.flatnonzero(new_satellite(ranges.epoch, ranges.satellite))
     epoch, satellite_m, code_m = ranges.epoch[rows], ranges.position_m[rows], ranges.code_m[rows]
-    system, count = (
-        ranges.satellite[rows] // SATELLITES_PER_SYSTEM,
-        np.bincount(epoch, minlength=epochs),
-    )
+    system = ranges.satellite[rows] // SATELLITES_PER_SYSTEM
+    count = np.bincount(epoch, minlength=epochs)
     at = epoch, np.arange(len(rows)) - epoch.searchsorted(epoch)  # each epoch's rows side by side
     design, weight, misfit_m = (np.zeros((epochs, count.max(), n)) for n in (len(_TIES), 1, 1))
     position_m, biases_m = np.zeros((epochs, 3)), np.zeros((epochs, len(System)))
@@ -61,9 +59,7 @@ def misfits_m(ranges: Ranges, receiver_m: Floats) -> Floats:
     """
     first = new_satellite(ranges.epoch, ranges.satellite)
     range_m = lines_of_sight(ranges.epoch, ranges.position_m, receiver_m[None]).range_m
-    off_m, system = (
-        (ranges.code_m - range_m)[first],
-        ranges.satellite[first] // SATELLITES_PER_SYSTEM,
-    )
+    off_m = (ranges.code_m - range_m)[first]
+    system = ranges.satellite[first] // SATELLITES_PER_SYSTEM
     sizes_m = np.abs(off_m - medians(off_m, system, len(System))[system])
     return np.sort(np.fmin(sizes_m, np.inf))[len(set(system.tolist())) :]

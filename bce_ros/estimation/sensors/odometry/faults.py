@@ -147,10 +147,8 @@ def _followed(
     for sound, decisive, (own_fits, guess_fits), (own_rad, guess_rad) in zip(
         *(c.tolist() for c in columns), strict=True
     ):
-        aligned, last_rad = (
-            sound and (own_fits or guess_fits if decisive else aligned),
-            rotation_rad,
-        )
+        aligned = sound and (own_fits or guess_fits if decisive else aligned)
+        last_rad = rotation_rad
         if sound and guess_fits and not own_fits:
             rotation_rad += math.remainder(guess_rad - rotation_rad, math.tau)
         elif math.isfinite(own_rad):

@@ -51,14 +51,10 @@ def predicted(
     by_bias = np.array([step_s, seen.forward_m[0] - first.forward_m[0]])
     rotation_rad = rotation_rad - (0, by_bias @ bias)
     steps = lay_steps(first, seen, by_bias[:1], rotation_rad, 1 + scale_error, ahead_m, NOISE)
-    (attitude,), (mean_mps, velocity_mps) = (
-        attitudes(seen, rotation_rad[1]),
-        steps.velocity_mps[0].tolist(),
-    )
-    moved_m, (mean_variance, final_variance) = (
-        mean_mps * step_s,
-        steps.variance[0].max(axis=1).tolist(),
-    )
+    (attitude,) = attitudes(seen, rotation_rad[1])
+    (mean_mps, velocity_mps) = steps.velocity_mps[0].tolist()
+    moved_m = mean_mps * step_s
+    (mean_variance, final_variance) = steps.variance[0].max(axis=1).tolist()
     covariance, sound = coasted.covariance.copy(), sound and steps.unbroken[0]
     covariance[3:, 3:] = np.diag([*OVERCONFIDENCE * ATTITUDE_SD_RAD[:2] ** 2, UNKNOWN_VARIANCE])
     body = replace(coasted, attitude=attitude, covariance=covariance)
@@ -83,15 +79,11 @@ def predicted(
                     *(-0.5j * moved_m * by_bias),
                 ]
             )
-            by, by_turn = (
-                np.zeros((6, 6)),
-                np.array([-moved_m.imag / 2, moved_m.real / 2, 0, 0, 0, 1]),
-            )
-            by[0], by[1], by[5] = (
-                planar.real,
-                planar.imag,
-                (1, 0, seen.yaw_rate_radps[0], 0, *-by_bias),
-            )
+            by = np.zeros((6, 6))
+            by_turn = np.array([-moved_m.imag / 2, moved_m.real / 2, 0, 0, 0, 1])
+            by[0] = planar.real
+            by[1] = planar.imag
+            by[5] = (1, 0, seen.yaw_rate_radps[0], 0, *-by_bias)
             drift = by @ errors @ by.T + np.outer(by_turn, by_turn) * steps.turn_variance[0]
             own = mean_variance * step_s**2
             drift = OVERCONFIDENCE * (drift + np.diag([own, own, 0, *ATTITUDE_SD_RAD**2]))

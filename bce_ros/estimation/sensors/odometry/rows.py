@@ -127,10 +127,8 @@ def _motion(
         (layout.own(VELOCITY), by_velocity),
         *zip(columns, slopes, strict=True),
     ]
-    moved_m, velocity_mps = (
-        states[POSITION][use + 1] - states[POSITION][use],
-        states[VELOCITY][use + 1],
-    )
+    moved_m = states[POSITION][use + 1] - states[POSITION][use]
+    velocity_mps = states[VELOCITY][use + 1]
     actual_mps = (
         by_position @ moved_m[:, None, :, None] + by_velocity @ velocity_mps[:, None, :, None]
     )

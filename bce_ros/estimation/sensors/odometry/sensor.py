@@ -129,10 +129,8 @@ class Odometer(Sensor):
         if not self._faults or ROTATION not in states.layout:
             return False
         last = solved.state.marginal()
-        (scale_error,), (per_second, per_metre) = (
-            last.states[SCALE_ERROR][0],
-            last.states[GYRO_BIAS][0],
-        )
+        (scale_error,) = last.states[SCALE_ERROR][0]
+        (per_second, per_metre) = last.states[GYRO_BIAS][0]
         scale_sd = last.covariance_of(SCALE_ERROR)[0, 0] ** 0.5
         self._calibration = OdometryCalibration(
             scale=1 + scale_error,

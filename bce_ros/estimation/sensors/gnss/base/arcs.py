@@ -59,11 +59,9 @@ class Arcs:
             if independent_satellites(rows.satellite[goes_on]) <= AXES + slipped.any():
                 goes_on[:], confused = False, bool(slipped.any())
             at = at[goes_on]
-            arc[goes_on], lasted_s[goes_on], cycles[goes_on] = (
-                last.arc[at],
-                last.lasted_s[at] + step_s,
-                last.cycles[at],
-            )
+            arc[goes_on] = last.arc[at]
+            lasted_s[goes_on] = last.lasted_s[at] + step_s
+            cycles[goes_on] = last.cycles[at]
         if not goes_on.all():
             # A group that starts anew takes the code's clock, so that its ambiguities are about
             # their true size. GLONASS needs that, as its wavelengths differ.

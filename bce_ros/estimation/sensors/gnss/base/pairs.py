@@ -104,10 +104,8 @@ class Pairing:
         for k, parts in enumerate(chosen):
             if not parts:
                 continue
-            own, place = (
-                rows.take(slice(edges[k], edges[k + 1])),
-                (parts[0].setup, *parts[0].position_m),
-            )
+            own = rows.take(slice(edges[k], edges[k + 1]))
+            place = (parts[0].setup, *parts[0].position_m)
             if (baseline_m := math.dist(near_m[k], parts[0].position_m)) > FARTHEST_M:
                 self.use = BaseUse.TOO_FAR
             elif independent_satellites(own.satellite) <= AXES:

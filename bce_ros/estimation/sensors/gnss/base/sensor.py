@@ -103,10 +103,8 @@ class BaseStation(Sensor):
         self._moved, blocks = True, [POSITION, DATUM]
         sd = [math.hypot(UPSET_M, *apart_m)] * 3 + [*DATUM.sd]
         if CHANNEL_SLOPE in states.layout and not held:
-            blocks, sd = (
-                [*blocks, CHANNEL_SLOPE],
-                sd + [*CHANNEL_SLOPE.sd] * len(states.layout[CHANNEL_SLOPE]),
-            )
+            blocks = [*blocks, CHANNEL_SLOPE]
+            sd = sd + [*CHANNEL_SLOPE.sd] * len(states.layout[CHANNEL_SLOPE])
         return Relocalisation(0, tuple(blocks), np.zeros(len(sd)), np.diag(sd) ** 2)
 
     def review(self, solved: Solved[Trajectory]) -> bool:
@@ -171,10 +169,8 @@ class BaseStation(Sensor):
 
     def _resolve_recording(self, now: Trajectory, pairs: dict[int, Pair]) -> bool:
         """Resolve forwards and then backwards, as integers hold from the start of their arcs."""
-        covariances, before = (
-            now.posterior.slow_covariances(),
-            [pair.held for pair in pairs.values()],
-        )
+        covariances = now.posterior.slow_covariances()
+        before = [pair.held for pair in pairs.values()]
         for forwards in True, False:
             resolver = Resolver()
             for epoch, pair in pairs.items() if forwards else reversed(pairs.items()):
