@@ -35,7 +35,7 @@ from bce_ros.gnss.time import SECONDS_PER_WEEK
 
 CASES = Case("live"), Case("batch")
 # Above 95 %, as the ellipse must hold on every drive, and not only on average.
-QUANTILE = 0.96
+QUANTILE = 0.985
 DRAWN = 500  # fixes of each run
 
 
