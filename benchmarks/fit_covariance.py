@@ -35,7 +35,7 @@ from bce_ros.gnss.time import SECONDS_PER_WEEK
 
 CASES = Case("live"), Case("batch")
 # Above 95 %, as the ellipse must hold on every drive, and not only on average.
-QUANTILE = 0.985
+QUANTILE, MARGIN = 0.985, 1.25
 DRAWN = 500  # fixes of each run
 
 
@@ -75,7 +75,7 @@ def fit(places: Sequence[Sequence[Floats]]) -> Calibration:
     for column in every.T:
         order = column.argsort()
         rank = weight[order].cumsum().searchsorted(QUANTILE * weight.sum())
-        factors.append(round(float(column[order[rank]]), 1))
+        factors.append(round(MARGIN * round(float(column[order[rank]]), 1), 1))
     return Calibration(*factors)
 
 

@@ -124,7 +124,8 @@ def delays(messages: list[Message], logs: Path) -> list[tuple[float, float]]:
     with ExitStack() as stack:
         stack.enter_context(private_domain())
         os.environ["ROS_LOG_DIR"] = str(logs)
-        command = node_command("bce_node", {"odometry": ODOMETRY_TOPIC})
+        # With any datum, poses come from the first fix on, however rough that is.
+        command = node_command("bce_node", {"odometry": ODOMETRY_TOPIC, "datum": [1.0, 1.0, 0.0]})
         estimator = stack.enter_context(running(command))
         context = rclpy.Context()
         context.init(args=[])

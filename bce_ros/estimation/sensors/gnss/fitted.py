@@ -33,4 +33,4 @@ PRIORS = {
         reach=(0.0, 0.0, 0.0, 0.46, -0.28, 0.0, 0.0),
     ),
 }
-COVARIANCE = Calibration(horizontal=6.5, up=7.5, velocity=3.5)
+COVARIANCE = Calibration(horizontal=6.5, up=7.1, velocity=5.0)

@@ -58,7 +58,7 @@ class Receiver(Sensor):
         self._signals: dict[float, Signals] = {}  # of an epoch or a recording, by its first time
         self._empty: Signals | None = None  # a table without rows, once there was a signal
         self._near_m: Floats | None = None  # about which the newest were linearised
-        self._reference, self._disagreement_m = 0, 0.0
+        self._reference, self._disagreement_m, self._roughness = 0, 0.0, 1.0
 
     def tracked(self, span: Span) -> Tracked | None:
         """Return the span's signals, or None before there has been any."""
@@ -176,10 +176,10 @@ class Receiver(Sensor):
             Quality.SINGLE if own else q for own, q in zip(used, fields["quality"], strict=True)
         ]
         fields["time_s"] = (span.time_s - states[clock.CLOCK][:, 0] / SPEED_OF_LIGHT_MPS).tolist()
+        if len(signals):  # in a tunnel it stays as it was
+            self._roughness = roughness(span.hyperparameters)
         position, velocity = "covariance_m2", "velocity_covariance_m2ps2"
-        both = fitted.COVARIANCE.applied(
-            fields[position], fields[velocity], roughness(span.hyperparameters)
-        )
+        both = fitted.COVARIANCE.applied(fields[position], fields[velocity], self._roughness)
         fields[position], fields[velocity] = both
         self._disagreement_m = 0.0
         if (shift_m := divergence_m(signals, len(span))).any():

@@ -51,7 +51,7 @@ def elsewhere(
 
     offset_m = np.zeros(4)
     covariance = now.marginal().covariance_of(POSITION, CLOCK)
-    needed = EVIDENCE * (1 + 2 / (1 + covariance[:3, :3].trace() / (3 * SURE_M**2)))
+    needed = EVIDENCE * (1 + 2 / (1 + np.linalg.eigvalsh(covariance[:3, :3])[1] / SURE_M**2))
     present = share @ model.log_density(moved(offset_m, covariance))
     perfect = share @ model.log_density(replace(residuals, values=0 * residuals.values, doubt=None))
     if perfect < present + needed:

@@ -16,7 +16,7 @@ from bce_ros.gnss.ranges import Ranges
 from bce_ros.gnss.satellites import SATELLITES_PER_SYSTEM, System
 
 INLIER_M = 30.0  # the width of the kernel. Narrower converges later.
-WIDEST_M = 1000.0  # a wider median residual gives no position
+WIDEST_M = 1000.0  # a wider median residual, or error per metre of the codes, gives no position
 HIGHEST_M = 1e5  # a solution further up or down is the equations' other root
 ITERATIONS = 8
 # On the unknowns: the position, the clock, and each system's bias. It keeps the systems' clocks
@@ -48,6 +48,7 @@ def single_points(ranges: Ranges, epochs: int) -> Floats:
         step = np.linalg.solve(weighted @ design + _TIES, weighted @ misfit_m)[:, :, 0]
         position_m, biases_m = position_m + step[:, :3], biases_m + step[:, 4:]
     on_earth = np.abs(np.linalg.norm(position_m, axis=1) - EARTH_RADIUS_M) < HIGHEST_M
+    on_earth &= np.linalg.inv(weighted @ design + _TIES)[:, :3, :3].trace(0, 1, 2) < WIDEST_M**2
     position_m[~(on_earth & (spread_m < WIDEST_M) & (count >= MIN_SATELLITES))] = np.nan
     return position_m
 

@@ -31,6 +31,7 @@ from bce_ros.estimation.states.blocks import Need
 from bce_ros.estimation.states.body import POSITION, Body
 from bce_ros.estimation.states.values import States
 from bce_ros.gnss.base import BaseEpoch
+from bce_ros.gnss.fix import Quality
 from bce_ros.noise.interface import NoiseModel
 from bce_ros.noise.loop import Solved
 
@@ -38,6 +39,7 @@ MOST_WAITING = 600  # of its epochs, while the rover sends none
 UPSET_M = 2.0  # the position may be off by this when integers or a base station are withdrawn
 FOLLOWING_M = 0.03  # a sound graph stays about this near the position that the integers give
 KNOWN_SLOPE_M = 0.002  # the least sd of a GLONASS channel's bias, when integers are tested
+SLIPPED_SD_M = 0.5  # of a float solution in a street, where slips hide among few satellites
 ANTENNA_SD_M = np.array([0.006, 0.006, 0.02])  # east, north, up: phase centres are not modelled
 
 
@@ -135,6 +137,8 @@ class BaseStation(Sensor):
         fields["covariance_m2"] += np.diag(ANTENNA_SD_M**2)
         for k, pair in self._during(span).items():
             fields["quality"][k], ages_s[k] = pair.quality, pair.age_s
+            if pair.quality is Quality.FLOAT:
+                fields["covariance_m2"][k] += np.eye(3) * (1 - pair.openness) * SLIPPED_SD_M**2
             # The graph averages the atmosphere as if it were noise, but it lasts.
             fields["covariance_m2"][k] += (
                 np.diag([1, 1, 4]) * (IONOSPHERE_PER_M * pair.baseline_m) ** 2
