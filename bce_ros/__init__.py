@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from bce_ros.errors import SettingsError as SettingsError
     from bce_ros.estimation.batch import solve_batch as solve_batch
     from bce_ros.estimation.live.window import SlidingWindow as SlidingWindow
+    from bce_ros.estimation.results import ImuUse as ImuUse
     from bce_ros.estimation.results import OdometryUse as OdometryUse
     from bce_ros.estimation.results import Outcome as Outcome
     from bce_ros.estimation.results import Solution as Solution
@@ -31,6 +32,7 @@ if TYPE_CHECKING:
     from bce_ros.gnss.fix import LearnedNoise as LearnedNoise
     from bce_ros.gnss.fix import Quality as Quality
     from bce_ros.gnss.frames import ecef_to_geodetic as ecef_to_geodetic
+    from bce_ros.gnss.imu import Imu as Imu
     from bce_ros.gnss.make_epoch import make_epoch as make_epoch
     from bce_ros.gnss.navigation import Navigation as Navigation
     from bce_ros.gnss.observations import Epoch as Epoch

@@ -73,6 +73,17 @@ class Settings:
     antenna_z_m: float = _number(
         0.0, -100.0, 100.0, "How far the antenna is above the odometry's body frame, in metres."
     )
+    imu_mounting: str = _choice(
+        ("auto", "given"),
+        "given: the IMU's three angles hold even if all are zero. auto: they hold if any is not, "
+        "or else those of TF, or else a ground vehicle's are found from its motion.",
+    )
+    imu_roll_deg: float = _number(0.0, -360.0, 360.0, "The IMU's roll in the body frame.")
+    imu_pitch_deg: float = _number(0.0, -360.0, 360.0, "The IMU's pitch in the body frame.")
+    imu_yaw_deg: float = _number(0.0, -360.0, 360.0, "The IMU's yaw in the body frame.")
+    imu_x_m: float = _number(0.0, -100.0, 100.0, "How far the IMU is ahead of the body frame.")
+    imu_y_m: float = _number(0.0, -100.0, 100.0, "How far the IMU is left of the body frame.")
+    imu_z_m: float = _number(0.0, -100.0, 100.0, "How far the IMU is above the body frame.")
 
     def __post_init__(self) -> None:
         for setting in fields(self):

@@ -88,7 +88,8 @@ def solve_batch(
         | rig.find(Receiver).front_end.screen.left_out
     )
     habits = readout.hyperparameters(rig, method, span)
-    found = health["base"], habits, useless, health["disagreement_m"]
+    faults = tuple(each for sensor in rig.sensors for each in sensor.faults())
+    found = health["base"], habits, useless, health["disagreement_m"], faults
     return Solution(kept, dict(+outcomes), history[-1], history, residuals, *found)
 
 

@@ -34,6 +34,16 @@ class OdometryUse(Enum):
     FUSED = "odometry fused"
 
 
+class ImuUse(Enum):
+    """What the estimate makes of the IMU. The values are worded for users."""
+
+    NONE = "no IMU"
+    INTERRUPTED = "the IMU is silent, or its samples cannot be used"
+    CONTRADICTED = "the satellites contradict the IMU, so it is left out"
+    NO_HEADING = "the heading is unknown until the robot has sped up, braked or turned"
+    FUSED = "IMU fused"
+
+
 class BaseUse(Enum):
     """What the estimate makes of a base station. The values are worded for users."""
 
@@ -60,6 +70,8 @@ class Status:
     base: BaseUse = BaseUse.NONE
     useless: tuple[str, ...] = ()  # observations that are noise, such as "Doppler"
     disagreement_m: float = 0.0  # horizontal, by which the codes have drifted from the phases
+    imu: ImuUse = ImuUse.NONE
+    faults: tuple[str, ...] = ()  # of the sensors, each a sentence that says what is done about it
 
 
 @dataclass(frozen=True)
@@ -98,3 +110,4 @@ class Solution:
     habits: dict[str, float] = field(default_factory=dict)  # what was learned of the receiver
     useless: dict[str, int] = field(default_factory=dict)  # epochs at which each was noise
     disagreement_m: float = 0.0  # the largest, as in `Status`
+    faults: tuple[str, ...] = ()  # as in `Status`

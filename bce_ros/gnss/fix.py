@@ -16,7 +16,7 @@ class Quality(IntEnum):
     FLOAT = 2  # the same, with float ambiguities
     DIFFERENTIAL = 4  # a base station's codes
     SINGLE = 5  # the receiver on its own
-    DEAD_RECKONING = 7  # odometry, and no satellite
+    DEAD_RECKONING = 7  # odometry or an IMU, and no satellite
 
     @property
     def word(self) -> str:
@@ -34,10 +34,13 @@ class Fix:
     velocity_mps: Floats  # (3,) ENU
     velocity_covariance_m2ps2: Floats  # (3, 3) ENU
     satellites: tuple[int, ...]  # those used at this epoch; none in a fix by dead reckoning
-    heading_deg: float = math.nan  # of the body frame, clockwise from north. It needs odometry.
+    heading_deg: float = math.nan  # of the body frame, clockwise from north; by odometry or an IMU
     heading_sd_deg: float = math.nan
     quality: Quality = Quality.SINGLE
     correction_age_s: float = math.nan  # of the base station's epoch, if one is used
+    # Of the body frame, with an IMU. As in ROS, they are positive right side down and nose down.
+    roll_deg: float = math.nan
+    pitch_deg: float = math.nan
 
 
 @dataclass(frozen=True)

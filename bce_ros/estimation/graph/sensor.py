@@ -145,6 +145,10 @@ class Sensor:
         """Return its fields of `Status` at an epoch, given the newest estimate."""
         return {}
 
+    def faults(self) -> Iterable[str]:
+        """Return what is wrong with its samples at present, and what it does about each."""
+        return ()
+
     def newest_s(self, states: States) -> tuple[float, float] | None:
         """Return the stamp and the true time of its newest sample, if that deserves a pose."""
         return None
