@@ -39,10 +39,28 @@ class Columns:
         self._places = {name: names.index(name) for name in read if name in names}
 
     def cells(self, lines: Iterable[str]) -> Iterator[list[str]]:
-        """Yield the cells of each row that has any."""
-        data = (line for line in lines if line != self._header and not line.startswith("#"))
-        rows = csv.reader(data, delimiter=self._delimiter, skipinitialspace=True)
-        return (cells for cells in rows if "".join(cells).strip())
+        """Yield the cells of each row that has any.
+
+        A quoted cell may hold line breaks. But a line with enough fields for a row always is one,
+        so that a stray quote cannot swallow the rest of the file.
+        """
+        unclosed, is_given = "", False  # a row that ends within quotes, and whether it was yielded
+        for line in lines:
+            if line == self._header or line.startswith("#"):
+                continue
+            if unclosed and self._is_whole(line) and line.count('"') % 2 == 0:
+                if not is_given:
+                    yield self._split(unclosed)
+                unclosed = ""
+            row, is_given = unclosed + line, is_given and bool(unclosed)
+            is_open = '"' in row and self._split(f"{row}\n")[-1].endswith("\n")
+            unclosed = f"{row} " if is_open else ""
+            if not is_given and (not is_open or self._is_whole(row)):
+                cells, is_given = self._split(row), True
+                if "".join(cells).strip():
+                    yield cells
+        if unclosed and not is_given:
+            yield self._split(unclosed)
 
     def values(self, cells: list[str]) -> dict[str, float]:
         """Return a row's numbers by name, with NaN for an empty cell."""
@@ -50,6 +68,12 @@ class Columns:
         if len(cells) < self._width or "".join(cells[self._width :]).strip():
             raise ValueError(f"the row has {len(cells)} fields, but the header has {self._width}")
         return {name: self._cell(cells[at].strip(), name) for name, at in self._places.items()}
+
+    def _split(self, row: str) -> list[str]:
+        return next(csv.reader([row], delimiter=self._delimiter, skipinitialspace=True))
+
+    def _is_whole(self, line: str) -> bool:
+        return line.count(self._delimiter) + 1 >= self._width
 
     def _cell(self, text: str, name: str) -> float:
         if text.lower() in NO_VALUE:

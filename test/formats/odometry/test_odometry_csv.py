@@ -41,6 +41,27 @@ def test_a_spreadsheets_file_reads_the_same(opened):
     assert [sample.position_m[0] for sample in opened(text)] == [0, 3]
 
 
+@pytest.mark.parametrize("note", ['"two\nlines"', '"a, b\n\n""c"""', '"stray', '5" wheels'])
+def test_a_note_with_quotes_costs_no_row(opened, note):
+    rows = [f"2000,{k},1,0,{note if k == 1 else ''}\n" for k in range(4)]
+    odometry = opened(HEADER.strip() + ",note\n" + "".join(rows))
+    assert [sample.position_m[0] for sample in odometry] == [0, 1, 2, 3]
+    assert not odometry.notes.warnings
+
+
+def test_a_first_column_may_hold_a_line_break(opened):
+    odometry = opened(f'note,{HEADER},2000,0,1,0\n"two\nlines",2000,1,1,0\n,2000,2,1,0\n')
+    assert [sample.position_m[0] for sample in odometry] == [0, 1, 2]
+    assert not odometry.notes.warnings
+
+
+@pytest.mark.parametrize("row", ["2000,1e308,1,0", "1e308,2.5,1,0", '2000,"2'])
+def test_an_absurd_time_or_a_cut_quote_is_counted_and_costs_no_other_row(opened, row):
+    odometry = opened(straight(1, 2) + row + "\n2000,3,1,0\n")
+    assert [sample.position_m[0] for sample in odometry] == [0, 1, 2]
+    assert odometry.notes.warnings or odometry.notes.skipped.total() == 1
+
+
 def test_nothing_moves_across_a_gap(opened):
     assert [sample.position_m[0] for sample in opened(straight(0, 1, 11, 12))] == [0, 1, 1, 2]
 
@@ -51,6 +72,9 @@ def test_nothing_moves_across_a_gap(opened):
         ("2000,2.5,fast,0", "speed_mps is not a number"),
         ("2000,2.5,1e9,0", "speed_mps is 1e+09"),
         ("2000,2.5,1", "3 fields"),
+        ('2000,"2.5,1,0', "2 fields"),
+        ('"2000,2.5,1,0', "1 fields"),
+        ("2000,1e20,1,0", "1e+20 is not a time of week"),
         ("2000,90000,1,0", "out of order"),
         ("2000,0.5,1,0", "out of order"),
     ],

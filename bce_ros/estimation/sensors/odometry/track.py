@@ -14,6 +14,7 @@ from bce_ros.estimation.epochs import REORDERING_S
 from bce_ros.estimation.states.body import FASTEST_MPS
 from bce_ros.frozen import frozen
 from bce_ros.gnss.odometry import Odometry
+from bce_ros.gnss.validity import END_OF_TIME_S
 
 FURTHEST_M = 1e8  # a position beyond is no measurement
 GAP_S = 2.5  # a longer silence is a break. Less would refuse 1 Hz odometry.
@@ -49,7 +50,7 @@ class Track:
         """Take in a sample, and return whether it could be used."""
         (x, y, z, w), size = sample.orientation, math.hypot(*sample.orientation)
         finite = math.hypot(*sample.position_m, *antenna_m) < FURTHEST_M
-        if not (finite and math.isfinite(sample.time_s) and 0.5 < size < 2):
+        if not (finite and abs(sample.time_s) < END_OF_TIME_S and 0.5 < size < 2):
             return False
         if sample.time_s <= self.end_s:
             if sample.time_s > self.end_s - REORDERING_S:

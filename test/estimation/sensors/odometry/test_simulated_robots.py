@@ -122,6 +122,15 @@ def test_the_heading_is_unknown_until_the_robot_has_moved(simulated):
     assert (window.pose().heading_known, window.pose().covariance[5, 5]) == (False, 1e6)
 
 
+def test_a_sample_with_an_absurd_time_is_refused():
+    car = robot("car")
+    samples = car.odometry()[:100]
+    window, *_ = car.play(samples, car.epochs[:3])
+    assert not window.add_odometry(replace(samples[-1], time_s=1e308))
+    assert not window.bridge()
+    assert window.pose().time_s == samples[-1].time_s
+
+
 def restarted(sample, first):
     back = Rotation.from_quat(first.orientation).inv()
     place_m = back.apply(np.subtract(sample.position_m, first.position_m))
