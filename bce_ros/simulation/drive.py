@@ -5,6 +5,7 @@ from __future__ import annotations
 import heapq
 import math
 from collections.abc import Callable, Iterator
+from functools import cached_property
 from itertools import takewhile
 from pathlib import Path
 
@@ -20,14 +21,17 @@ from bce_ros.gnss.constants import EARTH_RADIUS_M, SPEED_OF_LIGHT_MPS
 from bce_ros.gnss.ephemeris import BroadcastRecord
 from bce_ros.gnss.fix import Fix
 from bce_ros.gnss.frames import ecef_to_geodetic, enu_rotation, geodetic_to_ecef
+from bce_ros.gnss.imu import Imu
 from bce_ros.gnss.navigation import Navigation
 from bce_ros.gnss.observations import Epoch
 from bce_ros.gnss.products import Product
 from bce_ros.gnss.satellites import SATELLITES_PER_SYSTEM, SYSTEM_LETTERS, System
 from bce_ros.gnss.time import SECONDS_PER_WEEK, gps_seconds, nearest, to_calendar
 from bce_ros.gnss.validity import Ephemeris, expiry_s
+from bce_ros.simulation.attitude import Attitude
 from bce_ros.simulation.buildings import line_with_walls
 from bce_ros.simulation.constellations import first_use_s, synthetic_ephemerides
+from bce_ros.simulation.imu import SimulatedImu
 from bce_ros.simulation.odometry import RATE_HZ, Motion
 from bce_ros.simulation.rays import RayTracer
 from bce_ros.simulation.receiver import Receiver
@@ -44,8 +48,9 @@ from bce_ros.simulation.sky import Antenna, Sky
 
 SYNTHETIC_START_S = gps_seconds(2024, 5, 15, 16, 5)
 EPOCHS_PER_STRETCH = 200  # computed at once
+IMU_SAMPLES_PER_STRETCH = 4000
 # Separate random streams, so that two receivers see the same world.
-BUILDINGS, SKY, RECEIVER, ODOMETRY, BASE = range(5)
+BUILDINGS, SKY, RECEIVER, ODOMETRY, BASE, IMU = range(6)
 
 
 class Drive:
@@ -154,10 +159,14 @@ class Drive:
             yield from map(Epoch, time_s.tolist(), receiver.measure(signals, paths, outage))
 
     def truth(self, time_s: Floats | None = None) -> Track:
-        """Return the true route at GPS times, by default at those of the epochs."""
+        """Return the antenna's true route at GPS times, by default at those of the epochs."""
         time_s = np.concatenate(list(self._stretches())) if time_s is None else time_s
-        position_m = self._route.position_m(time_s - self._route_start_s)
-        return Track(time_s, position_m, np.zeros((len(time_s), 3, 3)))
+        return Track(time_s, self._true_state(time_s)[0], np.zeros((len(time_s), 3, 3)))
+
+    def true_body(self, time_s: Floats) -> tuple[Floats, Floats]:
+        """Return the body frame's ECEF positions, and its roll, pitch and yaw in ENU in radians."""
+        elapsed_s = time_s - self._route_start_s
+        return self._route.position_m(elapsed_s), self._attitude.angles_rad(elapsed_s)
 
     def true_fixes(self) -> Iterator[Fix]:
         """Yield the true position and velocity at the time of each epoch."""
@@ -170,17 +179,44 @@ class Drive:
         """Return how the vehicle moves, at the odometry's rate."""
         count = max(math.ceil((self.end_s - self.start_s) * RATE_HZ), 1) + 1
         time_s = self.start_s + np.arange(count) / RATE_HZ
-        return Motion.along(time_s, self._true_state(time_s)[1])
+        elapsed_s = time_s - self._route_start_s
+        body = self._route.position_m(elapsed_s), self._route.velocity_mps(elapsed_s)
+        return Motion.along(time_s, _in_enu(*body))
 
     def odometry(self) -> Floats:
         """Return rows of GPS time, measured forward speed and measured yaw rate."""
         return self.motion().measured(self._rng(ODOMETRY))
 
+    def imu_rows(self) -> Iterator[Floats]:
+        """Yield stretches of rows: GPS time, and the measured specific force and turn rate."""
+        if rate_hz := self.scenario.imu_rate_hz:
+            imu = self._imu()
+            count = math.ceil((self.end_s - self.start_s) * rate_hz - 1e-3) + 1
+            for first in range(0, count, IMU_SAMPLES_PER_STRETCH):
+                since_s = np.arange(first, min(first + IMU_SAMPLES_PER_STRETCH, count)) / rate_hz
+                measured = imu.measure(self.start_s - self._route_start_s + since_s)
+                yield np.column_stack([self.start_s + since_s, measured])
+
+    def imu(self, mounted: bool = True) -> Iterator[Imu]:
+        """Yield the IMU's samples. If `mounted`, they say where it and the antenna are, like TF."""
+        x, y, z, w = self._imu().mounting.as_quat().tolist()
+        mounting = (x, y, z, w), self.scenario.imu_position_m, self.scenario.antenna_m
+        for rows in self.imu_rows():
+            for time_s, ax, ay, az, gx, gy, gz in rows.tolist():
+                measured = time_s, (ax, ay, az), (gx, gy, gz)
+                yield Imu(*measured, *mounting) if mounted else Imu(*measured)
+
+    def _imu(self) -> SimulatedImu:
+        return SimulatedImu(self.scenario, self._route, self._attitude, self._rng(IMU))
+
+    @cached_property
+    def _attitude(self) -> Attitude:
+        return Attitude(self._route, self.scenario.multirotor, not self.scenario.faces_its_course)
+
     def _true_state(self, time_s: Floats) -> tuple[Floats, Floats]:
-        """Return ECEF positions and ENU velocities."""
+        """Return the antenna's ECEF positions and ENU velocities."""
         true = self._antenna(time_s, *np.zeros((2, len(time_s))))
-        rotation = enu_rotation(ecef_to_geodetic(true.position_m))
-        return true.position_m, np.einsum("nij,nj->ni", rotation, true.velocity_mps)
+        return true.position_m, _in_enu(true.position_m, true.velocity_mps)
 
     def _stretches(self) -> Iterator[Floats]:
         for first in range(0, self.epoch_count, EPOCHS_PER_STRETCH):
@@ -193,6 +229,9 @@ class Drive:
             self._route.position_m(elapsed_s),
             self._route.velocity_mps(elapsed_s),
         )
+        if any(arm_m := self.scenario.antenna_m):
+            turn, turning, _ = self._attitude.derivatives(elapsed_s)
+            position_m, velocity_mps = position_m + turn @ arm_m, velocity_mps + turning @ arm_m
         return Antenna(time_s, position_m, velocity_mps, clock_m, drift_mps)
 
     def _ephemerides(self) -> Iterator[Ephemeris]:
@@ -241,6 +280,10 @@ def _route(name: str) -> Route:
         raise InputError(f"{name}: no such file, and not one of the routes {', '.join(ROUTES)}")
     track = read_track(name)
     return recorded_route(track.time_s, track.position_m, name)
+
+
+def _in_enu(position_m: Floats, vectors: Floats) -> Floats:
+    return np.asarray(np.einsum("nij,nj->ni", enu_rotation(ecef_to_geodetic(position_m)), vectors))
 
 
 def _due_s(item: Epoch | Ephemeris) -> float:

@@ -50,6 +50,11 @@ QUARTER_LAPS = {
         Leg(4, 0), Leg(10, 0, rise_m=20), Leg(40, 8, 180, 100), Leg(15, 12, -90), Leg(6, 0),
         Leg(8, 0), Leg(8, 6), Leg(50, 0, rise_m=-120),
     ),
+    "flight": (
+        Leg(5, 0), Leg(5, 0, rise_m=8), Leg(5, 6), Leg(8, 6, 120, 14), Leg(4, 0), Leg(2, 0, -150),
+        Leg(5, 8, rise_m=6), Leg(14, 8, 180, -10), Leg(6, 10, -60), Leg(6, 0),
+        Leg(10, 0, rise_m=-18),
+    ),
     "static": (Leg(1, 0, 90),),
 }  # fmt: skip
 
