@@ -10,9 +10,10 @@ from bce_ros.errors import InputError
 from bce_ros.formats.files.escaping import printable
 from bce_ros.formats.files.text import normalise
 from bce_ros.formats.files.unpacking import Source
-from bce_ros.formats.odometry.csv_file import is_odometry_csv
 from bce_ros.formats.odometry.reader import read_odometry
 from bce_ros.formats.recording.file_kinds import user_path
+from bce_ros.formats.sensors.csv_rows import kinds_in_csv
+from bce_ros.formats.sensors.kinds import ODOMETRY
 
 
 def odometry_file_rows(given: str) -> list[tuple[str, str]]:
@@ -20,7 +21,7 @@ def odometry_file_rows(given: str) -> list[tuple[str, str]]:
     path, head = user_path(given), b""
     with suppress(InputError, OSError):  # the other readers word it better
         head = Source(path).head() if path.is_file() else b""
-    if not is_odometry_csv(b"".join(normalise(iter([head])))):
+    if ODOMETRY not in kinds_in_csv(b"".join(normalise(iter([head])))):
         return []
     odometry, distance_m, last = read_odometry(path), 0.0, None
     for sample in odometry:
@@ -38,7 +39,7 @@ def odometry_file_rows(given: str) -> list[tuple[str, str]]:
 
 def bag_odometry_rows(path: Path) -> list[tuple[str, str]]:
     """Return a row for each topic that `--odometry` could name."""
-    from bce_ros.formats.ros.bags.odometry import odometry_topics
+    from bce_ros.formats.ros.bags.sensors import sensor_topics
 
-    topics = odometry_topics(path).items()
+    topics = sensor_topics(path, ODOMETRY).items()
     return [("odometry", f"{printable(topic)}: {count} messages") for topic, count in topics]

@@ -3,23 +3,21 @@
 from __future__ import annotations
 
 import math
-from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 from bce_ros.formats.notes import Notes
-from bce_ros.formats.odometry.clock import OdometryClock
 from bce_ros.formats.odometry.integration import FASTEST_MPS, FASTEST_RADPS, Integrator
-from bce_ros.formats.odometry.static_frames import StaticFrames
 from bce_ros.formats.ros.geometry import frame_name, triple_of, unit_quaternion_of
-from bce_ros.formats.ros.input_messages import NS_PER_S, stamp_ns
+from bce_ros.formats.ros.input_messages import NS_PER_S
 from bce_ros.formats.ros.odometry_messages import BODY_FRAME, ODOMETRY_FRAME
+from bce_ros.formats.ros.output_messages import Frames
+from bce_ros.formats.sensors.feed import Feed
+from bce_ros.formats.sensors.kinds import ODOMETRY
 from bce_ros.formats.spatial import ORIGIN, Quaternion, Triple, yaw_of
 from bce_ros.gnss.odometry import Odometry
 
-MOST_WAITING = 5000  # samples, for the first epoch
-LATE_NS = 2 * NS_PER_S  # a stamp no further back is out of turn, and not a new beginning
 FURTHEST_M = 1e8
 UNFILLED_M = 0.5  # a pose that stands still while the twist goes this far is not filled in
 
@@ -36,48 +34,37 @@ class Reading:
     has_pose: bool  # if not, the pose is our sum of the twists, and no frame of the robot's
 
 
-class OdometryFeed:
-    """Keeps messages until they are taken. Tell `clock` of each epoch, and `frames` of /tf_static.
+class OdometryFeed(Feed[Reading, Odometry]):
+    """Reads each message's pose, or sums its twist."""
 
-    Covariances are never read: the estimator learns the noise.
-    """
+    kind = ODOMETRY
 
     def __init__(self, antenna_frame: str, notes: Notes) -> None:
-        self.clock, self.frames = OdometryClock(), StaticFrames()
-        self.antenna_frame, self._notes = frame_name(antenna_frame), notes
-        self.waiting: deque[Reading] = deque()
-        self.newest: Reading | None = None
+        super().__init__(antenna_frame, notes)
         self._poses = _Poses()
-
-    def add(self, message: Any, arrival_ns: int) -> None:
-        """Take in a message, or count why it cannot be used."""
-        at_ns = stamp_ns(message.header.stamp)
-        at_ns = at_ns if at_ns > 0 else arrival_ns
-        if self.newest and 0 <= self.newest.stamp_ns - at_ns < LATE_NS:
-            self._notes.skip("odometry messages that are repeated or out of order")
-        elif (pose := self._poses.read(message, at_ns)) is None:
-            self._notes.skip("odometry messages with NaN or absurd values")
-        else:
-            frame = frame_name(message.header.frame_id) or ODOMETRY_FRAME
-            body_frame = frame_name(message.child_frame_id) or BODY_FRAME
-            self.newest = Reading(at_ns, frame, body_frame, *pose)
-            self.clock.note_odometry(at_ns, arrival_ns)
-            self.waiting.append(self.newest)
-            if not self.clock.is_set and len(self.waiting) > MOST_WAITING:
-                self.waiting.popleft()
 
     def antenna_m(self, reading: Reading) -> Triple | None:
         """Return the antenna's place in a reading's body frame, if /tf_static gives it."""
         return self.frames.place_m(self.antenna_frame, reading.body_frame)
 
-    def take(self, until_s: float = math.inf) -> Iterator[tuple[Reading, Odometry]]:
-        """Remove and yield the oldest readings up to a GPS time, each with its sample."""
-        while self.waiting and self.clock.is_set:
-            if not (time_s := self.clock.time_s(self.waiting[0].stamp_ns)) <= until_s:
-                return
-            reading = self.waiting.popleft()
-            antenna_m = self.antenna_m(reading) or ORIGIN
-            yield reading, Odometry(time_s, reading.position_m, reading.orientation, antenna_m)
+    @staticmethod
+    def unfit(message: Any) -> str:
+        is_global = message.header.frame_id == Frames.map  # as our own output is
+        return "odometry only in the map frame" if is_global else ""
+
+    def unplaced(self, reading: Reading) -> Iterator[str]:
+        return self._unplaced_antenna(reading.body_frame)
+
+    def _read(self, message: Any, at_ns: int) -> Reading | None:
+        if (pose := self._poses.read(message, at_ns)) is None:
+            self.notes.skip("odometry messages with NaN or absurd values")
+            return None
+        frame = frame_name(message.header.frame_id) or ODOMETRY_FRAME
+        return Reading(at_ns, frame, frame_name(message.child_frame_id) or BODY_FRAME, *pose)
+
+    def _sample(self, reading: Reading, time_s: float) -> Odometry:
+        antenna_m = self.antenna_m(reading) or ORIGIN
+        return Odometry(time_s, reading.position_m, reading.orientation, antenna_m)
 
 
 class _Poses:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 from bce_ros.formats.ros.geometry import frame_name, triple_of, unit_quaternion_of
-from bce_ros.formats.spatial import IDENTITY, ORIGIN, Triple, to_pose3
+from bce_ros.formats.spatial import IDENTITY, ORIGIN, Quaternion, Triple, to_pose3, to_quaternion
 
 if TYPE_CHECKING:
     from gtsam import Pose3
@@ -19,7 +19,7 @@ class StaticFrames:
 
     def __init__(self) -> None:
         self._links: dict[str, tuple[str, Pose3]] = {}  # by child: its parent, and its pose there
-        self._found: dict[tuple[str, str], Triple | None] = {}
+        self._found: dict[tuple[str, str], tuple[Triple, Quaternion] | None] = {}
 
     def add(self, message: Any) -> None:
         """Take in a `TFMessage`, less the transforms that are not finite."""
@@ -33,16 +33,24 @@ class StaticFrames:
 
     def place_m(self, frame: str, body: str) -> Triple | None:
         """Return a frame's origin in the frame `body`, or None if no chain joins them."""
+        pose = self.pose(frame, body)
+        return pose[0] if pose else None
+
+    def pose(self, frame: str, body: str) -> tuple[Triple, Quaternion] | None:
+        """Return the same with the frame's orientation."""
         if (frame, body) not in self._found:
-            self._found = {(frame, body): self._search(frame, body)}
+            if len(self._found) >= MOST_FRAMES:
+                self._found.clear()
+            self._found[frame, body] = self._search(frame, body)
         return self._found[frame, body]
 
-    def _search(self, frame: str, body: str) -> Triple | None:
+    def _search(self, frame: str, body: str) -> tuple[Triple, Quaternion] | None:
         above_body = self._ancestors(body)
         for name, pose in self._ancestors(frame).items():
             if name in above_body:
-                x, y, z = above_body[name].transformTo(pose.translation()).tolist()
-                return x, y, z
+                in_body = above_body[name].between(pose)
+                x, y, z = in_body.translation().tolist()
+                return (x, y, z), to_quaternion(in_body.rotation())
         return None
 
     def _ancestors(self, frame: str) -> dict[str, Pose3]:

@@ -231,7 +231,7 @@ def _identify(source: Source, head: bytes, text: bytes) -> Kind:
 
     # With their decoders, which RINEX users do not wait for.
     from bce_ros.formats.byte_streams import find_protocol
-    from bce_ros.formats.odometry.csv_file import is_odometry_csv
+    from bce_ros.formats.sensors.csv_rows import kinds_in_csv
 
     if head.startswith((b"\x89MCAP", b"SQLite format")):
         cause = "a compressed bag; unpack it first"
@@ -251,8 +251,8 @@ def _identify(source: Source, head: bytes, text: bytes) -> Kind:
         cause = "NMEA, which holds a receiver's fixes but not its raw measurements"
     elif re.search(rb"^Raw,\d+,", text, re.M):
         cause = "a GnssLogger log without the comment that names its columns, # Raw,..."
-    elif is_odometry_csv(text):
-        cause = "odometry, which is given with --odometry"
+    elif kinds := kinds_in_csv(text):
+        cause = f"{kinds[0].content}, which is given with --{kinds[0].name.lower()}"
     elif b"END OF HEADER" in text:
         cause = "line 1 is not a valid RINEX VERSION / TYPE line"
     else:

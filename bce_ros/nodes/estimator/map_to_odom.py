@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from rclpy.node import Node
 
-from bce_ros.formats.odometry.feed import LATE_NS, Reading
+from bce_ros.formats.odometry.feed import Reading
 from bce_ros.formats.ros.geometry import frame_name
 from bce_ros.formats.ros.input_messages import MAX_STAMP_NS, NS_PER_S
 from bce_ros.formats.ros.odometry_messages import TF_TOPIC, TF_TYPE, transform_message
+from bce_ros.formats.sensors.feed import LATE_NS
 from bce_ros.formats.spatial import Quaternion, to_quaternion, to_rot3, yaw_quaternion
 from bce_ros.gnss.odometry import Pose
 from bce_ros.nodes.estimator.parameters import Broadcast

@@ -1,10 +1,10 @@
-"""Finds the robot's odometry in a bag, and times it by the receiver's messages there."""
+"""Finds a sensor's topic in a bag, and times it by the receiver's messages there."""
 
 from __future__ import annotations
 
 import heapq
 import math
-from collections.abc import Generator, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import suppress
 from itertools import chain, islice
 from operator import itemgetter
@@ -17,75 +17,75 @@ from rosbags.rosbag2 import Reader
 from bce_ros.errors import InputError
 from bce_ros.formats.files.escaping import printable
 from bce_ros.formats.notes import Notes
-from bce_ros.formats.odometry.feed import MOST_WAITING, OdometryFeed
 from bce_ros.formats.ros.bags import typestore
 from bce_ros.formats.ros.bags.opening import damage, open_bag
 from bce_ros.formats.ros.bags.reader import Stamped, stamped_epochs
 from bce_ros.formats.ros.input_messages import gps_time_s
-from bce_ros.formats.ros.odometry_messages import ODOMETRY_TYPE, TF_STATIC_TOPIC, TF_TYPE
-from bce_ros.formats.ros.output_messages import Frames
-from bce_ros.gnss.odometry import Odometry
+from bce_ros.formats.ros.odometry_messages import TF_STATIC_TOPIC, TF_TYPE
+from bce_ros.formats.sensors.feed import MOST_WAITING, Feed
+from bce_ros.formats.sensors.kinds import SensorKind
 
 # A sample recorded before an epoch cannot be this much later than it, unless a clock has jumped.
 AHEAD_S = 5.0
 
 
-def odometry_topics(path: Path) -> dict[str, int]:
-    """Return the bag's topics of odometry, with their numbers of messages."""
+def sensor_topics(path: Path, kind: SensorKind) -> dict[str, int]:
+    """Return the bag's topics of a sensor's type, with their numbers of messages."""
     counts: dict[str, int] = {}
     with open_bag(path) as reader:
-        for each in _of_type(reader, ODOMETRY_TYPE):
+        for each in _of_type(reader, kind.message_type):
             counts[each.topic] = counts.get(each.topic, 0) + each.msgcount
     return dict(sorted(counts.items()))
 
 
-def choose_topic(path: Path) -> str:
-    """Return the only topic of odometry that is not a global pose, as our own output is."""
-    topics = list(odometry_topics(path))
-    if not topics:
-        raise InputError(printable(f"{path}: the bag has no topic of nav_msgs/Odometry"))
+def choose_topic(path: Path, feed: Feed[Any, Any]) -> str:
+    """Return the only topic that is fit for a feed."""
+    kind = feed.kind
+    if not (topics := list(sensor_topics(path, kind))):
+        name = kind.message_type.replace("/msg/", "/")
+        raise InputError(printable(f"{path}: the bag has no topic of {name}"))
     with open_bag(path) as reader:
-        local = [topic for topic in topics if _first_frame(reader, topic) != Frames.map]
-    if len(local) != 1:
-        cause = "several topics of odometry" if local else "odometry only in the map frame"
+        unfit = [_unfit(reader, topic, feed) for topic in topics]
+    fit = [topic for topic, cause in zip(topics, unfit, strict=True) if not cause]
+    if len(fit) != 1:
+        cause = f"several topics of {kind.content}" if fit else unfit[0]
         raise InputError(
             printable(
-                f"{path}: the bag has {cause}, {', '.join(local or topics)}; "
-                f"choose one as in {path}:{(local or topics)[0]}"
+                f"{path}: the bag has {cause}, {', '.join(fit or topics)}; "
+                f"choose one as in {path}:{(fit or topics)[0]}"
             )
         )
-    return local[0]
+    return fit[0]
 
 
-def read_bag_odometry(
-    path: Path, topic: str, antenna_frame: str, notes: Notes
-) -> Generator[Odometry, None, None]:
+def read_topic(
+    path: Path, topic: str, new_feed: Callable[[Notes], Feed[Any, Any]], notes: Notes
+) -> Generator[Any, None, None]:
     """Yield a topic's samples in time order."""
-    name, feed, last_s = printable(f"{path}:{topic}"), OdometryFeed(antenna_frame, notes), -math.inf
+    name, feed, last_s = printable(f"{path}:{topic}"), new_feed(notes), -math.inf
+    kind = feed.kind
     with open_bag(path) as reader:
         static = _of_type(reader, TF_TYPE, TF_STATIC_TOPIC)
         for _, message in _messages(reader, static, name, notes):
             feed.frames.add(message)
-        messages = _messages(reader, _of_type(reader, ODOMETRY_TYPE, topic), name, notes)
+        messages = _messages(reader, _of_type(reader, kind.message_type, topic), name, notes)
         for latest_s in _fill(feed, stamped_epochs(path), messages, name, notes):
             for _, sample in feed.take():
-                if last_s < sample.time_s <= latest_s:
+                is_new = sample.time_s != last_s or kind.keeps_repeats
+                if is_new and last_s <= sample.time_s <= latest_s:
                     last_s = sample.time_s
                     yield sample
                 else:
-                    notes.skip("odometry messages whose stamps have jumped")
+                    notes.skip(f"{kind.name} messages whose stamps have jumped")
     if last_s == -math.inf or not feed.newest:
-        raise InputError(f"{name}: none of the messages can be used")
-    if static and feed.antenna_m(feed.newest) is None:
-        frames = printable(f"{feed.newest.body_frame} to {antenna_frame}")
-        notes.warn(
-            f"{name}: no static transform leads from {frames}; --frame-id names the antenna's "
-            "frame, and --antenna-x-m and the like give its place"
-        )
+        only = f": it has only {' and '.join(notes.skipped)}" if notes.skipped else ""
+        raise InputError(f"{name}: none of the messages can be used{only}")
+    for missing in feed.unplaced(feed.newest) if static else ():
+        notes.warn(f"{name}: {printable(missing)}")
 
 
 def _fill(
-    feed: OdometryFeed,
+    feed: Feed[Any, Any],
     epochs: Iterator[Stamped],
     messages: Iterable[tuple[int, Any]],
     name: str,
@@ -117,9 +117,11 @@ def _of_type(reader: Reader, kind: str, topic: str = "") -> list[Connection]:
     return [each for each in filled if topic in ("", each.topic)]
 
 
-def _first_frame(reader: Reader, topic: str) -> str:
-    for _, message in _messages(reader, _of_type(reader, ODOMETRY_TYPE, topic), "", Notes()):
-        return str(message.header.frame_id)
+def _unfit(reader: Reader, topic: str, feed: Feed[Any, Any]) -> str:
+    for _, message in _messages(
+        reader, _of_type(reader, feed.kind.message_type, topic), "", Notes()
+    ):
+        return feed.unfit(message)
     return ""
 
 

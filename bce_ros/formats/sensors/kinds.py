@@ -1,0 +1,32 @@
+"""The sensors whose samples come as the rows of a CSV, or as stamped messages."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from bce_ros.formats.ros.odometry_messages import ODOMETRY_TYPE
+
+
+class SensorKind(NamedTuple):
+    """How a sensor is called, and how its samples are recognised."""
+
+    name: str  # as in "odometry rows"
+    content: str  # as in "holds no odometry"
+    message_type: str
+    measured: tuple[str, ...]  # the CSV's columns beside the time
+    keeps_repeats: bool = False  # samples of one time go on to the estimator, which reports them
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """All of the CSV's columns."""
+        return "gps_week", "gps_tow", *self.measured
+
+
+ODOMETRY = SensorKind("odometry", "odometry", ODOMETRY_TYPE, ("speed_mps", "yaw_rate_radps"))
+IMU = SensorKind(
+    "IMU",
+    "IMU data",
+    "sensor_msgs/msg/Imu",
+    ("ax_mps2", "ay_mps2", "az_mps2", "gx_radps", "gy_radps", "gz_radps"),
+    keeps_repeats=True,
+)
