@@ -10,7 +10,7 @@ from gtsam import Rot3
 
 from bce_ros._native import local_axes
 from bce_ros.estimation import readout
-from bce_ros.estimation.graph.sensor import Rig
+from bce_ros.estimation.graph.sensor import Rig, Sample
 from bce_ros.estimation.graph.span import Span
 from bce_ros.estimation.graph.trajectory import Marginal
 from bce_ros.estimation.sensors.motion import coasted
@@ -51,11 +51,10 @@ class Predictor:
             body = sensor.predict(self._last, self.origin, body)
         return body
 
-    def pose(self) -> Pose | None:
+    def pose(self, like: Sample | None = None) -> Pose | None:
         """Return the body frame's pose at the newest sample that deserves one."""
-        times = [
-            each for sensor in self._rig.sensors if (each := sensor.newest_s(self._last.states))
-        ]
+        sensors = self._rig.sensors if like is None else [self._rig.taking(like)]
+        times = [each for sensor in sensors if (each := sensor.newest_s(self._last.states))]
         if not times:
             return None
         stamp_s, time_s = max(times)

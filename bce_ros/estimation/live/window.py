@@ -141,12 +141,13 @@ class SlidingWindow:
                 self._tick(time_s)
             self._note_refit()
 
-    def pose(self) -> Pose | None:
+    def pose(self, like: Sample | None = None) -> Pose | None:
         """Return the body frame's pose at the newest odometry sample, once there was a fix.
 
         It is predicted from the last solved epoch, and its covariance grows with the time since.
+        Given a sample, it is at the newest one of that sensor.
         """
-        return self._predictor.pose() if self._predictor else None
+        return self._predictor.pose(like) if self._predictor else None
 
     def bridge(self) -> list[Fix]:
         """Return fixes without satellites for the epochs that are overdue, as in a tunnel.
