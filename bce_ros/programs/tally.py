@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
@@ -13,6 +14,7 @@ from bce_ros.gnss.satellites import SATELLITES_PER_SYSTEM, SYSTEM_NAMES, satelli
 from bce_ros.programs.recorded_input import RecordedInput
 
 NOTABLE = 0.02  # of the epochs. A city upsets fewer by itself.
+MOST_FAULTS = 50  # kinds that are counted
 ADVICE = {
     Outcome.NO_OBSERVATIONS: "bce info lists the signals in each file",
     Outcome.BAD_TIME: "the receiver did not know the date yet",
@@ -34,6 +36,8 @@ class Tally:
     useless: Counter[str] = field(default_factory=Counter)  # epochs at which each was noise
     inputs: Sequence[RecordedInput] = ()
     disagreement_m: float = 0.0  # the largest
+    # By a fault's words without its numbers: the epochs that it lasted for, and its latest text.
+    faults: dict[str, tuple[int, str]] = field(default_factory=dict)
 
     def note_status(self, status: Status) -> None:
         """Count the window's status after an epoch of a live run."""
@@ -41,6 +45,7 @@ class Tally:
         self.useless.update(status.useless)
         self.disagreement_m = max(self.disagreement_m, status.disagreement_m)
         self.without_ephemeris.update(status.without_ephemeris)
+        self._note_faults(status.faults)
         for each in self.inputs:
             each.note_status(status)
 
@@ -49,6 +54,7 @@ class Tally:
         self.outcomes.update(solution.outcomes)
         self.useless.update(solution.useless)
         self.disagreement_m = solution.disagreement_m
+        self.faults = {text: (self.outcomes.total(), text) for text in solution.faults}
         for each in self.inputs:
             each.note_solution(solution)
         for fix in solution.fixes:
@@ -74,6 +80,7 @@ class Tally:
             ("Satellites", f"{per_fix:.1f} per fix, of {_by_system(self.uses)}"),
             ("No ephemeris", " ".join(map(satellite_name, unused))),
             *(fact for each in self.inputs for fact in each.facts()),
+            *(("Fault", text) for text in self._lasting_faults()),
             *notes.facts(),
         ]
         return [(heading, text) for heading, text in facts if text]
@@ -84,6 +91,21 @@ class Tally:
             return "no fix: the input holds no epochs"
         advice = ADVICE.get(self.outcomes.most_common(1)[0][0])
         return f"no fix at any epoch: {self._failures()}" + (f"; {advice}" if advice else "")
+
+    def _note_faults(self, texts: Iterable[str]) -> None:
+        faults = self.faults
+        for kind, text in {re.sub(r"[-+]?\d+(\.\d+)?", "", each): each for each in texts}.items():
+            if kind not in faults and len(faults) >= MOST_FAULTS:
+                del faults[min(faults, key=lambda each: faults[each][0])]  # rarest, then oldest
+            faults[kind] = faults.get(kind, (0, ""))[0] + 1, text
+
+    def _lasting_faults(self) -> list[str]:
+        epochs = self.outcomes.total()
+        return [
+            text if count == epochs else f"{text} (at {count} epoch{'s' * (count != 1)})"
+            for count, text in self.faults.values()
+            if count > NOTABLE * epochs
+        ]
 
     def _why_unfit(self) -> str:
         many = self.outcomes[Outcome.INCONSISTENT] > NOTABLE * self.outcomes.total()

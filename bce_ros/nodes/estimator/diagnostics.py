@@ -122,11 +122,13 @@ class Diagnostics:
             findings.append((WARN, f"the codes have drifted {apart_m:.0f} m from the phases"))
         for each in self._inputs:
             findings += each.findings(tally.fix, tally.status)
+        findings += [(WARN, fault) for fault in tally.status.faults]
         if time.monotonic() - self._dropped_at_s < LINGER_S:
             findings.append((WARN, f"falling behind: {self._dropped} epochs dropped"))
         if time.monotonic() - self._error_at_s < LINGER_S:
             findings.append((ERROR, self._error))
-        return max(level for level, _ in findings), "; ".join(text for _, text in findings)
+        texts = dict.fromkeys(text for _, text in findings)  # two inputs may say the same
+        return max(level for level, _ in findings), "; ".join(texts)
 
     def _input_finding(self) -> Finding | None:
         listener = self._source.epoch_listener
