@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from bce_ros.estimation.results import Outcome as Outcome
     from bce_ros.estimation.results import Solution as Solution
     from bce_ros.estimation.results import Status as Status
+    from bce_ros.formats.imu.reader import read_imu as read_imu
     from bce_ros.formats.odometry.reader import read_odometry as read_odometry
     from bce_ros.formats.recording.base import read_base as read_base
     from bce_ros.formats.recording.reader import Recording as Recording

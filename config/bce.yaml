@@ -26,8 +26,17 @@
     # Frame whose axes point east, north and up at the datum.
     map_frame: map
 
+    # Frame whose pose an IMU gives, unless the odometry names it.
+    body_frame: base_link
+
+    # Frame that publish_odom_tf adds.
+    odom_frame: odom
+
     # Topic of the robot's nav_msgs/Odometry. Empty for none.
     odometry: ""
+
+    # Topic of an IMU's sensor_msgs/Imu. Empty for none.
+    imu: ""
 
     # Topic of a base station's RTCM 3, as from NTRIP. Empty for none.
     corrections: ""
@@ -39,10 +48,17 @@
     # With odometry, broadcast the transform from the map to its frame.
     publish_tf: true
 
-    # Leave height and tilt out of that transform and of /fromLL, for 2D navigation.
+    # With an IMU and no odometry, broadcast odom_frame to body_frame, which never jumps. publish_tf
+    # then applies to that frame.
+    publish_odom_tf: false
+
+    # Most poses per second for the IMU's samples. From 1 to 2000.
+    imu_pose_rate_hz: 200.0
+
+    # Leave height and tilt out of map to odom and of /fromLL, for 2D navigation.
     planar_tf: false
 
-    # How far ahead of the odometry that transform is dated, in seconds. From 0 to 10.
+    # How far ahead of the odometry map to odom is dated, in seconds. From 0 to 10.
     transform_tolerance_s: 0.5
 
     # Epochs that may wait to be solved. Beyond it the oldest is dropped. From 4 to 100000.
@@ -98,3 +114,25 @@
 
     # How far the antenna is above the odometry's body frame, in metres. From -100 to 100.
     antenna_z_m: 0.0
+
+    # given: the IMU's three angles hold even if all are zero. auto: they hold if any is not, or
+    # else those of TF, or else a ground vehicle's are found from its motion. One of auto, given.
+    imu_mounting: auto
+
+    # The IMU's roll in the body frame. From -360 to 360.
+    imu_roll_deg: 0.0
+
+    # The IMU's pitch in the body frame. From -360 to 360.
+    imu_pitch_deg: 0.0
+
+    # The IMU's yaw in the body frame. From -360 to 360.
+    imu_yaw_deg: 0.0
+
+    # How far the IMU is ahead of the body frame. From -100 to 100.
+    imu_x_m: 0.0
+
+    # How far the IMU is left of the body frame. From -100 to 100.
+    imu_y_m: 0.0
+
+    # How far the IMU is above the body frame. From -100 to 100.
+    imu_z_m: 0.0

@@ -14,6 +14,7 @@ from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 
 DEFAULTS = Path(get_package_share_directory("bce_ros"), "config", "bce.yaml")
+REPLAYED = {"odometry": "odom", "imu": "imu/data_raw"}  # sensors, and their topics in a replay
 ARGUMENTS = {
     "input": ("", "A folder, a bag, or comma-separated files to replay. Empty for live topics."),
     "rate": ("1.0", "Replay speed as a multiple of real time. 0 is as fast as it is solved."),
@@ -25,6 +26,11 @@ ARGUMENTS = {
         "",
         "The robot's odometry topic; empty for params_file's. With input:=, the odometry to "
         "replay: a CSV, a bag or a topic of the input's bag.",
+    ),
+    "imu": (
+        "",
+        "An IMU's topic; empty for params_file's. With input:=, its samples to replay: a CSV, a "
+        "bag or a topic of the input's bag.",
     ),
     "corrections": ("", "The topic of a base station's RTCM 3. Empty for params_file's."),
     "base_position": (
@@ -60,17 +66,17 @@ def _nodes(context: LaunchContext) -> list[Node]:
         raise RuntimeError(f"{params_file}: no such parameter file")
 
     overrides: dict[str, Any] = {"use_sim_time": sim_time}
-    names = ("source", "odometry", "navigation_files", "date", "corrections", "base_position")
+    names = ("source", *REPLAYED, "navigation_files", "date", "corrections", "base_position")
     overrides |= {name: given[name] for name in names if given[name]}
     if given["input"] and overrides.setdefault("source", "observations") != "observations":
         raise RuntimeError("source:= chooses a live input, so it cannot be given with input:=")
     if given["input"]:  # the replay is then the robot
-        overrides["odometry"] = "odom" if given["odometry"] else ""
+        overrides |= {name: topic if given[name] else "" for name, topic in REPLAYED.items()}
     topics = {"rtcm": given["rtcm_topic"] or "rtcm"}
     nodes = [_node("bce_node", "bce", given["namespace"], [params_file, overrides], topics)]
     if given["input"]:
         replay = {"input": given["input"], "rate": _rate(given["rate"]), "clock": sim_time}
-        replay |= {name: given[name] for name in ("date", "odometry") if given[name]}
+        replay |= {name: given[name] for name in ("date", *REPLAYED) if given[name]}
         nodes.append(_node("replay_node", "replay", given["namespace"], [replay], {}))
     return nodes
 

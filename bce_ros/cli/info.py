@@ -10,10 +10,9 @@ from itertools import islice
 
 import numpy as np
 
-from bce_ros.cli.info_odometry import bag_odometry_rows, odometry_file_rows
+from bce_ros.cli.info_sensors import bag_sensor_rows, sensor_file_sections
 from bce_ros.cli.options import add_date
 from bce_ros.errors import InputError
-from bce_ros.formats.files.escaping import printable
 from bce_ros.formats.notes import Notes
 from bce_ros.formats.recording.dating import with_dates
 from bce_ros.formats.recording.file_kinds import Input, Kind, find_inputs
@@ -46,9 +45,9 @@ def run(args: argparse.Namespace) -> int:
     for path in dict.fromkeys(args.files):
         notes = Notes()
         try:
-            if rows := odometry_file_rows(path):
-                _print_section(printable(f"{path}: odometry"), rows)
-            else:
+            for section in (sections := sensor_file_sections(path)):
+                _print_section(*section)
+            if not sections:
                 found.append((find_inputs([path], notes), notes))
         except InputError as error:
             failed = _report(error)
@@ -85,7 +84,7 @@ def _describe(file: Input) -> Summary:
     details = file.source.layers if file.source else []
     rows = [*_epoch_rows(summary), *_record_rows(summary, file.kind)]
     if file.kind is Kind.BAG and file.source:
-        rows += bag_odometry_rows(file.source.path)
+        rows += bag_sensor_rows(file.source.path)
     rows = rows or [("content", "nothing that can be used")]
     rows += [(heading.lower(), text) for (heading, _), text in notes.told.items()]
     rows += [("skipped", f"{reason}: {count}") for reason, count in notes.skipped.items()]

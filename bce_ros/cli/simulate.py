@@ -1,19 +1,23 @@
-"""`bce simulate`: write the RINEX files, the odometry and the true route of a simulated drive."""
+"""`bce simulate`: write the RINEX files, other sensors and true route of a simulated drive."""
 
 from __future__ import annotations
 
 import argparse
+from dataclasses import replace
 from pathlib import Path
 
 from bce_ros.programs.console import say
 from bce_ros.programs.progress import progress
 from bce_ros.simulation.scenario import (
     DEFAULT_DURATION_S,
+    IMUS,
     RECEIVERS,
     ROUTES,
     SURROUNDINGS,
     Scenario,
 )
+
+FLIGHT_IMU_HZ = 200.0  # for a vehicle that has no odometry
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -69,6 +73,24 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="the base station's grade (default: %(default)s)",
     )  # fmt: skip
     parser.add_argument(
+        "--imu-rate-hz", type=float, metavar="HZ",
+        help="also write imu.csv.gz, with this many samples per second "
+        f"(default: {FLIGHT_IMU_HZ:g} for flight, else no IMU)",
+    )  # fmt: skip
+    parser.add_argument(
+        "--imu-grade", choices=IMUS, default=default.imu_grade,
+        help="the IMU's errors (default: %(default)s)",
+    )  # fmt: skip
+    for flag, names, text in (
+        ("--imu-mounting-deg", ("ROLL", "PITCH", "YAW"), "how the IMU is turned"),
+        ("--imu-position-m", ("X", "Y", "Z"), "where the IMU is"),
+        ("--antenna-m", ("X", "Y", "Z"), "where the antenna is"),
+    ):
+        parser.add_argument(
+            flag, nargs=3, type=float, default=(0.0, 0.0, 0.0), metavar=names,
+            help=f"{text} in the body frame, which follows the route (default: 0 0 0)",
+        )  # fmt: skip
+    parser.add_argument(
         "--seed", type=int, default=default.seed,
         help="chooses the buildings and the noise (default: %(default)s)",
     )  # fmt: skip
@@ -88,18 +110,32 @@ def run(args: argparse.Namespace) -> int:
         seed=args.seed,
         base_distance_m=args.base_distance_m,
         base_receiver=args.base_receiver,
+        imu_rate_hz=args.imu_rate_hz,
+        imu_grade=args.imu_grade,
+        imu_mounting_deg=tuple(args.imu_mounting_deg),
+        imu_position_m=tuple(args.imu_position_m),
+        antenna_m=tuple(args.antenna_m),
     )
+    if scenario.imu_rate_hz is None and not scenario.faces_its_course:
+        scenario = replace(scenario, imu_rate_hz=FLIGHT_IMU_HZ)
     # These bring in scipy, which --help and a mistyped flag should not wait for.
     from bce_ros.simulation.drive import Drive
-    from bce_ros.simulation.files import BASE_FILE, ODOMETRY_FILE, has_odometry, write_drive
+    from bce_ros.simulation.files import (
+        BASE_FILE,
+        IMU_FILE,
+        ODOMETRY_FILE,
+        has_odometry,
+        write_drive,
+    )
 
     with progress("Simulating"):
         drive = Drive(scenario)
         inputs, truth = write_drive(drive, args.output)
     odometry = f"odometry in {args.output / ODOMETRY_FILE}, " * has_odometry(drive)
+    imu = f"the IMU in {args.output / IMU_FILE}, " * bool(scenario.imu_rate_hz)
     base = f"the base station in {args.output / BASE_FILE}, " * (args.base_distance_m is not None)
     say(
         f"Simulated {drive.epoch_count} epochs: RINEX in {inputs[0].parent}, "
-        f"{odometry}{base}the true route in {truth}"
+        f"{odometry}{imu}{base}the true route in {truth}"
     )
     return 0

@@ -1,6 +1,6 @@
 """Points and quaternions as messages and samples hold them, and their conversion to GTSAM's types.
 
-GTSAM does all arithmetic on rotations. It takes a tenth of a second to load, so it is imported on
+GTSAM composes the rotations. It takes a tenth of a second to load, so it is imported on
 first use, and a command that only reads a CSV or RINEX never waits for it.
 """
 
@@ -25,6 +25,18 @@ IDENTITY: Quaternion = (0.0, 0.0, 0.0, 1.0)
 def yaw_quaternion(yaw_rad: float) -> Quaternion:
     """Return the anticlockwise rotation about the z axis."""
     return 0.0, 0.0, math.sin(yaw_rad / 2), math.cos(yaw_rad / 2)
+
+
+def euler_quaternion(roll_rad: float, pitch_rad: float, yaw_rad: float) -> Quaternion:
+    """Return the rotation about the fixed x, y and z axes in turn, as REP 103 orders them."""
+    halves_rad = roll_rad / 2, pitch_rad / 2, yaw_rad / 2
+    (sr, sp, sy), (cr, cp, cy) = map(math.sin, halves_rad), map(math.cos, halves_rad)
+    return (
+        sr * cp * cy - cr * sp * sy + 0.0,  # the sum has no negative zero
+        cr * sp * cy + sr * cp * sy + 0.0,
+        cr * cp * sy - sr * sp * cy,
+        cr * cp * cy + sr * sp * sy,
+    )
 
 
 def to_rot3(orientation: Iterable[float]) -> Rot3:

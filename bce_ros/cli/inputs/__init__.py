@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 from typing import Protocol
 
-from bce_ros.cli.inputs import base_station, odometry
+from bce_ros.cli.inputs import base_station, imu, odometry
 from bce_ros.formats.recording.reader import Recording
 from bce_ros.programs.recorded_input import RecordedInput
 
@@ -21,7 +21,7 @@ class InputModule(Protocol):
 
 
 # In the order of the help and of the summary.
-INPUTS: tuple[InputModule, ...] = (odometry, base_station)
+INPUTS: tuple[InputModule, ...] = (odometry, imu, base_station)
 
 
 def add_inputs(parser: argparse.ArgumentParser) -> None:

@@ -102,6 +102,7 @@ def read_case(path: Path) -> tuple[FixTable, Floats]:
     with np.load(path) as stored:
         columns = dict(stored)
     tunnels_s = columns.pop("tunnels_s")
+    columns.setdefault("tilt_deg", np.full_like(columns["heading_deg"], np.nan))  # in old folders
     return FixTable(**columns), tunnels_s
 
 

@@ -2,27 +2,31 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Any
 
 from bce_ros.gnss.ephemeris import BroadcastRecord
+from bce_ros.gnss.imu import Imu
 from bce_ros.gnss.navigation import Navigation
 from bce_ros.gnss.observations import Epoch
 from bce_ros.gnss.odometry import Odometry
 
 if TYPE_CHECKING:
-    from bce_ros.formats.odometry.reader import RecordedOdometry
     from bce_ros.formats.recording.reader import Recording
+    from bce_ros.formats.recording.samples import RecordedSamples
 
 
 def playback(
-    recording: Recording, odometry: RecordedOdometry | None = None
-) -> Iterator[Epoch | Odometry | list[BroadcastRecord]]:
+    recording: Recording, sensors: Sequence[RecordedSamples[Any]] = ()
+) -> Iterator[Epoch | Odometry | Imu | list[BroadcastRecord]]:
     """Yield epochs and samples, and all current broadcast records whenever there are new ones.
 
     A subscriber that starts late gets only the last list, so each one is complete.
     """
-    return odometry.among(_of_receiver(recording)) if odometry else _of_receiver(recording)
+    items: Iterator[Any] = _of_receiver(recording)
+    for samples in reversed(sensors):  # in the order of a live run
+        items = samples.among(items)
+    return items
 
 
 def _of_receiver(recording: Recording) -> Iterator[Epoch | list[BroadcastRecord]]:

@@ -25,11 +25,11 @@ from bce_ros.formats.spatial import (
     ORIGIN,
     Quaternion,
     Triple,
+    euler_quaternion,
     matrix_to_rot3,
     to_quaternion,
     to_rot3,
     yaw_of,
-    yaw_quaternion,
 )
 from bce_ros.gnss.fix import Fix, LearnedNoise, Quality
 from bce_ros.gnss.frames import degrees_to_ecef, ecef_to_geodetic, enu_rotation
@@ -144,9 +144,12 @@ def fix_messages(
     }
     if datum is None:
         return messages
-    if math.isfinite(fix.heading_deg):
-        pose = datum.in_map(pose_of_fix(fix, yaw_quaternion(math.radians(90 - fix.heading_deg))))
-        pose.covariance[5, 5] = math.radians(fix.heading_sd_deg) ** 2
+    angles_deg = fix.roll_deg, fix.pitch_deg, 90 - fix.heading_deg
+    if any(map(math.isfinite, angles_deg)):
+        facing = euler_quaternion(*np.radians(np.nan_to_num(angles_deg)).tolist())
+        pose = datum.in_map(pose_of_fix(fix, facing))
+        if math.isfinite(fix.heading_deg):
+            pose.covariance[5, 5] = math.radians(fix.heading_sd_deg) ** 2
     else:
         _, covariance = _without_rotation(turn, fix.position_m, fix.covariance_m2)
         place = datum.enu(fix.position_m), np.array(IDENTITY), covariance

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+from bce_ros.formats.ros.imu_messages import IMU_TYPE
 from bce_ros.formats.ros.odometry_messages import ODOMETRY_TYPE
 
 
@@ -26,7 +27,7 @@ ODOMETRY = SensorKind("odometry", "odometry", ODOMETRY_TYPE, ("speed_mps", "yaw_
 IMU = SensorKind(
     "IMU",
     "IMU data",
-    "sensor_msgs/msg/Imu",
+    IMU_TYPE,
     ("ax_mps2", "ay_mps2", "az_mps2", "gx_radps", "gy_radps", "gz_radps"),
     keeps_repeats=True,
 )

@@ -41,6 +41,8 @@ COLUMNS = {
     "sd_heading_deg": "%s",
     "quality": "%d",
     "correction_age_s": "%s",
+    "roll_deg": "%s",
+    "pitch_deg": "%s",
 }
 
 
@@ -63,4 +65,5 @@ def csv_text(tables: Iterable[FixTable], _sources: Sequence[str]) -> Iterator[st
             np.array(table.headings(decimals=3), dtype=object),
             table.qualities(),
             np.array(table.correction_ages("%.2f"), dtype=object),
+            np.array(table.tilts("%.3f"), dtype=object),
         )

@@ -36,6 +36,7 @@ class FixTable(Table):
     heading_deg: Floats  # (n, 2) clockwise from north, and its standard deviation; NaN if unknown
     quality: Ints  # a `Quality`
     correction_age_s: Floats  # NaN without corrections
+    tilt_deg: Floats  # (n, 2) roll and pitch; NaN if unknown
 
     @staticmethod
     def from_fixes(fixes: Sequence[Fix]) -> FixTable:
@@ -53,6 +54,7 @@ class FixTable(Table):
             np.reshape([(fix.heading_deg, fix.heading_sd_deg) for fix in fixes], (-1, 2)),
             np.array([fix.quality for fix in fixes], dtype=np.int64),
             np.array([fix.correction_age_s for fix in fixes], dtype=float),
+            np.reshape([(fix.roll_deg, fix.pitch_deg) for fix in fixes], (-1, 2)),
         )
 
     def geoid_m(self) -> Floats:
@@ -83,6 +85,11 @@ class FixTable(Table):
             else (f"{round(heading, decimals) % 360:.{decimals}f}", f"{sd:.4g}")
             for heading, sd in self.heading_deg.tolist()
         ]
+
+    def tilts(self, template: str) -> list[list[str]]:
+        """Return each row's roll and pitch as text, empty while unknown."""
+        rows = self.tilt_deg.tolist()
+        return [["" if math.isnan(angle) else template % angle for angle in row] for row in rows]
 
     def week_and_tow(self, decimals: int) -> Floats:
         """Return (n, 2) weeks and times of week, rounded first so that none prints as 604800."""

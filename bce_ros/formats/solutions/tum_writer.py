@@ -9,13 +9,17 @@ import numpy as np
 
 from bce_ros.arrays import Floats
 from bce_ros.formats.solutions.fix_table import EAST, NORTH, FixTable, format_rows
+from bce_ros.formats.spatial import euler_quaternion
 from bce_ros.gnss.frames import ecef_to_geodetic, enu_rotation
 
-ROW = "%.6f %.4f %.4f %.4f 0 0 %.7g %.7g\n"  # yaw only; 0 while the heading is unknown
+ROW = "%.6f %.4f %.4f %.4f %.7g %.7g %.7g %.7g\n"
 
 
 def tum_text(tables: Iterable[FixTable], _sources: Sequence[str]) -> Iterator[str]:
-    """Yield poses in ENU about the first fix, stamped in Unix time as a robot's clock is."""
+    """Yield poses in ENU about the first fix, stamped in Unix time as a robot's clock is.
+
+    An unknown angle is 0.
+    """
     yield "# timestamp tx ty tz qx qy qz qw\n"
     origin_m = None
     for table in tables:
@@ -28,8 +32,9 @@ def tum_text(tables: Iterable[FixTable], _sources: Sequence[str]) -> Iterator[st
             )
         unix_s = [time.replace(tzinfo=timezone.utc).timestamp() for time in table.utc(decimals=6)]
         place_m = (table.position_m - origin_m) @ rotation.T
-        half_rad = np.nan_to_num(_yaw_rad(table, rotation)) / 2
-        yield format_rows(ROW, np.array(unix_s), place_m, np.sin(half_rad), np.cos(half_rad))
+        angles_rad = np.column_stack([np.radians(table.tilt_deg), _yaw_rad(table, rotation)])
+        turns = [euler_quaternion(*angles) for angles in np.nan_to_num(angles_rad).tolist()]
+        yield format_rows(ROW, np.array(unix_s), place_m, np.reshape(turns, (-1, 4)))
 
 
 def _yaw_rad(table: FixTable, rotation: Floats) -> Floats:

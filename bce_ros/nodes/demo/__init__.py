@@ -33,7 +33,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         with tempfile.TemporaryDirectory(prefix="bce-demo-") as scratch:
             if args.files:
-                _play(args.files, args.odometry, args, Path(scratch), keep=False)
+                _play(args.files, _sensors(args), args, Path(scratch), keep=False)
             else:
                 _play_simulated(args, Path(scratch))
     except ReplayFailed:  # it has said why
@@ -63,6 +63,7 @@ def _parse(argv: Sequence[str] | None) -> argparse.Namespace:
         metavar="FILE",
         help="The robot's odometry, as for bce solve. The simulated drive has its own.",
     )
+    parser.add_argument("--imu", default="", metavar="FILE", help="An IMU's samples, likewise.")
     parser.add_argument(
         "--rate",
         type=float,
@@ -76,9 +77,13 @@ def _parse(argv: Sequence[str] | None) -> argparse.Namespace:
     args = parser.parse_intermixed_args(argv)
     if not 0 <= args.rate < math.inf:
         parser.exit(MISUSED, f"demo: --rate must be a number from 0, not {args.rate:g}\n")
-    if args.odometry and not args.files:
-        parser.exit(MISUSED, "demo: --odometry needs the files of its drive\n")
+    for name in () if args.files else _sensors(args):
+        parser.exit(MISUSED, f"demo: --{name} needs the files of its drive\n")
     return args
+
+
+def _sensors(args: argparse.Namespace) -> dict[str, str]:
+    return {name: given for name in ("odometry", "imu") if (given := getattr(args, name))}
 
 
 def _unwind(number: int, _: object) -> None:
@@ -88,10 +93,11 @@ def _unwind(number: int, _: object) -> None:
 
 
 def _play(
-    files: list[Path], odometry: str, args: argparse.Namespace, scratch: Path, keep: bool
+    files: list[Path], sensors: dict[str, str], args: argparse.Namespace, scratch: Path, keep: bool
 ) -> list[Fix]:
     """Replay the files and sum up. Return the fixes only if asked, as they may be many."""
     from bce_ros.formats.files.atomic import check_output
+    from bce_ros.formats.imu.reader import read_imu
     from bce_ros.formats.odometry.reader import read_odometry
     from bce_ros.formats.recording.reader import read_recording
     from bce_ros.formats.solutions.fix_table import fix_tables
@@ -99,10 +105,12 @@ def _play(
     from bce_ros.nodes.demo.session import Session
 
     recording = read_recording(files)  # refuse bad input before anything is started
-    inputs = recording.files + (read_odometry(odometry, recording).files if odometry else [])
+    inputs = list(recording.files)
+    for name, given in sensors.items():
+        inputs += (read_imu if name == "imu" else read_odometry)(given, recording).files
     if args.output:
         check_output(args.output, inputs)
-    session = Session(files, odometry, args.rate, scratch)
+    session = Session(files, sensors, args.rate, scratch)
     with closing(session.fixes()) as arriving:
         kept = list(arriving) if keep else []
         if args.output:
@@ -127,7 +135,7 @@ def _play_simulated(args: argparse.Namespace, scratch: Path) -> None:
 
     say("Simulating a city drive, and writing it as RINEX and odometry.")
     files, route = write_demo_drive(scratch)
-    received = _play(files, str(scratch / ODOMETRY_FILE), args, scratch, keep=True)
+    received = _play(files, {"odometry": str(scratch / ODOMETRY_FILE)}, args, scratch, keep=True)
     recording = read_recording(files)
     with progress("Solving by least squares", lambda: recording.progress):
         plain = list(LiveRun(recording, Settings(method="l2")).fixes())

@@ -106,7 +106,7 @@ def serialised(files: Path, odometry: str) -> Iterator[Message]:
     """Yield a recording's messages. They are made beforehand, so that making them holds up none."""
     recording = read_recording([files])
     time_s, previous = -math.inf, None
-    for item in playback(recording, read_odometry(odometry, recording, Frames.antenna)):
+    for item in playback(recording, [read_odometry(odometry, recording, Frames.antenna)]):
         if isinstance(item, Epoch):
             time_s, topic = item.time_s, OBSERVATIONS_TOPIC
             message = input_messages.observations_message(make, item, nanoseconds(time_s))
@@ -114,7 +114,7 @@ def serialised(files: Path, odometry: str) -> Iterator[Message]:
             time_s, topic = item.time_s, ODOMETRY_TOPIC
             message = robot_messages(make, item, previous, nanoseconds(time_s), "")[topic]
             previous = item
-        else:
+        elif isinstance(item, list):
             topic, message = EPHEMERIDES_TOPIC, input_messages.ephemerides_message(make, item, 0)
         yield time_s, topic, serialize_message(message)
 

@@ -16,10 +16,10 @@ from ament_index_python import get_package_share_directory
 from rclpy.executors import SingleThreadedExecutor
 
 from bce_ros.errors import BceError
-from bce_ros.formats.ros.odometry_messages import ODOMETRY_TOPIC
 from bce_ros.gnss.fix import Fix
 from bce_ros.nodes.demo.processes import node_command, private_domain, running
 from bce_ros.nodes.demo.subscriber import Subscriber
+from bce_ros.nodes.replay.robot import TOPICS
 
 TURN_S = 0.05  # between two looks at the processes
 TIMEOUT_S = 120.0  # for discovery and for the last messages, which take a second at most
@@ -32,10 +32,14 @@ class ReplayFailed(Exception):
 class Session:
     """Replays files through the estimator node. `facts` sums it up afterwards."""
 
-    def __init__(self, files: list[Path], odometry: str, rate: float, scratch: Path) -> None:
-        replay = {"input": files, "odometry": odometry, "rate": rate}
-        self._replay_command = node_command("replay_node", replay)
-        self._parameters = {"odometry": ODOMETRY_TOPIC} if odometry else {}
+    def __init__(
+        self, files: list[Path], sensors: dict[str, str], rate: float, scratch: Path
+    ) -> None:
+        """`sensors` has the replay's parameters `odometry` and `imu`, where they are given."""
+        self._replay_command = node_command(
+            "replay_node", {"input": files, "rate": rate, **sensors}
+        )
+        self._parameters = {name: TOPICS[name].name for name in sensors}
         self._scratch, self._log = scratch, scratch / "estimator.log"
         self.facts: list[tuple[str, str]] = []
 

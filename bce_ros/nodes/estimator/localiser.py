@@ -1,4 +1,7 @@
-"""What the node does with odometry: the body frame's pose at its rate, and map to odom."""
+"""What the node does with odometry or an IMU: one stream of the body frame's poses, and TF.
+
+The IMU's samples get the poses. Without those the odometry's do, and without either the fixes.
+"""
 
 from __future__ import annotations
 
@@ -9,112 +12,189 @@ import numpy as np
 from rclpy.node import Node
 
 from bce_ros.estimation.live.window import SlidingWindow
+from bce_ros.formats.imu.feed import ImuReading
+from bce_ros.formats.odometry.clock import OdometryClock
 from bce_ros.formats.odometry.feed import OdometryFeed, Reading
-from bce_ros.formats.odometry.integration import LONGEST_STEP_S
 from bce_ros.formats.ros.input_messages import MAX_STAMP_NS, NS_PER_S
 from bce_ros.formats.ros.output_messages import pose_of_fix
-from bce_ros.formats.spatial import (
-    ORIGIN,
-    Quaternion,
-    Triple,
-    to_quaternion,
-    to_rot3,
-    yaw_of,
-    yaw_quaternion,
-)
+from bce_ros.formats.sensors.feed import LATE_NS
+from bce_ros.formats.spatial import ORIGIN, Triple
 from bce_ros.gnss.fix import Fix
+from bce_ros.gnss.imu import Imu
 from bce_ros.gnss.odometry import Odometry, Pose
+from bce_ros.nodes.estimator.cadence import Cadence
 from bce_ros.nodes.estimator.from_ll import FromLl
-from bce_ros.nodes.estimator.map_to_odom import MapToOdom
+from bce_ros.nodes.estimator.map_to_odom import MapToOdom, OdomToBody
+from bce_ros.nodes.estimator.odom_frames import OdomFrame, OwnOdom, RobotsOdom
 from bce_ros.nodes.estimator.outputs import Outputs
 from bce_ros.nodes.estimator.parameters import Parameters
 
-# The odometry is silent after this long, or after this many of its usual steps.
-SILENCE_S, SILENCE_STEPS = 0.5, 2.5
-# A yaw that changes by more than this, plus this rate, means that the odometry was reset.
-JUMP_RAD, JUMP_RADPS = 0.3, 4.0
-# So does a position that comes this near the origin from this far, however long that took.
-ORIGIN_M, LEAP_M = 1.0, 5.0
+HANDOVER_S = 0.25  # without the IMU's poses. Less would hand over between a driver's bursts.
+OTHER_CLOCK_NS = NS_PER_S  # an IMU whose stamps are this far off has a clock of its own
 
 
 class Localiser:
-    """Publishes the window's pose for each sample of `feed`, and the transform that follows."""
+    """Publishes the window's poses with rising stamps, and the transforms that follow from them."""
 
     def __init__(
-        self,
-        node: Node,
-        parameters: Parameters,
-        feed: OdometryFeed,
-        window: SlidingWindow,
-        outputs: Outputs,
+        self, node: Node, parameters: Parameters, window: SlidingWindow, outputs: Outputs
     ) -> None:
-        self._feed, self._window, self._outputs = feed, window, outputs
+        self._window, self._outputs, broadcast = window, outputs, parameters.broadcast
+        self._gives_odom = broadcast.odom and not parameters.topics["odometry"]
         self.transform = None
-        if parameters.broadcast.enabled:
-            self.transform = MapToOdom(node, parameters.frames.map, parameters.broadcast)
-        self._from_ll = FromLl(node, parameters.broadcast.planar)
+        if broadcast.enabled and (parameters.topics["odometry"] or self._gives_odom):
+            self.transform = MapToOdom(node, parameters.frames.map, broadcast)
+        self._odom_to_body = OdomToBody(node) if self._gives_odom else None
+        self._from_ll = FromLl(node, broadcast.planar)
         self.pose: Pose | None = None  # the last, unless it was too uncertain to publish
-        self._last: tuple[Reading, Odometry] | None = None
-        self._steps_s = (0.0, 0.0)
-        # Added to the odometry's yaw while the heading is unknown. The first heading estimates are
-        # noisy, and a robot that steered by them would not drive far enough to improve them.
-        self._held_rad = 0.0
+        self.odometry_feed: OdometryFeed | None = None
+        self.receivers_clock = OdometryClock()  # that of the fixes' stamps
+
+        self._odometry, self._imu = Cadence(), Cadence()
+        self._robots: RobotsOdom | None = None
+        self._own = OwnOdom(parameters.odom_frame, parameters.body_frame)
+        self._last_imu: tuple[ImuReading, Imu] | None = None
+        self._antenna_m: Triple = ORIGIN  # as the last sample has it
+        self._period_s, self._due_s = 1 / parameters.imu_pose_rate_hz, -math.inf
+        self._unled_s = -math.inf  # the time of the odometry's first sample after the IMU's pose
+        self._sent_ns = -1
+        self._fix: Fix | None = None
         outputs.on_datum = self._on_datum
 
     @property
-    def antenna_m(self) -> Triple | None:
-        """The antenna's place in the body frame, if parameters or transforms give it."""
-        settings, newest = self._window.settings, self._feed.newest
+    def body_frame(self) -> str:
+        """The odometry's child frame, or else the parameter's."""
+        newest = self.odometry_feed.newest if self.odometry_feed else None
+        return (newest or self._own.reading).body_frame
+
+    @property
+    def given_antenna_m(self) -> Triple | None:
+        """The antenna's place in the body frame, if the parameters give it."""
+        settings = self._window.settings
         given_m = settings.antenna_x_m, settings.antenna_y_m, settings.antenna_z_m
-        if any(given_m):
-            return given_m
-        return self._feed.antenna_m(newest) if newest else None
+        return given_m if any(given_m) else None
 
     @property
     def has_begun(self) -> bool:
-        """Whether a sample has been accepted. The body frame's name is unknown until then."""
-        return self._last is not None
+        """Whether a sample has been accepted. The poses are the antenna's until then."""
+        return bool(self._robots or self._last_imu)
 
-    def follow(self, reading: Reading, sample: Odometry, publish: bool) -> None:
-        """Note a sample that the window has just accepted, and publish its pose if asked."""
-        self._note(reading, sample)
-        if publish:
-            self._publish(self._window.pose(), reading, reading.stamp_ns, is_fresh=True)
+    def follow_odometry(self, reading: Reading, sample: Odometry, publish: bool) -> None:
+        """Note a sample that the window has just accepted, and publish what follows if asked."""
+        robots = self._robots = self._robots or RobotsOdom(reading)
+        self._note_stamp(reading.stamp_ns, robots.reading.stamp_ns)
+        robots.advance(reading)
+        self._odometry.note_sample(sample.time_s)
+        self._antenna_m, self._unled_s = sample.antenna_m, min(self._unled_s, sample.time_s)
+        if not publish:
+            return
+        if pose := self._if_sound(self._window.pose(sample)):
+            if pose.heading_known:
+                robots.hold(pose.orientation.tolist())
+            else:
+                pose = replace(pose, orientation=np.array(robots.held_orientation()))
+        in_map = self._in_map(pose)
+        patience_s = self._imu.patience_s(max(HANDOVER_S, 2 * self._period_s))
+        if sample.time_s - self._unled_s >= patience_s:
+            self._publish(pose, in_map, reading.stamp_ns)
+        self._broadcast(in_map, reading, reading.stamp_ns)
+
+    def follow_imu(self, reading: ImuReading, sample: Imu, publish: bool) -> None:
+        """Do the same for the IMU, as often as `imu_pose_rate_hz` allows."""
+        if self._last_imu:
+            self._note_stamp(reading.stamp_ns, self._last_imu[0].stamp_ns)
+        self._last_imu, self._antenna_m = (reading, sample), sample.antenna_m
+        self._imu.note_sample(sample.time_s)
+        if not (publish and self._is_due(sample.time_s)):
+            return
+        stamp_ns = self._stamp_ns(sample.time_s)
+        if abs(stamp_ns - reading.stamp_ns) < OTHER_CLOCK_NS:
+            stamp_ns = reading.stamp_ns
+        if pose := self._if_sound(self._window.pose(sample)):
+            self._own.advance(pose, stamp_ns)
+            guide = self._own if self._odometry.is_silent(sample.time_s) else self._robots
+            if guide and not pose.heading_known:
+                pose = guide.steadied(pose)
+            if pose.heading_known or guide is not self._own:
+                self._own.hold(pose.orientation.tolist())
+            self._unled_s = math.inf
+        in_map = self._in_map(pose)
+        if self._unled_s == math.inf:
+            self._publish(pose, in_map, stamp_ns)
+        if self._gives_odom:
+            self._broadcast_own(pose, in_map, stamp_ns)
 
     def stand_in(self, fix: Fix) -> None:
-        """Publish the body frame's pose from a fix alone, if the odometry has fallen silent."""
-        if self._last is None:
+        """Make up for silent sensors: repeat the transform, and give the fix's own pose."""
+        if fix is self._fix:
             return
-        reading, sample = self._last
-        patience_s = min(max(SILENCE_S, SILENCE_STEPS * min(self._steps_s)), LONGEST_STEP_S)
-        if fix.time_s - sample.time_s > patience_s:
-            pose = pose_of_fix(fix, self._held_orientation(reading), self.antenna_m or ORIGIN)
-            at_ns = min(max(self._feed.clock.stamp_ns(fix.time_s), 0), MAX_STAMP_NS)
-            self._publish(pose, reading, at_ns, is_fresh=False)
+        self._fix = fix
+        self._odometry.note_fix(fix.time_s)
+        self._imu.note_fix(fix.time_s)
+        if not (self.has_begun and self._odometry.is_silent(fix.time_s)):
+            return
+        stamp_ns = self._stamp_ns(fix.time_s)
+        if self._robots:
+            self._broadcast(None, self._robots.reading, stamp_ns)
+        imu = None if self._imu.is_silent(fix.time_s) else self._last_imu
+        if imu and self._window.pose(imu[1]):
+            return
+        guide: OdomFrame = self._own
+        if self._robots and self._odometry.time_s >= self._imu.time_s:
+            guide = self._robots
+        antenna_m = self.given_antenna_m or self._antenna_m
+        pose = self._if_sound(pose_of_fix(fix, guide.held_orientation(), antenna_m))
+        in_map, self._unled_s = self._in_map(pose), -math.inf
+        self._publish(pose, in_map, stamp_ns)
+        if pose and self._gives_odom:
+            self._own.advance(pose, stamp_ns)
+            self._broadcast_own(pose, in_map, stamp_ns)
 
-    def _note(self, reading: Reading, sample: Odometry) -> None:
-        if self._last:
-            before = self._last[0]
-            step_s = abs(reading.stamp_ns - before.stamp_ns) / NS_PER_S
-            self._steps_s = self._steps_s[1] or step_s, step_s
-            turn_rad = yaw_of(reading.orientation) - yaw_of(before.orientation)
-            jumped = abs(math.remainder(turn_rad, math.tau)) > JUMP_RAD + JUMP_RADPS * step_s
-            at_origin = math.hypot(*reading.position_m) < ORIGIN_M
-            if jumped or (at_origin and math.hypot(*before.position_m) > LEAP_M):
-                self._held_rad -= turn_rad
-        self._last = reading, sample
+    def _is_due(self, time_s: float) -> bool:
+        """Limit the rate, with slack enough for a jittering IMU that is no faster."""
+        if 0 < self._due_s - time_s <= 2 * self._period_s:
+            return False
+        is_steady = abs(time_s - self._due_s) <= 2 * self._period_s
+        self._due_s = self._due_s + self._period_s if is_steady else time_s - self._period_s / 2
+        return True
 
-    def _publish(self, pose: Pose | None, reading: Reading, stamp_ns: int, is_fresh: bool) -> None:
-        self.pose = self._steadied(pose, reading) if pose and self._is_sound(pose) else None
-        if self.pose and (datum := self._outputs.datum):
-            in_map = datum.in_map(self.pose)
-            self._outputs.publish_pose(in_map, stamp_ns, reading.body_frame)
-            if self.transform and is_fresh:
-                self.transform.update(in_map, reading)
+    def _stamp_ns(self, time_s: float) -> int:
+        """Return a GPS time by the odometry's clock, which is that of TF, or by the receiver's."""
+        feed = self.odometry_feed
+        clock = feed.clock if feed and self._robots else self.receivers_clock
+        return min(max(clock.stamp_ns(time_s), 0), MAX_STAMP_NS)
+
+    def _note_stamp(self, stamp_ns: int, before_ns: int) -> None:
+        """Go on at once after the computer's clock has been set back."""
+        if stamp_ns < before_ns:
+            self._sent_ns = -1
+            for each in filter(None, (self.transform, self._odom_to_body)):
+                each.restart()
+
+    def _in_map(self, pose: Pose | None) -> Pose | None:
+        datum = self._outputs.datum
+        return datum.in_map(pose) if pose and datum else None
+
+    def _publish(self, pose: Pose | None, in_map: Pose | None, stamp_ns: int) -> None:
+        self.pose = pose
+        if in_map and not 0 <= self._sent_ns - stamp_ns < LATE_NS:
+            self._sent_ns = stamp_ns
+            self._outputs.publish_pose(in_map, stamp_ns, self.body_frame)
+
+    def _broadcast(self, in_map: Pose | None, reading: Reading, stamp_ns: int) -> None:
         if self.transform:
+            if in_map:
+                self.transform.update(in_map, reading)
             self.transform.broadcast(stamp_ns)
 
-    def _is_sound(self, pose: Pose) -> bool:
+    def _broadcast_own(self, pose: Pose | None, in_map: Pose | None, stamp_ns: int) -> None:
+        if pose and self._odom_to_body:
+            self._odom_to_body.broadcast(self._own.reading)
+        self._broadcast(in_map, self._own.reading, stamp_ns)
+
+    def _if_sound(self, pose: Pose | None) -> Pose | None:
+        if pose is None:
+            return None
         parts = (
             pose.position_m,
             pose.orientation,
@@ -123,17 +203,8 @@ class Localiser:
             pose.twist_covariance,
         )
         finite = all(np.isfinite(part).all() for part in parts)
-        return finite and pose.covariance[:2, :2].trace() <= self._window.settings.max_sd_m**2
-
-    def _steadied(self, pose: Pose, reading: Reading) -> Pose:
-        if pose.heading_known:
-            self._held_rad = yaw_of(pose.orientation.tolist()) - yaw_of(reading.orientation)
-            return pose
-        return replace(pose, orientation=np.array(self._held_orientation(reading)))
-
-    def _held_orientation(self, reading: Reading) -> Quaternion:
-        held = to_rot3(yaw_quaternion(self._held_rad))
-        return to_quaternion(held.compose(to_rot3(reading.orientation)))
+        certain = pose.covariance[:2, :2].trace() <= self._window.settings.max_sd_m**2
+        return pose if finite and certain else None
 
     def _on_datum(self) -> None:
         self._from_ll.set_datum(self._outputs.datum)

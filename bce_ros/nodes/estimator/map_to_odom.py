@@ -1,6 +1,8 @@
-"""The transform from the map to the odometry's frame (REP 105)."""
+"""The transforms of REP 105: from the map to `odom`, and from our own `odom` to the body."""
 
 from __future__ import annotations
+
+from collections.abc import Sequence
 
 from rclpy.node import Node
 
@@ -15,8 +17,36 @@ from bce_ros.nodes.estimator.parameters import Broadcast
 from bce_ros.nodes.message_factory import make, message_class
 from bce_ros.nodes.qos import STREAM
 
+_Link = tuple[tuple[str, str], Sequence[float], Quaternion]  # frames, shift and turn
 
-class MapToOdom:
+
+class _Broadcaster:
+    """Sends one transform at rising stamps. tf2 complains of a time that it has had."""
+
+    def __init__(self, node: Node) -> None:
+        self._publisher = node.create_publisher(message_class(TF_TYPE), TF_TOPIC, STREAM)
+        self._sent_ns = -1
+
+    def restart(self) -> None:
+        """Allow any stamp next, as the clock has been set back."""
+        self._sent_ns = -1
+
+    def _send(self, stamp_ns: int, link: _Link) -> None:
+        if not 0 <= self._sent_ns - stamp_ns < LATE_NS:
+            self._sent_ns = stamp_ns
+            self._publisher.publish(transform_message(make, min(stamp_ns, MAX_STAMP_NS), *link))
+
+
+class OdomToBody(_Broadcaster):
+    """Broadcasts the body frame's pose in an `odom` frame that the robot does not have."""
+
+    def broadcast(self, reading: Reading) -> None:
+        """Send a reading, at its own stamp."""
+        frames = reading.frame, reading.body_frame
+        self._send(reading.stamp_ns, (frames, reading.position_m, reading.orientation))
+
+
+class MapToOdom(_Broadcaster):
     """Broadcasts what turns the odometry's pose of the body frame into ours.
 
     It is dated ahead, as AMCL's is: a lookup then finds it for the newest odometry, even while we
@@ -24,10 +54,9 @@ class MapToOdom:
     """
 
     def __init__(self, node: Node, map_frame: str, options: Broadcast) -> None:
+        super().__init__(node)
         self._map_frame, self._options = frame_name(map_frame), options
-        self._publisher = node.create_publisher(message_class(TF_TYPE), TF_TOPIC, STREAM)
-        self._held: tuple[tuple[str, str], list[float], Quaternion] | None = None
-        self._sent_ns = -1
+        self._held: _Link | None = None
 
     def obstacle(self, reading: Reading) -> str:
         """Return why this odometry allows no transform, or nothing if it does."""
@@ -53,8 +82,6 @@ class MapToOdom:
         self._held = None if self.obstacle(reading) else held
 
     def broadcast(self, stamp_ns: int) -> None:
-        """Send the last transform for a new time. tf2 complains of one that it has had."""
-        if self._held and not 0 <= self._sent_ns - stamp_ns < LATE_NS:
-            self._sent_ns = stamp_ns
-            until_ns = min(stamp_ns + round(self._options.tolerance_s * NS_PER_S), MAX_STAMP_NS)
-            self._publisher.publish(transform_message(make, until_ns, *self._held))
+        """Send the last transform for a new time."""
+        if self._held:
+            self._send(stamp_ns + round(self._options.tolerance_s * NS_PER_S), self._held)

@@ -12,6 +12,8 @@ from rclpy.exceptions import InvalidParameterValueException
 from rclpy.node import Node
 
 from bce_ros.errors import SettingsError
+from bce_ros.formats.ros.geometry import frame_name
+from bce_ros.formats.ros.odometry_messages import BODY_FRAME, ODOMETRY_FRAME
 from bce_ros.formats.ros.output_messages import Frames
 from bce_ros.formats.rtcm.clues import parse_date
 from bce_ros.formats.rtcm.placing import parse_position
@@ -25,6 +27,7 @@ MAX_DATUM_HEIGHT_M = 100_000.0
 # Each names the topic of one of `inputs.INPUTS`.
 TOPIC_PARAMETERS = {
     "odometry": "Topic of the robot's nav_msgs/Odometry.",
+    "imu": "Topic of an IMU's sensor_msgs/Imu.",
     "corrections": "Topic of a base station's RTCM 3, as from NTRIP.",
 }
 _OWN: dict[str, tuple[Any, Rule]] = {
@@ -49,6 +52,11 @@ _OWN: dict[str, tuple[Any, Rule]] = {
     ),
     "frame_id": (Frames.antenna, Rule("Frame of the antenna.")),
     "map_frame": (Frames.map, Rule("Frame whose axes point east, north and up at the datum.")),
+    "body_frame": (
+        BODY_FRAME,
+        Rule("Frame whose pose an IMU gives, unless the odometry names it."),
+    ),
+    "odom_frame": (ODOMETRY_FRAME, Rule("Frame that publish_odom_tf adds.")),
     **{name: ("", Rule(f"{text} Empty for none.")) for name, text in TOPIC_PARAMETERS.items()},
     "base_position": (
         "",
@@ -58,13 +66,24 @@ _OWN: dict[str, tuple[Any, Rule]] = {
         ),
     ),
     "publish_tf": (True, Rule("With odometry, broadcast the transform from the map to its frame.")),
+    "publish_odom_tf": (
+        False,
+        Rule(
+            "With an IMU and no odometry, broadcast odom_frame to body_frame, which never jumps. "
+            "publish_tf then applies to that frame."
+        ),
+    ),
+    "imu_pose_rate_hz": (
+        200.0,  # each pose takes the node's one thread about a millisecond
+        Rule("Most poses per second for the IMU's samples.", (), 1.0, 2000.0),
+    ),
     "planar_tf": (
         False,
-        Rule("Leave height and tilt out of that transform and of /fromLL, for 2D navigation."),
+        Rule("Leave height and tilt out of map to odom and of /fromLL, for 2D navigation."),
     ),
     "transform_tolerance_s": (
         0.5,  # outlasts a refit. A consumer gets each correction this much later.
-        Rule("How far ahead of the odometry that transform is dated, in seconds.", (), 0.0, 10.0),
+        Rule("How far ahead of the odometry map to odom is dated, in seconds.", (), 0.0, 10.0),
     ),
     "queue_size": (
         10,  # rides out a refit at 10 Hz, and keeps the fix fresh when we cannot keep up
@@ -84,6 +103,7 @@ class Broadcast:
     enabled: bool
     planar: bool
     tolerance_s: float
+    odom: bool  # also from a frame of our own to the body frame
 
 
 @dataclass(frozen=True)
@@ -100,6 +120,16 @@ class Parameters:
     topics: dict[str, str]  # by the names of `TOPIC_PARAMETERS`; empty for a sensor that is off
     broadcast: Broadcast
     base_position_m: Position | None
+    body_frame: str
+    odom_frame: str
+    imu_pose_rate_hz: float
+
+    def __post_init__(self) -> None:
+        frames = frame_name(self.frames.map), self.odom_frame, self.body_frame
+        if self.broadcast.odom and len(set(frames)) < len(frames):
+            raise SettingsError(
+                f"with publish_odom_tf, map_frame, odom_frame and body_frame must differ: {frames}"
+            )
 
     @classmethod
     def parse(cls, values: Mapping[str, Any]) -> Parameters:
@@ -122,8 +152,12 @@ class Parameters:
                 _of_type("publish_tf", values["publish_tf"], bool, "true or false"),
                 _of_type("planar_tf", values["planar_tf"], bool, "true or false"),
                 _number("transform_tolerance_s", values["transform_tolerance_s"]),
+                _of_type("publish_odom_tf", values["publish_odom_tf"], bool, "true or false"),
             ),
             _base_position(values["base_position"]),
+            frame_name(_frame("body_frame", values["body_frame"])),
+            frame_name(_frame("odom_frame", values["odom_frame"])),
+            _number("imu_pose_rate_hz", values["imu_pose_rate_hz"]),
         )
 
 

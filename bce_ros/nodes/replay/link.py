@@ -29,6 +29,23 @@ MAX_SAMPLES_IN_FLIGHT = 200  # well within what the middleware holds for the est
 PRODUCTS_PARAMETER = "navigation_files"
 
 
+class _SampleCount:
+    """One sensor's messages: how many were sent, and how many the estimator says it has had."""
+
+    def __init__(self) -> None:
+        self.sent = 0
+        self.received: int | None = None
+
+    @property
+    def in_flight(self) -> int:
+        return self.sent - (self.received or 0)
+
+    def hear(self, count: Any) -> None:
+        if self.received is None or not self.received <= count.data <= self.sent:
+            self.sent = count.data  # it is new, has restarted, or hears others too
+        self.received = count.data
+
+
 class EstimatorLink:
     """Holds the replay back until the estimator `name` is ready for the next message."""
 
@@ -40,8 +57,7 @@ class EstimatorLink:
         self._progress: Any = None
         self._restarted = self._has_records = False
         self._sent = 0  # epochs, by the estimator's own count
-        self._samples_sent = 0
-        self._samples_received: int | None = None
+        self._samples: dict[str, _SampleCount] = {}  # by the sensor's parameter
         try:
             node.create_subscription(
                 message_class("bce_ros/msg/Progress"), f"{name}/progress", self._hear, LATCHED
@@ -57,39 +73,46 @@ class EstimatorLink:
             f"the node {self._name} to subscribe to {topic}",
         )
         self._restarted, self._sent = False, self._progress.observations_done
-        self._samples_sent = self._samples_received or 0
+        for count in self._samples.values():
+            count.sent = count.received or 0
         if self._products:
             self._hand_over_products()
 
-    def odometry_input(self) -> tuple[str, str]:
-        """Return the estimator's topic of odometry and its antenna's frame."""
-        request = GetParameters.Request(names=["odometry", "frame_id"])
-        topic, frame = self._call(GetParameters, "get_parameters", request).values
-        if not topic.string_value:
+    def topic_of(self, sensor: str, usual: str) -> str:
+        """Return the estimator's topic for a sensor's parameter."""
+        if not (topic := self.text_of(sensor)):
             raise SettingsError(
-                f"the node {self._name} takes no odometry; start it with odometry:=odom"
+                f"the node {self._name} takes no {sensor}; start it with {sensor}:={usual}"
             )
-        return topic.string_value, frame.string_value
+        return topic
 
-    def connect_odometry(self, publisher: Any) -> None:
-        """Wait until the estimator listens to the odometry too."""
-        count_topic = f"{self._name}/{count_name('odometry')}"
+    def text_of(self, parameter: str) -> str:
+        """Return one of the estimator's parameters, or nothing if it has no such."""
+        request = GetParameters.Request(names=[parameter])
+        values = self._call(GetParameters, "get_parameters", request).values
+        return str(values[0].string_value) if values else ""
+
+    def connect_sensor(self, sensor: str, publisher: Any) -> None:
+        """Wait until the estimator listens to a sensor too."""
+        count = self._samples[sensor] = _SampleCount()
         self._node.create_subscription(
-            message_class(COUNT_TYPE), count_topic, self._hear_samples, LATCHED
+            message_class(COUNT_TYPE), f"{self._name}/{count_name(sensor)}", count.hear, LATCHED
         )
         self._spin(
-            lambda: self._samples_received is not None and self._is_listening(publisher),
+            lambda: count.received is not None and self._is_listening(publisher),
             f"the node {self._name} to subscribe to {publisher.topic_name}",
         )
 
-    def make_room_for_sample(self) -> None:
-        """Wait until one more odometry sample is safe to send, and count it as sent."""
-        self._wait(lambda: self._samples_in_flight() < MAX_SAMPLES_IN_FLIGHT, "take the odometry")
-        self._samples_sent += 1
+    def make_room_for_sample(self, sensor: str) -> None:
+        """Wait until a sample is safe to send and can overtake no other, and count it as sent."""
+        self._wait_for_samples(but=sensor)
+        count = self._samples[sensor]
+        self._wait(lambda: count.in_flight < MAX_SAMPLES_IN_FLIGHT, f"take the {sensor}")
+        count.sent += 1
 
     def make_room(self) -> None:
         """Wait until one more epoch fits into the estimator's queue, and count it as sent."""
-        self._wait(lambda: self._samples_in_flight() <= 0, "take the odometry")
+        self._wait_for_samples()
         self._wait(lambda: self._in_flight() < MAX_IN_FLIGHT, "solve")
         self._sent = max(self._sent, self._progress.observations_done) + 1
 
@@ -112,16 +135,9 @@ class EstimatorLink:
             or progress.ephemerides_received < last.ephemerides_received
         )
 
-    def _hear_samples(self, count: Any) -> None:
-        if (
-            self._samples_received is None
-            or not self._samples_received <= count.data <= self._samples_sent
-        ):
-            self._samples_sent = count.data  # it is new, has restarted, or hears others too
-        self._samples_received = count.data
-
-    def _samples_in_flight(self) -> int:
-        return self._samples_sent - (self._samples_received or 0)
+    def _wait_for_samples(self, but: str = "") -> None:
+        counts = [count for sensor, count in self._samples.items() if sensor != but]
+        self._wait(lambda: all(count.in_flight <= 0 for count in counts), "take the samples")
 
     def _in_flight(self) -> int:
         return self._sent - self._progress.observations_done

@@ -17,14 +17,17 @@ from rclpy.node import Node
 
 from bce_ros.errors import SettingsError
 from bce_ros.formats.files.escaping import printable
+from bce_ros.formats.imu.reader import body_frame_of, read_imu
 from bce_ros.formats.odometry.clock import nanoseconds
-from bce_ros.formats.odometry.reader import RecordedOdometry, read_odometry
+from bce_ros.formats.odometry.reader import read_odometry
 from bce_ros.formats.recording.playback import playback
 from bce_ros.formats.recording.reader import read_recording
+from bce_ros.formats.recording.samples import RecordedSamples
 from bce_ros.formats.ros import input_messages
-from bce_ros.formats.ros.odometry_messages import ODOMETRY_TOPIC
+from bce_ros.formats.ros.odometry_messages import BODY_FRAME
 from bce_ros.formats.ros.output_messages import Frames
 from bce_ros.gnss.ephemeris import BroadcastRecord
+from bce_ros.gnss.imu import Imu
 from bce_ros.gnss.observations import Epoch
 from bce_ros.gnss.odometry import Odometry
 from bce_ros.gnss.time import SECONDS_PER_WEEK
@@ -32,7 +35,7 @@ from bce_ros.nodes.estimator.parameters import path_list
 from bce_ros.nodes.message_factory import make, message_class
 from bce_ros.nodes.qos import LATCHED, STREAM
 from bce_ros.nodes.replay.link import EstimatorLink
-from bce_ros.nodes.replay.robot import ACKNOWLEDGED_S, DEPTH, Robot
+from bce_ros.nodes.replay.robot import ACKNOWLEDGED_S, DEPTH, PARAMETER_OF, TOPICS, Robot
 from bce_ros.nodes.replay.schedule import Schedule
 from bce_ros.programs.progress import progress
 
@@ -43,6 +46,7 @@ PARAMETERS = {
         "",
         "Odometry to replay too: a CSV, a bag, BAG:TOPIC, or a topic of the input's bag.",
     ),
+    "imu": ("", "An IMU's samples to replay too, given in the same ways."),
     "rate": (1.0, "Speed as a multiple of real time. 0 is as fast as the estimator can take it."),
     "clock": (False, "Publish the recording's time on /clock, and stamp the messages with it."),
     "estimator": (
@@ -68,8 +72,8 @@ class ReplayNode(Node):
         super().__init__("replay")
         values = _checked({name: self._declare(name) for name in PARAMETERS})
         self._recording = read_recording(values["input"], values["date"])
-        self._given_odometry = values["odometry"]
-        self._odometry = self._read_odometry(Frames.antenna)
+        self._given = {name: values[name] for name in TOPICS if values[name]}
+        self._sensors = self._read_sensors(Frames.antenna, BODY_FRAME)
         self._robot: Robot | None = None
         self._stamp_offset_ns: int | None = None
         self._schedule, self._paced = Schedule(values["rate"]), bool(values["rate"])
@@ -100,15 +104,15 @@ class ReplayNode(Node):
         else:
             topic = self._observations.topic_name
             self._wait(self._observations.get_subscription_count, f"a subscriber to {topic}")
-        if self._odometry:
+        if self._sensors:
             self._start_robot()
         names = shorten(", ".join(path.name for path in self._recording.files), MAX_NAMES_LENGTH)
         self.get_logger().info(f"replaying {printable(names)}")
         with progress("Replaying", lambda: self._recording.progress):
-            for item in playback(self._recording, self._odometry):
+            for item in playback(self._recording, self._sensors):
                 if isinstance(item, Epoch):
                     self._publish_epoch(item)
-                elif isinstance(item, Odometry):
+                elif isinstance(item, (Odometry, Imu)):
                     self._publish_sample(item)
                 else:
                     self._publish_records(item)
@@ -127,26 +131,40 @@ class ReplayNode(Node):
     def _publisher(self, type_name: str, topic: str, qos: Any) -> Any:
         return self.create_publisher(message_class(type_name), topic, qos)
 
-    def _read_odometry(self, antenna_frame: str) -> RecordedOdometry | None:
-        given = self._given_odometry
-        return read_odometry(given, self._recording, antenna_frame) if given else None
+    def _read_sensors(self, antenna_frame: str, body_frame: str) -> list[RecordedSamples[Any]]:
+        odometry, imu, recording = (
+            self._given.get("odometry"),
+            self._given.get("imu"),
+            self._recording,
+        )
+        sensors: list[RecordedSamples[Any]] = []
+        if odometry:
+            sensors.append(read_odometry(odometry, recording, antenna_frame))
+        if imu:
+            body_frame = body_frame_of(odometry, recording, body_frame)
+            sensors.append(read_imu(imu, recording, antenna_frame, body_frame))
+        return sensors
 
     def _start_robot(self) -> None:
-        topic, frame = (
-            self._link.odometry_input() if self._link else (ODOMETRY_TOPIC, Frames.antenna)
-        )
-        if frame != Frames.antenna:
-            self._odometry = self._read_odometry(frame)
-        self._robot = Robot(self, topic, frame)
-        if self._link:
-            self._link.connect_odometry(self._robot.publisher)
+        topics = {name: TOPICS[name].name for name in self._given}
+        frames = Frames.antenna, BODY_FRAME
+        if link := self._link:
+            topics = {name: link.topic_of(name, usual) for name, usual in topics.items()}
+            frames = link.text_of("frame_id"), link.text_of("body_frame") or BODY_FRAME
+        if frames != (Frames.antenna, BODY_FRAME):
+            self._sensors = self._read_sensors(*frames)
+        body_frame = BODY_FRAME if "odometry" in topics else frames[1]  # as our odometry names it
+        self._robot = Robot(self, topics, frames[0], body_frame)
+        if link:
+            for name, publisher in self._robot.publishers.items():
+                link.connect_sensor(name, publisher)
 
-    def _publish_sample(self, sample: Odometry) -> None:
+    def _publish_sample(self, sample: Odometry | Imu) -> None:
         assert self._robot
         self._wait_until_due(sample.time_s)
         if self._link:
-            self._link.make_room_for_sample()
-        elif not self._paced and self._robot.samples % (DEPTH // 2) == 0:
+            self._link.make_room_for_sample(PARAMETER_OF[type(sample)])
+        elif not self._paced and self._robot.samples.total() % (DEPTH // 2) == 0:
             self._deliver()
         self._robot.publish(sample, self._stamp(sample.time_s))
 
@@ -155,7 +173,7 @@ class ReplayNode(Node):
         if self._ticks:
             self._tick(time_s)
         elif self._robot and time_s >= SECONDS_PER_WEEK:
-            # Stamps are all that times the odometry, so they keep the recording's pace at any rate.
+            # Stamps are all that times the sensors, so they keep the recording's pace at any rate.
             if self._stamp_offset_ns is None:
                 self._stamp_offset_ns = time.time_ns() - nanoseconds(time_s)
             self._stamp_ns = _within_range(nanoseconds(time_s) + self._stamp_offset_ns)
@@ -189,7 +207,10 @@ class ReplayNode(Node):
 
     def _deliver(self) -> None:
         """Wait for subscribers that report no progress, but not for ever: they may have gone."""
-        for publisher in self._observations, *([self._robot.publisher] if self._robot else []):
+        for publisher in (
+            self._observations,
+            *(self._robot.publishers.values() if self._robot else ()),
+        ):
             publisher.wait_for_all_acked(Duration(seconds=ACKNOWLEDGED_S))
 
     def _wait_until_due(self, time_s: float) -> None:
@@ -227,7 +248,8 @@ class ReplayNode(Node):
             logger.warning(printable(warning))
         for reason, count in notes.skipped.most_common():
             logger.info(f"skipped {reason}: {count}")
-        samples = f" and {self._robot.samples} odometry samples" if self._robot else ""
+        counts: dict[str, int] = self._robot.samples if self._robot else {}
+        samples = "".join(f" and {counts.get(name, 0)} {name} samples" for name in self._given)
         logger.info(f"replayed {self._epochs} epochs{samples}")
 
 
@@ -245,6 +267,7 @@ def _checked(values: dict[str, Any]) -> dict[str, Any]:
         raise SettingsError(f"clock must be true or false, not {values['clock']!r}")
     if not isinstance(values["estimator"], str):
         raise SettingsError(f"estimator must be the name of a node, not {values['estimator']!r}")
-    if not isinstance(values["odometry"], str):
-        raise SettingsError(f"odometry must name a file or a topic, not {values['odometry']!r}")
+    for name in TOPICS:
+        if not isinstance(values[name], str):
+            raise SettingsError(f"{name} must name a file or a topic, not {values[name]!r}")
     return values | {"input": paths}

@@ -1,19 +1,24 @@
-"""The replay's stand-in for a robot: its odometry and its transforms."""
+"""The replay's stand-in for a robot: its odometry, its IMU and its transforms."""
 
 from __future__ import annotations
+
+from collections import Counter
+from typing import NamedTuple
 
 from rclpy.duration import Duration
 from rclpy.node import Node
 from rclpy.qos import QoSProfile
 
+from bce_ros.formats.ros.imu_messages import IMU_TOPIC, IMU_TYPE
 from bce_ros.formats.ros.odometry_messages import (
     ODOMETRY_TOPIC,
     ODOMETRY_TYPE,
     TF_STATIC_TOPIC,
     TF_TOPIC,
     TF_TYPE,
-    robot_messages,
 )
+from bce_ros.formats.ros.robot import RobotMessages
+from bce_ros.gnss.imu import Imu
 from bce_ros.gnss.odometry import Odometry
 from bce_ros.nodes.message_factory import make, message_class
 from bce_ros.nodes.qos import LATCHED, STREAM
@@ -22,28 +27,44 @@ DEPTH = 1000
 ACKNOWLEDGED_S = 4.0  # DDS asks subscribers what they have at least this often
 
 
+class Topic(NamedTuple):
+    """A sensor's usual topic."""
+
+    name: str
+    kind: str
+
+
+TOPICS = {"odometry": Topic(ODOMETRY_TOPIC, ODOMETRY_TYPE), "imu": Topic(IMU_TOPIC, IMU_TYPE)}
+PARAMETER_OF = {Odometry: "odometry", Imu: "imu"}  # the replay's, and the estimator's
+
+
 class Robot:
-    """Publishes samples on `topic`, from odom to base_link on /tf, and the antenna's place."""
+    """Publishes samples on `topics`, by their parameters, with the transforms that they imply."""
 
-    def __init__(self, node: Node, topic: str, antenna_frame: str) -> None:
+    def __init__(
+        self, node: Node, topics: dict[str, str], antenna_frame: str, body_frame: str
+    ) -> None:
         transforms = message_class(TF_TYPE)
-        # Subscribers find publishers in this order, so the antenna's place comes first.
-        self._publishers = {
-            TF_STATIC_TOPIC: node.create_publisher(transforms, TF_STATIC_TOPIC, LATCHED),
-            TF_TOPIC: node.create_publisher(transforms, TF_TOPIC, STREAM),
-            ODOMETRY_TOPIC: node.create_publisher(
-                message_class(ODOMETRY_TYPE), topic, QoSProfile(depth=DEPTH)
-            ),
+        # Subscribers find publishers in this order, so the static transforms come first.
+        self._by_topic = {
+            TF_STATIC_TOPIC: node.create_publisher(transforms, TF_STATIC_TOPIC, LATCHED)
         }
-        self.publisher, self.samples = self._publishers[ODOMETRY_TOPIC], 0
-        self._antenna_frame = antenna_frame
-        self._previous: Odometry | None = None
+        if "odometry" in topics:
+            self._by_topic[TF_TOPIC] = node.create_publisher(transforms, TF_TOPIC, STREAM)
+        self.publishers = {
+            name: node.create_publisher(
+                message_class(TOPICS[name].kind), topic, QoSProfile(depth=DEPTH)
+            )
+            for name, topic in topics.items()
+        }
+        self._by_topic |= {TOPICS[name].name: each for name, each in self.publishers.items()}
+        self.samples: Counter[str] = Counter()
+        self._messages = RobotMessages(make, antenna_frame, body_frame)
 
-    def publish(self, sample: Odometry, stamp_ns: int) -> None:
+    def publish(self, sample: Odometry | Imu, stamp_ns: int) -> None:
         """Publish a sample in all its forms."""
-        messages = robot_messages(make, sample, self._previous, stamp_ns, self._antenna_frame)
-        for topic, message in messages.items():
-            self._publishers[topic].publish(message)
+        for topic, message in self._messages.of(sample, stamp_ns).items():
+            self._by_topic[topic].publish(message)
             if topic == TF_STATIC_TOPIC:  # no sample may overtake it
-                self._publishers[topic].wait_for_all_acked(Duration(seconds=ACKNOWLEDGED_S))
-        self._previous, self.samples = sample, self.samples + 1
+                self._by_topic[topic].wait_for_all_acked(Duration(seconds=ACKNOWLEDGED_S))
+        self.samples[PARAMETER_OF[type(sample)]] += 1

@@ -1,15 +1,17 @@
-"""The heading, and fixes by dead reckoning, in each format that has a place for them."""
+"""The attitude, and fixes by dead reckoning, in each format that has a place for them."""
 
 import csv
 import math
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
 from bce_ros import Fix, write_solution
-from bce_ros.formats.ros.output_messages import Datum
+from bce_ros.formats.ros.geometry import quaternion_of, triple_of
+from bce_ros.formats.ros.output_messages import Datum, Frames, fix_messages
 from bce_ros.gnss.frames import degrees_to_ecef
 from bce_ros.gnss.odometry import Pose
 
@@ -60,3 +62,32 @@ def test_a_pose_far_from_the_datum_is_turned_into_the_maps_axes():
     assert math.degrees(math.atan2(y, x)) == pytest.approx(90 + CONVERGENCE_DEG, abs=1e-3)
     assert in_map.covariance[0, 1] == pytest.approx(math.radians(CONVERGENCE_DEG), abs=1e-5)
     assert in_map.covariance.diagonal()[3:].tolist() == [1, 1, 1e6]
+
+
+TILTED = [replace(fix, roll_deg=-20.0, pitch_deg=35.0) for fix in (UNKNOWN, KNOWN)]
+TILTED_DEG = np.array([[-20, 35, 0], [-20, 35, 60]])  # roll, pitch and yaw
+
+
+def test_csv_has_roll_and_pitch_only_where_they_are_known(tmp_path):
+    write_solution(tmp_path / "a.csv", [KNOWN, TILTED[0]])
+    rows = csv.DictReader((tmp_path / "a.csv").read_text().splitlines())
+    assert [(r["roll_deg"], r["pitch_deg"]) for r in rows] == [("", ""), ("-20.000", "35.000")]
+
+
+def test_tum_has_the_tilt_with_or_without_a_heading_and_else_plain_zeros(tmp_path, lines):
+    write_solution(tmp_path / "tilted.tum", TILTED)
+    turns = Rotation.from_quat(np.loadtxt(tmp_path / "tilted.tum")[:, 4:])
+    assert turns.as_euler("xyz", degrees=True) == pytest.approx(TILTED_DEG, abs=1e-4)
+    assert {tuple(line.split()[4:6]) for line in lines("a.tum")[2:]} == {("0", "0")}
+
+
+def test_a_bags_poses_have_the_tilt_and_a_twist_along_the_tilted_axes():
+    def make(_, **fields):
+        return SimpleNamespace(**fields)
+
+    for fix, angles_deg in zip(TILTED, TILTED_DEG, strict=True):
+        message = fix_messages(make, fix, Datum(fix.position_m), 0, Frames())["odometry"]
+        turn = Rotation.from_quat(quaternion_of(message.pose.pose.orientation))
+        assert turn.as_euler("xyz", degrees=True) == pytest.approx(angles_deg, abs=1e-6)
+        assert turn.apply(triple_of(message.twist.twist.linear)) == pytest.approx(np.ones(3))
+        assert (message.pose.covariance[35] == 1e6) == math.isnan(fix.heading_deg)

@@ -45,7 +45,8 @@ def choose_topic(path: Path, feed: Feed[Any, Any]) -> str:
         name = kind.message_type.replace("/msg/", "/")
         raise InputError(printable(f"{path}: the bag has no topic of {name}"))
     with open_bag(path) as reader:
-        unfit = [_unfit(reader, topic, feed) for topic in topics]
+        firsts = [_first(reader, topic, kind) for topic in topics]
+    unfit = ["" if message is None else feed.unfit(message) for message in firsts]
     fit = [topic for topic, cause in zip(topics, unfit, strict=True) if not cause]
     if len(fit) != 1:
         cause = f"several topics of {kind.content}" if fit else unfit[0]
@@ -56,6 +57,12 @@ def choose_topic(path: Path, feed: Feed[Any, Any]) -> str:
             )
         )
     return fit[0]
+
+
+def first_of_topic(path: Path, topic: str, kind: SensorKind) -> Any:
+    """Return a topic's first message that can be read, or None."""
+    with open_bag(path) as reader:
+        return _first(reader, topic, kind)
 
 
 def read_topic(
@@ -81,7 +88,7 @@ def read_topic(
         only = f": it has only {' and '.join(notes.skipped)}" if notes.skipped else ""
         raise InputError(f"{name}: none of the messages can be used{only}")
     for missing in feed.unplaced(feed.newest) if static else ():
-        notes.warn(f"{name}: {printable(missing)}")
+        notes.warn(f"{printable(str(path))}: {printable(missing)}")
 
 
 def _fill(
@@ -117,12 +124,9 @@ def _of_type(reader: Reader, kind: str, topic: str = "") -> list[Connection]:
     return [each for each in filled if topic in ("", each.topic)]
 
 
-def _unfit(reader: Reader, topic: str, feed: Feed[Any, Any]) -> str:
-    for _, message in _messages(
-        reader, _of_type(reader, feed.kind.message_type, topic), "", Notes()
-    ):
-        return feed.unfit(message)
-    return ""
+def _first(reader: Reader, topic: str, kind: SensorKind) -> Any:
+    messages = _messages(reader, _of_type(reader, kind.message_type, topic), "", Notes())
+    return next((message for _, message in messages), None)
 
 
 def _messages(

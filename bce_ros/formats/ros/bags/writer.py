@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 import sqlite3
 import tempfile
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Final
@@ -22,15 +22,15 @@ from bce_ros.formats.ros import input_messages, output_messages
 from bce_ros.formats.ros.bags.paths import plain_link
 from bce_ros.formats.ros.bags.typestore import known_types
 from bce_ros.formats.ros.input_messages import NS_PER_S, unix_ns
-from bce_ros.formats.ros.odometry_messages import TF_STATIC_TOPIC, robot_messages
+from bce_ros.formats.ros.odometry_messages import TF_STATIC_TOPIC
 from bce_ros.formats.ros.output_messages import LATCHED_TOPICS, Datum, Frames
+from bce_ros.formats.ros.robot import RobotMessages
 from bce_ros.gnss.fix import Fix, LearnedNoise
 from bce_ros.gnss.observations import Epoch
-from bce_ros.gnss.odometry import Odometry
 
 if TYPE_CHECKING:
-    from bce_ros.formats.odometry.reader import RecordedOdometry
     from bce_ros.formats.recording.reader import Recording
+    from bce_ros.formats.recording.samples import RecordedSamples
 
 # By extension. A name without one is a folder, in the storage that every distribution has.
 STORAGES = {".mcap": StoragePlugin.MCAP, ".db3": StoragePlugin.SQLITE3, "": StoragePlugin.SQLITE3}
@@ -43,37 +43,37 @@ _MAX_PATH_POSES = 10_000
 
 
 def write_input_bag(
-    path: str | Path, recording: Recording, odometry: RecordedOdometry | None = None
+    path: str | Path, recording: Recording, sensors: Sequence[RecordedSamples[Any]] = ()
 ) -> int:
     """Write a recording as the node's input topics, and return the number of epochs."""
-    epochs, records, previous = 0, None, None
+    epochs, records = 0, None
     with _open_bag(Path(path)) as bag:
+        robot = RobotMessages(bag.make, Frames.antenna)
 
         def write_records(time_ns: int) -> None:
             if records is not None:
                 message = input_messages.ephemerides_message(bag.make, records, time_ns)
                 bag.write(f"/{input_messages.EPHEMERIDES_TOPIC}", message, time_ns, latched=True)
 
-        for item in playback(recording, odometry):
+        for item in playback(recording, sensors):
             if isinstance(item, list):
                 records = item
-            elif not 0 < item.time_s < _LAST_STAMP_S:
-                what = "epochs" if isinstance(item, Epoch) else "odometry samples"
+                continue
+            if not 0 < item.time_s < _LAST_STAMP_S:
+                what = "epochs" if isinstance(item, Epoch) else "sensors' samples"
                 recording.notes.skip(f"{what} at times that a ROS stamp cannot hold")
-            elif isinstance(item, Odometry):
-                time_ns = unix_ns(item.time_s)
-                write_records(time_ns - (_LEAD_NS if epochs else _FIRST_LEAD_NS))
-                messages = robot_messages(bag.make, item, previous, time_ns, Frames.antenna)
-                for topic, message in messages.items():
-                    latched = topic == TF_STATIC_TOPIC
-                    bag.write(f"/{topic.lstrip('/')}", message, time_ns, latched)
-                previous, records = item, None
-            else:
-                time_ns = unix_ns(item.time_s)
-                write_records(time_ns - (_LEAD_NS if epochs else _FIRST_LEAD_NS))
+                continue
+            time_ns = unix_ns(item.time_s)
+            write_records(time_ns - (_LEAD_NS if epochs else _FIRST_LEAD_NS))
+            records = None
+            if isinstance(item, Epoch):
                 message = input_messages.observations_message(bag.make, item, time_ns)
                 bag.write(f"/{input_messages.OBSERVATIONS_TOPIC}", message, time_ns)
-                epochs, records = epochs + 1, None
+                epochs += 1
+            else:
+                for topic, message in robot.of(item, time_ns).items():
+                    latched = topic == TF_STATIC_TOPIC
+                    bag.write(f"/{topic.lstrip('/')}", message, time_ns, latched)
         if not epochs:
             raise BceError(f"{path}: not written: the input has no epoch that a bag can hold")
         write_records(bag.last_ns + _LEAD_NS)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
 
 from rclpy.node import Node
@@ -15,6 +16,7 @@ from bce_ros.gnss.fix import Fix
 from bce_ros.gnss.observations import Epoch
 from bce_ros.nodes.estimator.findings import Finding
 from bce_ros.nodes.estimator.listener import Listener
+from bce_ros.nodes.estimator.localiser import Localiser
 from bce_ros.nodes.estimator.outputs import Outputs
 from bce_ros.nodes.estimator.parameters import Parameters
 from bce_ros.nodes.estimator.rtcm_listener import RtcmListener
@@ -31,6 +33,11 @@ class Context:
     epoch_topic: str  # the receiver's, after remapping
     wake: Callable[[], None]  # schedules a step of the node, which takes the samples that are due
     fail: Callable[[str, Exception], None]  # reports an error on /diagnostics
+
+    @cached_property
+    def localiser(self) -> Localiser:
+        """The one publisher of the body's poses, which exists once an input asks for it."""
+        return Localiser(self.node, self.parameters, self.window, self.outputs)
 
 
 class Due(NamedTuple):

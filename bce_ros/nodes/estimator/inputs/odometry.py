@@ -2,63 +2,33 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator
-from functools import partial
-from typing import Any
 
 from bce_ros.errors import SettingsError
 from bce_ros.estimation.results import OdometryUse, Status
-from bce_ros.formats.odometry.feed import OdometryFeed
-from bce_ros.formats.ros.odometry_messages import ODOMETRY_TYPE, TF_STATIC_TOPIC, TF_TYPE
-from bce_ros.formats.ros.output_messages import heading_of
+from bce_ros.formats.notes import Notes
+from bce_ros.formats.odometry.feed import OdometryFeed, Reading
 from bce_ros.gnss.fix import Fix
-from bce_ros.gnss.observations import Epoch
+from bce_ros.gnss.odometry import Odometry
 from bce_ros.nodes.estimator.findings import OK, WARN, Finding
-from bce_ros.nodes.estimator.inputs.input import Context, Due
-from bce_ros.nodes.estimator.inputs.stamped import StampedInput
-from bce_ros.nodes.estimator.localiser import Localiser
-
-MOST_POSES = 250  # for a backlog of samples; more could take longer than the next backlog to come
+from bce_ros.nodes.estimator.inputs.input import Context
+from bce_ros.nodes.estimator.inputs.localising import LocalisingInput
 
 
-class OdometryInput(StampedInput):
-    """Dates the odometry's samples in GPS time, and has a pose published for each."""
+class OdometryInput(LocalisingInput):
+    """Has a pose and a transform published for each of the odometry's samples."""
 
     parameter = "odometry"
+    _feed: OdometryFeed
 
     def __init__(self, context: Context) -> None:
-        super().__init__(context, ODOMETRY_TYPE)
+        super().__init__(context, OdometryFeed(context.parameters.frames.antenna, Notes()))
         if self.listener.topic == context.node.resolve_topic_name("~/odometry"):
             raise SettingsError(f"odometry must be the robot's, not the node's own {self.topic}")
-        self._feed = OdometryFeed(context.parameters.frames.antenna, self.notes)
-        self.listen_latched(TF_TYPE, TF_STATIC_TOPIC, self._feed.frames.add)
-        self._localiser = Localiser(
-            context.node, context.parameters, self._feed, context.window, context.outputs
-        )
+        self._localiser.odometry_feed = self._feed
 
-    @property
-    def publishes_pose(self) -> bool:
-        return self._localiser.has_begun
-
-    def read(self, message: Any, arrival_ns: int) -> bool:
-        before = self._feed.newest
-        self._feed.add(message, arrival_ns)
-        return self._feed.newest is not before
-
-    def note_epoch(self, epoch: Epoch, stamp_ns: int, arrival_ns: int) -> None:
-        self._feed.clock.note_epoch(epoch.time_s, stamp_ns, arrival_ns)
-
-    def note_fix(self, fix: Fix) -> None:
-        self._localiser.stand_in(fix)
-
-    def take(self, until_s: float) -> Iterator[Due]:
-        due = list(self._feed.take(until_s))
-        stride = math.ceil(len(due) / MOST_POSES)
-        for count, (reading, sample) in enumerate(due, 1):
-            publish = (len(due) - count) % stride == 0
-            follow = partial(self._localiser.follow, reading, sample, publish)
-            yield Due(sample.time_s, sample, follow)
+    def follow(self, reading: Reading, sample: Odometry, publish: bool) -> None:
+        self._localiser.follow_odometry(reading, sample, publish)
 
     def findings(self, fix: Fix | None, status: Status) -> Iterator[Finding]:
         yield self.outage() or self._use(status.odometry)
@@ -67,28 +37,7 @@ class OdometryInput(StampedInput):
             return
         if localiser.transform and (obstacle := localiser.transform.obstacle(newest)):
             yield WARN, f"no transform from the map: {obstacle}"
-        if feed.clock.apart:
-            yield (
-                WARN,
-                "the odometry and the receiver are stamped by different clocks: timed by arrival",
-            )
-        if localiser.antenna_m is None:
-            yield (
-                OK,
-                f"no static transform from {newest.body_frame} to {feed.antenna_frame}: "
-                "the antenna is taken to be at the body frame's origin",
-            )
-
-    def values(self, fix: Fix | None) -> dict[str, object]:
-        pose = self._localiser.pose
-        heading = heading_of(pose.orientation, pose.covariance) if pose else (math.nan,) * 2
-        heading_deg, sd_deg = ("" if math.isnan(each) else f"{each:.1f}" for each in heading)
-        return {
-            "heading_deg": heading_deg,
-            "sd_heading_deg": sd_deg,
-            "antenna_m": " ".join(f"{each:.3f}" for each in self._localiser.antenna_m or ()),
-            **super().values(fix),
-        }
+        yield from self.set_up_findings()
 
     def _use(self, use: OdometryUse) -> Finding:
         pose = self._localiser.pose

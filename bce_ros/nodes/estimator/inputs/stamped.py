@@ -32,6 +32,7 @@ class StampedInput(Input):
 
     def __init__(self, context: Context, type_name: str) -> None:
         super().__init__(context)
+        self.name = self.parameter  # of the sensor, in findings
         self.notes = Notes()  # a subclass counts here what it cannot use
         self._received, self._published = 0, -1
         self._heard_at_s: float | None = None  # by the wall clock, as is the next
@@ -63,7 +64,7 @@ class StampedInput(Input):
 
     def outage(self) -> Finding | None:
         """Return why no usable sample is arriving, if none is."""
-        name, where, now_s = self.parameter, describe_topic(self.listener), time.monotonic()
+        name, where, now_s = self.name, describe_topic(self.listener), time.monotonic()
         if self._heard_at_s is None:
             return WARN, f"no {name} yet on {where}"
         if now_s - self._heard_at_s > SILENCE_S:
