@@ -66,7 +66,7 @@ class Framer:
                 if not ended:
                     self._buffer = buffer[start:]
                     break
-            elif _crc(buffer[start:end]):
+            elif crc24(buffer[start:end]):
                 self.damaged += 1
             else:
                 payloads.append(buffer[first : first + length])
@@ -74,7 +74,7 @@ class Framer:
         return payloads
 
 
-def _crc(frame: bytes) -> int:
+def crc24(frame: bytes) -> int:
     """Return the CRC, which is 0 for a sound frame. It is the XOR of each byte's own share."""
     shares, rows = _crc_shares()
     return int(np.bitwise_xor.reduce(shares[rows[-len(frame) :] + np.frombuffer(frame, np.uint8)]))

@@ -47,7 +47,7 @@ def _signal_table() -> Ints:
     return table
 
 
-_SIGNAL_TABLE = _signal_table()
+SIGNAL_TABLE = _signal_table()
 
 
 def msm_cells(payload: bytes, header: Header) -> Cells:
@@ -82,7 +82,7 @@ def msm_cells(payload: bytes, header: Header) -> Cells:
     if has_rates:
         rate_mps += read.signed(cells, 15) * 1e-4
 
-    band, attribute = _SIGNAL_TABLE[header.system, signals[column]].T
+    band, attribute = SIGNAL_TABLE[header.system, signals[column]].T
     return Cells(
         satellite=header.system * SATELLITES_PER_SYSTEM + numbers[row],
         band=band,
