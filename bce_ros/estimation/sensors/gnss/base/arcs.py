@@ -16,6 +16,7 @@ from bce_ros.estimation.sensors.gnss.base.phases import (
 from bce_ros.frozen import frozen
 
 SLIP_SDS = 4.5  # fewer cut good arcs, and more miss a slip among few satellites
+MOST_SLIPPED = 0.5  # for each phase that goes on. Among more, some fit a wrong motion by chance.
 WALK_M = 0.001  # of a phase's lasting errors, per root second
 # A satellite turns by about 1.5e-4 rad/s, which shows a rough position's error of some metres.
 TURNING_MPS = 5e-4
@@ -29,7 +30,8 @@ class Phases:
     arc: Ints  # labels each one's arc
     lasted_s: Floats  # since that began
     cycles: Floats  # an integer near its ambiguity, from the code at that time
-    confused: bool  # so many have slipped that it cannot be told which
+    jolt_m: float  # the largest slip, if it cannot be told which phases have slipped; else zero
+    unsteady: float  # the share of the signals whose phase does not stay locked, as in a street
 
 
 class Arcs:
@@ -45,7 +47,7 @@ class Arcs:
 
     def follow(self, every: Differences, step_s: float) -> Phases:
         """Return the phases of the next epoch, which is `step_s` after the last."""
-        rows, last, confused = every.take(np.isfinite(every.phase_m)), self._last, False
+        rows, last, jolt_m = every.take(np.isfinite(every.phase_m)), self._last, 0.0
         arc, (lasted_s, cycles) = self._count + np.arange(len(rows)), np.zeros((2, len(rows)))
         goes_on = np.zeros(len(rows), dtype=bool)
         if last and len(last.rows) and len(rows):
@@ -53,11 +55,13 @@ class Arcs:
             goes_on = (last.rows.track[at] == rows.track) & (last.rows.lock[at] == rows.lock).all(
                 axis=1
             )
-            slipped = _slipped(last.rows.take(at), rows, goes_on, step_s)
-            goes_on &= ~slipped
+            slips_m = _slips_m(last.rows.take(at), rows, goes_on, step_s)
+            goes_on &= slips_m == 0
+            slips_m = slips_m[(slips_m > 0) & ~rows.half_cycle]  # the others are expected to slip
             # The phases must carry the position over, with one to spare that checks them.
-            if independent_satellites(rows.satellite[goes_on]) <= AXES + slipped.any():
-                goes_on[:], confused = False, bool(slipped.any())
+            too_few = independent_satellites(rows.satellite[goes_on]) <= AXES + slips_m.any()
+            if too_few or len(slips_m) > MOST_SLIPPED * goes_on.sum():
+                goes_on[:], jolt_m = False, float(slips_m.max(initial=0.0))
             at = at[goes_on]
             arc[goes_on] = last.arc[at]
             lasted_s[goes_on] = last.lasted_s[at] + step_s
@@ -71,13 +75,13 @@ class Arcs:
             )
             cycles = np.where(goes_on, cycles, np.rint((apart_m - clocks_m) / rows.wavelength_m))
             self._count += len(rows)
-        self._last = Phases(rows, arc, lasted_s, cycles, confused)
+        self._last = Phases(rows, arc, lasted_s, cycles, jolt_m, 1 - float(every.steady.mean()))
         return self._last
 
 
-def _slipped(before: Differences, rows: Differences, goes_on: Bools, step_s: float) -> Bools:
-    """Return the phases whose change fits no motion that the others allow."""
-    slipped, use = np.zeros(len(rows), dtype=bool), np.flatnonzero(goes_on)
+def _slips_m(before: Differences, rows: Differences, goes_on: Bools, step_s: float) -> Floats:
+    """Return by how much each phase's change misses the motion that the others allow, or zero."""
+    slips_m, use = np.zeros(len(rows)), np.flatnonzero(goes_on)
     if len(use) > AXES:
         groups, change_m = rows.groups()[use], (rows.phase_m - before.phase_m)[use]
         variance = (
@@ -87,8 +91,7 @@ def _slipped(before: Differences, rows: Differences, goes_on: Bools, step_s: flo
             + (TURNING_MPS * step_s) ** 2
         )
         design = np.hstack([-rows.direction[use], groups])
-        _, weight = Fit.robust(
-            change_m - lower_medians(change_m, groups), design, np.diag(1 / variance[use]), SLIP_SDS
-        )
-        slipped[use] = weight.diagonal() == 0
-    return slipped
+        change_m -= lower_medians(change_m, groups)
+        fit, weight = Fit.robust(change_m, design, np.diag(1 / variance[use]), SLIP_SDS)
+        slips_m[use] = np.abs(change_m - design @ fit.unknowns) * (weight.diagonal() == 0)
+    return slips_m

@@ -15,6 +15,7 @@ from bce_ros.estimation.sensors.gnss.base.phases import (
     Fit,
     independent_satellites,
     lower_medians,
+    mahalanobis,
 )
 from bce_ros.frozen import frozen
 
@@ -39,8 +40,13 @@ class Held:
     checked: Bools  # they are held, and not alone in their group
     directions: int  # that the held phases measure. Those beyond three check each other.
     support: float  # the share of the phases that fit, of all for which the position tells
-    evidence: float  # the log odds that the phases that are not held give for this position
+    evidence: Floats  # the log odds for this position, of each that is not held; else zero
     chi_square: float  # per degree of freedom
+
+    def contradicts(self, other: Held) -> bool:
+        """Return whether other integers of this epoch give another position."""
+        apart_m = self.moved_m - other.moved_m
+        return mahalanobis(apart_m, self.covariance + other.covariance) > MISFIT_SDS
 
     @property
     def is_supported(self) -> bool:
@@ -82,8 +88,8 @@ def hold(rows: Differences, integers: Floats, covariance: Floats) -> Held | None
     tells = ~held & ~rows.half_cycle & (sd < ROUNDABLE_SD)
     fits = tells & (off < np.minimum(FITTING_SDS * sd, FITTING_CYCLES))
 
-    sd, off = sd[tells], off[tells]
-    density = np.exp(-0.5 * (off / sd) ** 2) / (np.sqrt(2 * np.pi) * sd)
+    sd, off, density = sd[tells], off[tells], np.ones(len(rows))
+    density[tells] = np.exp(-0.5 * (off / sd) ** 2) / (np.sqrt(2 * np.pi) * sd)
     worth = rows.phase_scale**-2  # a weak or low signal's misfit says less
     return Held(
         np.where(held, integers, np.nan),
@@ -93,7 +99,7 @@ def hold(rows: Differences, integers: Floats, covariance: Floats) -> Held | None
         checked,
         directions,
         float(worth[checked | fits].sum() / (worth[checked | tells].sum() + 1e-9)),
-        float(np.log(1 + DIRECT_SHARE * (density - 1)).sum()),
+        np.log(1 + DIRECT_SHARE * (density - 1)),
         fit.chi_square / max(int(held.sum() - np.count_nonzero(members)) - AXES, 1),
     )
 

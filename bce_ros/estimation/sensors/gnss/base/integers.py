@@ -1,4 +1,4 @@
-"""Integer least squares by LAMBDA (Teunissen 1995), reduced and searched as in Chang et al. 2005.
+"""Integer least squares by LAMBDA (Teunissen 1995), reduced as in Chang et al. 2005.
 
 Ambiguities are highly correlated, so rounding each goes wrong. Integer combinations of them can be
 almost independent, and among those a search for the nearest integers is short.
@@ -7,66 +7,45 @@ almost independent, and among those a search for the nearest integers is short.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
 from bce_ros.arrays import Floats
-from bce_ros.frozen import frozen
 
-MOST_STEPS = 3000  # of one search. It takes more only where no integers fit.
+BEAM = 150  # partial vectors that a search keeps. More matter only where none stands out.
+_REACH_SDS, _FARTHEST = 3.0, 8  # of the integers that are tried on each side of the nearest
 _LEAST_VARIANCE = 1e-12
 _WORTH_A_SWAP = 0.9  # nearer to one decorrelates a little further, and takes much longer
 
 
-@frozen
-class Nearest:
-    """The integers that fit best, and how clearly they do."""
+def nearest_integers(values: Floats, covariance: Floats) -> Floats:
+    """Return the integer vectors nearest to `values` as rows, the nearest first.
 
-    integers: Floats
-    best: float  # their squared Mahalanobis distance
-    second: float  # that of the runner-up
-    variances: Floats  # of the decorrelated ambiguities, each given those before it
-
-    @property
-    def evidence(self) -> float:
-        """The log of how much likelier the values are if they have integers than if they have none.
-
-        Values without any reach it with a chance of at most exp(-evidence).
-        """
-        return -(self.best + float(np.log(2 * np.pi * self.variances).sum())) / 2
-
-    def success(self, scale: float = 1.0) -> float:
-        """Return at least the chance of the right integers, if the covariance is `scale` times."""
-        return math.prod(math.erf((8 * scale * each) ** -0.5) for each in self.variances)
-
-
-def nearest_integers(
-    values: Floats,
-    covariance: Floats,
-    enough: Callable[[float], float] = lambda best: math.inf,
-) -> Nearest | None:
-    """Return the integer vector nearest to `values`, or None if no search can find it.
-
-    A distant runner-up takes long to find. Beyond `enough(best)`, that value stands for it.
+    There are none if the matrix is no covariance.
     """
     order, lower, variances = _factorise(covariance)
-    if not all(each > _LEAST_VARIANCE for each in variances):  # it is no covariance
-        return None
+    if not all(each > _LEAST_VARIANCE for each in variances):
+        return np.zeros((0, len(values)))
     rounded = np.rint(values)
     centre: list[float] = (values - rounded)[order].tolist()
     steps = _decorrelate(lower, variances, centre)
-    found = _search(lower, variances, centre, enough)
-    if found is None:
-        return None
-    integers, best, second = found
+    integers = list(_search(np.array(lower), variances, np.array(centre)).T)
     for row, column, times in reversed(steps):
         if times:
-            integers[row] += times * integers[column]
+            integers[row] = integers[row] + times * integers[column]
         else:
             integers[row], integers[column] = integers[column], integers[row]
-    rounded[order] += integers
-    return Nearest(rounded, best, second, np.array(variances))
+    return rounded + np.array(integers)[np.argsort(order)].T
+
+
+def log_densities(offsets: Floats, covariances: Floats) -> Floats:
+    """Return the Gaussian log density of each of k offsets under each of m covariances, (m, k).
+
+    Values without integers have the density one, in cycles. So this is also the log of how much
+    likelier some integers make them, which chance takes beyond x with a probability below exp(-x).
+    """
+    squares = ((offsets @ np.linalg.inv(covariances)) * offsets).sum(axis=2)
+    return -(squares + np.linalg.slogdet(2 * np.pi * covariances)[1][:, None]) / 2
 
 
 def _factorise(covariance: Floats) -> tuple[list[int], list[list[float]], list[float]]:
@@ -119,37 +98,17 @@ def _decorrelate(
     return steps
 
 
-def _search(
-    lower: list[list[float]],
-    variances: list[float],
-    centre: list[float],
-    enough: Callable[[float], float],
-) -> tuple[list[int], float, float] | None:
-    """Return the best integers and the two least distances, by a depth-first zigzag."""
-    size, k = len(centre), 0
-    integers, turn = [0] * size, [0] * size
-    given, off, before = [0.0] * size, [0.0] * size, [0.0] * size
-    found, best, second, descend = integers, math.inf, math.inf, True
-    for _ in range(MOST_STEPS):
-        if descend:
-            given[k] = centre[k] + sum(map(float.__mul__, lower[k], off[:k]))
-            integers[k] = round(given[k])
-            turn[k] = 1 if given[k] > integers[k] else -1
-        else:
-            integers[k] += turn[k]
-            turn[k] = -turn[k] - (1 if turn[k] > 0 else -1)
-        off[k] = integers[k] - given[k]
-        distance = before[k] + off[k] ** 2 / variances[k]
-        descend = distance < second and k < size - 1
-        if descend:
-            k += 1
-            before[k] = distance
-        elif distance < best:
-            found, best, second = integers.copy(), distance, min(best, enough(distance))
-        elif distance < second:
-            second = distance
-        elif k:
-            k -= 1
-        else:
-            return found, best, second
-    return None
+def _search(lower: Floats, variances: list[float], centre: Floats) -> Floats:
+    """Return the nearest integers by a beam search, which takes one ambiguity after the other."""
+    # A row has the integers so far, and then what those make of the other ambiguities.
+    beam, distance = centre[None], np.zeros(1)
+    for k, variance in enumerate(variances):
+        reach = min(math.ceil(_REACH_SDS * variance**0.5), _FARTHEST)
+        tried = np.rint(beam[:, k, None]) + np.arange(-reach, reach + 1)
+        off = tried - beam[:, k, None]
+        distance = (distance[:, None] + off**2 / variance).ravel()
+        kept = distance.argsort()[:BEAM]
+        beam, distance = beam[kept // tried.shape[1]], distance[kept]
+        beam[:, k] = tried.ravel()[kept]
+        beam[:, k + 1 :] += off.ravel()[kept, None] * lower[k + 1 :, k]
+    return beam

@@ -12,7 +12,7 @@ from bce_ros.arrays import Floats
 from bce_ros.estimation.graph.span import Span
 from bce_ros.estimation.results import BaseUse
 from bce_ros.estimation.sensors.gnss.base.arcs import Arcs, Phases
-from bce_ros.estimation.sensors.gnss.base.differences import STEADY_S, Differences, differences
+from bce_ros.estimation.sensors.gnss.base.differences import Differences, differences
 from bce_ros.estimation.sensors.gnss.base.holding import Held
 from bce_ros.estimation.sensors.gnss.base.noise import AGEING_MPS, own_variance
 from bce_ros.estimation.sensors.gnss.base.phases import AXES, independent_satellites
@@ -29,9 +29,6 @@ STALE_S = 2.0
 # The most that the base station's median code residual may be at the position given for it: at
 # all, and above twice its usual size, which follows it by this share an epoch.
 MISPLACED_M, DISPLACED_M, MISFIT_RATE = 50.0, 3.0, 0.05
-# The sky counts as less open where fewer phases stay locked. These are their share under an open
-# sky, and that assumed at first. A higher power asks a street for more evidence of integers.
-OPEN_STEADY, FIRST_STEADY, STEADY_MEMORY_S, OPEN_POWER, LEAST_OPEN = 0.9, 0.7, 20.0, 6.0, 0.02
 
 
 @dataclass
@@ -42,8 +39,7 @@ class Pair:
     near_m: Floats
     baseline_m: float
     age_s: float
-    openness: float  # of the sky, up to 1. In a street the codes' errors are larger than they look.
-    upset: bool  # the base station is another, or elsewhere, or its slips cannot be told apart
+    upset: bool  # the base station is another, or elsewhere
     codes: Differenced
     phases: Phases
     held: Held | None = None
@@ -86,7 +82,7 @@ class Pairing:
         self._station, self._navigation = station, navigation
         self.use, self.arcs = BaseUse.NONE, Arcs()
         self._misfit_m: dict[tuple[float, ...], float] = {}  # usual for this setup and position
-        self._time_s, self._since_s, self._steady = math.nan, 0.0, FIRST_STEADY
+        self._time_s = math.nan
         self._places: tuple[tuple[float, ...], ...] = ((), ())  # the last two setups and positions
 
     def pairs(self, span: Span, signals: Signals, near_m: Floats) -> Iterator[Pair]:
@@ -129,19 +125,11 @@ class Pairing:
             self.arcs.cut()
         step_s, self._time_s = 1.0 if is_new else time_s - self._time_s, time_s
         phases = self.arcs.follow(rows, step_s)
-        self._since_s += step_s
-        if self._since_s > STEADY_S + 1:
-            self._steady += min(step_s / STEADY_MEMORY_S, 1) * (
-                float(rows.steady.mean()) - self._steady
-            )
-        openness = max(min(self._steady / OPEN_STEADY, 1) ** OPEN_POWER, LEAST_OPEN)
         sigma_m = np.hypot(CODE_SD_M * rows.code_scale, AGEING_MPS * rows.age_s)
         codes = Differenced.of(time_s, rows, np.zeros(3), rows.base_code_m, sigma_m)
         # A moving base station has a new position at every epoch, and a corrected one only once.
-        upset = is_new or phases.confused or before == last != place
-        return Pair(
-            time_s, near_m, baseline_m, float(rows.age_s.min()), openness, upset, codes, phases
-        )
+        upset = is_new or before == last != place
+        return Pair(time_s, near_m, baseline_m, float(rows.age_s.min()), upset, codes, phases)
 
     def _is_in_place(self, rows: Differences, place: tuple[float, ...]) -> bool:
         """Return whether the base station's codes fit its position, and about as well as before.

@@ -1,9 +1,13 @@
-"""Finds the integers of as many arcs as their float ambiguities determine."""
+"""Finds the integers of as many arcs as their float ambiguities determine.
+
+Each integer vector near the float ambiguities gets its posterior probability. An arc is fixed if
+nearly all of that agrees on it, so one that stays uncertain does not hold up the others.
+"""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,30 +16,33 @@ from bce_ros.arrays import Floats, Ints
 from bce_ros.estimation.sensors.gnss.base.arcs import Phases
 from bce_ros.estimation.sensors.gnss.base.differences import STEADY_S
 from bce_ros.estimation.sensors.gnss.base.holding import LEAST_DIRECTIONS
-from bce_ros.estimation.sensors.gnss.base.integers import nearest_integers
+from bce_ros.estimation.sensors.gnss.base.integers import log_densities, nearest_integers
 from bce_ros.estimation.sensors.gnss.base.phases import independent_satellites
 
 # Stricter tests fix later, and wrongly less often.
+RISK = 0.005  # the probability that the integers which are fixed may leave to all others
 MOST_SEARCHED, MOST_BANDS = 30, 2  # arcs, against the time, and those of one satellite
 SEARCHED_SHARES = 1.0, 0.8, 0.6  # each further try is a further risk,
 RETRY_EVIDENCE = 2.0  # and needs so much more log odds: the larger set's failure is a warning
 WIDEST_ADOP = 0.3  # cycles
-LEAST_RATIO, LEAST_LEAD = 2.0, 12.0  # of the runner-up's squared distance against the best's
-LEAST_SUCCESS = 0.8
+# The float position rests on codes, whose lasting errors no residual shows, and the size of the
+# phases' is not known yet. So the probabilities are averaged over these factors on each variance.
+POSITION_SCALES, PHASE_SCALES = 5.0 ** np.arange(3), 3.0 ** np.arange(-1, 2)
 
 
 class FloatAmbiguities(NamedTuple):
-    """The graph's estimate of one epoch's arcs, in metres beyond their rough cycles."""
+    """An estimate of one epoch's arcs, in metres beyond their rough cycles."""
 
     values_m: Floats
     covariance: Floats
+    position_covariance: Floats  # (3, 3) which is part of that
 
 
 class Candidate(NamedTuple):
     """Integers that may be right."""
 
     integers: Floats  # each arc's cycles, NaN where they stay open
-    evidence: float  # as in `Nearest`, less what it costs to have left arcs out
+    evidence: float  # log odds against there being no integers, less the cost of leaving arcs out
 
 
 def search(phases: Phases, floats: FloatAmbiguities, lasting: Floats) -> Iterator[Candidate]:
@@ -45,7 +52,8 @@ def search(phases: Phases, floats: FloatAmbiguities, lasting: Floats) -> Iterato
     """
     rows = phases.rows
     cycles = phases.cycles + floats.values_m / rows.wavelength_m
-    covariance = (floats.covariance + lasting) / np.outer(rows.wavelength_m, rows.wavelength_m)
+    moving = rows.direction @ floats.position_covariance @ rows.direction.T
+    parts, per_m = np.array([floats.covariance, moving, lasting]), np.diag(1 / rows.wavelength_m)
     for tries, chosen in enumerate(_subsets(phases)):
         # Only the differences within a group are integers: each arc's against the group's best.
         _, first, member = np.unique(rows.group[chosen], return_index=True, return_inverse=True)
@@ -53,27 +61,35 @@ def search(phases: Phases, floats: FloatAmbiguities, lasting: Floats) -> Iterato
         arc, pivot = chosen[chosen != pivot], pivot[chosen != pivot]
         if independent_satellites(rows.satellite[np.union1d(arc, pivot)]) < LEAST_DIRECTIONS:
             return
-        between = covariance[arc] - covariance[pivot]
-        between = between[:, arc] - between[:, pivot]
+        between = per_m[arc] - per_m[pivot]
+        own, by_position, by_phases = between @ parts @ between.T
         # Teunissen's ADOP, which shows without a search that none could succeed.
-        if np.linalg.slogdet(between)[1] > 2 * len(arc) * np.log(WIDEST_ADOP):
+        if np.linalg.slogdet(own + by_phases)[1] > 2 * len(arc) * math.log(WIDEST_ADOP):
             return
-        enough = partial(_clear_second, len(arc))
-        found = nearest_integers(cycles[arc] - cycles[pivot], between, enough)
-        if (
-            found
-            and found.second >= enough(found.best)
-            and found.success(max(found.best / len(arc), 1.0)) >= LEAST_SUCCESS
-        ):
-            integers = np.full(len(rows), np.nan)
-            integers[pivot] = np.rint(cycles[pivot])
-            integers[arc] = integers[pivot] + found.integers
-            yield Candidate(integers, found.evidence - tries * RETRY_EVIDENCE)
+        covariances = [
+            own + (a - 1) * by_position + b * by_phases
+            for a in POSITION_SCALES
+            for b in PHASE_SCALES
+        ]
+        # Between the scales, so that the likely integers under each are among those found.
+        values, searched = cycles[arc] - cycles[pivot], np.mean(covariances, axis=0)
+        if len(found := nearest_integers(values, searched)):
+            likelihood = np.exp(log_densities(found - values, np.array(covariances))).mean(axis=0)
+            sure, agreeing = _agreed(found, likelihood)
+            if agreeing > 1:
+                integers = np.full(len(rows), np.nan)
+                integers[pivot[sure]] = np.rint(cycles[pivot[sure]])
+                integers[arc[sure]] = integers[pivot[sure]] + found[likelihood.argmax(), sure]
+                yield Candidate(integers, math.log(agreeing) - tries * RETRY_EVIDENCE)
 
 
-def _clear_second(count: int, best: float) -> float:
-    """Return how far off the runner-up must be. A poor best shows that the errors are larger."""
-    return max(LEAST_RATIO * best, best + LEAST_LEAD * max(best / count, 1.0))
+def _agreed(found: Floats, likelihood: Floats) -> tuple[Ints, float]:
+    """Return the most columns on which all but the `RISK` agree, and the likelihood that does."""
+    same = found == found[likelihood.argmax()]
+    order = np.argsort(-(likelihood @ same), kind="stable")
+    agreeing = likelihood @ np.logical_and.accumulate(same[:, order], axis=1)
+    count = np.count_nonzero(agreeing >= (1 - RISK) * likelihood.sum())
+    return order[:count], float(agreeing[count - 1]) if count else 0.0
 
 
 def _subsets(phases: Phases) -> Iterator[Ints]:

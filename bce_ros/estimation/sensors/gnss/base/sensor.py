@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
 
-from bce_ros.arrays import Floats, Ints
+from bce_ros._native import local_axes
+from bce_ros.arrays import Floats
 from bce_ros.estimation.graph.rows import Observable, Rows
 from bce_ros.estimation.graph.sensor import Relocalisation, Rig, Sensor
 from bce_ros.estimation.graph.span import Span
@@ -37,6 +38,7 @@ from bce_ros.noise.loop import Solved
 
 MOST_WAITING = 600  # of its epochs, while the rover sends none
 UPSET_M = 2.0  # the position may be off by this when integers or a base station are withdrawn
+JOLT_GAIN = 2.0  # or by so many times a slip that cannot be told from the motion
 FOLLOWING_M = 0.03  # a sound graph stays about this near the position that the integers give
 KNOWN_SLOPE_M = 0.002  # the least sd of a GLONASS channel's bias, when integers are tested
 SLIPPED_SD_M = 0.5  # of a float solution in a street, where slips hide among few satellites
@@ -100,9 +102,12 @@ class BaseStation(Sensor):
             self._upset |= (
                 mahalanobis(apart_m, held.covariance + FOLLOWING_M**2 * np.eye(3)) > MISFIT_SDS
             )
-        if not self._upset:
+        if not self._upset and not pair.phases.jolt_m:
             return None
         self._moved, blocks = True, [POSITION, DATUM]
+        if not self._upset:  # the rover's own phases may have carried the slips into the position
+            variance = min(JOLT_GAIN * pair.phases.jolt_m, UPSET_M) ** 2
+            return Relocalisation(0, (POSITION,), np.zeros(3), variance * np.eye(3))
         sd = [math.hypot(UPSET_M, *apart_m)] * 3 + [*DATUM.sd]
         if CHANNEL_SLOPE in states.layout and not held:
             blocks = [*blocks, CHANNEL_SLOPE]
@@ -122,10 +127,8 @@ class BaseStation(Sensor):
         if not self.rig.is_live:
             return self._resolve_recording(now, pairs)
         ((epoch, pair),), resolver = pairs.items(), self._resolver
-        if resolver.wants_floats and len(pair.phases.arc):
-            resolver.search(
-                _floats(now, now.posterior.slow_covariances(), epoch, pair), pair.openness
-            )
+        if resolver.wants_floats:
+            resolver.search(_floats(now)(epoch, pair))
             pair.held = resolver.held
             return pair.held is not None
         return False
@@ -138,11 +141,13 @@ class BaseStation(Sensor):
         for k, pair in self._during(span).items():
             fields["quality"][k], ages_s[k] = pair.quality, pair.age_s
             if pair.quality is Quality.FLOAT:
-                fields["covariance_m2"][k] += np.eye(3) * (1 - pair.openness) * SLIPPED_SD_M**2
-            # The graph averages the atmosphere as if it were noise, but it lasts.
-            fields["covariance_m2"][k] += (
-                np.diag([1, 1, 4]) * (IONOSPHERE_PER_M * pair.baseline_m) ** 2
-            )
+                fields["covariance_m2"][k] += np.eye(3) * pair.phases.unsteady * SLIPPED_SD_M**2
+            # The graph averages the atmosphere and the multipath as if they were noise.
+            lasting = np.diag([1, 1, 4]) * (IONOSPHERE_PER_M * pair.baseline_m) ** 2
+            if pair.held:
+                to_enu = local_axes(pair.near_m[None])[0]
+                lasting = to_enu @ pair.held.covariance @ to_enu.T
+            fields["covariance_m2"][k] += lasting
         fields["covariance_m2"] += _drifted(span.time_s, ages_s, self._sent_s)
 
     def health(self, time_s: float, body: Body | None) -> dict[str, Any]:
@@ -173,7 +178,7 @@ class BaseStation(Sensor):
 
     def _resolve_recording(self, now: Trajectory, pairs: dict[int, Pair]) -> bool:
         """Resolve forwards and then backwards, as integers hold from the start of their arcs."""
-        covariances = now.posterior.slow_covariances()
+        floats = _floats(now)
         before = [pair.held for pair in pairs.values()]
         for forwards in True, False:
             resolver = Resolver()
@@ -181,16 +186,13 @@ class BaseStation(Sensor):
                 known = pair.held
                 self._follow(resolver, pair)
                 if known and (own := resolver.held):
-                    if (
-                        mahalanobis(own.moved_m - known.moved_m, own.covariance + known.covariance)
-                        > MISFIT_SDS
-                    ):
+                    if own.contradicts(known):
                         pair.held = None  # one of the two is wrong
                         continue
                 elif known:
-                    resolver.offer([Candidate(known.integers, math.inf)], pair.openness)
-                elif forwards and resolver.wants_floats and len(pair.phases.arc):
-                    resolver.search(_floats(now, covariances, epoch, pair), pair.openness)
+                    resolver.offer([Candidate(known.integers, math.inf)])
+                elif forwards and resolver.wants_floats:
+                    resolver.search(floats(epoch, pair))
                 pair.held = known or resolver.held
         return any(pair.held is not held for pair, held in zip(pairs.values(), before, strict=True))
 
@@ -207,13 +209,16 @@ def _drifted(time_s: Floats, ages_s: list[float], sent_s: float) -> Floats:
     return -np.expm1(-2 * gap_s / DATUM.life_s) * np.diag(DATUM.sd) ** 2
 
 
-def _floats(
-    now: Trajectory, covariances: list[tuple[Ints, Floats]], epoch: int, pair: Pair
-) -> FloatAmbiguities:
-    """Return what the graph has estimated of an epoch's ambiguities."""
-    layout, segment = now.states.layout, now.span.segment[epoch]
-    slow = layout.own(AMBIGUITY, pair.phases.arc)[:, 0] - 2 * layout.fast
-    place, covariance = covariances[segment]
-    return FloatAmbiguities(
-        now.states.slow[segment, slow], covariance[place[slow, None], place[slow]]
-    )
+def _floats(now: Trajectory) -> Callable[[int, Pair], FloatAmbiguities]:
+    """Return what gives the graph's estimate of an epoch's ambiguities."""
+    layout, covariances = now.states.layout, now.posterior.slow_covariances()
+    positions = now.posterior.marginals(layout[POSITION])[::-1]  # a prior's epoch has none
+
+    def at(epoch: int, pair: Pair) -> FloatAmbiguities:
+        slow = layout.own(AMBIGUITY, pair.phases.arc)[:, 0] - 2 * layout.fast
+        place, covariance = covariances[segment := now.span.segment[epoch]]
+        own = covariance[place[slow, None], place[slow]]
+        position = positions[len(now.span) - 1 - epoch]
+        return FloatAmbiguities(now.states.slow[segment, slow], own, position)
+
+    return at

@@ -209,7 +209,7 @@ def test_a_wrong_fix_is_noticed_and_let_go():
 
 def test_streets_have_no_wrong_fix_and_a_true_covariance(live):
     street = pair(surroundings="canyon", duration_s=70, seed=3, base_distance_m=2000)
-    street.assert_fixed(street.solve(live), share=0.2, within_m=0.15)
+    street.assert_fixed(street.solve(live), share=0.3, within_m=0.15)
 
 
 def test_two_grades_of_receiver_on_one_moving_antenna_agree_to_millimetres(live):
