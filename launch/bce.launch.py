@@ -33,6 +33,7 @@ ARGUMENTS = {
         "bag or a topic of the input's bag.",
     ),
     "corrections": ("", "The topic of a base station's RTCM 3. Empty for params_file's."),
+    "base": ("", "With input:=, a base station's comma-separated files to replay."),
     "base_position": (
         "",
         "The base station's antenna as LAT,LON,HEIGHT, if its RTCM does not tell it.",
@@ -72,11 +73,16 @@ def _nodes(context: LaunchContext) -> list[Node]:
         raise RuntimeError("source:= chooses a live input, so it cannot be given with input:=")
     if given["input"]:  # the replay is then the robot
         overrides |= {name: topic if given[name] else "" for name, topic in REPLAYED.items()}
+    if given["base"]:
+        if not given["input"]:
+            raise RuntimeError("base:= needs input:=; give a live base station in corrections:=")
+        overrides.setdefault("corrections", "corrections")
     topics = {"rtcm": given["rtcm_topic"] or "rtcm"}
     nodes = [_node("bce_node", "bce", given["namespace"], [params_file, overrides], topics)]
     if given["input"]:
         replay = {"input": given["input"], "rate": _rate(given["rate"]), "clock": sim_time}
-        replay |= {name: given[name] for name in ("date", *REPLAYED) if given[name]}
+        replayed = ("date", *REPLAYED, "base", "base_position")
+        replay |= {name: given[name] for name in replayed if given[name]}
         nodes.append(_node("replay_node", "replay", given["namespace"], [replay], {}))
     return nodes
 

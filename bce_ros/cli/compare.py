@@ -6,6 +6,7 @@ import argparse
 from dataclasses import replace
 from pathlib import Path
 
+from bce_ros.cli.inputs import add_inputs, open_inputs
 from bce_ros.cli.options import add_files, add_settings, settings_from
 from bce_ros.errors import BceError, InputError
 from bce_ros.evaluation import compare_plots as plots
@@ -32,6 +33,7 @@ LEARNING_METHODS = ("bce", "bce-paper")
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the command's arguments."""
     add_files(parser)
+    add_inputs(parser)
     parser.add_argument(
         "--reference",
         required=True,
@@ -101,11 +103,13 @@ def _read(args: argparse.Namespace) -> Experiment:
     reference = read_track(args.reference)
     times = read_times(args.epochs) if args.epochs else None
     recording = read_recording(args.files, args.date)
+    inputs = open_inputs(args, recording)
     with progress("Reading", lambda: recording.progress):
         epochs, navigation = recording.load()
+        samples = [sample for each in inputs for sample in each.samples.load(epochs, navigation)]
     for warning in recording.notes.warnings:
         say(f"Warning: {warning}")
-    return Experiment(epochs, navigation, reference, times)
+    return Experiment(epochs, navigation, reference, times, samples)
 
 
 def _try(experiment: Experiment, settings: Settings, folder: Path | None = None) -> Trial:

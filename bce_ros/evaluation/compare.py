@@ -13,6 +13,7 @@ from pathlib import Path
 from bce_ros.arrays import Floats
 from bce_ros.errors import InputError
 from bce_ros.estimation.batch import solve_batch
+from bce_ros.estimation.graph.sensor import Sample
 from bce_ros.estimation.results import Solution
 from bce_ros.estimation.sensors.gnss.front_end import uses_paper_model
 from bce_ros.evaluation.statistics import HEADINGS, Errors, Summary, horizontal_errors, summarise
@@ -51,6 +52,7 @@ class Experiment:
     navigation: Navigation
     reference: Track
     times: Floats | None = None  # the only ones that count
+    samples: Sequence[Sample] = ()  # of the other sensors
 
     def run(self, settings: Settings) -> tuple[Trial, Solution | None]:
         """Solve and measure. A method that gives no fix is a result too, not an error."""
@@ -58,7 +60,7 @@ class Experiment:
             importlib.import_module("sklearn.mixture")  # or the first run's time would include it
         try:
             start_s = time.process_time()
-            solution = solve_batch(self.epochs, self.navigation, settings)
+            solution = solve_batch(self.epochs, self.navigation, settings, samples=self.samples)
             cpu_s = time.process_time() - start_s
             if not solution.fixes:
                 raise InputError("no fix at any epoch; bce solve says why")

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections import deque
+from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
+from bce_ros.formats.recording.samples import BEFORE_S, RecordedSamples
+from bce_ros.gnss.base import BaseEpoch
 from bce_ros.gnss.ephemeris import BroadcastRecord
 from bce_ros.gnss.imu import Imu
 from bce_ros.gnss.navigation import Navigation
@@ -12,28 +15,48 @@ from bce_ros.gnss.observations import Epoch
 from bce_ros.gnss.odometry import Odometry
 
 if TYPE_CHECKING:
+    from bce_ros.formats.recording.base import RecordedBase
     from bce_ros.formats.recording.reader import Recording
-    from bce_ros.formats.recording.samples import RecordedSamples
 
 
 def playback(
-    recording: Recording, sensors: Sequence[RecordedSamples[Any]] = ()
-) -> Iterator[Epoch | Odometry | Imu | list[BroadcastRecord]]:
+    recording: Recording,
+    sensors: Sequence[RecordedSamples[Any]] = (),
+    base: RecordedBase | None = None,
+) -> Iterator[Epoch | BaseEpoch | Odometry | Imu | list[BroadcastRecord]]:
     """Yield epochs and samples, and all current broadcast records whenever there are new ones.
 
     A subscriber that starts late gets only the last list, so each one is complete.
     """
-    items: Iterator[Any] = _of_receiver(recording)
+    items: Iterator[Any] = recording.stream()
+    items = _with_lists(_recent(base.among(items)) if base else items, recording)
     for samples in reversed(sensors):  # in the order of a live run
         items = samples.among(items)
     return items
 
 
-def _of_receiver(recording: Recording) -> Iterator[Epoch | list[BroadcastRecord]]:
+def _recent(items: Iterable[Any]) -> Iterator[Any]:
+    """Leave out a base station's epochs from long before the receiver's, but for the last."""
+    held: deque[BaseEpoch] = deque()
+    for item in items:
+        if isinstance(item, (BaseEpoch, Epoch)):
+            while len(held) > 1 and held[0].time_s < item.time_s - BEFORE_S:
+                held.popleft()
+        if isinstance(item, BaseEpoch):
+            held.append(item)
+            continue
+        while held and isinstance(item, Epoch):
+            yield held.popleft()
+        yield item
+
+
+def _with_lists(
+    items: Iterable[Any], recording: Recording
+) -> Iterator[Epoch | BaseEpoch | list[BroadcastRecord]]:
     navigation = Navigation(recording.records)
     changed = bool(recording.records)
-    for item in recording.stream():
-        if not isinstance(item, Epoch):
+    for item in items:
+        if not isinstance(item, (Epoch, BaseEpoch)):
             changed |= navigation.add(item)
             continue
         if changed:

@@ -11,7 +11,7 @@ from collections import deque
 from collections.abc import Sequence
 from contextlib import closing
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from bce_ros.errors import BceError
 from bce_ros.programs.console import say, say_facts
@@ -65,6 +65,10 @@ def _parse(argv: Sequence[str] | None) -> argparse.Namespace:
     )
     parser.add_argument("--imu", default="", metavar="FILE", help="An IMU's samples, likewise.")
     parser.add_argument(
+        "--base", action="append", type=Path, metavar="FILE", help="A base station's, likewise."
+    )
+    parser.add_argument("--base-position", metavar="LAT,LON,HEIGHT", help="Its antenna.")
+    parser.add_argument(
         "--rate",
         type=float,
         default=0.0,
@@ -78,12 +82,15 @@ def _parse(argv: Sequence[str] | None) -> argparse.Namespace:
     if not 0 <= args.rate < math.inf:
         parser.exit(MISUSED, f"demo: --rate must be a number from 0, not {args.rate:g}\n")
     for name in () if args.files else _sensors(args):
-        parser.exit(MISUSED, f"demo: --{name} needs the files of its drive\n")
+        parser.exit(MISUSED, f"demo: --{name.replace('_', '-')} needs the files of its drive\n")
+    if args.base_position and not args.base:
+        parser.exit(MISUSED, "demo: --base-position needs --base\n")
     return args
 
 
-def _sensors(args: argparse.Namespace) -> dict[str, str]:
-    return {name: given for name in ("odometry", "imu") if (given := getattr(args, name))}
+def _sensors(args: argparse.Namespace) -> dict[str, Any]:
+    names = "odometry", "imu", "base", "base_position"
+    return {name: given for name in names if (given := getattr(args, name))}
 
 
 def _unwind(number: int, _: object) -> None:
@@ -93,12 +100,13 @@ def _unwind(number: int, _: object) -> None:
 
 
 def _play(
-    files: list[Path], sensors: dict[str, str], args: argparse.Namespace, scratch: Path, keep: bool
+    files: list[Path], sensors: dict[str, Any], args: argparse.Namespace, scratch: Path, keep: bool
 ) -> list[Fix]:
     """Replay the files and sum up. Return the fixes only if asked, as they may be many."""
     from bce_ros.formats.files.atomic import check_output
     from bce_ros.formats.imu.reader import read_imu
     from bce_ros.formats.odometry.reader import read_odometry
+    from bce_ros.formats.recording.base import read_base
     from bce_ros.formats.recording.reader import read_recording
     from bce_ros.formats.solutions.fix_table import fix_tables
     from bce_ros.formats.solutions.writer import write_tables
@@ -106,8 +114,10 @@ def _play(
 
     recording = read_recording(files)  # refuse bad input before anything is started
     inputs = list(recording.files)
-    for name, given in sensors.items():
-        inputs += (read_imu if name == "imu" else read_odometry)(given, recording).files
+    for name, read in ("odometry", read_odometry), ("imu", read_imu):
+        inputs += read(sensors[name], recording).files if name in sensors else []
+    if "base" in sensors:
+        inputs += read_base(sensors["base"], recording, sensors.get("base_position")).files
     if args.output:
         check_output(args.output, inputs)
     session = Session(files, sensors, args.rate, scratch)

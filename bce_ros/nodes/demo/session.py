@@ -10,12 +10,14 @@ from collections.abc import Callable, Generator, Iterator
 from contextlib import ExitStack
 from importlib.util import find_spec
 from pathlib import Path
+from typing import Any
 
 import rclpy
 from ament_index_python import get_package_share_directory
 from rclpy.executors import SingleThreadedExecutor
 
 from bce_ros.errors import BceError
+from bce_ros.formats.ros.rtcm_messages import CORRECTIONS_TOPIC
 from bce_ros.gnss.fix import Fix
 from bce_ros.nodes.demo.processes import node_command, private_domain, running
 from bce_ros.nodes.demo.subscriber import Subscriber
@@ -33,13 +35,13 @@ class Session:
     """Replays files through the estimator node. `facts` sums it up afterwards."""
 
     def __init__(
-        self, files: list[Path], sensors: dict[str, str], rate: float, scratch: Path
+        self, files: list[Path], sensors: dict[str, Any], rate: float, scratch: Path
     ) -> None:
-        """`sensors` has the replay's parameters `odometry` and `imu`, where they are given."""
-        self._replay_command = node_command(
-            "replay_node", {"input": files, "rate": rate, **sensors}
-        )
-        self._parameters = {name: TOPICS[name].name for name in sensors}
+        """`sensors` has the replay's parameters for the other sensors, where they are given."""
+        replay = {"input": files, "rate": rate, **sensors}
+        self._replay_command = node_command("replay_node", replay)
+        self._parameters = {name: topic.name for name, topic in TOPICS.items() if name in sensors}
+        self._parameters |= {"corrections": CORRECTIONS_TOPIC} if "base" in sensors else {}
         self._scratch, self._log = scratch, scratch / "estimator.log"
         self.facts: list[tuple[str, str]] = []
 

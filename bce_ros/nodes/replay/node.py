@@ -20,12 +20,17 @@ from bce_ros.formats.files.escaping import printable
 from bce_ros.formats.imu.reader import body_frame_of, read_imu
 from bce_ros.formats.odometry.clock import nanoseconds
 from bce_ros.formats.odometry.reader import read_odometry
+from bce_ros.formats.recording.base import read_base
 from bce_ros.formats.recording.playback import playback
 from bce_ros.formats.recording.reader import read_recording
 from bce_ros.formats.recording.samples import RecordedSamples
 from bce_ros.formats.ros import input_messages
 from bce_ros.formats.ros.odometry_messages import BODY_FRAME
 from bce_ros.formats.ros.output_messages import Frames
+from bce_ros.formats.ros.rtcm_messages import CORRECTIONS_TOPIC, bytes_message
+from bce_ros.formats.rtcm.encoder import RtcmEncoder
+from bce_ros.formats.ublox.decoder import BYTES_TYPE
+from bce_ros.gnss.base import BaseEpoch
 from bce_ros.gnss.ephemeris import BroadcastRecord
 from bce_ros.gnss.imu import Imu
 from bce_ros.gnss.observations import Epoch
@@ -47,6 +52,11 @@ PARAMETERS = {
         "Odometry to replay too: a CSV, a bag, BAG:TOPIC, or a topic of the input's bag.",
     ),
     "imu": ("", "An IMU's samples to replay too, given in the same ways."),
+    "base": (
+        "",
+        "A base station's files to replay too, as RTCM 3: a list, or separated by commas.",
+    ),
+    "base_position": ("", "Its antenna as LAT,LON,HEIGHT. Empty takes it from the files."),
     "rate": (1.0, "Speed as a multiple of real time. 0 is as fast as the estimator can take it."),
     "clock": (False, "Publish the recording's time on /clock, and stamp the messages with it."),
     "estimator": (
@@ -74,6 +84,10 @@ class ReplayNode(Node):
         self._recording = read_recording(values["input"], values["date"])
         self._given = {name: values[name] for name in TOPICS if values[name]}
         self._sensors = self._read_sensors(Frames.antenna, BODY_FRAME)
+        self._base, self._encoder = None, RtcmEncoder(self._recording.notes)
+        if files := values["base"]:
+            self._base = read_base(files, self._recording, values["base_position"], values["date"])
+        self._corrections: Any = None
         self._robot: Robot | None = None
         self._stamp_offset_ns: int | None = None
         self._schedule, self._paced = Schedule(values["rate"]), bool(values["rate"])
@@ -106,14 +120,18 @@ class ReplayNode(Node):
             self._wait(self._observations.get_subscription_count, f"a subscriber to {topic}")
         if self._sensors:
             self._start_robot()
+        if self._base:
+            self._start_base()
         names = shorten(", ".join(path.name for path in self._recording.files), MAX_NAMES_LENGTH)
         self.get_logger().info(f"replaying {printable(names)}")
         with progress("Replaying", lambda: self._recording.progress):
-            for item in playback(self._recording, self._sensors):
+            for item in playback(self._recording, self._sensors, self._base):
                 if isinstance(item, Epoch):
                     self._publish_epoch(item)
                 elif isinstance(item, (Odometry, Imu)):
                     self._publish_sample(item)
+                elif isinstance(item, BaseEpoch):
+                    self._publish_base(item)
                 else:
                     self._publish_records(item)
             if self._link:
@@ -158,6 +176,20 @@ class ReplayNode(Node):
         if link:
             for name, publisher in self._robot.publishers.items():
                 link.connect_sensor(name, publisher)
+
+    def _start_base(self) -> None:
+        link = self._link
+        topic = link.topic_of("corrections", CORRECTIONS_TOPIC) if link else CORRECTIONS_TOPIC
+        self._corrections = self._publisher(BYTES_TYPE, topic, STREAM)
+        if link:
+            link.connect_sensor("corrections", self._corrections)
+
+    def _publish_base(self, base: BaseEpoch) -> None:
+        self._wait_until_due(base.time_s)
+        if self._link:
+            self._link.drain()  # the estimator takes it at once, so earlier epochs would use it
+            self._link.make_room_for_sample("corrections")
+        self._corrections.publish(bytes_message(make, self._encoder.encode(base)))
 
     def _publish_sample(self, sample: Odometry | Imu) -> None:
         assert self._robot
@@ -270,4 +302,6 @@ def _checked(values: dict[str, Any]) -> dict[str, Any]:
     for name in TOPICS:
         if not isinstance(values[name], str):
             raise SettingsError(f"{name} must name a file or a topic, not {values[name]!r}")
-    return values | {"input": paths}
+    if not isinstance(position := values["base_position"], str):
+        raise SettingsError(f"base_position must be the text LAT,LON,HEIGHT, not {position!r}")
+    return values | {"input": paths, "base": path_list("base", values["base"])}

@@ -25,10 +25,14 @@ from bce_ros.formats.ros.input_messages import NS_PER_S, unix_ns
 from bce_ros.formats.ros.odometry_messages import TF_STATIC_TOPIC
 from bce_ros.formats.ros.output_messages import LATCHED_TOPICS, Datum, Frames
 from bce_ros.formats.ros.robot import RobotMessages
+from bce_ros.formats.ros.rtcm_messages import CORRECTIONS_TOPIC, bytes_message
+from bce_ros.formats.rtcm.encoder import RtcmEncoder
+from bce_ros.gnss.base import BaseEpoch
 from bce_ros.gnss.fix import Fix, LearnedNoise
 from bce_ros.gnss.observations import Epoch
 
 if TYPE_CHECKING:
+    from bce_ros.formats.recording.base import RecordedBase
     from bce_ros.formats.recording.reader import Recording
     from bce_ros.formats.recording.samples import RecordedSamples
 
@@ -43,19 +47,22 @@ _MAX_PATH_POSES = 10_000
 
 
 def write_input_bag(
-    path: str | Path, recording: Recording, sensors: Sequence[RecordedSamples[Any]] = ()
+    path: str | Path,
+    recording: Recording,
+    sensors: Sequence[RecordedSamples[Any]] = (),
+    base: RecordedBase | None = None,
 ) -> int:
     """Write a recording as the node's input topics, and return the number of epochs."""
     epochs, records = 0, None
     with _open_bag(Path(path)) as bag:
-        robot = RobotMessages(bag.make, Frames.antenna)
+        robot, encoder = RobotMessages(bag.make, Frames.antenna), RtcmEncoder(recording.notes)
 
         def write_records(time_ns: int) -> None:
             if records is not None:
                 message = input_messages.ephemerides_message(bag.make, records, time_ns)
                 bag.write(f"/{input_messages.EPHEMERIDES_TOPIC}", message, time_ns, latched=True)
 
-        for item in playback(recording, sensors):
+        for item in playback(recording, sensors, base):
             if isinstance(item, list):
                 records = item
                 continue
@@ -70,6 +77,9 @@ def write_input_bag(
                 message = input_messages.observations_message(bag.make, item, time_ns)
                 bag.write(f"/{input_messages.OBSERVATIONS_TOPIC}", message, time_ns)
                 epochs += 1
+            elif isinstance(item, BaseEpoch):
+                message = bytes_message(bag.make, encoder.encode(item))
+                bag.write(f"/{CORRECTIONS_TOPIC}", message, time_ns)
             else:
                 for topic, message in robot.of(item, time_ns).items():
                     latched = topic == TF_STATIC_TOPIC

@@ -113,7 +113,7 @@ class BaseStationInput(Input):
         }
 
     def _receive(self, kind: Any, message: bytes) -> None:
-        self._heard_at_s = time.monotonic()
+        self.received, self._heard_at_s = self.received + 1, time.monotonic()
         self._guarded(lambda: message_bytes(deserialize_message(message, kind)))
         self.context.wake()
 

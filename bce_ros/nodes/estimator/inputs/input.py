@@ -14,12 +14,15 @@ from bce_ros.estimation.live.window import SlidingWindow
 from bce_ros.estimation.results import Status
 from bce_ros.gnss.fix import Fix
 from bce_ros.gnss.observations import Epoch
+from bce_ros.nodes.counts import COUNT_TYPE, count_name
 from bce_ros.nodes.estimator.findings import Finding
 from bce_ros.nodes.estimator.listener import Listener
 from bce_ros.nodes.estimator.localiser import Localiser
 from bce_ros.nodes.estimator.outputs import Outputs
 from bce_ros.nodes.estimator.parameters import Parameters
 from bce_ros.nodes.estimator.rtcm_listener import RtcmListener
+from bce_ros.nodes.message_factory import message_class
+from bce_ros.nodes.qos import LATCHED
 
 
 @dataclass(frozen=True)
@@ -56,6 +59,11 @@ class Input(ABC):
     def __init__(self, context: Context) -> None:
         self.context, self.topic = context, context.parameters.topics[self.parameter]
         self.listeners: list[Listener | RtcmListener] = []  # the node matches and drains these
+        self.received, self._acknowledged = 0, -1  # messages, which a subclass counts
+        self._count = context.node.create_publisher(
+            message_class(COUNT_TYPE), f"~/{count_name(self.parameter)}", LATCHED
+        )
+        self.acknowledge()
 
     @property
     def publishes_pose(self) -> bool:
@@ -68,8 +76,11 @@ class Input(ABC):
     def note_fix(self, fix: Fix) -> None:  # noqa: B027
         """Note a fix that has just been published."""
 
-    def acknowledge(self) -> None:  # noqa: B027
-        """Tell the publisher, if it listens, that the node has dealt with the due samples."""
+    def acknowledge(self) -> None:
+        """Publish how many messages have come, by which a replay paces itself."""
+        if self.received != self._acknowledged:
+            self._acknowledged = self.received
+            self._count.publish(message_class(COUNT_TYPE)(data=self.received))
 
     @abstractmethod
     def take(self, until_s: float) -> Iterable[Due]:

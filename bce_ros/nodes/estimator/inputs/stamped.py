@@ -14,12 +14,11 @@ from rclpy.serialization import deserialize_message
 from bce_ros.errors import SettingsError
 from bce_ros.formats.notes import Notes
 from bce_ros.gnss.fix import Fix
-from bce_ros.nodes.counts import COUNT_TYPE, count_name
+from bce_ros.nodes.counts import count_name
 from bce_ros.nodes.estimator.findings import ERROR, WARN, Finding, describe_skipped, describe_topic
 from bce_ros.nodes.estimator.inputs.input import Context, Input
 from bce_ros.nodes.estimator.listener import Listener
 from bce_ros.nodes.message_factory import message_class
-from bce_ros.nodes.qos import LATCHED
 
 SILENCE_S = 3.0
 
@@ -34,7 +33,6 @@ class StampedInput(Input):
         super().__init__(context)
         self.name = self.parameter  # of the sensor, in findings
         self.notes = Notes()  # a subclass counts here what it cannot use
-        self._received, self._published = 0, -1
         self._heard_at_s: float | None = None  # by the wall clock, as is the next
         self._usable_at_s: float | None = None
         try:
@@ -43,10 +41,6 @@ class StampedInput(Input):
             raise SettingsError(
                 f"{self.parameter} must be the name of a topic, not {self.topic!r}"
             ) from None
-        self._count = context.node.create_publisher(
-            message_class(COUNT_TYPE), f"~/{count_name(self.parameter)}", LATCHED
-        )
-        self.acknowledge()
 
     @abstractmethod
     def read(self, message: Any, arrival_ns: int) -> bool:
@@ -55,12 +49,6 @@ class StampedInput(Input):
     def listen_latched(self, type_name: str, topic: str, handle: Callable[[Any], None]) -> None:
         """Also hand `handle` the messages of a latched topic, such as /tf_static."""
         self._subscribe(type_name, topic, lambda load: handle(load()), latched=True)
-
-    def acknowledge(self) -> None:
-        """Publish how many messages have come, by which a replay paces itself."""
-        if self._received != self._published:
-            self._published = self._received
-            self._count.publish(message_class(COUNT_TYPE)(data=self._received))
 
     def outage(self) -> Finding | None:
         """Return why no usable sample is arriving, if none is."""
@@ -75,7 +63,7 @@ class StampedInput(Input):
 
     def values(self, fix: Fix | None) -> dict[str, object]:
         return {
-            count_name(self.parameter): self._received,
+            count_name(self.parameter): self.received,
             f"{self.parameter}_skipped": describe_skipped(self.notes),
         }
 
@@ -96,6 +84,6 @@ class StampedInput(Input):
         return listener
 
     def _on_message(self, load: Callable[[], Any]) -> None:
-        self._received, self._heard_at_s = self._received + 1, time.monotonic()
+        self.received, self._heard_at_s = self.received + 1, time.monotonic()
         if self.read(load(), self.context.node.get_clock().now().nanoseconds):
             self._usable_at_s = self._heard_at_s
