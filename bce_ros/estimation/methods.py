@@ -37,6 +37,7 @@ LEARNING = Learning(
 # The first solve's kernel on a code. A lower weight lies further under the reflections, and under
 # clean noise too. A smaller corner is slower, and fewer blunder scales risk a wrong basin.
 ENVELOPE = LowerEnvelope(LEARNING.narrowest, late_weight=0.25, corner=4.0, blunder_scales=5.0)
+PRECISE_WIDTH = 5.0  # of the first solve's kernel on `precise` rows. Less lets others break them.
 
 Models = Mapping[str, NoiseModel]
 
@@ -80,6 +81,8 @@ class Method:
     def _starting_model(self, axes: tuple[Observable, ...]) -> NoiseModel:
         if self.settings.method in ("l2", "bce-paper"):
             return L2()
+        if all(axis.precise for axis in axes):
+            return Cauchy(PRECISE_WIDTH)
         if self._tuning.one_sided_start and all(axis.one_sided for axis in axes):
             return replace(ENVELOPE, narrowest=self._narrowest)
         return AnnealedCauchy(self._narrowest)
@@ -90,6 +93,8 @@ class Method:
             learning = replace(LEARNING, narrowest=self._narrowest)
             if not self._tuning.learn_mixtures:
                 learning = replace(learning, steps=0, prior_reach=math.inf)
+            if all(axis.precise for axis in axes):
+                learning = replace(learning, prior_reach=math.inf)
             models = tuple(
                 AnchoredMixture(axis.shape, replace(learning, caution=axis.caution))
                 for axis in axes

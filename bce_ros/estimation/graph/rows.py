@@ -32,6 +32,8 @@ class Observable:
     finest: float = 0.001  # the least standard deviation that is physically possible
     one_sided: bool = False  # its large errors are positive, as a reflected range's are
     caution: float = 1.0  # on the learned standard deviations
+    # The other rows hardly see its errors, so its residuals' size says little of its noise's.
+    precise: bool = False
 
 
 @frozen

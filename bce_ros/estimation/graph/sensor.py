@@ -60,6 +60,10 @@ class Rig:
         """Return the sensor of this class."""
         return next(each for each in self.sensors if isinstance(each, kind))
 
+    def orients(self, time_s: Floats) -> Bools:
+        """Return whether any sensor measures the roll, the pitch and the heading, (n, 3)."""
+        return np.any([sensor.orients(time_s) for sensor in self.sensors], axis=0)
+
     def taking(self, sample: Sample) -> Sensor:
         """Return the sensor that a sample is for."""
         for sensor in self.sensors:
@@ -112,6 +116,13 @@ class Sensor:
     def needs(self, span: Span) -> Iterable[Need]:
         """Return the blocks that its rows use."""
         return ()
+
+    def orients(self, time_s: Floats) -> Bools:
+        """Return whether it measures the roll, the pitch and the body frame's own heading, (n, 3).
+
+        Other sensors then leave out what they only assume.
+        """
+        return np.zeros((len(time_s), 3), dtype=bool)
 
     def guess(self, span: Span, states: States) -> None:
         """Write first guesses over the NaNs of its blocks. Any that are left become zero."""

@@ -63,6 +63,7 @@ class Predictor:
     def fix(self, time_s: float) -> Fix:
         """Return the antenna's fix at a time by the receiver's clock."""
         body = self.body(time_s)
+        tilt_deg = np.degrees(body.attitude.rpy()[:2]).tolist() if body.is_levelled else ()
         return Fix(
             self.solved.time_s + time_s - self.time_s,
             body.position_m,
@@ -73,4 +74,5 @@ class Predictor:
             *body.heading_deg,
             Quality.DEAD_RECKONING,
             math.nan,
+            *tilt_deg,
         )

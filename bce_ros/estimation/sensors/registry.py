@@ -5,6 +5,7 @@ from __future__ import annotations
 from bce_ros.estimation.graph.sensor import Rig, Sensor
 from bce_ros.estimation.sensors.gnss.base.sensor import BaseStation
 from bce_ros.estimation.sensors.gnss.receiver import Receiver
+from bce_ros.estimation.sensors.imu.sensor import Inertial
 from bce_ros.estimation.sensors.motion import Motion
 from bce_ros.estimation.sensors.odometry.sensor import Odometer
 from bce_ros.estimation.tuning import Tuning
@@ -17,6 +18,7 @@ SENSORS: list[type[Sensor]] = [
     Receiver,
     BaseStation,
     Odometer,
+    Inertial,
 ]
 
 

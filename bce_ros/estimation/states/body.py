@@ -42,6 +42,7 @@ class Body:
     velocity_covariance: Floats
     twist: Floats | None = None  # (6,) of the body frame, as in `Pose`, if a sensor measures it
     twist_variance: Floats | None = None
+    is_levelled: bool = False  # its roll and pitch are measured
 
     @property
     def heading_deg(self) -> tuple[float, float]:

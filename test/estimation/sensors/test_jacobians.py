@@ -13,6 +13,7 @@ from bce_ros.estimation.graph.span import Span
 from bce_ros.estimation.sensors.gnss import clock
 from bce_ros.estimation.sensors.gnss.base import rows as base_rows
 from bce_ros.estimation.sensors.gnss.receiver import Receiver
+from bce_ros.estimation.sensors.imu.sensor import Inertial
 from bce_ros.estimation.sensors.motion import Motion
 from bce_ros.estimation.sensors.odometry.model import DELAY
 from bce_ros.estimation.sensors.registry import SENSORS, rig_of
@@ -26,6 +27,7 @@ DURATION_S = 45  # two segments
 STEP = 1e-3
 SETTINGS = {
     "differenced": Settings(),
+    "imu": Settings(),
     "paper": Settings(model="paper"),
     "static": Settings(platform="static"),
 }
@@ -53,11 +55,33 @@ def recording():
         Odometry(time_s, tuple(place_m), (0, 0, np.sin(yaw / 2), np.cos(yaw / 2)))
         for time_s, place_m, yaw in zip(motion.time_s, local_m, motion.yaw_rad, strict=True)
     ]
-    return list(drive.epochs()), Navigation(drive.records()), [*base, *odometry]
+    return (
+        list(drive.epochs()),
+        Navigation(drive.records()),
+        [*base, *odometry],
+    )
+
+
+@cache
+def inertial_recording():
+    """Return a drive whose IMU sits askew and away from the antenna, and is silent for a while."""
+    drive = Drive(
+        Scenario(
+            duration_s=2 * DURATION_S,
+            surroundings="open",
+            systems="G",
+            imu_rate_hz=20,
+            imu_mounting_deg=(10, 30, 100),
+            imu_position_m=(0.5, 0.2, -1),
+        )
+    )
+    samples = list(drive.imu(mounted=False))
+    del samples[-120:-80]  # what follows is too short for an alignment
+    return list(drive.epochs()), Navigation(drive.records()), samples
 
 
 def loaded(settings):
-    epochs, navigation, samples = recording()
+    epochs, navigation, samples = inertial_recording() if settings == "imu" else recording()
     rig = rig_of(SETTINGS[settings], navigation, None, is_live=False)
     return rig, feed(rig, epochs, samples, Counter())[1]
 
@@ -82,7 +106,11 @@ def step_in(block, states, size):
 
 @pytest.mark.parametrize(
     ("kind", "settings"),
-    [*((kind, "differenced") for kind in SENSORS), (Receiver, "paper"), (Motion, "static")],
+    [
+        *((kind, "imu" if kind is Inertial else "differenced") for kind in SENSORS),
+        (Receiver, "paper"),
+        (Motion, "static"),
+    ],
 )
 def test_a_sensors_jacobians_are_the_derivatives_of_its_residuals(kind, settings):
     rig, span, states = solved("differenced" if settings == "static" else settings)

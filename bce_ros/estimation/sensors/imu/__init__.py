@@ -1,0 +1,1 @@
+"""An inertial measurement unit: its samples, their preintegration, and what a vehicle adds."""
