@@ -40,12 +40,12 @@ def kinds_in_csv(head: bytes) -> list[SensorKind]:
 
 def _rows(text: Text, kind: SensorKind, limits: Mapping[str, float]) -> Iterator[Row]:
     lines = (line.decode(errors="replace") for line in text)
-    columns, found = _header(lines, text, kind), False
+    columns, found, cause = _header(lines, text, kind), False, ""
     errors: list[InputError] = []
     try:
         for cells in columns.cells(lines):
             try:
-                row = _row(text.line_number, columns.values(cells), limits)
+                row = _row(text.line_number, values := columns.values(cells), limits)
             except ValueError as error:
                 if not found:
                     errors.append(text.error(str(error)))
@@ -58,10 +58,12 @@ def _rows(text: Text, kind: SensorKind, limits: Mapping[str, float]) -> Iterator
                 yield row
             else:
                 text.notes.skip(f"{kind.name} rows without a value")
+                empty = next(name for name, value in values.items() if math.isnan(value))
+                cause = f", as its rows have no value in {empty}"
     except csv.Error as error:
         raise text.error(str(error)) from None
     if not found:
-        raise errors[0] if errors else InputError(f"{text.name}: holds no {kind.content}")
+        raise errors[0] if errors else InputError(f"{text.name}: holds no {kind.content}{cause}")
 
 
 def _header(lines: Iterator[str], text: Text, kind: SensorKind) -> Columns:

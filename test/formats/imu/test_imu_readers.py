@@ -75,6 +75,7 @@ def test_no_line_raises_or_loses_the_rows_that_follow(tmp_path_factory, line, at
     ("lines", "cause"),
     [
         ([HEADER], "holds no IMU data"),
+        ([HEADER, "2000,1,0,0,9.8,0,0,"], "no IMU data, as its rows have no value in gz_radps"),
         (["gps_week,gps_tow,speed_mps,yaw_rate_radps"], "no column ax_mps2; IMU data needs"),
         (["t,ax,ay", "1,2,3"], "not IMU data: expected a bag, or a CSV with the columns gps_week"),
     ],
