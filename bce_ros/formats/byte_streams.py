@@ -6,6 +6,7 @@ import re
 from enum import Enum
 
 from bce_ros.formats.rtcm import frames as rtcm
+from bce_ros.formats.rtcm.decoder import DAMAGED
 from bce_ros.formats.rtcm.ephemerides import EPHEMERIS_NUMBERS
 from bce_ros.formats.rtcm.header import OBSERVATION_NUMBERS
 from bce_ros.formats.rtcm.log import WANTED, list_numbers
@@ -40,6 +41,19 @@ def is_base_station(head: bytes) -> bool:
     return bool(_rtcm_numbers(head) & POSITION_NUMBERS)
 
 
+def failed_rtcm(data: bytes) -> str:
+    """Say what went wrong with bytes that should have been RTCM and hold no sound frame, if so."""
+    if re.match(rb"SOURCETABLE 200|.*^(STR|CAS|NET);", data, re.S | re.M):
+        return "an NTRIP caster's list of mountpoints; ask it for one of those"
+    if refusal := re.match(rb"HTTP/1\.[01] ([45]\d\d)", data):
+        return f"an NTRIP caster's refusal, HTTP {int(refusal[1])}; check the login and mountpoint"
+    framer = rtcm.Framer()
+    # Random bytes have the start of a frame once in 130 kB.
+    if not framer.feed(data) and framer.damaged > 2 + len(data) // 10_000:
+        return f"{framer.damaged} {DAMAGED} and no sound one; check that they are passed as binary"
+    return ""
+
+
 def instead_of_epochs(data: bytes, expected: Protocol) -> str:
     """Say what bytes that gave no epoch hold, and what to do about it."""
     kinds, numbers = _ubx_kinds(data), _rtcm_numbers(data)
@@ -55,6 +69,8 @@ def instead_of_epochs(data: bytes, expected: Protocol) -> str:
         remedy = WANTED
     if numbers and expected is Protocol.RTCM:
         return f"the RTCM messages {list_numbers(numbers)}; {remedy}"
+    if expected is Protocol.RTCM and (cause := failed_rtcm(data)):
+        return cause
     if kinds:
         return f"UBX frames without RXM-RAWX; {remedy}"
     if re.search(rb"\$G[A-Z]{4},", data):

@@ -14,6 +14,8 @@ class BaseEpoch:
     epoch: Epoch
     position_m: tuple[float, float, float]  # ECEF, of its antenna
     station: int = 0
+    virtual: bool = False  # a network has computed it, from stations that are further away
+    antenna: str = ""  # its name in ANTEX, as "LEIAR25.R4 LEIT"
 
     @property
     def time_s(self) -> float:

@@ -13,7 +13,7 @@ from bce_ros.gnss.broadcast import NONE, BroadcastOrbits, States
 from bce_ros.gnss.ephemeris import BroadcastRecord, Ionosphere, SignalDelays
 from bce_ros.gnss.ionosphere import TYPICAL_IONOSPHERE
 from bce_ros.gnss.precise import PreciseOverlay, Products
-from bce_ros.gnss.products import Product
+from bce_ros.gnss.products import Product, ReceiverAntennas
 from bce_ros.gnss.satellites import System
 from bce_ros.gnss.signal_delays import DelayStore
 from bce_ros.gnss.validity import Ephemeris, expiry_s, is_healthy, is_plausible
@@ -90,6 +90,16 @@ class Navigation:
             *(self._ephemerides[key] for key in sorted(self._ephemerides)),
             *self._delays,
         ]
+
+    def receiver_antenna(self, name: str) -> ReceiverAntennas | None:
+        """Return an antenna's calibration. As at the IGS, that without a radome may stand in."""
+        tables = [each for each in self._products.values() if isinstance(each, ReceiverAntennas)]
+        words = name.split()
+        for wanted in (" ".join(words), f"{words[0]} NONE") if words else ():
+            for table in tables:
+                if (own := table.name == wanted).any():
+                    return table.take(own)
+        return None
 
     def covers(self, satellites: ArrayLike, times: ArrayLike) -> Bools:
         """Return which satellites have a healthy, current ephemeris at the times."""

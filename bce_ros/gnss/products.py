@@ -4,6 +4,9 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+import numpy as np
+from numpy.typing import NDArray
+
 from bce_ros.arrays import Floats, Ints, Table
 
 
@@ -46,4 +49,16 @@ class AntennaOffsets(Table):
     offset_m: Floats  # (n, 3) from the centre of mass, in the satellite's body frame
 
 
-Product = PreciseOrbits | PreciseClocks | CodeBiases | AntennaOffsets
+@dataclass(frozen=True)
+class ReceiverAntennas(Table):
+    """Receivers' phase centres of an ANTEX file, one row per antenna and frequency."""
+
+    name: NDArray[np.str_]  # of the antenna and its radome, with one space between them
+    wavelength_m: Floats
+    offset_m: Floats  # (n, 3) east, north and up from the antenna's reference point
+    variation_m: Floats  # (n, 19) what it adds to the range, at the `ZENITH_ANGLES_DEG`
+
+
+ZENITH_ANGLES_DEG = np.linspace(0, 90, 19)
+
+Product = PreciseOrbits | PreciseClocks | CodeBiases | AntennaOffsets | ReceiverAntennas

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import replace
@@ -15,6 +16,7 @@ import numpy as np
 from bce_ros.errors import InputError
 from bce_ros.formats import limits
 from bce_ros.formats.notes import Notes
+from bce_ros.formats.products.antex import antenna_name
 from bce_ros.formats.recording.file_kinds import STREAMED, Given, Input, Kind, find_inputs
 from bce_ros.formats.recording.mended import mended
 from bce_ros.formats.recording.merge import merge
@@ -22,6 +24,7 @@ from bce_ros.formats.recording.no_orbits import ephemerides
 from bce_ros.formats.recording.reader import Recording, first_epoch, names
 from bce_ros.formats.recording.summary import Span
 from bce_ros.formats.rtcm.clues import Clues, parse_date
+from bce_ros.formats.rtcm.log import WANTED, list_counts
 from bce_ros.formats.rtcm.placing import Placer, parse_position
 from bce_ros.formats.rtcm.station import Position, Station, describe, on_earth
 from bce_ros.gnss.base import BaseEpoch
@@ -32,6 +35,7 @@ from bce_ros.gnss.observations import Epoch
 SAME_INSTANT_S = 0.02  # receivers tag an epoch by their own clocks, which differ by milliseconds
 SAME_MARK_M = 100.0  # headers that are nearer than this are rough positions of one station
 CLUE_EVERY = 30  # of the rover's epochs: often enough to learn a rising satellite's channel
+_MARKER, _DELTA, _ANTENNA = b"APPROX POSITION XYZ", b"ANTENNA: DELTA H/E/N", b"ANT # / TYPE"
 
 T = TypeVar("T")
 
@@ -63,7 +67,7 @@ class RecordedBase:
                     raise InputError(f"{file.name}: given as both the rover and the base station")
                 self._streams.append((file, first.time_s))
         if not self._streams:
-            raise InputError(f"{self.name}: the base station has no complete epoch of observations")
+            raise self._no_epoch(files)
         self._streams.sort(key=lambda stream: stream[1])
         self._marks = self._header_positions() if flag is None else {}
         if flag is None and not self._marks and not any(map(_may_send_position, files)):
@@ -115,8 +119,9 @@ class RecordedBase:
         notes.skip("epochs of the base station before it sent its position", placer.unplaced)
 
     def _read(self, file: Input) -> Iterator[Epoch | NavigationRecord | Station]:
-        if mark := self._marks.get(file.name):
-            yield Station(0, mark)
+        if file.kind is Kind.OBSERVATIONS:
+            name = antenna_name(_header(file).get(_ANTENNA, b"")[20:40])
+            yield Station(0, self._marks.get(file.name), antenna=name)
         with closing(file.read(self._notes)) as items:
             yield from items
 
@@ -140,6 +145,16 @@ class RecordedBase:
                     )
                 marks[file.name] = last
         return marks
+
+    def _no_epoch(self, files: Sequence[Input]) -> InputError:
+        notes = Notes()
+        for file in files:
+            deque(file.read(notes), maxlen=0)
+        remedy = f"; {WANTED}" if any(map(_may_send_position, files)) else ""
+        return InputError(
+            f"{self.name}: the base station has no complete epoch of observations"
+            f"{remedy}{list_counts(notes.skipped)}"
+        )
 
     def _no_position(self) -> InputError:
         return InputError(
@@ -165,18 +180,26 @@ def _is_same(one: Epoch, other: Epoch) -> bool:
     return one.time_s == other.time_s and np.array_equal(*codes_m, equal_nan=True)
 
 
-def _header_position(file: Input) -> Position | None:
-    """Return where a RINEX header puts the antenna: the marker, and the antenna above that."""
+def _header(file: Input) -> dict[bytes, bytes]:
+    """Return a RINEX header's lines on the antenna, by their label."""
+    found: dict[bytes, bytes] = {}
     if not file.source:
-        return None
-    found = {b"APPROX POSITION XYZ": [0.0] * 3, b"ANTENNA: DELTA H/E/N": [0.0] * 3}
+        return found
     with file.source.text(Notes()) as text:
         for line in islice(text, limits.MAX_HEADER_LINES):
             if b"END OF HEADER" in line:
                 break
-            for label in (label for label in found if label in line):
-                found[label] = _three_numbers(line.partition(label)[0]) or found[label]
-    marker_m, (up_m, east_m, north_m) = found.values()
+            for label in (label for label in (_MARKER, _DELTA, _ANTENNA) if label in line):
+                found[label] = line.partition(label)[0]
+    return found
+
+
+def _header_position(file: Input) -> Position | None:
+    """Return where a RINEX header puts the antenna: the marker, and the antenna above that."""
+    header = _header(file)
+    marker_m, (up_m, east_m, north_m) = (
+        _three_numbers(header.get(label, b"")) or [0.0] * 3 for label in (_MARKER, _DELTA)
+    )
     if not on_earth(marker_m):
         return None
     x, y, z = marker_m + (east_m, north_m, up_m) @ enu_rotation(ecef_to_geodetic(marker_m))

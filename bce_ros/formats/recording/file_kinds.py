@@ -230,7 +230,7 @@ def _identify(source: Source, head: bytes, text: bytes) -> Kind:
             return kind
 
     # With their decoders, which RINEX users do not wait for.
-    from bce_ros.formats.byte_streams import find_protocol
+    from bce_ros.formats.byte_streams import failed_rtcm, find_protocol
     from bce_ros.formats.sensors.csv_rows import kinds_in_csv
 
     if head.startswith((b"\x89MCAP", b"SQLite format")):
@@ -241,6 +241,8 @@ def _identify(source: Source, head: bytes, text: bytes) -> Kind:
         cause = "a tar archive within an archive; unpack it first"
     elif protocol := find_protocol(head):
         return Kind[protocol.name]
+    elif failure := failed_rtcm(head):
+        cause = failure
     elif not first_line:
         cause = "the file is empty"
     elif rinex:

@@ -13,7 +13,7 @@ from bce_ros.arrays import Ints
 from bce_ros.gnss.ephemeris import GlonassEphemeris, Ionosphere, KeplerEphemeris, SignalDelays
 from bce_ros.gnss.navigation import Navigation, NavigationRecord
 from bce_ros.gnss.observations import Epoch
-from bce_ros.gnss.products import PreciseClocks, PreciseOrbits
+from bce_ros.gnss.products import PreciseClocks, PreciseOrbits, ReceiverAntennas
 from bce_ros.gnss.time import to_calendar
 from bce_ros.gnss.validity import SATELLITE_IDS
 
@@ -97,7 +97,7 @@ class Summary:
         """Return how many ephemerides, or rows of a product, each satellite has."""
         counts: Counter[int] = Counter()
         for record in self.records:
-            if not isinstance(record, Ionosphere | SignalDelays):
+            if not isinstance(record, Ionosphere | SignalDelays | ReceiverAntennas):
                 counts.update(np.atleast_1d(record.satellite).tolist())
         return counts
 

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 from bce_ros.formats.rtcm.clues import SET_CLOCK_S, Clues
 from bce_ros.formats.rtcm.ephemerides import CURRENT_S, ROLLOVER_S, SentEphemeris
-from bce_ros.formats.rtcm.header import MOSCOW_OFFSET_S, Header
+from bce_ros.formats.rtcm.header import Header
+from bce_ros.formats.rtcm.time_scales import TimeScales
 from bce_ros.gnss.satellites import System
 from bce_ros.gnss.time import (
-    BEIDOU_OFFSET_S,
     SECONDS_PER_DAY,
     SECONDS_PER_WEEK,
     leap_seconds,
@@ -23,7 +23,7 @@ from bce_ros.gnss.time import (
 _MOST_VOTES = 9
 _SURE_VOTES = 3
 _CLOCK_SLACK_S = 365 * SECONDS_PER_DAY  # a robot's clock may have stood still since its last run
-_MAX_LEAP_S = 60
+_SENT_AHEAD_S = 7200  # of its reference time, GPS starts to send an ephemeris (IS-GPS-200 20.3.4.5)
 
 
 class Date(NamedTuple):
@@ -50,12 +50,9 @@ class Calendar:
     def __init__(self, clues: Clues) -> None:
         self.clues = clues
         self.elapsed_s = 0.0  # from the first tag to the latest
-        self.beidou_offset_s = BEIDOU_OFFSET_S  # 0 for a receiver that tags BeiDou in GPS time
-        self._beidou_confirmed = False
+        self.scales = TimeScales()
         self._first_s = 0.0  # the first tag
         self._period_s = 0  # after which the tags repeat: a day while there is only GLONASS
-        self._burst: dict[System | None, Header] = {}  # the epoch so far, by system
-        self._leaps_s: Counter[int] = Counter()
         self._votes: dict[int, _Vote] = {}
         self._date: Date | None = None
         self._has_news = True
@@ -67,12 +64,10 @@ class Calendar:
 
     def note_tag(self, header: Header) -> None:
         """Follow the time of a message of observations."""
-        if header.system in self._burst and header.tag_ms != self._burst[header.system].tag_ms:
-            self._burst = {}  # the last message was lost
-        for earlier in self._burst.values():
-            self._compare(earlier, header)
-        self._burst = self._burst | {header.system: header} if header.more else {}
-        tag_s, period_s = self._tag_s(header, 0.0)
+        leap_s = self.scales.leap_s
+        self.scales.note(header)
+        self._has_news |= self.scales.leap_s != leap_s
+        tag_s, period_s = self.scales.tag_s(header, 0.0)
         if not self._period_s:
             self._first_s, self._period_s = tag_s, period_s
         step_s = min(period_s, self._period_s)
@@ -96,7 +91,7 @@ class Calendar:
 
     def time_s(self, header: Header, near_s: float) -> float:
         """Return the GPS time of a message that was sent within hours of `near_s`."""
-        tag_s, period_s = self._tag_s(header, near_s)
+        tag_s, period_s = self.scales.tag_s(header, near_s)
         return round(1000 * nearest(tag_s, period_s, near_s)) / 1000
 
     def date(self) -> Date | None:
@@ -126,29 +121,6 @@ class Calendar:
             return Date(median_low(times_s), "the other inputs")
         return Date(self._clock_s(), clues.clock_name, caveat="GLONASS ephemerides name no day")
 
-    def _tag_s(self, header: Header, near_s: float) -> tuple[float, int]:
-        """Return a tag on the GPS scale, and the period after which it repeats."""
-        tag_s = header.tag_ms / 1000
-        if header.system is System.GLONASS:
-            return tag_s - MOSCOW_OFFSET_S + leap_seconds(near_s), SECONDS_PER_DAY
-        return tag_s + self.beidou_offset_s * (header.system is System.BEIDOU), SECONDS_PER_WEEK
-
-    def _compare(self, *pair: Header) -> None:
-        """Learn how the time scales differ, from two messages that should be of one epoch."""
-        ours, other = sorted(pair, key=lambda h: h.system in (System.GLONASS, System.BEIDOU))
-        if ours.system in (System.GLONASS, System.BEIDOU):
-            return
-        ahead_s = (ours.tag_ms - other.tag_ms) / 1000
-        if other.system is System.GLONASS:
-            leap_s = (ahead_s + MOSCOW_OFFSET_S) % SECONDS_PER_DAY
-            if leap_s < _MAX_LEAP_S:
-                self._has_news |= not self._leaps_s[round(leap_s)]
-                self._leaps_s[round(leap_s)] += 1
-        elif other.system is System.BEIDOU and not self._beidou_confirmed:
-            self._beidou_confirmed = ahead_s % SECONDS_PER_WEEK == BEIDOU_OFFSET_S
-            if self._beidou_confirmed or not ahead_s:
-                self.beidou_offset_s = BEIDOU_OFFSET_S * self._beidou_confirmed
-
     def _given(self) -> Date | None:
         if self.clues.date_s is None:
             return None
@@ -171,7 +143,9 @@ class Calendar:
             # week of sending.
             weeks_off = toe_s // SECONDS_PER_WEEK - sent_s // SECONDS_PER_WEEK
             periods = round((sent_s + weeks_off * SECONDS_PER_WEEK - tag_s) / self._period_s)
-            (weak if weeks_off else votes)[periods] += 1
+            # GPS and QZSS go on naming the week in which they began to send an ephemeris.
+            maybe_older = vote.rolls_over and toe_s % SECONDS_PER_WEEK < _SENT_AHEAD_S
+            (weak if weeks_off or maybe_older else votes)[periods] += 1
         if not votes and (self._date or not weak):
             return None
         if not votes and (from_others := self._from_others()):
@@ -194,7 +168,7 @@ class Calendar:
         latest_s = self._clock_s() + _CLOCK_SLACK_S
         latest_s -= (latest_s - vote.toe_s) % ROLLOVER_S
         eras_s = [latest_s - n * ROLLOVER_S for n in range(int(latest_s // ROLLOVER_S) + 1)]
-        return max(eras_s, key=lambda era_s: self._leaps_s[leap_seconds(era_s)])
+        return max(eras_s, key=lambda era_s: leap_seconds(era_s) == self.scales.leap_s)
 
     def _from_others(self) -> Date | None:
         """Return the week that the other inputs cover best at the stream's time of the week."""

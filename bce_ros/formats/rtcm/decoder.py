@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Iterable, Iterator
 
 from bce_ros.formats.notes import Notes
@@ -25,9 +25,9 @@ Item = Epoch | BroadcastRecord | Station
 MAX_HELD_MESSAGES = 20_000  # of a recording while its date is unsure: 20 MB at most
 MAX_HELD_WITHOUT_TIME = 256  # ephemerides that wait for the observations to tell the time
 _FIRST_MESSAGES = 40  # of a recording, which show how its systems tag their time
-_SAME_CLOCK_M = 10.0  # one kind of message may smooth its codes and another not
 UNDATED = "epochs without a date, which takes an ephemeris, navigation files or `date`"
-_MALFORMED = "malformed RTCM messages"
+DAMAGED, _MALFORMED = "damaged RTCM frames", "malformed RTCM messages"
+_COMPACT = "RTCM messages without full pseudoranges, such as MSM 1 to 3"
 
 
 def is_readable(header: Header) -> bool:
@@ -50,6 +50,7 @@ class RtcmDecoder:
         self.date: Date | None = None  # by which the latest messages were decoded
         self.station: Station | None = None
         self.numbers: set[int] = set()  # of the messages so far
+        self.refused: Counter[str] = Counter()  # its own share of the damage in `notes`
         self._notes, self._live = notes, live
         self._framer = Framer()
         self._calendar = Calendar(clues or Clues())
@@ -58,6 +59,8 @@ class RtcmDecoder:
         self._held: deque[tuple[bytes, float]] = deque()  # each with the stream's time so far
         self._records: dict[tuple[int, int], BroadcastRecord] = {}  # the last of each kind
         self._stations: dict[int, Station] = {}  # by id, of which there are 4096
+        self._observing: set[int] = set()  # the ids that have sent observations
+        self._lender: Station | None = None  # whose position the present station has
         self._decoded: list[Item] = []
 
     @property
@@ -72,9 +75,13 @@ class RtcmDecoder:
 
     def oddities(self) -> Iterator[str]:
         """Yield what the sender has done that the user should know."""
-        if not self._calendar.beidou_offset_s:
-            yield "its BeiDou messages are tagged in GPS time, and read so"
-        if (gap_m := self._tracker.disagreement_m) > _SAME_CLOCK_M:
+        yield from self._calendar.scales.oddities(self._joiner.time_s)
+        if self._lender and self.station:
+            yield (
+                f"its observations have the station id {self.station.id}, and its only position "
+                f"the id {self._lender.id}; that is taken for theirs"
+            )
+        if gap_m := self._tracker.disagreement_m:
             yield (
                 f"its kinds of message disagree by {gap_m:.0f} m on one range, so a signal that "
                 "only a coarser kind has is that far off; send only one kind"
@@ -102,15 +109,19 @@ class RtcmDecoder:
         yield from self.close_epoch()
 
     def _messages(self, payloads: Iterable[bytes]) -> Iterator[Item]:
-        self._notes.skip("damaged RTCM frames", self._framer.damaged)
+        self._refuse(DAMAGED, self._framer.damaged)
         self._framer.damaged = 0
         for payload in payloads:
             try:
                 self._hold(payload)
             except MalformedMessage:
-                self._notes.skip(_MALFORMED)
+                self._refuse(_MALFORMED)
             if self._held and (date := self._date_to_go_by()):
                 yield from self._release(date)
+
+    def _refuse(self, reason: str, count: int = 1) -> None:
+        self._notes.skip(reason, count)
+        self.refused[reason] += count
 
     def _hold(self, payload: bytes) -> None:
         """Show a message to the calendar, and queue it for decoding."""
@@ -136,7 +147,10 @@ class RtcmDecoder:
         if not calendar.has_tags:
             return calendar.guess() if held >= MAX_HELD_WITHOUT_TIME else None
         date = calendar.date()
-        if self._live or self._joiner.time_s or (date and date.sure and held >= _FIRST_MESSAGES):
+        if self._live or self._joiner.time_s:
+            return date
+        is_sure = date and date.sure and held >= _FIRST_MESSAGES
+        if date and is_sure and not calendar.scales.doubted(date.start_s):
             return date
         return calendar.guess() if held >= MAX_HELD_MESSAGES else None
 
@@ -153,18 +167,20 @@ class RtcmDecoder:
                 else:
                     self._note_station(updated_station(self._stations, payload))
             except MalformedMessage:
-                self._notes.skip(_MALFORMED)
+                self._refuse(_MALFORMED)
             yield from self._take()
 
     def _observations(self, payload: bytes, now_s: float) -> None:
         header, cells = read_header(payload), None
-        if is_readable(header):
+        if header.system in self._calendar.scales.doubted(now_s):
+            self._notes.skip("RTCM messages whose time tag disagrees with the other systems'")
+        elif is_readable(header):
             read = legacy.legacy_cells if header.number in legacy.WIDTHS else msm_cells
             cells = read(payload, header)
         elif header.system is None:
             self._notes.skip("RTCM messages of SBAS and NavIC")
         else:
-            self._notes.skip("RTCM messages without full pseudoranges, such as MSM 1 to 3")
+            self._refuse(_COMPACT)
         time_s = self._calendar.time_s(header, now_s)
         if not self._joiner.admits(time_s, header):
             return
@@ -178,7 +194,8 @@ class RtcmDecoder:
                 return
             self._joiner.close()
             self._tracker.forget()
-            self._set_station(self._stations.get(header.station, Station(header.station)))
+            self._set_station(header.station)
+        self._observing.add(header.station)
         self._joiner.add(time_s, header, cells)
 
     def _ephemeris(self, sent: SentEphemeris, now_s: float) -> None:
@@ -194,10 +211,15 @@ class RtcmDecoder:
     def _note_station(self, station: Station) -> None:
         """What another station says of itself waits for that station's observations."""
         self._stations[station.id] = station
-        if not self.station or station.id == self.station.id:
-            self._set_station(station)
+        self._set_station(self.station.id if self.station else station.id)
 
-    def _set_station(self, station: Station) -> None:
+    def _set_station(self, number: int) -> None:
+        station, self._lender = self._stations.get(number, Station(number)), None
+        # Some casters put in a position of their own making, under an id that observes nothing.
+        if not station.position_m:
+            silent = (self._stations[each] for each in self._stations.keys() - self._observing)
+            if len(placed := [each for each in silent if each.position_m]) == 1:
+                station, self._lender = station.placed_as(placed[0]), placed[0]
         if self.station and self.station.position_m not in (None, station.position_m):
             self._joiner.close()  # that epoch is of the old place
         if station != self.station:

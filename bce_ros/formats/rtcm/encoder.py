@@ -1,4 +1,4 @@
-"""A base station's epochs as RTCM 3, as a caster would send them: 1005 and MSM 7."""
+"""A base station's epochs as RTCM 3, as a caster would send them: 1005, 1007 and MSM 7."""
 
 from __future__ import annotations
 
@@ -61,15 +61,18 @@ class RtcmEncoder:
         self._arcs: dict[tuple[int, int], _Arc] = {}  # by satellite and signal
 
     def encode(self, base: BaseEpoch) -> bytes:
-        """Return the frames of the station's position and of an epoch."""
+        """Return the frames of the station's position and antenna, and of an epoch."""
         if base.station != self._station:
             self._station, self._arcs = base.station, {}
         time_ms = round(base.time_s * 1000)
         parts = list(_parts(self._signals(base.epoch, time_ms)))
         x, y, z = ((38, round(each * 1e4)) for each in base.position_m)
-        position = (12, 1005), (12, base.station), (6, 0), (4, 0b1110), x, (2, 0), y, (2, 0), z
+        flags = (6, 0), (3, 0b111), (1, base.virtual)
+        position = (12, 1005), (12, base.station), *flags, x, (2, 0), y, (2, 0), z
+        name = _antenna_field(base.antenna)
+        antenna = (12, 1007), (12, base.station), *((8, n) for n in (len(name), *name, 0))
         messages = (self._msm(part, time_ms, more=part is not parts[-1]) for part in parts)
-        return b"".join(map(_frame, [position, *messages]))
+        return b"".join(map(_frame, [position, *[antenna] * bool(name), *messages]))
 
     def _signals(self, epoch: Epoch, time_ms: int) -> dict[int, list[_Signal]]:
         """Return the signals by satellite, as if the receiver's clock had shown `time_ms`."""
@@ -152,6 +155,12 @@ class RtcmEncoder:
             (10, round(16 * signal.cn0_dbhz) if 0 < signal.cn0_dbhz < 63.9 else 0),
             _signed(15, (signal.rate_mps - rate_mps) * 1e4),
         )
+
+
+def _antenna_field(name: str) -> bytes:
+    """Return a name as the IGS writes it, with the radome in the last four of 20 places."""
+    model, _, radome = name.partition(" ")
+    return (f"{model:15} {radome}" if radome else model).encode("ascii", "replace")[:31]
 
 
 def _parts(signals: dict[int, list[_Signal]]) -> Iterator[dict[int, list[_Signal]]]:

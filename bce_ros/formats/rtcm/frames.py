@@ -14,6 +14,10 @@ _NUMBER_BYTES = 2
 _CRC_BYTES = 3
 MAX_FRAME_BYTES = _HEADER_BYTES + 1023 + _CRC_BYTES
 _START = re.compile(rb"\xd3(?:[\x00-\x03]|\Z)")
+# An NTRIP 2 reply that was kept as it came has each chunk's size between the chunks, also within
+# frames (RFC 9112, 7.1). Other bytes spell one about once in 50 GB.
+_CHUNK_SIZE = re.compile(rb"\r\n[0-9A-Fa-f]{1,8}(?:[; ][ -~]{0,64})?\r\n")
+_CHUNK_SIZE_BEGUN = re.compile(rb"\r(?:\n(?:[0-9A-Fa-f]{1,8}(?:[; ][ -~]{0,64})?\r?)?)?\Z")
 _CRC_POLYNOMIAL = 0x1864CFB  # CRC-24Q
 # Standard and proprietary messages. Other data seldom passes for the start of one, so it neither
 # holds up the frames behind it nor counts as damage.
@@ -51,18 +55,21 @@ class Framer:
 
     def _scan(self, buffer: bytes, ended: bool) -> list[bytes]:
         payloads, position, self._buffer = [], 0, b""
-        while found := _START.search(buffer, position):
+        buffer = _CHUNK_SIZE.sub(b"", buffer)
+        begun = None if ended else _CHUNK_SIZE_BEGUN.search(buffer)
+        sure = begun.start() if begun else len(buffer)  # the rest may turn out to be a chunk's size
+        while found := _START.search(buffer, position, sure):
             start = found.start()
             first = start + _HEADER_BYTES
             position = start + 1  # a bad frame's length is not to be trusted
             length = int.from_bytes(buffer[position:first], "big")
             end = first + length + _CRC_BYTES
-            number = buffer[first : first + _NUMBER_BYTES]
+            number = buffer[first : min(first + _NUMBER_BYTES, sure)]
             if len(number) == _NUMBER_BYTES and (
                 length < _NUMBER_BYTES or message_number(number) not in _NUMBERS
             ):
                 continue
-            if end > len(buffer):
+            if end > len(buffer) or (end > sure and crc24(buffer[start:end])):
                 if not ended:
                     self._buffer = buffer[start:]
                     break

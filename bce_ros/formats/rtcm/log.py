@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+from collections import Counter
 from collections.abc import Iterable, Iterator
 
 from bce_ros.errors import InputError
@@ -14,7 +16,7 @@ from bce_ros.gnss.ephemeris import BroadcastRecord
 from bce_ros.gnss.observations import Epoch
 from bce_ros.gnss.time import SECONDS_PER_WEEK
 
-WANTED = "set the receiver to send MSM 7, or MSM 4 to 6"
+WANTED = "set the receiver to send MSM 7, or MSM 4 to 6, or choose a mountpoint that has those"
 _MAX_NUMBERS_SHOWN = 12
 
 
@@ -25,6 +27,11 @@ def list_numbers(numbers: Iterable[int]) -> str:
     return ", ".join(map(str, ordered[:_MAX_NUMBERS_SHOWN])) + rest
 
 
+def list_counts(counts: Counter[str]) -> str:
+    """Return what was left out, to be appended to a refusal."""
+    return "".join(f"; {reason}: {count}" for reason, count in (+counts).most_common())
+
+
 class RtcmLog:
     """A recorded stream: decodes its pieces, and tells the user what there is to know of it."""
 
@@ -32,6 +39,7 @@ class RtcmLog:
         self._name, self._notes = name, notes
         self._decoder = RtcmDecoder(notes, clues)
         self._date: Date | None = None  # of the first epoch or record
+        self._warned: set[str] = set()  # the oddities, without their numbers
 
     def feed(self, piece: bytes) -> Iterator[Item]:
         """Yield the epochs, ephemerides and changes of station that a piece completes."""
@@ -44,11 +52,17 @@ class RtcmLog:
             cut = "cut short in the middle of an RTCM frame"
             self._notes.warn(f"{name}: {cut}; using what came before")
         yield from self._noted(decoder.finish())
-        for oddity in decoder.oddities():
-            self._notes.warn(f"{name}: {oddity}")
+        self._warn_of_oddities()
         if not self._date:
             found = f"its RTCM messages ({list_numbers(decoder.numbers) or 'none'})"
-            raise InputError(f"{name}: no raw measurements among {found}; {WANTED}")
+            left_out = list_counts(decoder.refused)
+            raise InputError(f"{name}: no raw measurements among {found}; {WANTED}{left_out}")
+
+    def _warn_of_oddities(self) -> None:
+        for oddity in self._decoder.oddities():
+            if (words := re.sub(r"\d", "", oddity)) not in self._warned:
+                self._warned.add(words)
+                self._notes.warn(f"{self._name}: {oddity}")
 
     def _noted(self, items: Iterable[Item]) -> Iterator[Item]:
         name, notes = self._name, self._notes
@@ -62,6 +76,8 @@ class RtcmLog:
                 if date.caveat:
                     notes.guessed.add(name)
                     notes.warn(f"{name}: dated {date}, but {date.caveat}; check, or set --date")
+            if isinstance(item, Epoch):  # a base station's stream may not be read to its end
+                self._warn_of_oddities()
             yield item
 
 

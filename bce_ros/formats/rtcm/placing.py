@@ -36,11 +36,11 @@ def parse_position(text: str | None) -> Position | None:
 class Placer:
     """Follows one stream of stations and epochs.
 
-    The user's position is that of the first station, until that says that it has moved.
+    The user's position is that of the first station to observe, until that says it has moved.
     """
 
     def __init__(self, given: Position | None, hindsight: bool = False) -> None:
-        self.station = 0
+        self.station = Station(0)
         self.unplaced = 0  # epochs that were dropped for want of a position
         self._given, self._hindsight = given, hindsight
         self._sent: dict[int, Position] = {}  # by station, of which there are 4096
@@ -50,12 +50,13 @@ class Placer:
     @property
     def position_m(self) -> Position | None:
         """Where the present station is, if that is known."""
-        is_first = self._first in (None, self.station)
-        return self._given if self._given and is_first else self._sent.get(self.station)
+        is_first = self._first in (None, self.station.id)
+        return self._given if self._given and is_first else self._sent.get(self.station.id)
 
     def feed(self, item: Epoch | Station) -> list[BaseEpoch]:
         """Return the epochs that have a position now."""
         if isinstance(item, Epoch):
+            self._first = self.station.id if self._first is None else self._first
             self._waiting.append(item)
             self.unplaced += 1
         else:
@@ -65,12 +66,13 @@ class Placer:
             return []
         epochs, self._waiting = self._waiting, []
         self.unplaced -= len(epochs)
-        return [BaseEpoch(epoch, position_m, self.station) for epoch in epochs]
+        about = self.station.id, self.station.virtual, self.station.antenna
+        return [BaseEpoch(epoch, position_m, *about) for epoch in epochs]
 
     def _note(self, station: Station) -> None:
-        if station.id != self.station:
-            self.station, self._waiting = station.id, []
-        self._first = station.id if self._first is None else self._first
+        if station.id != self.station.id:
+            self._waiting = []
+        self.station = station
         if station.position_m:
             before = self._sent.get(station.id, station.position_m)
             if station.id == self._first and math.dist(before, station.position_m) > MOVED_M:

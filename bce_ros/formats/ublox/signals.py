@@ -53,6 +53,8 @@ _SIG_IDS = 16
 _MAX_PHASE_STEPS_ONE_BAND = 5
 _MAX_PHASE_STEPS_MULTI_BAND = 14
 _NO_PHASE_CYCLES = -0.5  # a zero with half a cycle subtracted
+# The phases of BeiDou's geostationary satellites lack this against other makes', as RTKLIB finds.
+_GEOSTATIONARY_CYCLES, _BEIDOU_MOVING = 0.5, np.arange(6, 59)
 _LOCK_TOLERANCE_S = 0.05  # lock times advance by whole data bits, and clocks are stepped
 
 
@@ -97,6 +99,8 @@ class SignalTracker:
         has_channel = (system == System.GLONASS) & (signals["freq_id"] <= MAX_FREQ_ID)
         channel = signals["freq_id"].astype(np.int64) - CHANNEL_OFFSET
         lock_s = signals["locktime"] / 1000.0
+        is_geostationary = (system == System.BEIDOU) & ~np.isin(signals["sv_id"], _BEIDOU_MOVING)
+        short_cycles = _GEOSTATIONARY_CYCLES * is_geostationary
         with np.errstate(invalid="ignore"):  # damaged bits may spell a signalling NaN
             doppler_hz = signals["do_mes"].astype(float)
         return Observations(
@@ -105,7 +109,7 @@ class SignalTracker:
             attribute=attribute,
             channel=np.where(has_channel, channel, UNKNOWN_CHANNEL),
             code_m=np.where(has_code, signals["pr_mes"], np.nan),
-            phase_cycles=np.where(has_phase, signals["cp_mes"], np.nan),
+            phase_cycles=np.where(has_phase, signals["cp_mes"] + short_cycles, np.nan),
             doppler_hz=doppler_hz,
             cn0_dbhz=signals["cno"].astype(float),
             slip=self._slips(time_s, system, signals, lock_s, has_phase),

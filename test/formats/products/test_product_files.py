@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 from rinex_samples import START_S, header, labelled, read, save
 
+from bce_ros.gnss.navigation import Navigation
+
 WEEK_S = 604800
 
 
@@ -80,9 +82,19 @@ def test_dcb_files_give_their_own_kind_of_bias(data):
 
 
 def test_antex_gives_satellite_offsets_with_their_validity(data):
-    (table,), notes = read(data / "orbits/igs05.atx.gz")
+    (table, _), notes = read(data / "orbits/igs05.atx.gz")
     assert (table.satellite[:2].tolist(), table.band[:2].tolist()) == ([1, 1], [1, 2])
     assert table.offset_m[0].tolist() == [0.279, 0, 2.201]
     assert table.valid_from_s[0] == 672 * WEEK_S  # Sunday 1992-11-22
     assert np.isinf(table.valid_until_s).any()
     assert not notes.warnings
+
+
+def test_antex_gives_a_receivers_phase_centre_and_falls_back_on_no_radome(data):
+    navigation = Navigation(read(data / "orbits/igs05.atx.gz")[0])
+    found = navigation.receiver_antenna("AOAD/M_B        XXXX")
+    assert found.name.tolist() == ["AOAD/M_B NONE"] * 2
+    assert found.wavelength_m == pytest.approx([0.1903, 0.2442], abs=1e-4)
+    assert 1e3 * found.offset_m[0] == pytest.approx([-0.46, 0.60, 59.24])  # the file: north first
+    assert 1e3 * found.variation_m[0, [0, 9, 18]] == pytest.approx([0, -8.30, 14.88])
+    assert navigation.receiver_antenna("UNKNOWN") is navigation.receiver_antenna("") is None

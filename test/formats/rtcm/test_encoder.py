@@ -58,7 +58,8 @@ def test_a_real_base_station_reads_back(real):
     items, notes = decode([stream], Clues(bases[0].time_s))
     assert not notes.skipped
     assert_same_signals(epochs_of(items), bases, share=1.0)
-    (station,) = [item for item in items if isinstance(item, Station)]
+    _, station = [item for item in items if isinstance(item, Station)]  # placed, then named
+    assert station.antenna == bases[0].antenna
     assert math.dist(station.position_m, bases[0].position_m) < 1e-4
     found, sent = signals(epochs_of(items)[1:]), signals([base.epoch for base in bases])
     assert [row["slip"] for row in found.values()] == [sent[key]["slip"] for key in found]

@@ -138,3 +138,9 @@ def test_time_runs_on_across_the_end_of_a_week():
 def test_an_impossible_time_is_counted_and_left_out(tow):
     epochs, _, notes = decode(rawx(tow, signal()))
     assert (epochs, notes.skipped.total()) == ([], 1)
+
+
+@pytest.mark.parametrize(("number", "cycles"), [(1, 0.5), (5, 0.5), (6, 0), (58, 0), (59, 0.5)])
+def test_beidous_geostationary_phases_gain_half_a_cycle_as_in_rtklib(number, cycles):
+    raw = rawx(1.0, signal(BEIDOU, number))
+    assert decode(raw)[0][0].observations.phase_cycles.tolist() == [1.1e8 + cycles]

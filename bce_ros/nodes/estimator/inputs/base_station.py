@@ -103,7 +103,7 @@ class BaseStationInput(Input):
         age_s = fix.correction_age_s if fix else math.nan
         return {
             "correction_age_s": "" if math.isnan(age_s) else f"{age_s:.1f}",
-            "base_station": self._placer.station if self._epochs else "",
+            "base_station": self._placer.station.id if self._epochs else "",
             "base_position": describe(position_m) if position_m else "",
             "baseline_m": f"{math.dist(fix.position_m, position_m):.0f}"
             if fix and position_m

@@ -9,6 +9,7 @@ import numpy as np
 
 from bce_ros._native import dots, medians
 from bce_ros.arrays import Bools, Floats, Ints, Table
+from bce_ros.estimation.sensors.gnss.base import antenna
 from bce_ros.estimation.sensors.gnss.base.station import Sent
 from bce_ros.estimation.sensors.gnss.signals import TRACKS, Signals, linearise
 from bce_ros.frozen import frozen
@@ -123,6 +124,10 @@ def _base_signals(
     place_m = np.array([(parts or [every[0][1]])[0].position_m for parts in chosen])
     signals = linearise(ranges, place_m, navigation, 0.0)
     ahead_m = dots(signals.direction, place_m[signals.epoch])
+    names = [(parts or [every[0][1]])[0].antenna for parts in chosen]
+    for name in set(names):
+        own = np.array([each == name for each in names])[signals.epoch]
+        ahead_m -= own * antenna.delays_m(name, place_m[names.index(name)], signals, navigation)
     signals = signals.but(code_m=signals.code_m + ahead_m, phase_m=signals.phase_m + ahead_m)
     return signals, ranges.time_s - ranges.lock_s
 

@@ -16,6 +16,7 @@ from bce_ros.estimation.sensors.gnss.base.differences import Differences, differ
 from bce_ros.estimation.sensors.gnss.base.holding import Held
 from bce_ros.estimation.sensors.gnss.base.noise import AGEING_MPS, own_variance
 from bce_ros.estimation.sensors.gnss.base.phases import AXES, independent_satellites
+from bce_ros.estimation.sensors.gnss.base.placement import Placement
 from bce_ros.estimation.sensors.gnss.base.rows import CODE_SD_M, Differenced
 from bce_ros.estimation.sensors.gnss.base.station import Station
 from bce_ros.estimation.sensors.gnss.signals import Signals
@@ -23,12 +24,10 @@ from bce_ros.gnss.fix import Quality
 from bce_ros.gnss.navigation import Navigation
 
 FARTHEST_M = 100e3
+VIRTUAL_M = 10e3  # a network's model leaves about as much of the atmosphere as this baseline does
 # Float phases count for little once they are this much older than the freshest. Their errors grow
 # steadily with age, which would pass for the satellites' turning, and misplace the float solution.
 STALE_S = 2.0
-# The most that the base station's median code residual may be at the position given for it: at
-# all, and above twice its usual size, which follows it by this share an epoch.
-MISPLACED_M, DISPLACED_M, MISFIT_RATE = 50.0, 3.0, 0.05
 
 
 @dataclass
@@ -37,7 +36,7 @@ class Pair:
 
     time_s: float
     near_m: Floats
-    baseline_m: float
+    baseline_m: float  # as far as the atmosphere goes
     age_s: float
     upset: bool  # the base station is another, or elsewhere
     codes: Differenced
@@ -80,8 +79,8 @@ class Pairing:
 
     def __init__(self, station: Station, navigation: Navigation) -> None:
         self._station, self._navigation = station, navigation
-        self.use, self.arcs = BaseUse.NONE, Arcs()
-        self._misfit_m: dict[tuple[float, ...], float] = {}  # usual for this setup and position
+        self.use, self.arcs, self.antenna = BaseUse.NONE, Arcs(), ""
+        self.placement = Placement()
         self._time_s = math.nan
         self._places: tuple[tuple[float, ...], ...] = ((), ())  # the last two setups and positions
 
@@ -101,15 +100,15 @@ class Pairing:
             if not parts:
                 continue
             own = rows.take(slice(edges[k], edges[k + 1]))
-            place = (parts[0].setup, *parts[0].position_m)
+            place, self.antenna = (parts[0].setup, *parts[0].position_m), parts[0].antenna
             if (baseline_m := math.dist(near_m[k], parts[0].position_m)) > FARTHEST_M:
                 self.use = BaseUse.TOO_FAR
             elif independent_satellites(own.satellite) <= AXES:
                 self.use = BaseUse.NOTHING_IN_COMMON
-            elif not self._is_in_place(own, place):
+            elif not self.placement.fits(own, place):
                 self.use = BaseUse.MISPLACED
             else:
-                self.use = BaseUse.USED
+                self.use, baseline_m = BaseUse.USED, max(baseline_m, VIRTUAL_M * parts[0].virtual)
                 yield self._pair(time_s[k], own, near_m[k].copy(), baseline_m, place)
 
     def _pair(
@@ -130,15 +129,3 @@ class Pairing:
         # A moving base station has a new position at every epoch, and a corrected one only once.
         upset = is_new or before == last != place
         return Pair(time_s, near_m, baseline_m, float(rows.age_s.min()), upset, codes, phases)
-
-    def _is_in_place(self, rows: Differences, place: tuple[float, ...]) -> bool:
-        """Return whether the base station's codes fit its position, and about as well as before.
-
-        A caster may switch to another station some seconds before it says so.
-        """
-        misfit_m = float(np.sort(np.abs(rows.base_code_m))[len(rows) // 2])
-        usual_m = self._misfit_m.get(place, misfit_m)
-        if misfit_m > min(MISPLACED_M, 2 * usual_m + DISPLACED_M):
-            return False
-        self._misfit_m = {place: usual_m + MISFIT_RATE * (misfit_m - usual_m)}
-        return True

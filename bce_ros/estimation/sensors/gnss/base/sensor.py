@@ -15,7 +15,7 @@ from bce_ros.estimation.graph.rows import Observable, Rows
 from bce_ros.estimation.graph.sensor import Relocalisation, Rig, Sensor
 from bce_ros.estimation.graph.span import Span
 from bce_ros.estimation.graph.trajectory import Trajectory
-from bce_ros.estimation.sensors.gnss.base import rows
+from bce_ros.estimation.sensors.gnss.base import antenna, rows
 from bce_ros.estimation.sensors.gnss.base.differences import OLDEST_PHASE_S
 from bce_ros.estimation.sensors.gnss.base.holding import MISFIT_SDS
 from bce_ros.estimation.sensors.gnss.base.noise import IONOSPHERE_PER_M
@@ -42,7 +42,6 @@ JOLT_GAIN = 2.0  # or by so many times a slip that cannot be told from the motio
 FOLLOWING_M = 0.03  # a sound graph stays about this near the position that the integers give
 KNOWN_SLOPE_M = 0.002  # the least sd of a GLONASS channel's bias, when integers are tested
 SLIPPED_SD_M = 0.5  # of a float solution in a street, where slips hide among few satellites
-ANTENNA_SD_M = np.array([0.006, 0.006, 0.02])  # east, north, up: phase centres are not modelled
 
 
 class BaseStation(Sensor):
@@ -137,7 +136,9 @@ class BaseStation(Sensor):
         if DATUM not in states.layout:
             return
         fields["correction_age_s"] = ages_s = [math.nan] * len(span)
-        fields["covariance_m2"] += np.diag(ANTENNA_SD_M**2)
+        fields["covariance_m2"] += np.diag(
+            antenna.sd_m(self._pairing.antenna, self.rig.navigation) ** 2
+        )
         for k, pair in self._during(span).items():
             fields["quality"][k], ages_s[k] = pair.quality, pair.age_s
             if pair.quality is Quality.FLOAT:
@@ -152,6 +153,9 @@ class BaseStation(Sensor):
 
     def health(self, time_s: float, body: Body | None) -> dict[str, Any]:
         return {"base": self._pairing.use}
+
+    def faults(self) -> Iterable[str]:
+        return self._pairing.placement.faults()
 
     def forget_before(self, time_s: float) -> None:
         self._pairs = {at_s: each for at_s, each in self._pairs.items() if at_s >= time_s}

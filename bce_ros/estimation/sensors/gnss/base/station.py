@@ -33,6 +33,8 @@ class Sent:
     systems: frozenset[int]
     position_m: tuple[float, float, float]
     setup: int  # grows whenever another receiver takes over, or time goes back
+    virtual: bool
+    antenna: str
 
 
 class Station:
@@ -67,7 +69,8 @@ class Station:
         self._last = base
         systems = frozenset((seen.satellite // SATELLITES_PER_SYSTEM).tolist())
         seen = seen.but(lock_s=time_s - self._arc_starts_s(time_s, seen))
-        self._sent.append(Sent(time_s, seen, systems, base.position_m, self._setup))
+        about = base.position_m, self._setup, base.virtual, base.antenna
+        self._sent.append(Sent(time_s, seen, systems, *about))
         return True
 
     def keep_newest(self, count: int) -> None:

@@ -1,5 +1,6 @@
 """Both solvers with a simulated base, and with all that goes wrong with corrections."""
 
+import re
 from dataclasses import replace
 from functools import cache
 
@@ -13,6 +14,7 @@ from bce_ros.formats.odometry.csv_file import write_odometry_csv
 from bce_ros.formats.odometry.reader import read_odometry
 from bce_ros.formats.solutions.track import Track
 from bce_ros.gnss.navigation import Navigation
+from bce_ros.gnss.products import ReceiverAntennas
 from bce_ros.gnss.satellites import SATELLITES_PER_SYSTEM, System
 from bce_ros.gnss.signals import frequency_hz
 from bce_ros.settings import METHODS
@@ -247,3 +249,42 @@ def test_absurd_corrections_cost_no_fix(seed, live):
     fixes = short.solve(live, base)
     assert len(fixes) == 12
     assert short.errors(fixes).distance_m.max() < 3
+
+
+def test_a_virtual_station_is_fixed_although_some_ionosphere_is_left():
+    delay_m = np.random.default_rng(3).normal(0, 0.02, 1000)
+
+    def change(_, seen):
+        per_m = frequency_hz(seen.satellite, seen.band, seen.channel) / LIGHT_MPS
+        return {"phase_cycles": seen.phase_cycles - delay_m[seen.satellite] * per_m}
+
+    near = pair(base_distance_m=2)
+    base = [replace(each, virtual=True) for each in changed(near.base, change)]
+    near.assert_fixed(near.solve(True, base)[20:], within_m=0.06)
+
+
+def test_antex_brings_the_height_from_an_antennas_foot_to_its_phase_centre():
+    short = Pair(duration_s=6)
+    up = np.array(short.base[0].position_m) / np.linalg.norm(short.base[0].position_m)
+    foot_m = tuple(short.base[0].position_m - 0.16 * up)
+    base = [replace(each, position_m=foot_m, antenna="TALL DOME") for each in short.base]
+    unknown = short.solve(True, base)[-1]
+    calibration = np.array(["TALL NONE"]), np.array([0.19]), np.array([[0, 0, 0.16]])
+    short.navigation.add(ReceiverAntennas(*calibration, np.zeros((1, 19))))
+    known = short.solve(True, base)[-1]
+    true_m = short.drive.truth(np.array([known.time_s])).position_m[0]
+    for fix, low_m in (unknown, 0.16), (known, 0):
+        assert (true_m - fix.position_m) @ up == pytest.approx(low_m, abs=0.02)
+    assert known.covariance_m2[2, 2] ** 0.5 < 0.04 < 0.08 < unknown.covariance_m2[2, 2] ** 0.5
+
+
+@pytest.mark.parametrize("geoid_m", [0, 25, -40, 100])
+def test_a_height_above_sea_level_is_named(geoid_m):
+    short = pair(duration_s=12)
+    place_m = np.array(short.base[0].position_m)
+    low_m = tuple(place_m * (1 - geoid_m / np.linalg.norm(place_m)))
+    short.solve(True, [replace(each, position_m=low_m) for each in short.base], short.epochs[:3])
+    said = re.findall(
+        r"(\S+) m from the height given.*sea level", " ".join(short.window.status.faults)
+    )
+    assert list(map(float, said)) == pytest.approx([geoid_m] * bool(geoid_m), abs=8)
