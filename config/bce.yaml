@@ -45,6 +45,9 @@
     # it from the corrections.
     base_position: ""
 
+    # Topic on which an NTRIP client takes the robot's position, as NMEA. Empty for none.
+    gga_topic: ""
+
     # With odometry, broadcast the transform from the map to its frame.
     publish_tf: true
 

@@ -38,6 +38,7 @@ ARGUMENTS = {
         "",
         "The base station's antenna as LAT,LON,HEIGHT, if its RTCM does not tell it.",
     ),
+    "gga_topic": ("", "The topic on which an NTRIP client takes the robot's position."),
     "rtcm_topic": ("rtcm", "The topic on which source:=rtcm gets the receiver's own RTCM 3."),
     "date": ("", "The day on which RTCM starts, as YYYY-MM-DD, if nothing else tells it."),
     "navigation_files": (
@@ -68,7 +69,7 @@ def _nodes(context: LaunchContext) -> list[Node]:
 
     overrides: dict[str, Any] = {"use_sim_time": sim_time}
     names = ("source", *REPLAYED, "navigation_files", "date", "corrections", "base_position")
-    overrides |= {name: given[name] for name in names if given[name]}
+    overrides |= {name: given[name] for name in (*names, "gga_topic") if given[name]}
     if given["input"] and overrides.setdefault("source", "observations") != "observations":
         raise RuntimeError("source:= chooses a live input, so it cannot be given with input:=")
     if given["input"]:  # the replay is then the robot

@@ -8,7 +8,7 @@ import sys
 
 from bce_ros.formats.ros.bags.typestore import known_types
 
-PACKAGES = ("ublox_msgs", "ublox_ubx_msgs", "rtcm_msgs", "mavros_msgs")
+PACKAGES = ("ublox_msgs", "ublox_ubx_msgs", "rtcm_msgs", "mavros_msgs", "nmea_msgs")
 MANIFEST = """<package format="3">
   <name>{name}</name> <version>0.0.0</version> <description>For tests.</description>
   <maintainer email="nobody@example.com">nobody</maintainer> <license>MIT</license>
@@ -35,7 +35,8 @@ ament_package()
 
 def sources():
     """Return the packages' files by path."""
-    store, files = known_types(), {}
+    store = known_types()
+    files = {"nmea_msgs/msg/Sentence.msg": "std_msgs/Header header\nstring sentence\n"}
     for name in PACKAGES:
         files[f"{name}/package.xml"] = MANIFEST.format(name=name)
         files[f"{name}/CMakeLists.txt"] = CMAKE.format(name=name)

@@ -10,7 +10,7 @@ from functools import reduce
 import numpy as np
 
 from bce_ros.formats.solutions.fix_table import FixTable, error_ellipse, standard_deviations
-from bce_ros.gnss.fix import Quality
+from bce_ros.gnss.fix import Fix, Quality
 
 KNOTS_PER_MPS = 3600 / 1852
 MINUTE_DECIMALS = 7  # 0.2 mm
@@ -57,13 +57,22 @@ def nmea_text(tables: Iterable[FixTable], _sources: Sequence[str]) -> Iterator[s
             yield _sentence(f"GNGGA,{time},{place},{quality},{rest}")
 
 
-def _angle(degrees: float, digits: int, hemispheres: str) -> str:
-    """Return degrees and minutes, rounded first so that the minutes never print as 60."""
-    whole, minutes = divmod(round(abs(degrees) * 60, MINUTE_DECIMALS), 60)
-    return (
-        f"{whole:0{digits}.0f}{minutes:0{MINUTE_DECIMALS + 3}.{MINUTE_DECIMALS}f},"
-        f"{hemispheres[degrees < 0]}"
+def short_gga(fix: Fix) -> str:
+    """Return a GGA for an NTRIP caster, within the standard's 82 characters: clients drop more."""
+    table = FixTable.from_fixes([fix])
+    lat_deg, lon_deg, height_m = table.geodetic[0].tolist()
+    geoid_m, quality = float(np.nan_to_num(table.geoid_m())[0]), MODES[fix.quality][1]
+    place = f"{_angle(lat_deg, 2, 'NS', 4)},{_angle(lon_deg, 3, 'EW', 4)}"
+    rest = (
+        f"{min(len(fix.satellites), 99):02d},{HDOP:.1f},{height_m - geoid_m:.1f},M,{geoid_m:.1f},M"
     )
+    return _sentence(f"GPGGA,{table.utc(decimals=0)[0]:%H%M%S}.00,{place},{quality},{rest},,")
+
+
+def _angle(degrees: float, digits: int, hemispheres: str, decimals: int = MINUTE_DECIMALS) -> str:
+    """Return degrees and minutes, rounded first so that the minutes never print as 60."""
+    whole, minutes = divmod(round(abs(degrees) * 60, decimals), 60)
+    return f"{whole:0{digits}.0f}{minutes:0{decimals + 3}.{decimals}f},{hemispheres[degrees < 0]}"
 
 
 def _speed_and_course(east_mps: float, north_mps: float) -> str:

@@ -65,6 +65,10 @@ _OWN: dict[str, tuple[Any, Rule]] = {
             "Empty takes it from the corrections."
         ),
     ),
+    "gga_topic": (
+        "",
+        Rule("Topic on which an NTRIP client takes the robot's position, as NMEA. Empty for none."),
+    ),
     "publish_tf": (True, Rule("With odometry, broadcast the transform from the map to its frame.")),
     "publish_odom_tf": (
         False,
@@ -123,8 +127,11 @@ class Parameters:
     body_frame: str
     odom_frame: str
     imu_pose_rate_hz: float
+    gga_topic: str
 
     def __post_init__(self) -> None:
+        if self.gga_topic and not self.topics["corrections"]:
+            raise SettingsError("gga_topic needs corrections, the topic of the caster's answer")
         frames = frame_name(self.frames.map), self.odom_frame, self.body_frame
         if self.broadcast.odom and len(set(frames)) < len(frames):
             raise SettingsError(
@@ -158,6 +165,7 @@ class Parameters:
             frame_name(_frame("body_frame", values["body_frame"])),
             frame_name(_frame("odom_frame", values["odom_frame"])),
             _number("imu_pose_rate_hz", values["imu_pose_rate_hz"]),
+            _of_type("gga_topic", values["gga_topic"], str, "the name of a topic"),
         )
 
 

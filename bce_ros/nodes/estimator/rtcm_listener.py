@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -11,6 +12,9 @@ from rclpy.node import Node
 from bce_ros.formats.ros.rtcm_messages import RTCM_TYPES
 from bce_ros.nodes.estimator.listener import Listener
 from bce_ros.nodes.message_factory import message_class
+
+# After so long a silence another publisher's type is tried: at first, and once one has been heard.
+FIRST_PATIENCE_S, PATIENCE_S = 2.5, 30.0
 
 
 class RtcmListener:
@@ -26,14 +30,20 @@ class RtcmListener:
         self.publishers = 0
         self.obstacle = ""
         self._listener: Listener | None = None
-        self._type = ""
+        self._type, self._until_s = "", 0.0
 
     def match(self) -> None:
-        """Look at the topic's publishers, and subscribe anew if none has our type."""
+        """Look at the topic's publishers, and subscribe anew if none of our type is heard."""
         offered = [info.topic_type for info in self._node.get_publishers_info_by_topic(self.topic)]
         self.publishers, self.obstacle = len(offered), ""
         if offered and self._type not in offered:
             self._subscribe(offered)
+        elif (
+            others := [n for n in offered if n != self._type]
+        ) and time.monotonic() > self._until_s:
+            self._until_s = time.monotonic() + FIRST_PATIENCE_S
+            self._subscribe(others)
+            self.obstacle = ""  # the present subscription goes on if none of them can be had
         if self._listener:
             self._listener.match()
 
@@ -44,7 +54,8 @@ class RtcmListener:
 
     def _subscribe(self, offered: list[str]) -> None:
         self.obstacle = f"its type {offered[0]} is none of {', '.join(RTCM_TYPES)}"
-        for type_name in filter(offered.__contains__, RTCM_TYPES):
+        after = RTCM_TYPES.index(self._type) + 1 if self._type else 0  # so that each has its turn
+        for type_name in filter(offered.__contains__, RTCM_TYPES[after:] + RTCM_TYPES[:after]):
             try:
                 kind = message_class(type_name)
             except (ImportError, AttributeError):
@@ -54,7 +65,12 @@ class RtcmListener:
             if self._listener:
                 self._listener.close()
             self._listener = Listener(
-                self._node, kind, self._name, partial(self._receive, kind), latched=False
+                self._node, kind, self._name, partial(self._hear, kind), latched=False
             )
             self._type, self.obstacle = type_name, ""
+            self._until_s = time.monotonic() + FIRST_PATIENCE_S
             return
+
+    def _hear(self, kind: Any, message: bytes) -> None:
+        self._until_s = time.monotonic() + PATIENCE_S
+        self._receive(kind, message)

@@ -1,12 +1,21 @@
 """A simulated rover and its bases' RTCM reach the node over DDS."""
 
+import operator
+import sys
+from dataclasses import replace
+from functools import reduce
+
+import ntrip_client
 import numpy as np
 import pytest
 from pyrtcm import calc_crc24q
 from rig import Rig
 
 from bce_ros.evaluation.statistics import horizontal_errors
+from bce_ros.formats.notes import Notes
+from bce_ros.formats.rtcm.encoder import RtcmEncoder
 from bce_ros.formats.solutions.track import Track
+from bce_ros.gnss.frames import degrees_to_ecef
 from bce_ros.gnss.satellites import SATELLITES_PER_SYSTEM, System
 from bce_ros.gnss.signals import frequency_hz
 from bce_ros.nodes.message_factory import make, message_class
@@ -105,6 +114,49 @@ def test_an_outage_of_two_minutes_and_another_base_lose_no_fix_and_no_honesty(gr
     rig.said("fixed, with corrections")
 
 
+def position_in(sentence):
+    """Return a GGA's position, after the checks by which ntrip_client 1.3.0 drops sentences."""
+    body, checksum = sentence[1:].split("*")
+    assert len(sentence) <= 82
+    assert (sentence[0], checksum) == ("$", f"{reduce(operator.xor, body.encode()):02X}\r\n")
+    name, _, lat, north, lon, east, quality, _, _, above_sea, _, geoid, *_ = body.split(",")
+    assert (name, quality != "0") == ("GPGGA", True)
+    lat, lon = (
+        (float(text) // 100 + float(text) % 100 / 60) * (1 if side in "NE" else -1)
+        for text, side in ((lat, north), (lon, east))
+    )
+    return degrees_to_ecef([lat, lon, float(above_sea) + float(geoid)])
+
+
+def test_a_caster_gets_our_position_and_answers_with_a_virtual_station(graph, driver_messages):
+    rover = Drive(Scenario(surroundings="open", duration_s=40, base_distance_m=3))
+    epochs, bases, encoder = list(rover.epochs()), list(rover.base_epochs()), RtcmEncoder(Notes())
+    heard = graph.record(message_class("std_msgs/msg/String"), "caster/heard")
+    graph.run([sys.executable, ntrip_client.__file__])
+    graph.spin_until(lambda: graph.node.count_publishers("ntrip/rtcm"))  # the silent one is first
+    rig = Rig(graph).start(corrections="ntrip/rtcm", gga_topic="ntrip/nmea")
+    rig.send_records(rover.records())
+    rig.until(lambda: graph.node.count_subscribers("ntrip/rtcm"))
+    publisher = graph.node.create_publisher(message_class(BYTES), "ntrip/rtcm", STREAM)
+    rig.until(publisher.get_subscription_count)
+    assert not heard
+    first, *_ = rig.send(epochs[:1])
+    rig.until(lambda: heard)
+    assert np.linalg.norm(position_in(heard[0].data) - first.position_m) < 0.3
+
+    ionosphere_m = np.random.default_rng(0).normal(0, 0.015, 1000)  # that the network has missed
+    for epoch, base in zip(epochs[1:], bases[1:], strict=True):
+        seen = base.epoch.observations
+        per_m = frequency_hz(seen.satellite, seen.band, seen.channel) / LIGHT_MPS
+        seen = replace(seen, phase_cycles=seen.phase_cycles - ionosphere_m[seen.satellite] * per_m)
+        virtual = replace(base, epoch=replace(base.epoch, observations=seen), virtual=True)
+        publisher.publish(make(BYTES, data=encoder.encode(virtual)))
+        (fix,) = rig.send([epoch])
+    values = rig.values()
+    assert (values["quality"], values["base_virtual"]) == ("fixed", "True")
+    assert horizontal_errors(Track.from_fixes([fix]), rover.truth()).distance_m[0] < 0.05
+
+
 @pytest.mark.parametrize("given", [False, True])
 def test_a_base_that_sends_no_position_needs_the_parameter(graph, given):
     rover = drive(0)
@@ -120,6 +172,7 @@ def test_a_base_that_sends_no_position_needs_the_parameter(graph, given):
     [
         ({"corrections": "/rtcm", "source": "rtcm"}, "corrections and source both read /rtcm"),
         ({"corrections": "no topic"}, "corrections must be the name of a topic"),
+        ({"gga_topic": "nmea"}, "gga_topic needs corrections"),
         ({"base_position": "91,0,0"}, "the base station's position must be LAT,LON,HEIGHT"),
     ],
 )

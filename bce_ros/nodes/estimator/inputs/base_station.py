@@ -21,6 +21,7 @@ from bce_ros.formats.rtcm.placing import Placer
 from bce_ros.formats.rtcm.station import Station, describe
 from bce_ros.gnss.fix import Fix
 from bce_ros.gnss.observations import Epoch
+from bce_ros.nodes.estimator.caster_position import CasterPosition
 from bce_ros.nodes.estimator.findings import (
     ERROR,
     OK,
@@ -63,6 +64,12 @@ class BaseStationInput(Input):
                 "give the receiver's own RTCM another topic, with rtcm_topic:="
             )
         self.listeners.append(self._listener)
+        topic = context.parameters.gga_topic
+        self._caster = CasterPosition(context.node, topic) if topic else None
+
+    def note_fix(self, fix: Fix) -> None:
+        if self._caster:
+            self._caster.note_fix(fix)
 
     def note_epoch(self, epoch: Epoch, stamp_ns: int, arrival_ns: int) -> None:
         """Date the corrections by the rover's epoch."""
@@ -82,6 +89,8 @@ class BaseStationInput(Input):
     def findings(self, fix: Fix | None, status: Status) -> Iterator[Finding]:
         listener, silence_s = self._listener, time.monotonic() - self._heard_at_s
         where = describe_topic(listener)
+        for oddity in self._decoder.oddities() if self._decoder else ():
+            yield WARN, f"the base station: {oddity}"
         if listener.obstacle:
             yield ERROR, f"cannot listen to {where}: {listener.obstacle}"
         elif fix and math.isfinite(age_s := fix.correction_age_s):
@@ -108,6 +117,8 @@ class BaseStationInput(Input):
             "baseline_m": f"{math.dist(fix.position_m, position_m):.0f}"
             if fix and position_m
             else "",
+            "base_virtual": self._placer.station.virtual if self._epochs else "",
+            "base_antenna": self._placer.station.antenna,
             "base_epochs": self._epochs,
             "base_skipped": describe_skipped(self._notes),
         }
