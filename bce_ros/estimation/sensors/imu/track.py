@@ -119,6 +119,7 @@ class Track:
         """Return the parts into which the samples cut an interval, and each one's mean readings."""
         known_s = self._time_s[: self._count]
         first, end = known_s.searchsorted(first_s, "right"), known_s.searchsorted(last_s)
+        end = max(first, end)  # an empty interval may lie on a sample
         knots_s = np.concatenate([(first_s,), known_s[first:end], (last_s,)])
         values = self._rows[np.clip(np.arange(first - 1, end + 1), 0, self._count - 1), :6]
         # The readings run straight from one sample to the next.
