@@ -16,7 +16,9 @@ from bce_ros.estimation.sensors.gnss.base.phases import (
 from bce_ros.frozen import frozen
 
 SLIP_SDS = 4.5  # fewer cut good arcs, and more miss a slip among few satellites
-MOST_SLIPPED = 0.5  # for each phase that goes on. Among more, some fit a wrong motion by chance.
+# Slips can imitate a motion but for a few phases, which then get the blame. So each that is blamed
+# needs this many spare phases that fit. More ends every arc more often in a street.
+CHECKS_PER_SLIP = 3
 WALK_M = 0.001  # of a phase's lasting errors, per root second
 # A satellite turns by about 1.5e-4 rad/s, which shows a rough position's error of some metres.
 TURNING_MPS = 5e-4
@@ -30,7 +32,7 @@ class Phases:
     arc: Ints  # labels each one's arc
     lasted_s: Floats  # since that began
     cycles: Floats  # an integer near its ambiguity, from the code at that time
-    jolt_m: float  # the largest slip, if it cannot be told which phases have slipped; else zero
+    jolt_m: float  # the median slip, if it cannot be told which phases have slipped; else zero
     unsteady: float  # the share of the signals whose phase does not stay locked, as in a street
 
 
@@ -60,8 +62,9 @@ class Arcs:
             slips_m = slips_m[(slips_m > 0) & ~rows.half_cycle]  # the others are expected to slip
             # The phases must carry the position over, with one to spare that checks them.
             too_few = independent_satellites(rows.satellite[goes_on]) <= AXES + slips_m.any()
-            if too_few or len(slips_m) > MOST_SLIPPED * goes_on.sum():
-                goes_on[:], jolt_m = False, float(slips_m.max(initial=0.0))
+            spare = goes_on.sum() - len(set(rows.group[goes_on].tolist())) - AXES
+            if too_few or spare < CHECKS_PER_SLIP * len(slips_m):
+                goes_on[:], jolt_m = False, float(np.median(slips_m)) if len(slips_m) else 0.0
             at = at[goes_on]
             arc[goes_on] = last.arc[at]
             lasted_s[goes_on] = last.lasted_s[at] + step_s

@@ -38,7 +38,6 @@ from bce_ros.noise.loop import Solved
 
 MOST_WAITING = 600  # of its epochs, while the rover sends none
 UPSET_M = 2.0  # the position may be off by this when integers or a base station are withdrawn
-JOLT_GAIN = 2.0  # or by so many times a slip that cannot be told from the motion
 FOLLOWING_M = 0.03  # a sound graph stays about this near the position that the integers give
 KNOWN_SLOPE_M = 0.002  # the least sd of a GLONASS channel's bias, when integers are tested
 SLIPPED_SD_M = 0.5  # of a float solution in a street, where slips hide among few satellites
@@ -101,12 +100,17 @@ class BaseStation(Sensor):
             self._upset |= (
                 mahalanobis(apart_m, held.covariance + FOLLOWING_M**2 * np.eye(3)) > MISFIT_SDS
             )
-        if not self._upset and not pair.phases.jolt_m:
+        if not self._upset:
+            # The rover's own phases may have carried slips into the position.
+            jolt = min(pair.phases.jolt_m, UPSET_M) ** 2 * np.eye(3)
+            if (
+                jolt.any()
+                and jolt.trace() > solved.state.marginal().covariance_of(POSITION).trace()
+            ):
+                self._moved = True
+                return Relocalisation(0, (POSITION,), np.zeros(3), jolt)
             return None
         self._moved, blocks = True, [POSITION, DATUM]
-        if not self._upset:  # the rover's own phases may have carried the slips into the position
-            variance = min(JOLT_GAIN * pair.phases.jolt_m, UPSET_M) ** 2
-            return Relocalisation(0, (POSITION,), np.zeros(3), variance * np.eye(3))
         sd = [math.hypot(UPSET_M, *apart_m)] * 3 + [*DATUM.sd]
         if CHANNEL_SLOPE in states.layout and not held:
             blocks = [*blocks, CHANNEL_SLOPE]
