@@ -49,9 +49,14 @@
 "With a base station, kamakura-2021-mosaic, live": {at_most: 0.03}
 "With a base station, galway-2018-static-m8p, live": {at_most: 0.15}
 "With a base station, galway-2018-walk-m8p, live": {at_most: 0.5}
+"With a base station, hk-klt1-2021-f9p, live": {at_most: 0.3}
+"With a base station, tokyo-tsukishima-2020-f9p, live": {at_most: 1}
 "With a base station: batch score less live, worst pair": {at_most: 1} # the references resolve no less
 "With a *base station: fixed but wrong, worst pair": {at_most: 0.5}
 "With a base station: whole-process time over RTKLIB's, live": {at_most: 5}
+
+# bridges
+"Time to fix again after a simulated bridge, with * over without": {at_most: 0.5}
 
 # odometry
 "Urban score with odometry, drives, live": {at_most: 3.4}

@@ -11,7 +11,15 @@ from pathlib import Path
 
 from bce_ros.cli.options import load_yaml
 from bce_ros.errors import SettingsError
-from bce_ros.evaluation.benchmark import baselines, drives, learning, load, odometry, real_time
+from bce_ros.evaluation.benchmark import (
+    baselines,
+    bridges,
+    drives,
+    learning,
+    load,
+    odometry,
+    real_time,
+)
 from bce_ros.evaluation.benchmark.cases import FAULTS_PROGRAM, MODES, PARTS, Plan
 from bce_ros.evaluation.benchmark.groups import Groups, matching
 from bce_ros.evaluation.benchmark.results import Results, Section, markdown
@@ -26,6 +34,7 @@ SECTIONS: Sections = {
     "kernels": drives.kernels,
     "base": baselines.recorded,
     "simulated-base": baselines.simulated,
+    "bridges": bridges.bridges,
     "odometry": odometry.odometry,
     "learning": learning.learning,
     "time": drives.timing,

@@ -85,7 +85,7 @@ def carried(seed: int) -> HardCase:
     measured = drive.odometry()
     measured[measured[:, 0] >= drive.start_s + start_s, 1] = 0.0
     epochs = [_changed(e, phase_cycles=np.nan * e.observations.code_m) for e in drive.epochs()]
-    return HardCase(drive, epochs, _poses(measured))
+    return HardCase(drive, epochs, poses(measured))
 
 
 def drifting_codes(seed: int) -> HardCase:
@@ -102,7 +102,7 @@ def drifting_codes(seed: int) -> HardCase:
     for k, epoch in enumerate(epochs):
         seen = epoch.observations
         epochs[k] = _changed(epoch, code_m=seen.code_m - nearer_m[k, seen.satellite])
-    return HardCase(drive, epochs, _poses(drive.odometry()))
+    return HardCase(drive, epochs, poses(drive.odometry()))
 
 
 HARD_CASES: dict[str, Callable[[int], HardCase]] = {
@@ -118,7 +118,7 @@ def _changed(epoch: Epoch, **columns: Floats) -> Epoch:
     return replace(epoch, observations=epoch.observations.but(**columns))
 
 
-def _poses(measured: Floats) -> list[Odometry]:
+def poses(measured: Floats) -> list[Odometry]:
     """Return the poses that rows of time, speed and yaw rate add up to."""
     integrator = Integrator()
     return [
