@@ -10,15 +10,16 @@ from bce_ros.estimation.sensors.gnss.signals import Signals
 from bce_ros.gnss.navigation import Navigation
 from bce_ros.gnss.products import ZENITH_ANGLES_DEG
 
-# Of the fixes, east, north and up: from the rover's phase centre, which is not modelled, and from
-# both. A geodetic antenna's is 6 to 16 cm above its reference point.
-KNOWN_SD_M, UNKNOWN_SD_M = np.array([[0.006, 0.006, 0.02], [0.006, 0.006, 0.08]])
+# Of a fix: the rover's phase centre is not modelled. Nor is that of an unknown base station, which
+# for a geodetic antenna is 6 to 16 cm above the reference point.
+HORIZONTAL_SD_M, UP_SD_M, UNKNOWN_UP_SD_M = 0.006, 0.02, 0.08
 _IDEAL = "NULLANTENNA"  # in the names that networks give once they have corrected for theirs
 
 
 def sd_m(name: str, navigation: Navigation) -> Floats:
-    """Return what the antennas add to a fix's error."""
-    return KNOWN_SD_M if _IDEAL in name or navigation.receiver_antenna(name) else UNKNOWN_SD_M
+    """Return what the antennas add to a fix's error: east, north and up."""
+    is_known = _IDEAL in name or navigation.receiver_antenna(name)
+    return np.array([HORIZONTAL_SD_M, HORIZONTAL_SD_M, UP_SD_M if is_known else UNKNOWN_UP_SD_M])
 
 
 def delays_m(name: str, place_m: Floats, signals: Signals, navigation: Navigation) -> Floats:

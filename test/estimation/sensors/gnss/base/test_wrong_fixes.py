@@ -1,11 +1,20 @@
-"""A seeded few of the draws of benchmarks/slips.py, and the time to fix again after a bridge."""
+"""Wrong integers, with a seeded few of the draws of benchmarks/slips.py; and bridges."""
 
+import sys
+from collections import defaultdict
 from importlib import import_module
 from pathlib import Path
 
+import numpy as np
 import pytest
 
+from bce_ros import Navigation, solve_batch
+from bce_ros.estimation.sensors.gnss.base.arcs import Arcs
+from bce_ros.estimation.sensors.gnss.base.resolver import Resolver
+from bce_ros.estimation.sensors.gnss.base.search import Candidate
 from bce_ros.evaluation.benchmark import bridges
+from bce_ros.simulation.drive import Drive
+from bce_ros.simulation.scenario import Scenario
 
 
 @pytest.mark.parametrize(
@@ -25,3 +34,28 @@ def test_odometry_halves_the_time_to_fix_again_after_a_simulated_bridge():
     alone, aided = (bridges.run(street, aid) for aid in (bridges.ALONE, "odometry"))
     assert aided.again_s[0] <= alone.again_s[0] / 2 > 0
     assert alone.wrong == aided.wrong == 0
+
+
+def test_wrong_integers_that_go_on_fitting_are_let_go_by_a_fresh_search(monkeypatch):
+    drive = Drive(Scenario(route="static", systems="GE", duration_s=5, base_distance_m=100))
+    epochs, follow = [], Arcs.follow
+    monkeypatch.setattr(Arcs, "follow", lambda *a: epochs.append(follow(*a)) or epochs[-1])
+    solve_batch(drive.epochs(), Navigation(drive.records()), base=drive.base_epochs())
+    # The integers of the phases that happen to fit at other places.
+    rows, moved_m = epochs[0].rows, np.random.default_rng(0).uniform(-1, 1, (50_000, 3))
+    cycles = (rows.phase_m + moved_m @ rows.direction.T) / rows.wavelength_m
+    cycles += (np.rint(cycles) - cycles)[:, (rows.group[:, None] == rows.group).argmax(axis=1)]
+    wrong = np.where(np.abs(cycles - np.rint(cycles)) < 0.2, np.rint(cycles), np.nan)
+    wrong = wrong[np.isnan(wrong).sum(axis=1).argsort()[:40]]
+
+    def held():
+        resolver, slopes = Resolver(), defaultdict(lambda: (0.0, 0.0))
+        for phases in epochs[:5]:
+            resolver.follow(phases, 4000.0, slopes, 1.0)
+            if phases is epochs[0]:
+                resolver.offer(Candidate(each, np.inf) for each in wrong)
+            yield resolver.held is not None
+
+    assert list(held()) == [True, False, False, False, False]
+    monkeypatch.setattr(sys.modules[Resolver.__module__], "search", lambda *_: ())
+    assert all(held())
