@@ -40,16 +40,18 @@ class PhaseNoise:
         self.scale = 1.0
 
     def lasting(self, rows: Differences, baseline_m: float) -> Floats:
-        """Return the covariance of the errors that last for minutes, which no averaging removes."""
+        """Return the covariances of the errors that no averaging removes, (2, n, n).
+
+        The first is mostly the multipath's, and the second the atmosphere's.
+        """
         ionosphere_m = IONOSPHERE_PER_M * baseline_m * rows.ionosphere
         troposphere_m = TROPOSPHERE_PER_M * baseline_m * rows.wet_mapping
         # The second is as a steady delay of the corrections makes it.
         own = self.scale * (MULTIPATH_M * rows.phase_scale) ** 2 + (AGEING_MPS * rows.age_s) ** 2
+        shared = (rows.satellite[:, None] == rows.satellite) * np.outer(ionosphere_m, ionosphere_m)
+        shared += np.outer(troposphere_m, troposphere_m)
         # Much of the atmosphere goes into the position, so small residuals do not prove it calm.
-        return np.diag(own) + max(self.scale, 1.0) * (
-            (rows.satellite[:, None] == rows.satellite) * np.outer(ionosphere_m, ionosphere_m)
-            + np.outer(troposphere_m, troposphere_m)
-        )
+        return np.array([np.diag(own), max(self.scale, 1.0) * shared])
 
     def learn(self, chi_square: float, step_s: float) -> None:
         """Learn from a fix's chi square per degree of freedom."""

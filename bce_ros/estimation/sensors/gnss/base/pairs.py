@@ -65,7 +65,8 @@ class Pair:
                 if held
                 else (rows, self.phases.cycles)
             )
-            sigma_m = np.sqrt(own_variance(rows, self.baseline_m))
+            # A float ambiguity takes up the ionosphere.
+            sigma_m = np.sqrt(own_variance(rows, self.baseline_m if held else 0.0))
             made = Differenced.of(
                 self.time_s, rows, self.near_m, rows.phase_m - cycles * rows.wavelength_m, sigma_m
             )

@@ -73,7 +73,9 @@ class Resolver:
         )
         self._phases, self._rows = phases, rows.but(phase_m=rows.phase_m - slope_m)
         self._lasting = self._noise.lasting(rows, baseline_m)
-        self._covariance = self._lasting + np.diag(self._noise.scale * passing_variance(rows))
+        self._covariance = self._lasting.sum(axis=0) + np.diag(
+            self._noise.scale * passing_variance(rows)
+        )
         self._covariance += (rows.group[:, None] == rows.group) * np.outer(sd_m, sd_m)
         self._unsearched_s += step_s
         integers, nearest, fitted_s = (
@@ -140,7 +142,8 @@ class Resolver:
         values_m = rows.phase_m - self._phases.cycles * rows.wavelength_m
         values_m += rows.direction @ held.moved_m
         values_m -= lower_medians(values_m, rows.groups())
-        covariance = self._covariance - self._lasting + rows.direction @ around @ rows.direction.T
+        covariance = self._covariance - self._lasting.sum(axis=0)
+        covariance += rows.direction @ around @ rows.direction.T
         found = search(self._phases, FloatAmbiguities(values_m, covariance, around), self._lasting)
         other = next((each for each, trial in self._trials(found) if trial.spare >= 0), None)
         return other is not None and held.contradicts(other)

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -27,7 +28,10 @@ RETRY_EVIDENCE = 2.0  # and needs so much more log odds: the larger set's failur
 WIDEST_ADOP = 0.3  # cycles
 # The float position rests on codes, whose lasting errors no residual shows, and the size of the
 # phases' is not known yet. So the probabilities are averaged over these factors on each variance.
-POSITION_SCALES, PHASE_SCALES = 5.0 ** np.arange(3), 3.0 ** np.arange(-1, 2)
+POSITION_SCALES, MULTIPATH_SCALES, ATMOSPHERE_SCALES = (1, 5, 25), (1 / 3, 1, 3), (0.5, 2, 8)
+_SCALES = np.array(
+    list(product(np.subtract(POSITION_SCALES, 1), MULTIPATH_SCALES, ATMOSPHERE_SCALES))
+)
 
 
 class FloatAmbiguities(NamedTuple):
@@ -48,12 +52,12 @@ class Candidate(NamedTuple):
 def search(phases: Phases, floats: FloatAmbiguities, lasting: Floats) -> Iterator[Candidate]:
     """Yield the integers of ever smaller sets of arcs, where they stand out from all others.
 
-    `lasting` is the covariance of the errors that the float ambiguities hold beside the integers.
+    `lasting` has the covariances of the errors that the float ambiguities hold beside the integers.
     """
     rows = phases.rows
     cycles = phases.cycles + floats.values_m / rows.wavelength_m
     moving = rows.direction @ floats.position_covariance @ rows.direction.T
-    parts, per_m = np.array([floats.covariance, moving, lasting]), np.diag(1 / rows.wavelength_m)
+    parts, per_m = np.array([floats.covariance, moving, *lasting]), np.diag(1 / rows.wavelength_m)
     for tries, chosen in enumerate(_subsets(phases)):
         # Only the differences within a group are integers: each arc's against the group's best.
         _, first, member = np.unique(rows.group[chosen], return_index=True, return_inverse=True)
@@ -62,19 +66,15 @@ def search(phases: Phases, floats: FloatAmbiguities, lasting: Floats) -> Iterato
         if independent_satellites(rows.satellite[np.union1d(arc, pivot)]) < LEAST_DIRECTIONS:
             return
         between = per_m[arc] - per_m[pivot]
-        own, by_position, by_phases = between @ parts @ between.T
+        own, *scaled = between @ parts @ between.T
         # Teunissen's ADOP, which shows without a search that none could succeed.
-        if np.linalg.slogdet(own + by_phases)[1] > 2 * len(arc) * math.log(WIDEST_ADOP):
+        if np.linalg.slogdet(own + sum(scaled[1:]))[1] > 2 * len(arc) * math.log(WIDEST_ADOP):
             return
-        covariances = [
-            own + (a - 1) * by_position + b * by_phases
-            for a in POSITION_SCALES
-            for b in PHASE_SCALES
-        ]
+        covariances = own + np.tensordot(_SCALES, scaled, 1)
         # Between the scales, so that the likely integers under each are among those found.
-        values, searched = cycles[arc] - cycles[pivot], np.mean(covariances, axis=0)
+        values, searched = cycles[arc] - cycles[pivot], covariances.mean(axis=0)
         if len(found := nearest_integers(values, searched)):
-            likelihood = np.exp(log_densities(found - values, np.array(covariances))).mean(axis=0)
+            likelihood = np.exp(log_densities(found - values, covariances)).mean(axis=0)
             sure, agreeing = _agreed(found, likelihood)
             if agreeing > 1:
                 integers = np.full(len(rows), np.nan)
