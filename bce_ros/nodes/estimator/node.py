@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 from rcl_interfaces.msg import SetParametersResult
@@ -56,7 +56,7 @@ class EstimatorNode(Node):
         self._file_records: list[NavigationRecord] = []
         self._load(parameters.navigation_files)
         self._tally = Tally(method=parameters.settings.method)
-        self._silent = False
+        self._silent = self._draining = False
         self._solved_at = 0.0, 0  # the last epoch's GPS time and stamp
 
         self._inbox = Inbox(parameters.queue_size)
@@ -64,7 +64,7 @@ class EstimatorNode(Node):
         self._outputs = Outputs(self, parameters.frames, self._window.path)
         self._source = Source(self, parameters.source, self._inbox, self._work.trigger, self._fail)
         self._source.set_clues(parameters.date_s, self._file_records)
-        epoch_topic, wake = self._source.epoch_listener.topic, self._work.trigger
+        epoch_topic, wake = self._source.epoch_listener.topic, self._wake
         self._inputs = open_inputs(
             Context(self, parameters, self._window, self._outputs, epoch_topic, wake, self._fail)
         )
@@ -90,12 +90,26 @@ class EstimatorNode(Node):
 
     def _match(self) -> None:
         self._source.match()
-        for listener in self._listeners:
-            listener.match()
+        self._poll(listener.match for listener in self._listeners)
 
     def _drain_inputs(self) -> None:
-        for listener in self._listeners:
-            listener.drain()
+        self._poll(listener.drain for listener in self._listeners)
+
+    def _poll(self, calls: Iterable[Callable[[], None]]) -> None:
+        """Make calls in which the inputs may receive messages."""
+        self._draining = True
+        try:
+            for call in calls:
+                call()
+        finally:
+            self._draining = False
+
+    def _wake(self) -> None:
+        """Step for a sensor's message: at once if we can, as a turn of the executor is costly."""
+        if self._draining:
+            self._work.trigger()
+        else:
+            self._step()
 
     def _step(self) -> None:
         """Take in the waiting records, solve the oldest epoch, and add the sensors' samples."""

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from typing import Any
 
 from bce_ros.estimation.results import ImuUse, Status
 from bce_ros.formats.imu.feed import ImuFeed, ImuReading
 from bce_ros.formats.notes import Notes
+from bce_ros.formats.ros.imu_messages import IMU_TYPE, imu_from_cdr
 from bce_ros.formats.spatial import Quaternion, Triple, to_rot3
 from bce_ros.gnss.fix import Fix
 from bce_ros.gnss.imu import Imu
@@ -15,6 +17,7 @@ from bce_ros.gnss.observations import Epoch
 from bce_ros.nodes.estimator.findings import OK, WARN, Finding
 from bce_ros.nodes.estimator.inputs.input import Context, Due
 from bce_ros.nodes.estimator.inputs.localising import LocalisingInput
+from bce_ros.nodes.message_factory import message_class
 
 
 class ImuInput(LocalisingInput):
@@ -28,6 +31,10 @@ class ImuInput(LocalisingInput):
         super().__init__(
             context, ImuFeed(parameters.frames.antenna, parameters.body_frame, Notes())
         )
+
+    def deserialise(self, data: bytes, kind: Any) -> Any:
+        quick = imu_from_cdr(data) if kind is message_class(IMU_TYPE) else None
+        return quick or super().deserialise(data, kind)
 
     def follow(self, reading: ImuReading, sample: Imu, publish: bool) -> None:
         self._localiser.follow_imu(reading, sample, publish)

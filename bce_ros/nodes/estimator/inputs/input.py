@@ -34,7 +34,7 @@ class Context:
     window: SlidingWindow
     outputs: Outputs
     epoch_topic: str  # the receiver's, after remapping
-    wake: Callable[[], None]  # schedules a step of the node, which takes the samples that are due
+    wake: Callable[[], None]  # has the node take the samples that are due, at once or soon
     fail: Callable[[str, Exception], None]  # reports an error on /diagnostics
 
     @cached_property

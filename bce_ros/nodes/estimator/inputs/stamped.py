@@ -46,6 +46,10 @@ class StampedInput(Input):
     def read(self, message: Any, arrival_ns: int) -> bool:
         """Queue a message's sample, and return whether it was usable."""
 
+    def deserialise(self, data: bytes, kind: Any) -> Any:
+        """Return a message of any of its topics."""
+        return deserialize_message(data, kind)
+
     def listen_latched(self, type_name: str, topic: str, handle: Callable[[Any], None]) -> None:
         """Also hand `handle` the messages of a latched topic, such as /tf_static."""
         self._subscribe(type_name, topic, lambda load: handle(load()), latched=True)
@@ -74,7 +78,7 @@ class StampedInput(Input):
 
         def receive(data: bytes) -> None:
             try:
-                handle(partial(deserialize_message, data, kind))
+                handle(partial(self.deserialise, data, kind))
             except Exception as error:  # no message may end the node
                 self.context.fail(f"cannot read a message on {topic}", error)
             self.context.wake()
