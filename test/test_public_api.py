@@ -71,7 +71,8 @@ def manual(tmp_path_factory):
     variables = {}
     with pytest.MonkeyPatch.context() as patch:
         patch.chdir(tmp_path_factory.mktemp("manual"))
-        assert main(["simulate", "-o", "drive", "--duration-s", str(EPOCHS)]) == 0
+        flags = ["--duration-s", str(EPOCHS), "--imu-rate-hz", "100"]
+        assert main(["simulate", "-o", "drive", *flags]) == 0
         assert (
             main(["simulate", "-o", "pair", "--duration-s", "8", "--base-distance-m", "2e3"]) == 0
         )
@@ -100,6 +101,11 @@ def test_the_odometry_example_finds_the_heading(manual):
     true_deg = manual["truth"]["heading_deg"][-1]
     assert manual["fused"].fixes[-1].heading_deg == pytest.approx(true_deg, abs=3)
     assert manual["pose"].heading_known
+
+
+def test_the_imu_example_finds_the_slope(manual):
+    true_deg = manual["truth"]["pitch_deg"][-1]
+    assert manual["inertial"].fixes[-1].pitch_deg == pytest.approx(true_deg, abs=1.5)
 
 
 def test_own_observations_follow_the_route(manual):

@@ -111,7 +111,7 @@ class Localiser:
         if abs(stamp_ns - reading.stamp_ns) < OTHER_CLOCK_NS:
             stamp_ns = reading.stamp_ns
         if pose := self._if_sound(self._window.pose(sample)):
-            self._own.advance(pose, stamp_ns)
+            self._own.advance(pose, stamp_ns, self._fix.velocity_mps if self._fix else None)
             guide = self._own if self._odometry.is_silent(sample.time_s) else self._robots
             if guide and not pose.heading_known:
                 pose = guide.steadied(pose)

@@ -12,6 +12,7 @@ from bce_ros.arrays import Floats
 from bce_ros.formats.odometry.feed import Reading
 from bce_ros.formats.odometry.integration import LONGEST_STEP_S
 from bce_ros.formats.ros.input_messages import NS_PER_S
+from bce_ros.formats.ros.output_messages import UNKNOWN_VARIANCE
 from bce_ros.formats.spatial import (
     IDENTITY,
     ORIGIN,
@@ -77,22 +78,29 @@ class OwnOdom(OdomFrame):
         super().__init__(Reading(0, frame, body_frame, ORIGIN, IDENTITY, has_pose=True))
         self._twist: Floats | None = None
 
-    def advance(self, pose: Pose, stamp_ns: int) -> None:
-        """Move on to a pose's time. The motion during a long pause is left out."""
+    def advance(self, pose: Pose, stamp_ns: int, velocity_mps: Floats | None = None) -> None:
+        """Move on to a pose's time. The motion during a long pause is left out.
+
+        Without a heading the twist may lack its velocity. One in ENU then stands in, along the
+        held heading.
+        """
+        twist = pose.twist
+        if velocity_mps is not None and pose.twist_covariance[0, 0] >= UNKNOWN_VARIANCE:
+            twist = np.append(to_rot3(self.held_orientation()).unrotate(velocity_mps), twist[3:])
         last, step_s = self.reading, (stamp_ns - self.reading.stamp_ns) / NS_PER_S
         step_s = step_s if 0 < step_s <= LONGEST_STEP_S else 0.0
         if self._twist is None:
             half_m = half_rad = np.zeros(3)
             share = 1.0
         else:
-            half_m, half_rad = ((self._twist + pose.twist) * step_s / 4).reshape(2, 3)
+            half_m, half_rad = ((self._twist + twist) * step_s / 4).reshape(2, 3)
             share = min(step_s / LEVELLING_S, 1.0)
         half_way = to_rot3(last.orientation).expmap(half_rad)
         x, y, z = (last.position_m + half_way.rotate(2 * half_m)).tolist()
         turn = half_way.expmap(half_rad)
         true_up = to_rot3(pose.orientation.tolist()).unrotate(UP)
         turn = turn.expmap(share * _rotation_onto(true_up, turn.unrotate(UP)))
-        orientation, self._twist = to_quaternion(turn), pose.twist
+        orientation, self._twist = to_quaternion(turn), twist
         size = math.hypot(*orientation)  # rounding errors must not add up
         qx, qy, qz, qw = (each / size for each in orientation)
         self.reading = replace(
