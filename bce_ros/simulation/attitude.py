@@ -8,10 +8,10 @@ from scipy.spatial.transform import Rotation
 
 from bce_ros.arrays import Floats
 from bce_ros.gnss.frames import ecef_to_geodetic, enu_rotation
+from bce_ros.gnss.gravity import STANDARD_GRAVITY_MPS2
 from bce_ros.simulation.odometry import MOVING_MPS, Motion
 from bce_ros.simulation.routes import FIRST_HEADING_RAD, Route
 
-STANDARD_GRAVITY_MPS2 = 9.80665
 ROTOR_DRAG_PER_S = 0.2  # a small multirotor leans by about 12 degrees at 10 m/s
 # A drone that films: per lap, its whole turns to the right, and its swings of a radian about that.
 TURNS, SWINGS = 3, 7

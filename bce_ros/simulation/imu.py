@@ -6,15 +6,14 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from bce_ros.arrays import Floats
-from bce_ros.gnss.constants import EARTH_ECCENTRICITY2, EARTH_ROTATION_RAD_PER_S
+from bce_ros.gnss.constants import EARTH_ROTATION_RAD_PER_S
 from bce_ros.gnss.frames import ecef_to_geodetic, enu_rotation
+from bce_ros.gnss.gravity import normal_gravity_mps2
 from bce_ros.simulation.attitude import Attitude
 from bce_ros.simulation.routes import Route
 from bce_ros.simulation.scenario import IMUS, InertialErrors, Scenario
 
 EARTH_RADPS = np.array([0.0, 0.0, EARTH_ROTATION_RAD_PER_S])
-# WGS 84's normal gravity (Somigliana's formula), and its fall with height.
-EQUATOR_GRAVITY_MPS2, SOMIGLIANA, FREE_AIR_PER_S2 = 9.7803253359, 0.00193185265241, 3.086e-6
 FULL_VIBRATION_MPS = 5.0  # a road shakes less below this speed
 AIRBORNE_M = 0.1  # above its start, a multirotor's motors shake it
 
@@ -57,10 +56,8 @@ class SimulatedImu:
 
 def gravity_mps2(position_m: Floats) -> Floats:
     """Return (n, 3) ECEF gravity, which includes the centrifugal acceleration."""
-    geodetic = ecef_to_geodetic(position_m)
-    sin2 = np.sin(geodetic[:, :1]) ** 2
-    size = EQUATOR_GRAVITY_MPS2 * (1 + SOMIGLIANA * sin2) / np.sqrt(1 - EARTH_ECCENTRICITY2 * sin2)
-    return np.asarray((FREE_AIR_PER_S2 * geodetic[:, 2:] - size) * enu_rotation(geodetic)[:, 2])
+    up = enu_rotation(ecef_to_geodetic(position_m))[:, 2]
+    return np.asarray(-normal_gravity_mps2(position_m)[:, None] * up)
 
 
 class _Triad:

@@ -82,6 +82,7 @@ class Sensor:
     paces = True  # its samples come on time, so that the live estimator can go by their stamps
     linear = True  # otherwise its rows are made again at each solution, and keep their number
     revisions = 0  # grows whenever it takes back rows of earlier epochs, which brings a refit
+    misleads = False  # its wrong rows pull the estimate far, so that refit starts from scratch
 
     def __init__(self, rig: Rig) -> None:
         self.rig = rig

@@ -11,7 +11,7 @@ import numpy as np
 from bce_ros.arrays import Floats
 from bce_ros.estimation.graph.graph import Graph
 from bce_ros.estimation.graph.hyperparameters import Hyperparameters
-from bce_ros.estimation.graph.sensor import Rig
+from bce_ros.estimation.graph.sensor import Rig, Sensor
 from bce_ros.estimation.graph.span import Span
 from bce_ros.estimation.graph.trajectory import Marginal, Trajectory
 from bce_ros.estimation.live import solves
@@ -56,7 +56,8 @@ class Smoother:
         self.keyframes: tuple[Keyframe, ...] = ()
         self._settled: tuple[Keyframe, ...] = ()  # before those: in the window, but solved no more
         self._prior: Marginal | None = None  # what the keyframes that left say of the first one
-        self._seen = self._revisions = 0  # keyframes, and the sensors' revisions
+        self._seen = 0  # keyframes
+        self._revisions: dict[Sensor, int] = {}
         self._skipped: Floats | float = 0.0  # the `per_step` states since the last keyframe
 
     def configure(self) -> None:
@@ -87,11 +88,13 @@ class Smoother:
         self._skipped = 0.0 if is_keyframe or not len(per_step) else states.fast[0, per_step]
         if is_keyframe:
             self.keyframes, self._seen = (*self.keyframes, Keyframe(time_s, states)), self._seen + 1
-            revised, self._revisions = self._revisions, sum(s.revisions for s in self._rig.sensors)
+            before, self._revisions = self._revisions, {s: s.revisions for s in self._rig.sensors}
+            revised = [each for each in self._rig.sensors if each.revisions > before.get(each, 0)]
+            afresh = self._seen <= YOUNG_KEYFRAMES or any(each.misleads for each in revised)
             since_s = time_s - self.refit.solved.state.span.time_s[-1] if self.refit else math.inf
             due = since_s >= self.method.settings.refit_period_s - JITTER_S
-            if due or self._seen <= YOUNG_KEYFRAMES or self._revisions > revised:
-                self._refitting = self._refitted(may_move=True)
+            if due or afresh or revised:
+                self._refitting = self._refitted(afresh, may_move=True)
         return self.last
 
     def work(self, step_s: float) -> None:
@@ -135,7 +138,7 @@ class Smoother:
                 break
         return solved.state.marginal()
 
-    def _refitted(self, may_move: bool) -> Iterator[None]:
+    def _refitted(self, afresh: bool, may_move: bool) -> Iterator[None]:
         """Run BCE over the keyframes, and let the oldest go. It pauses between its stages."""
         method, models, keyframes = self.method, self._models, self.keyframes
         span = self.span([each.time_s for each in keyframes], bool(self._prior))
@@ -144,7 +147,7 @@ class Smoother:
         )
         start = graph.start
         yield
-        if self._seen <= YOUNG_KEYFRAMES:
+        if afresh:
             models = method.noise_models()
             for start in solves.starting(graph, method):  # noqa: B007
                 yield
@@ -157,7 +160,7 @@ class Smoother:
         keyframes = tuple(Keyframe(each.time_s, states.at(k)) for k, each in enumerate(keyframes))
         if found:
             self._go_on_from(found[0], keyframes)
-            yield from self._refitted(may_move=False)
+            yield from self._refitted(afresh, may_move=False)
             return
         now_s, window_s = span.time_s[-1], method.settings.window_s
         if leaving := int(span.time_s.searchsorted(now_s - REFITTED_SHARE * window_s)):

@@ -14,7 +14,7 @@ import numpy as np
 
 from bce_ros.arrays import Bools, Floats
 from bce_ros.estimation.sensors.imu.preintegration import Preintegrated
-from bce_ros.estimation.sensors.imu.rotations import UP, exp, inverse, levelling, times
+from bce_ros.estimation.sensors.imu.rotations import UP, exp, inverse, levelling, times, yaws_rad
 
 WINDOWS_S = 8.0, 20.0  # a longer one holds more manoeuvres, and more of the gyros' drift
 STEP_S = 0.45  # the least between the velocities that it takes
@@ -33,6 +33,7 @@ class Turn(NamedTuple):
 
     angle_rad: float
     sd_rad: float
+    swept_rad: float  # by the body about the vertical, while it showed
 
 
 def turn(
@@ -45,6 +46,12 @@ def turn(
     orientations = [last]
     for each in inverse(rotations[::-1]):
         orientations.append(orientations[-1] @ each)
+    swept_rad = np.append(
+        0,
+        np.cumsum(
+            yaws_rad(np.array(orientations[-2::-1]) @ inverse(np.array(orientations[:0:-1])))
+        ),
+    )
     felt_mps = np.append(
         0, np.cumsum(times(np.array(orientations[:0:-1]), motion[:, :3]) @ (1, 1j, 0))
     )
@@ -62,7 +69,7 @@ def turn(
             variance = max(squares.sum() / (2 * (len(ago_s) - len(fitted))), LEAST_SD_MPS**2)
         sd_rad = math.sqrt(LASTING * variance * np.linalg.inv(normal)[0, 0].real)
         if sd_rad < WIDEST_RAD and abs(abs(fitted[0]) - 1) < GAIN_ERROR:
-            found.append(Turn(float(np.angle(fitted[0])), sd_rad))
+            found.append(Turn(float(np.angle(fitted[0])), sd_rad, float(np.ptp(swept_rad[first:]))))
     return min(found, key=lambda each: each.sd_rad, default=None)
 
 

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from bce_ros.arrays import Floats, Ints
+from bce_ros.arrays import Bools, Floats, Ints
 from bce_ros.estimation.graph.trajectory import Trajectory
 from bce_ros.estimation.sensors.gnss.tracked import Tracked
 from bce_ros.estimation.sensors.imu.model import FORCE, RATE
@@ -16,15 +16,38 @@ from bce_ros.noise.loop import Solved
 
 # Stricter numbers find a fault sooner, and take reflections for one more often.
 SLACK_MPS = 0.3  # by which a sound IMU's velocity may be off
+WRONG_MPS = 2.0  # each time that a velocity is off by this much is a vote
 BETTER = 0.4  # by how much a free velocity must lower each Doppler's cost, in logs
-BLUNDER_SDS = 8.0
-PATIENCE_S = 10.0  # for which the evidence must have been against the IMU, on balance
+# A row that misses by so many sds votes once for each of these sizes, in m/s^2 and rad/s.
+BLUNDER_SDS, BLUNDERS, MOST_VOTES = 8.0, {FORCE.name: 0.2, RATE.name: 0.02}, 5.0
+# For so long the evidence must have been against the IMU, on balance. Wrong axes show only in a
+# turn, so less is enough in its first ones, until it has come through one of this angle.
+PATIENCE_S, FIRST_PATIENCE_S, PROVING_RAD = 10.0, 3.0, 0.6
+TURN_MEMORY_S = 8.0  # for which a turn counts
 FEWEST = 6  # Dopplers
 ROUNDS = 4
 
 
-def against(solved: Solved[Trajectory], tracked: Tracked | None) -> Floats:
-    """Return for each epoch 1 if it speaks against the IMU, and down to -1 if for it."""
+class Sequential:
+    """The live test, from an alignment on."""
+
+    def __init__(self) -> None:
+        self._against_s = self._turn_rad = self._sharpest_rad = 0.0
+        self._is_proven = False
+
+    def refutes(self, step_s: float, vote: float, turn_radps: float) -> bool:
+        """Take in an epoch's votes and its turn in motion, and return whether the IMU must go."""
+        self._against_s = max(self._against_s + step_s * vote, 0.0)
+        self._turn_rad += step_s * (turn_radps - self._turn_rad / TURN_MEMORY_S)
+        self._sharpest_rad = max(self._sharpest_rad, abs(self._turn_rad))
+        turning = abs(self._turn_rad) > PROVING_RAD / 3
+        self._is_proven |= self._sharpest_rad > PROVING_RAD and not turning
+        wary = turning and not self._is_proven
+        return self._against_s > (FIRST_PATIENCE_S if wary else PATIENCE_S)
+
+
+def against(solved: Solved[Trajectory], tracked: Tracked | None, still: Bools) -> Floats:
+    """Return each epoch's votes against the IMU, which are down to -1 if it speaks for it."""
     now = solved.state
     votes = np.zeros(len(now.span))
     for name in "phase_change", "doppler":
@@ -37,10 +60,12 @@ def against(solved: Solved[Trajectory], tracked: Tracked | None) -> Floats:
             _vote(
                 votes, epoch, design / scale_mps[:, None], seen.values[own, 0] * per_s / scale_mps
             )
-    for name in FORCE.name, RATE.name:
-        if name in now.groups:
-            blunder = np.abs(solved.residuals[name].whitened[:, 0]) > BLUNDER_SDS
-            votes[now.groups[name].rows[0].epoch[blunder]] = 1
+    votes[still] = np.minimum(votes[still], 0)  # weak signals often show a motion during a stop
+    for name, size in BLUNDERS.items():
+        if missed := solved.residuals.get(name):
+            blunder = np.abs(missed.whitened[:, 0]) > BLUNDER_SDS
+            count = np.minimum(np.abs(missed.values[blunder, 0]) / size, MOST_VOTES)
+            np.maximum.at(votes, now.groups[name].rows[0].epoch[blunder], count)
     return votes
 
 
@@ -63,4 +88,5 @@ def _vote(votes: Floats, epoch: Ints, design: Floats, misfit: Floats) -> None:
         left = misfit - (design * step[:, :, 0].repeat(count, axis=0)).sum(axis=1)
         weight = 1 / (1 + left**2)
     free = np.add.reduceat(np.log1p(left**2), first) / np.maximum(count - 4, 1)
-    votes[epochs[suspect]] = np.where(free < cost / 2 - BETTER / 2, 1, -0.5)[suspect]
+    count = np.clip(np.linalg.norm(step[:, :3, 0], axis=1) / WRONG_MPS, 0, MOST_VOTES / 2)
+    votes[epochs[suspect]] = np.where(free < cost / 2 - BETTER / 2, count, -0.5)[suspect]

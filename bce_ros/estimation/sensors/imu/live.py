@@ -17,25 +17,21 @@ from bce_ros.estimation.sensors.imu.mounting import Mounter
 from bce_ros.estimation.sensors.imu.rotations import UP, exp
 from bce_ros.estimation.sensors.imu.rows import Kinematics
 from bce_ros.estimation.sensors.imu.scene import LONGEST_STEP_S, Alignment, Scene, Verdict
-from bce_ros.estimation.sensors.imu.standstill import shaking
+from bce_ros.estimation.sensors.imu.standstill import MOVES_MPS, shaking
 from bce_ros.estimation.sensors.imu.track import MEAN_S
 from bce_ros.estimation.sensors.imu.verdicts import Verdicts
 from bce_ros.estimation.states.values import States
 from bce_ros.noise.loop import Solved
 
-BANNED_S = 10.0  # after a contradiction, before it aligns again. Each further one doubles this.
-
 
 class LiveVerdicts(Verdicts):
     """Keeps the last velocities for the alignment, and the evidence against the IMU after it."""
-
-    _banned_s = -math.inf
 
     def start_anew(self) -> None:
         super().start_anew()
         self._velocities = deque[tuple[float, Floats]]()
         self._now, self._since_s, self._reviewed_s = Verdict(), math.nan, math.nan
-        self._against_s, self._level = 0.0, math.inf
+        self._test, self._level = faults.Sequential(), math.inf
 
     def observe(self, span: Span, near: States) -> None:
         time_s, seen = float(span.time_s[-1]), self.track.at(span.time_s[-1:])
@@ -58,11 +54,14 @@ class LiveVerdicts(Verdicts):
         if time_s == self._reviewed_s or not (scene.valid[-1] and step_s and self._sees(span)[-1]):
             return False
         self._reviewed_s, now = time_s, Kinematics(scene, states)
+        self.rate_bias = now.bias[-1, 3:]
         if self._now.alignment:
-            vote = faults.against(solved, self.rig.find(Receiver).tracked(span))[-1]
-            self._against_s = max(self._against_s + step_s * vote, 0.0)
-            if self._against_s > faults.PATIENCE_S:
-                self._banned_s = time_s + BANNED_S * 2**self.contradictions
+            vote = faults.against(
+                solved, self.rig.find(Receiver).tracked(span), scene.still_mps > 0
+            )[-1]
+            turn_radps = now.orientation[-1, 2] @ now.rate_radps[-1]
+            moves = math.hypot(*now.velocity_mps[-1]) > MOVES_MPS
+            if self._test.refutes(step_s, vote, turn_radps * moves):
                 self.contradictions, self.mounter = self.contradictions + 1, Mounter()
                 self.start_anew()
                 return True
@@ -79,7 +78,7 @@ class LiveVerdicts(Verdicts):
     def _align(self, time_s: float, states: States, now: Kinematics) -> bool:
         """Return whether the heading has been found. The epoch is then solved from it."""
         kept = self._velocities
-        if time_s < self._banned_s or (kept and time_s - kept[-1][0] < alignment.STEP_S):
+        if kept and time_s - kept[-1][0] < alignment.STEP_S:
             return False
         if kept and time_s - kept[-1][0] > LONGEST_STEP_S:
             kept.clear()
@@ -88,9 +87,9 @@ class LiveVerdicts(Verdicts):
             kept.popleft()
         times_s, velocity_mps = map(np.array, zip(*kept, strict=True))
         found = alignment.turn(self.steps, times_s, velocity_mps, now.orientation[-1], now.bias[-1])
-        if not found:
+        if not found or (self.contradictions and found.swept_rad < faults.PROVING_RAD):
             return False
         orientation = exp(found.angle_rad * UP[None])[0] @ now.orientation[-1]
         self.at[time_s] = self._now = Verdict(Alignment(time_s, orientation, found.sd_rad))
-        states[ORIENTATION][-1], self._against_s = math.nan, 0.0
+        states[ORIENTATION][-1], self._test = math.nan, faults.Sequential()
         return True

@@ -28,7 +28,7 @@ def _slow(name: str, sd: tuple[float, ...], walk: float) -> Block:
 
 
 FORCE_BIAS = _slow("imu force bias", (0.2,) * 3, 5e-4)  # m/s^2
-RATE_BIAS = _slow("imu rate bias", (0.01,) * 3, 3e-5)  # rad/s
+RATE_BIAS = _slow("imu rate bias", (0.02,) * 3, 3e-5)  # rad/s
 SCALE_ERRORS = _slow("imu scale errors", (0.02, 0.01), 0.0)  # of the force and the rate
 DELAY = _slow("imu delay", (0.1,), 5e-4)  # of its stamps behind GNSS time
 # How much further the IMU is from the antenna than we were told, in its own axes.

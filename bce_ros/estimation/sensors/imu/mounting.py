@@ -21,6 +21,11 @@ SLIP_MEMORY_S = 3.0  # shorter notices a slide sooner, and takes noise for one
 NOISE_MPS = 0.15  # of the velocity. Anything slower has no direction.
 FLAT_RAD = math.radians(8.0)  # an IMU that leans less may be mounted flat, on a slope
 UPTURNED_RAD = math.radians(45.0)  # no body leans this much on average
+# From the axes that some drivers give instead, to forward, left and up.
+OTHER_AXES = {
+    "forward, right and down": np.diag([1.0, -1, -1]),
+    "right, down and forward": np.array([[0.0, 0, 1], [-1, 0, 0], [0, -1, 0]]),  # a camera's
+}
 
 
 @frozen
@@ -43,7 +48,7 @@ class Mounter:
 
     def __init__(self, memory_s: float = MEMORY_S) -> None:
         self.mounting, self._memory_s = Mounting(np.eye(3)), memory_s
-        self._on_ground = self._slides = self._is_upturned = False
+        self._on_ground, self._slides, self._fault = False, False, ""
         self._up, self._scatter, self._travel_m = np.zeros(3), np.zeros((3, 3)), np.zeros(3)
         self._slip = np.zeros(2)  # the running squares of the slip and of the speed
 
@@ -75,8 +80,17 @@ class Mounter:
         travelled = sizes_m[2] > LEAST_TRAVEL_M
         self._slides = bool(travelled and sizes_m[:2].sum() > SLIP_RAD**2 * sizes_m[2])
         self._on_ground = on_ground
-        self._is_upturned = given is not None and given[2] @ up < math.cos(UPTURNED_RAD)
-        if given is not None and not self._is_upturned:
+        self._fault = ""
+        if given is not None and given[2] @ up < math.cos(UPTURNED_RAD):
+            # A ground vehicle's travel tells the axes better than a guess does.
+            others = {} if on_ground else {name: given @ each for name, each in OTHER_AXES.items()}
+            name = next(
+                (n for n, each in others.items() if each[2] @ up > math.cos(UPTURNED_RAD)), ""
+            )
+            given, remedy = others.get(name), f"its axes are taken as {name}" * bool(name)
+            self._fault = "gravity is not where the IMU's mounting puts it, so "
+            self._fault += remedy or "that mounting is not used"
+        if given is not None:
             if not (old.sd_rad == GIVEN_SD_RAD and np.array_equal(old.rotation, given)):
                 self.mounting = Mounting(given, GIVEN_SD_RAD, old.number + 1, time_s)
         elif on_ground and travelled and not self._slides:
@@ -93,7 +107,7 @@ class Mounter:
 
     def faults(self) -> Iterator[str]:
         """Yield why the body has no heading, or not the one that was asked for."""
-        if self._is_upturned:
-            yield "gravity is not where the IMU's mounting puts it, so that mounting is not used"
-        if self._slides and not self.mounting.is_known:
+        if self._fault:
+            yield self._fault
+        if self._on_ground and self._slides and not self.mounting.is_known:
             yield "the IMU does not travel along one axis, so the heading needs its mounting"

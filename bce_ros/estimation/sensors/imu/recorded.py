@@ -12,6 +12,7 @@ from bce_ros.estimation.graph.span import Span
 from bce_ros.estimation.graph.trajectory import Trajectory
 from bce_ros.estimation.sensors.gnss.receiver import Receiver
 from bce_ros.estimation.sensors.imu import alignment, faults
+from bce_ros.estimation.sensors.imu.model import RATE_BIAS
 from bce_ros.estimation.sensors.imu.mounting import Mounter
 from bce_ros.estimation.sensors.imu.rotations import inverse, levelling, times
 from bce_ros.estimation.sensors.imu.rows import Kinematics
@@ -56,11 +57,13 @@ class RecordedVerdicts(Verdicts):
         span, states = solved.state.span, solved.state.states
         if not scene.aligned.any():
             return False
+        self.rate_bias = states[RATE_BIAS].mean(axis=0)
         if not self._is_mounted:
             self._is_mounted = True
             self._find_mounting(scene, states)
             return True
-        votes = faults.against(solved, self.rig.find(Receiver).tracked(span)) * scene.aligned
+        tracked = self.rig.find(Receiver).tracked(span)
+        votes = faults.against(solved, tracked, scene.still_mps > 0) * scene.aligned
         if not (refuted := _refuted(votes * _weights_s(span)) & scene.aligned).any():
             return False
         # A wrong convention shows only in some manoeuvres, so its whole stretch goes.

@@ -36,6 +36,7 @@ FREE_RADPS = 1e3  # the sd of a row that is to say nothing
 # Until the heading is known, the horizontal acceleration is noise: this much, and this many times
 # what the estimate shows. Less takes the start of a manoeuvre for a tilt.
 LEAST_ACCELERATION_MPS2, ACCELERATION_SDS = 0.3, 3.0
+USUAL_MPS2 = 1.0  # a larger horizontal force, which the estimate does not show, is a tilt
 BEND_SHARE = 0.3  # of a step's bend, for the lever arm and the delay, which its row leaves out
 
 
@@ -52,7 +53,7 @@ class Kinematics:
         self.gravity_mps2 = -normal_gravity_mps2(states[POSITION])[:, None] * UP
         self.earth_radps = EARTH_ROTATION_RAD_PER_S * self.axes[:, :, 2]
         # The rate, the force and the lever arm only correct other terms, so they may be rough.
-        self.rate_radps = np.nan_to_num(scene.seen.rate_radps)
+        self.rate_radps = scene.rate_radps
         self.force_mps2 = times(self.orientation, np.nan_to_num(scene.seen.force_mps2))
         self.by_lever_arm = self.orientation @ skew(self.rate_radps)
         self.swing_mps = times(self.by_lever_arm, self.lever_m)
@@ -196,7 +197,7 @@ def _gravity(scene: Scene, states: States, now: Kinematics, use: Ints) -> Rows:
     change_mps = now.velocity_mps[use] - now.velocity_mps[np.maximum(use - 1, 0)]
     shown_mps2 = np.linalg.norm(change_mps, axis=1) / step_s
     # An acceleration that has just begun shows only in the force itself.
-    felt_mps2 = np.hypot(*force_mps2[:, :2].T)
+    felt_mps2 = np.minimum(np.hypot(*force_mps2[:, :2].T), USUAL_MPS2)
     variance = LEAST_ACCELERATION_MPS2**2 + ACCELERATION_SDS**2 * (shown_mps2**2 + felt_mps2**2)
     terms: list[Term] = [
         (states.layout.own(ORIENTATION), -skew(force_mps2)[:, :2]),

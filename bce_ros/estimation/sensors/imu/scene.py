@@ -47,10 +47,12 @@ class Scene:
         mounting: Mounting,
         generation: int,
         lever_m: Floats,
+        rate_bias_radps: Floats,
     ) -> None:
         time_s, every = span.time_s, [verdicts.get(each) for each in span.time_s.tolist()]
         self.span, self.seen, self.mounting = span, track.at(time_s), mounting
         self.lever_m, self.scales = lever_m, noise_scales(span.hyperparameters)
+        self.rate_radps = np.nan_to_num(self.seen.rate_radps) - rate_bias_radps  # as last estimated
         self.sample_s = track.usual_s
         self.label = np.array([generation])  # of its calibration's blocks
         self.mounted = np.array([mounting.number])  # of its mounting's

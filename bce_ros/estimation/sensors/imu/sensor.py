@@ -38,6 +38,7 @@ class Inertial(Sensor):
     """Has rows at the epochs on which it has a verdict."""
 
     takes = Imu
+    misleads = True
 
     def __init__(self, rig: Rig) -> None:
         # Live, each graph starts close enough to its solution for one linearisation.
@@ -109,7 +110,8 @@ class Inertial(Sensor):
         new = np.isnan(states[ORIENTATION][:, 0])
         for k in np.flatnonzero(new).tolist():
             states[ORIENTATION][k] = log(self._guessed(scene, states, k)[None])[0]
-        own = (new & vehicle.headed(scene)) | (np.isnan(states[ATTITUDE][:, 0]) & scene.valid)
+        leads = new & vehicle.headed(scene) & ~self.rig.orients(span.time_s)[:, 2]
+        own = leads | (np.isnan(states[ATTITUDE][:, 0]) & scene.valid)
         if len(use := np.flatnonzero(own)):
             now = rows.Kinematics(scene, states)
             states[ATTITUDE][use] = log(vehicle.attitudes(scene, states, now, use))

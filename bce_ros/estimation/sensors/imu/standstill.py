@@ -11,6 +11,7 @@ from bce_ros.estimation.sensors.imu.track import Track
 
 QUIET_S = 0.6  # for which it must have been quiet. Shorter finds a stop sooner, and false ones too.
 LOUDER = 1.5  # times the vibration at rest, from which it moves
+QUIETER = 4.0  # until it has rested: times less than in motion, from which it stands
 CHANGE_MPS2 = 0.1  # of the mean force over that time, from which it has set off
 RESTS_MPS, MOVES_MPS = 0.1, 0.3  # below and above which the satellites tell it
 MEMORY_S = 60.0  # of the vibration at rest
@@ -31,15 +32,16 @@ class Standstills:
     """Takes epochs in their order."""
 
     def __init__(self) -> None:
-        self._level = self._rested_s = self._moved_s = self._smooth_s = 0.0
+        self._level = self._moving_level = self._rested_s = self._moved_s = self._smooth_s = 0.0
 
     def note(self, step_s: float, level: float, speed_mps: float) -> None:
         """Take in an epoch whose speed the satellites have shown."""
         if speed_mps < RESTS_MPS and math.isfinite(level):
             self._rested_s = min(self._rested_s + step_s, MEMORY_S)
             self._level += step_s / self._rested_s * (level - self._level)
-        elif speed_mps > MOVES_MPS:
+        elif speed_mps > MOVES_MPS and math.isfinite(level):
             self._moved_s += step_s
+            self._moving_level += step_s / self._moved_s * (level - self._moving_level)
             self._smooth_s += step_s * self._is_quiet(level)
 
     def still_mps(self, level: float, is_blind: bool) -> float:
@@ -50,4 +52,6 @@ class Standstills:
         return BLIND_MPS if is_blind and shakes else RESTS_MPS
 
     def _is_quiet(self, level: float) -> bool:
-        return self._rested_s > 0 and level < self._level + math.log(LOUDER)
+        if self._rested_s:
+            return level < self._level + math.log(LOUDER)
+        return self._moved_s > 0 and level < self._moving_level - math.log(QUIETER)

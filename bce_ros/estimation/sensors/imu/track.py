@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import deque
 from collections.abc import Iterator
 
 import numpy as np
@@ -16,6 +17,7 @@ from bce_ros.gnss.imu import Imu
 LARGEST = 1e5  # a reading beyond is no measurement, in any unit
 GAP_S = 1.2  # a longer silence is a break, after which the heading must be found again
 FROZEN_S = 0.3  # a live accelerometer's noise changes its reading sooner
+MOVED_MPS2 = 0.5  # no mean force changes by this much without some turn
 # By how much the force and the rate may have changed unseen, per root second of a gap.
 UNSEEN = 0.7, 0.1
 # A reading that repeats its extreme, this far from its mean in m/s^2 or rad/s, is saturated.
@@ -25,7 +27,7 @@ MEAN_S, RATE_MEAN_S = 0.2, 0.04
 REPORTED_S = 10.0  # for which a passing fault is named
 
 FAULTS = {
-    "stamps": "the IMU's stamps repeat or run backwards, and those samples are left out",
+    "stamps": "the IMU's stamps repeat or run backwards, so those samples are merged or left out",
     "gaps": "the IMU's samples have gaps, across which it counts for less",
     "saturated": "the IMU saturates, and counts for less then: choose a wider range",
     "frozen": "the IMU's readings do not change, so it is left out as dead",
@@ -53,7 +55,10 @@ class Track:
         self._rows = np.zeros((1024, 17))  # the readings, the sums of `Readings`, and `since_s`
         self._last: tuple[float, ...] = ()
         self._sums, self._block = [0.0] * 10, (0.0, [0.0] * 6)
-        self._since_s = self._changed_s = self._saturated_s = 0.0
+        self._since_s = self._saturated_s = 0.0
+        self._batch = deque[tuple[float, ...]](maxlen=100)
+        # When the force and the rate last changed, and the mean force at the latter time.
+        self._force_s, self._rate_s, self._turned_at = 0.0, 0.0, [0.0] * 6
         self._lowest, self._highest, self._mean = [math.inf] * 6, [-math.inf] * 6, [0.0] * 6
         self._fault_s: dict[str, float] = {}  # when each was last seen
 
@@ -67,18 +72,22 @@ class Track:
             return False
         if self.end_s - REORDERING_S < time_s <= self.end_s:
             self._fault_s["stamps"] = self.end_s
+            if time_s == self.end_s and values != self._last:  # a driver stamps them in batches
+                self._batch.append(values)
             return False
-        if values[:3] != self._last[:3] or time_s < self._changed_s:
-            self._changed_s = time_s
-        elif time_s - self._changed_s > FROZEN_S:
+        if self._batch:  # to drop them would turn their vibration into noise
+            values = tuple(np.mean([*self._batch, values], axis=0).tolist())
+            self._batch.clear()
+        if self._is_dead(time_s, values):
             self._fault_s["frozen"] = time_s
-            self.forget_after(self._changed_s)
             return False
         if time_s < self.end_s:  # time has started again
             self._count, self._fault_s = 0, {}
         if self._count and time_s - self.end_s <= GAP_S:
             self._integrate(time_s, values)
         else:
+            if self._count and self._fault_s.get("frozen", -math.inf) < self.end_s:
+                self._fault_s["gaps"] = time_s
             self._since_s, self._block = time_s, (time_s, self._sums[:6])
         if self._count == len(self._time_s):
             self._time_s, self._rows = (np.concatenate([a, a]) for a in (self._time_s, self._rows))
@@ -144,8 +153,22 @@ class Track:
                 each[: self._count - first] = each[first : self._count]
             self._count -= first
 
-    def forget_after(self, time_s: float) -> None:
-        """Take back the newest samples."""
+    def _is_dead(self, time_s: float, values: tuple[float, ...]) -> bool:
+        """Return whether the readings have frozen, and take back those that had."""
+        if values[:3] != self._last[:3] or time_s < self._force_s:
+            self._force_s = time_s
+        elif time_s - self._force_s > FROZEN_S:
+            self._forget_after(self._force_s)
+            return True
+        if values[3:] != self._last[3:] or time_s < self._rate_s or not any(self._turned_at):
+            self._rate_s, self._turned_at = time_s, self._mean
+            return False
+        # Some gyros give exactly zero at rest, so it is a fault only once the force has changed.
+        moved_mps2 = math.dist(self._mean, self._turned_at) * self.units.force
+        frozen = time_s - self._rate_s > FROZEN_S and not self._saturated_s
+        return frozen and moved_mps2 > MOVED_MPS2
+
+    def _forget_after(self, time_s: float) -> None:
         self._count = max(int(self._time_s[: self._count].searchsorted(time_s)), 1)
         self.end_s = float(self._time_s[self._count - 1])
         self._sums = self._rows[self._count - 1, 6:-1].tolist()
@@ -164,11 +187,13 @@ class Track:
             sums[k] += (value + old) * step_s / 2
             sums[6 + k // 3] += (value - old) ** 2 * step_s
             if not self._lowest[k] < value < self._highest[k]:
-                saturated |= value == old and self._saturates(k, value, step_s)
+                triad = slice(k - k % 3, k - k % 3 + 3)  # a driver may repeat all three
+                if value == old and (self._saturated_s or values[triad] != last[triad]):
+                    saturated |= self._saturates(k, value, step_s)
                 self._lowest[k] = min(self._lowest[k], value)
                 self._highest[k] = max(self._highest[k], value)
         self._saturated_s = (self._saturated_s + step_s) * saturated
-        if self._saturated_s > 1.5 * step_s:
+        if self._saturated_s > max(2.5 * step_s, RATE_MEAN_S):  # a peak can repeat by chance
             self._fault_s["saturated"] = time_s
         if (block_s := time_s - self._block[0]) >= MEAN_S:
             mean = (np.array(sums[:6]) - self._block[1]) / block_s

@@ -21,13 +21,15 @@ from bce_ros.estimation.states.values import States
 # Of the body's attitude against the IMU's: as a vehicle may not travel quite along its x axis, and
 # with only the up axis known.
 FLEX_RAD, UNMOUNTED_RAD = math.radians(0.5), math.radians(2.5)
+# Another sensor's heading that is further from the IMU's is no longer tied to it, as one is wrong.
+AGREED_RAD = math.radians(20.0)
 # The road's camber, and the distance over which it lasts. No slip shows a found mounting's roll,
 # so that is taken from the mean.
 CAMBER_RAD, CAMBER_M = math.radians(2.0), 50.0
 # The velocity across a vehicle, before learning: at rest, by the speed, and by the acceleration.
 SLIP_MPS, SLIP_RAD, SLIP_S = 0.03, 0.005, 0.05
 # At a standstill: the velocity, the turn rate, and the rate from which it is a true turn.
-STILL_MPS, STILL_RADPS, TURNING_RADPS = 0.01, 2e-4, 0.02
+STILL_MPS, STILL_RADPS, TURNING_RADPS = 0.01, 2e-4, 0.05
 
 
 def attitudes(scene: Scene, states: States, now: Kinematics, use: Ints) -> Floats:
@@ -68,12 +70,15 @@ def rows(scene: Scene, states: States, now: Kinematics) -> Iterator[Rows]:
 def _attitude(scene: Scene, states: States, use: Ints, body: Floats, turns: list[Term]) -> Rows:
     """The body's attitude is the IMU's. Without a heading only their up axes agree."""
     off, known = body @ inverse(exp(states[ATTITUDE][use])), headed(scene)[use]
+    known &= np.abs(yaws_rad(off)) < AGREED_RAD
     back = exp(-(yaws_rad(off) * ~known)[:, None] * UP)
     axes = np.eye(3) * (1 - UP * ~known[:, None, None])
     terms: list[Term] = [(columns, -axes @ back @ slopes) for columns, slopes in turns]
     terms.append((states.layout.own(ATTITUDE), axes))
-    sd_rad = FLEX_RAD if scene.mounting.is_known else UNMOUNTED_RAD
-    return Rows(use, log(back @ off), terms, Fixed.student(np.full((len(use), 3), sd_rad**-2)))
+    variance = np.full((len(use), 3), FLEX_RAD**2)
+    if not scene.mounting.is_known:  # then a roll may as well be a pitch
+        variance += UNMOUNTED_RAD**2 + (1 - body[:, 2:, 2]) / 2
+    return Rows(use, log(back @ off), terms, Fixed.student(1 / variance))
 
 
 def _rolling(

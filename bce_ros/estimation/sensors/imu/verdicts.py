@@ -45,6 +45,7 @@ class Verdicts(ABC):
     def start_anew(self) -> None:
         """Take back all verdicts."""
         self.generation += 1
+        self.rate_bias: Floats = np.zeros(3)
         self.at: dict[float, Verdict] = {}  # of the epochs at which the IMU can be used
         self.steps, self.standstills = Preintegrated(self.track), Standstills()
 
@@ -76,7 +77,7 @@ class Verdicts(ABC):
         """Return what the span's rows are made from, once the IMU could be used."""
         if span not in self._scenes and self.at:
             parts = self.track, self.steps, self.at, self.mounter.mounting
-            self._scenes[span] = Scene(span, *parts, self.generation, self._lever_m)
+            self._scenes[span] = Scene(span, *parts, self.generation, self._lever_m, self.rate_bias)
         return self._scenes.get(span)
 
     @abstractmethod

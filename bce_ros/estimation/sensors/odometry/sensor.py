@@ -111,6 +111,12 @@ class Odometer(Sensor):
     def needs(self, span: Span) -> Iterable[Need]:
         return _NEEDS if self._faults else ()
 
+    def orients(self, time_s: Floats) -> Bools:
+        known = super().orients(time_s)
+        if self._faults:
+            known[:, 2] = self._faults.verdicts(time_s).aligned
+        return known
+
     def guess(self, span: Span, states: States) -> None:
         if self._faults and len(new := np.flatnonzero(np.isnan(states[ROTATION][:, 0]))):
             states[ROTATION][new, 0] = rotation_rad = self._faults.guess_rad(span.time_s[new])
