@@ -31,7 +31,12 @@ if TYPE_CHECKING:
 HERE = Path(__file__).resolve().parent
 RELEASE = "0.1.0"  # commit 52d3dee
 HEADER = ("Figure", "Target", "Measured", "Met", "For comparison")
-REFITTABLE = ("places", "learning", "odometry")  # the sections that solve in workers of their own
+REFITTABLE = (
+    "places",
+    "learning",
+    "odometry",
+    "imu",
+)  # sections with workers of their own
 
 
 @dataclass(frozen=True)

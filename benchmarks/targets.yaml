@@ -69,6 +69,18 @@
 "Heading inside its 95 % interval, worst drive": {at_least: 88}
 "After 30 s without satellites: error's growth over the distance, *": {at_most: 2}
 
+# imu
+"Simulated IMU over GNSS alone, *: geometric mean": {at_most: 0.75}
+"Simulated IMU over GNSS alone, *: worst drive": {at_most: 1.1}
+"Real IMU over GNSS alone, *": {at_most: 1.0}
+"Simulated IMU, heading error, 95th percentile, worst receiver": {at_most: 3}
+"Simulated IMU, heading error, 95th percentile, worst phone": {at_most: 6}
+"Simulated IMU, heading inside its 95 % interval, *": {at_least: 88}
+"Simulated IMU, error of roll and pitch, *": {at_most: 1.5}
+"Simulated IMU, 30 s tunnels: median growth": {at_most: 5}
+"Simulated IMU and odometry, 30 s tunnels: median growth": {at_most: 1}
+"Real IMU with cuts, over GNSS alone coasting": {at_most: 0.3}
+
 # time, real-time and latency
 "Whole-process time on the urban drives over RTKLIB's, batch": {at_most: 2.5}
 "Whole-process time on the urban drives over RTKLIB's, live": {at_most: 12}

@@ -59,7 +59,7 @@ def test_every_target_finds_its_figure(targets, tmp_path):
     write_drive(pair, tmp_path / "drives" / "nagoya-static-mosaic")
     write_drive(street, tmp_path / "other-places" / "hk-klt1-2021-f9p")
     sections = (
-        "places accuracy base odometry learning time real-time latency memory scaling reading"
+        "places accuracy base odometry imu learning time real-time latency memory scaling reading"
     )
     command = [sys.executable, targets.__file__, *tmp_path.iterdir(), "--length", "0.001"]
     options = ["--parts", "plain", "--sections", *sections.split()]

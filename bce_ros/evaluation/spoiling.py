@@ -19,6 +19,7 @@ OBSERVABLES = {
     "code": ("code_m", 2.0e7, 2.6e7),
 }
 TUNNEL_S, SHORTEST_TUNNEL_M = 30.0, 100.0
+CUT_S, CUT_EVERY_S = 15.0, 60.0
 OPEN_S = 90.0  # before each tunnel
 USUAL_GAP_S = 2.5  # a longer one between epochs is an outage of the recording's own
 
@@ -78,6 +79,11 @@ def with_tunnels(epochs: Sequence[Epoch], starts_s: Floats) -> list[Epoch]:
         for epoch in epochs
         if not any(0 <= epoch.time_s - start_s < TUNNEL_S for start_s in starts_s)
     ]
+
+
+def with_cuts(epochs: Sequence[Epoch]) -> list[Epoch]:
+    """Remove the last `CUT_S` of every `CUT_EVERY_S`."""
+    return [e for e in epochs if (e.time_s - epochs[0].time_s) % CUT_EVERY_S < CUT_EVERY_S - CUT_S]
 
 
 def _replaced(epoch: Epoch, column: str, system: int | None, values: Floats | float) -> Epoch:

@@ -10,7 +10,7 @@ import numpy as np
 
 from bce_ros.arrays import Bools, Floats
 from bce_ros.errors import InputError
-from bce_ros.evaluation.statistics import covered, horizontal_errors, in_week_of
+from bce_ros.evaluation.statistics import MATCH_S, covered, horizontal_errors, in_week_of
 from bce_ros.formats.solutions.fix_table import UP, FixTable
 from bce_ros.formats.solutions.track import Track
 from bce_ros.gnss.fix import Quality
@@ -19,6 +19,7 @@ from bce_ros.gnss.frames import ecef_to_geodetic, enu_rotation
 SDS_95 = 1.96
 CHI2_95_3D = 7.815  # the 95 % point of chi-squared with three degrees of freedom
 DIFFERENCE_S = 1.0  # the reference's velocity comes from its positions this long before and after
+SLOPE_MPS = 2.0  # from this speed on, the reference shows the road's slope
 
 
 @dataclass(frozen=True)
@@ -83,6 +84,30 @@ def heading_errors(fixes: FixTable, headings: Floats) -> Checked:
     true_deg = np.interp(fixes.time_s, known_s, np.unwrap(known_deg, period=360))
     error_deg = (heading_deg - true_deg + 180) % 360 - 180
     return Checked(error_deg, np.abs(error_deg) <= SDS_95 * sd_deg)
+
+
+def tilt_errors_deg(fixes: FixTable, reference: Track) -> Floats:
+    """Return the larger error of roll and pitch, against the slope of the reference's road."""
+    fixes, known_s = fixes.take(np.isfinite(fixes.tilt_deg[:, 0])), reference.time_s
+    if not len(fixes):
+        return np.empty(0)
+    known_s, geodetic = in_week_of(known_s, fixes.time_s), ecef_to_geodetic(reference.position_m)
+    moved_mps = np.gradient(reference.position_m, known_s, axis=0)
+    east, north, up = np.einsum("nij,nj->in", enu_rotation(geodetic), moved_mps)
+    if not (fast := np.hypot(east, north) > SLOPE_MPS).any():
+        return np.empty(0)
+    nose_down_deg = -np.degrees(np.arctan2(up, np.hypot(east, north)))
+    pitch_deg = np.interp(fixes.time_s, known_s[fast], nose_down_deg[fast])
+    return np.abs(fixes.tilt_deg - np.outer(pitch_deg, (0, 1))).max(axis=1)
+
+
+def coasted(fixes: FixTable, time_s: Floats) -> Track:
+    """Return the positions at these times, each from the last fix and its velocity."""
+    last = np.searchsorted(fixes.time_s, time_s + MATCH_S, "right") - 1
+    fixes, time_s = fixes.take(last[last >= 0]), time_s[last >= 0]
+    velocity_mps = np.einsum("nij,ni->nj", enu_rotation(fixes.geodetic), fixes.velocity_mps)
+    position_m = fixes.position_m + velocity_mps * (time_s - fixes.time_s)[:, None]
+    return Track(time_s, position_m, fixes.covariance_m2)
 
 
 def crossing(fixes: FixTable, reference: Track, start_s: float, end_s: float) -> Crossing:

@@ -4,11 +4,15 @@ from __future__ import annotations
 
 import math
 import subprocess
+import sys
 import tempfile
+import zlib
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -17,19 +21,22 @@ from bce_ros.errors import BceError
 from bce_ros.evaluation import spoiling
 from bce_ros.evaluation.statistics import GAP_S, in_week_of
 from bce_ros.formats.files.atomic import replace_atomically
-from bce_ros.formats.odometry.reader import RecordedOdometry, read_odometry
+from bce_ros.formats.imu.reader import read_imu
+from bce_ros.formats.odometry.reader import read_odometry
 from bce_ros.formats.recording.reader import Recording, read_recording
+from bce_ros.formats.recording.samples import RecordedSamples
 from bce_ros.formats.solutions.fix_table import FixTable
 from bce_ros.formats.solutions.reader import read_track
 from bce_ros.gnss.fix import Fix
 from bce_ros.gnss.navigation import Navigation, NavigationRecord
 from bce_ros.gnss.observations import Epoch
-from bce_ros.gnss.odometry import Odometry
 from bce_ros.settings import Settings
 
-PARTS = ("plain", "faults", "tunnels", "kernels", "frozen", "starts", "thinned", "noise")
+PARTS = ("plain", "faults", "tunnels", "cuts", "kernels", "frozen", "starts", "thinned", "noise")
 MODES = ("live", "batch")
-FAULTS_PROGRAM = "odometry-faults"
+FAULTS_PROGRAM, IMU_PROGRAM = "odometry-faults", "simulated-imu"  # they lie side by side
+REAL_IMU = "imu.csv.gz"
+ASKEW_DEG = "160", "25", "-70"  # the roll, pitch and yaw of a simulated IMU, on every other drive
 START_S, MOST_STARTS = 60.0, 5
 
 Logged = list[tuple[float, NavigationRecord]]  # in a stream, each with the time of the epoch before
@@ -60,12 +67,20 @@ class Case:
     detail: str = ""  # the fault, the kernel, or the observable that is spoilt
     odometry: bool = False
     removed: bool = False  # the observable is left out, instead of being replaced by noise
+    imu: bool = False
 
     @property
     def title(self) -> str:
         """Its name in a table, and of its file."""
         part = "without" if self.removed else self.part * (self.part != "plain")
-        return " ".join(filter(None, [self.mode, "odometry" * self.odometry, part, self.detail]))
+        sensors = "odometry" * self.odometry, "imu" * self.imu
+        return " ".join(filter(None, [self.mode, *sensors, part, self.detail]))
+
+    def program(self, drive: Path, plan: Plan) -> Path | None:
+        """Return the program that makes its samples, if it needs one."""
+        if self.imu and not (drive / REAL_IMU).exists():
+            return plan.faults_program_for(drive).with_name(IMU_PROGRAM)
+        return plan.faults_program_for(drive) if self.part == "faults" else None
 
 
 def solve_case(case: Case, drive: Path, plan: Plan, output: Path) -> None:
@@ -83,14 +98,16 @@ def solve_case(case: Case, drive: Path, plan: Plan, output: Path) -> None:
     if case.mode == "live":  # later epochs cannot change a fix that counts
         epochs = [epoch for epoch in epochs if epoch.time_s <= last_s + GAP_S]
     with tempfile.TemporaryDirectory(prefix="bce-benchmark-") as scratch:
-        odometry = _odometry(case, drive, plan, Path(scratch))
+        sensors = list(_sensors(case, drive, plan, Path(scratch) / "samples.csv"))
         tunnels_s: Floats = np.empty(0)
-        if odometry and case.part == "tunnels":
-            tunnels_s = spoiling.tunnel_starts(scored_s, list(odometry))
+        if case.part == "tunnels":
+            tunnels_s = spoiling.tunnel_starts(
+                scored_s, list(read_odometry(drive / "odometry.csv"))
+            )
         fixes = [
             fix
             for piece in _pieces(case, spoiling.with_tunnels(epochs, tunnels_s), scored_s)
-            for fix in _solve(case, piece, Navigation(recording.records), logged, odometry)
+            for fix in _solve(case, piece, Navigation(recording.records), logged, sensors)
         ]
     table = FixTable.from_fixes(sorted(fixes, key=lambda fix: fix.time_s))
     with replace_atomically(output) as temporary:
@@ -125,16 +142,23 @@ def _as_logged(epochs: Iterable[Epoch], logged: Logged, navigation: Navigation) 
         yield epoch
 
 
-def _odometry(case: Case, drive: Path, plan: Plan, scratch: Path) -> RecordedOdometry | None:
-    path = drive / "odometry.csv"
-    if case.part == "faults":
-        program = plan.faults_program_for(drive)
-        done = subprocess.run([program, case.detail, path], capture_output=True, check=False)
+def _sensors(case: Case, drive: Path, plan: Plan, made: Path) -> Iterator[RecordedSamples[Any]]:
+    odometry, imu = drive / "odometry.csv", drive / REAL_IMU
+    if program := case.program(drive, plan):
+        command: list[str | Path] = [program, case.detail, odometry]
+        if case.imu:
+            draw = zlib.crc32(drive.name.encode())  # each drive has its own biases
+            command = [sys.executable, program, drive / "heading.csv", "--seed", str(draw)]
+            command += ["--mount", *ASKEW_DEG] * (draw % 2)
+        done = subprocess.run(command, capture_output=True, check=False)
         if done.returncode:
             raise BceError(f"{program}: {done.stderr.decode(errors='replace').strip()[-200:]}")
-        path = scratch / path.name
-        path.write_bytes(done.stdout)
-    return read_odometry(path) if case.odometry else None
+        made.write_bytes(done.stdout)
+        odometry, imu = (odometry, made) if case.imu else (made, imu)
+    if case.odometry:
+        yield read_odometry(odometry)
+    if case.imu:
+        yield read_imu(imu)
 
 
 def _pieces(case: Case, epochs: list[Epoch], scored_s: Floats) -> list[list[Epoch]]:
@@ -143,6 +167,8 @@ def _pieces(case: Case, epochs: list[Epoch], scored_s: Floats) -> list[list[Epoc
         count = int(np.clip(np.ptp(scored_s) // START_S, 1, MOST_STARTS))
         starts_s = np.linspace(scored_s[0], scored_s[-1] - START_S, count)
         return [[e for e in epochs if 0 <= e.time_s - start_s < START_S] for start_s in starts_s]
+    if case.part == "cuts":
+        return [spoiling.with_cuts(epochs)]
     if case.part == "thinned":
         return [spoiling.thinned(epochs)]
     if case.part == "noise":
@@ -158,7 +184,7 @@ def _solve(
     epochs: list[Epoch],
     navigation: Navigation,
     logged: Logged,
-    odometry: RecordedOdometry | None,
+    sensors: Sequence[RecordedSamples[Any]],
 ) -> list[Fix]:
     # Imported here, so that the process that measures others' memory stays small.
     from bce_ros.estimation.batch import solve_batch
@@ -171,13 +197,16 @@ def _solve(
     if case.mode == "batch":
         for _, record in logged:
             navigation.add(record)
-        return list(solve_batch(epochs, navigation, settings, odometry or (), tuning=tuning).fixes)
+        return list(
+            solve_batch(epochs, navigation, settings, samples=chain(*sensors), tuning=tuning).fixes
+        )
     window, fixes = SlidingWindow(settings, navigation, tuning=tuning), []
-    arriving = _as_logged(epochs, logged, navigation)
-    items: Iterable[Epoch | Odometry] = odometry.among(arriving) if odometry else arriving
+    items: Iterator[Any] = _as_logged(epochs, logged, navigation)
+    for each in sensors:
+        items = each.among(items)
     for item in items:
-        if isinstance(item, Odometry):
-            window.add_odometry(item)
+        if not isinstance(item, Epoch):
+            window.add(item)
             fixes += window.bridge()
         elif fix := window.update(item):
             fixes.append(fix)

@@ -65,9 +65,9 @@ def odometry(bench: Bench) -> Section:
             plain_m = study.of(Case(case.mode)).get(drive, math.nan)
             more = [
                 result.summary.score / plain_m,
-                *_heading(result, drive),
+                *heading_figures(result, drive),
             ]
-            more += _tunnel_figures(_crossings(result))
+            more += tunnel_figures(crossings(result))
             rows.append([drive.name, case.title, *cells(result.summary), *more])
     return Section("Odometry", ABOUT, [*HEADER, *MORE_HEADER], rows, figures)
 
@@ -102,7 +102,7 @@ def _each_drive(study: Study, drives: list[Path]) -> Iterator[Figure]:
 
 def _headings(study: Study, drives: list[Path], phone_patterns: Sequence[str]) -> Iterator[Figure]:
     def column(at: int) -> ByDrive:
-        return study.of(FUSED[LIVE], lambda result, drive: _heading(result, drive)[at])
+        return study.of(FUSED[LIVE], lambda result, drive: heading_figures(result, drive)[at])
 
     phones = matching(drives, phone_patterns)
     others = [drive for drive in drives if drive not in phones]
@@ -116,19 +116,19 @@ def _headings(study: Study, drives: list[Path], phone_patterns: Sequence[str]) -
 
 def _tunnels(study: Study, drives: list[Path]) -> Iterator[Figure]:
     counts = study.of(TUNNELS, lambda result, _: len(result.tunnels_s))
-    crossings = [each for result in study.results.values() for each in _crossings(result)]
-    _, _, median, worst, inside = _tunnel_figures(crossings)
+    every = [each for result in study.results.values() for each in crossings(result)]
+    _, _, median, worst, inside = tunnel_figures(every)
 
     def pooled(name: str, value: float) -> Figure:
         name = f"After {TUNNEL_S:g} s without satellites: {name}"
-        return row(name, counts, drives, lambda _: value, "%", f"{len(crossings)} tunnels")
+        return row(name, counts, drives, lambda _: value, "%", f"{len(every)} tunnels")
 
     yield pooled("error's growth over the distance, median", median)
     yield pooled("error's growth over the distance, worst", worst)
     yield pooled("bridged fixes inside the 95 % ellipse", inside)
 
 
-def _heading(result: Result, drive: Path) -> list[float]:
+def heading_figures(result: Result, drive: Path) -> list[float]:
     """Return the share of fixes with a heading, its 95th-percentile error, and the share inside."""
     if not (drive / "heading.csv").exists():
         return [math.nan] * 3
@@ -139,11 +139,13 @@ def _heading(result: Result, drive: Path) -> list[float]:
     return [100 * len(found.error) / len(result.scored), p95_deg, percent(found.inside)]
 
 
-def _crossings(result: Result) -> list[Crossing]:
+def crossings(result: Result) -> list[Crossing]:
+    """Return how dead reckoning did in each tunnel."""
     return [crossing(result.fixes, result.reference, s, s + TUNNEL_S) for s in result.tunnels_s]
 
 
-def _tunnel_figures(crossings: list[Crossing]) -> list[float]:
+def tunnel_figures(crossings: list[Crossing]) -> list[float]:
+    """Return their count, the least time bridged, the median and worst growth, and % inside."""
     if not crossings:
         return [math.nan] * 5
     growth = [each.growth for each in crossings]

@@ -74,7 +74,7 @@ class Study:
 
     def _due(self, case: Case, drive: Path) -> bool:
         plan = self._bench.plan
-        possible = case.part != "faults" or plan.faults_program_for(drive).is_file()
+        possible = not (program := case.program(drive, plan)) or program.is_file()
         chosen = case.part in plan.parts and case.mode in plan.modes
         return possible and chosen and not self._file(case, drive).exists()
 
