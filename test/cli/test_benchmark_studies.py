@@ -1,11 +1,18 @@
-"""The benchmark's sections on odometry and learning, and what they measure with."""
+"""The benchmark's sections on odometry, an IMU and learning, and what they measure with."""
 
 import numpy as np
 import pytest
 
 from bce_ros.cli.main import main
 from bce_ros.evaluation import spoiling
-from bce_ros.evaluation.state_errors import crossing, heading_errors, height_errors, velocity_errors
+from bce_ros.evaluation.state_errors import (
+    coasted,
+    crossing,
+    heading_errors,
+    height_errors,
+    tilt_errors_deg,
+    velocity_errors,
+)
 from bce_ros.formats.solutions.fix_table import FixTable
 from bce_ros.formats.solutions.track import Track
 from bce_ros.gnss.fix import Fix, Quality
@@ -50,6 +57,27 @@ def test_growth_in_a_tunnel_leaves_out_the_error_at_its_entry():
     assert found.growth == pytest.approx(1.0, abs=1e-3)  # 3 m in 300 m
     assert found.inside.sum() == 14  # up to 2.45 m
     assert crossing(fixes, REFERENCE, START_S + 31.5, START_S + 40).growth == np.inf
+
+
+def test_tilt_is_measured_against_the_slope_and_a_climb_is_nose_up():
+    hill = Track.from_fixes([eastward(t, up_m=t) for t in range(41)])  # 5.71 degrees
+    fixes = [eastward(5, roll_deg=0.5, pitch_deg=-5.71), eastward(6, roll_deg=0, pitch_deg=-3.71)]
+    found = tilt_errors_deg(FixTable.from_fixes([eastward(4), *fixes]), hill)
+    assert found == pytest.approx([0.5, 2.0], abs=0.01)
+
+
+def test_a_track_coasts_through_a_cut_at_its_last_velocity():
+    fixes = FixTable.from_fixes([eastward(1, east_mps=8.0), eastward(10)])
+    track = coasted(fixes, START_S + np.array([0.0, 1, 6, 10]))
+    assert track.position_m[:, 1] == pytest.approx([10, 50, 100], abs=1e-3)
+
+
+def test_the_section_on_an_imu_solves_a_drives_own_with_cuts(tmp_path, capsys):
+    scenario = Scenario(duration_s=62, systems="G", surroundings="open", imu_rate_hz=20)
+    write_drive(Drive(scenario), tmp_path / "drive")
+    assert main(["benchmark", str(tmp_path), "--sections", "imu", "--parts", "cuts"]) == 0
+    (line,) = (each for each in capsys.readouterr().out.splitlines() if "alone coasting" in each)
+    assert float(line.split("|")[2].split()[0]) < 0.3  # the car stops during the cut
 
 
 def test_tunnels_lie_apart_and_where_the_robot_moves():
