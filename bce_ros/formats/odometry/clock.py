@@ -20,6 +20,7 @@ SETTLING_NS = 10 * NS_PER_S  # the first stamps are often the latest, so the off
 SLEW = 0.002  # later it changes by at most this share of the time, or the robot would seem to leap
 JUMP_NS = 3 * NS_PER_S // 10  # a larger change is a delayed message, or a clock step
 CONFIRMING_NS, CONFIRMING_EPOCHS = 2 * NS_PER_S, 3  # only a clock step lasts this long
+CONFIRMING_STAMPS = 3  # rising ones in a row show a step back. Fewer may just be reordered.
 # Stamps that are steadily this far apart as they arrive are of two clocks, and at once if that far.
 APART_NS, FAR_APART_NS = 2 * NS_PER_S, 3600 * NS_PER_S
 LAG_MEMORY_NS = NS_PER_S  # longer would remember the time before a bag was paused
@@ -60,6 +61,9 @@ class OdometryClock:
         self._since_ns = 0
         self._outliers, self._in_real_time, self._by_arrival = _Run(), _Run(), _Run()
         self._lags_ns: deque[tuple[int, int]] = deque(maxlen=100)  # arrival, and that less stamp
+        self._stamps_ns: deque[int] = deque(maxlen=2)  # of the newest samples
+        self._behind_ns: list[int] = []  # the rising stamps since, which lie before those
+        self.stepped_ns = 0  # the sum of the steps that `is_set_back` has found
 
     @property
     def is_set(self) -> bool:
@@ -77,8 +81,31 @@ class OdometryClock:
         assert self._offset_ns is not None
         return nanoseconds(time_s) + self._offset_ns
 
+    def is_set_back(self, stamp_ns: int) -> bool:
+        """Note a stamp that is behind the newest, and return whether the clock has been set back.
+
+        The offset then steps at once, so that the samples' times go on evenly.
+        """
+        behind, usable = self._behind_ns, self._stamps_ns
+        if len(usable) < 2 or stamp_ns >= usable[0]:  # the newest alone may be the wrong one
+            return False
+        if behind and stamp_ns <= behind[-1]:
+            behind.clear()
+        behind.append(stamp_ns)
+        if len(behind) < CONFIRMING_STAMPS:
+            return False
+        step_ns = behind[0] - usable[1] - (behind[-1] - behind[0]) // (len(behind) - 1)
+        self.stepped_ns += step_ns
+        if self._offset_ns is not None:
+            self._offset_ns += step_ns
+            self._offsets = deque(_Offset(at, ns + step_ns) for at, ns in self._offsets)
+        usable.clear()
+        return True
+
     def note_odometry(self, stamp_ns: int, arrival_ns: int) -> None:
         """Note when a sample arrived, by the clock that times the epochs' arrival."""
+        self._stamps_ns.append(stamp_ns)
+        self._behind_ns.clear()
         self._lags_ns.append((arrival_ns, arrival_ns - stamp_ns))
         while abs(arrival_ns - self._lags_ns[0][0]) > LAG_MEMORY_NS:
             self._lags_ns.popleft()

@@ -39,7 +39,7 @@ class Feed(ABC, Generic[R, S]):
     def __init__(self, antenna_frame: str, notes: Notes) -> None:
         self.clock, self.frames = OdometryClock(), StaticFrames()
         self.antenna_frame, self.notes = frame_name(antenna_frame), notes
-        self.waiting: deque[R] = deque()
+        self.waiting: deque[tuple[R, int]] = deque()  # each with the clock's steps before it
         self.newest: R | None = None
 
     def add(self, message: Any, arrival_ns: int) -> None:
@@ -47,21 +47,24 @@ class Feed(ABC, Generic[R, S]):
         at_ns = stamp_ns(message.header.stamp)
         at_ns = at_ns if at_ns > 0 else arrival_ns
         back_ns = self.newest.stamp_ns - at_ns if self.newest else -1
-        if 0 < back_ns < LATE_NS or (back_ns == 0 and not self.kind.keeps_repeats):
+        is_behind = 0 < back_ns < LATE_NS and not self.clock.is_set_back(at_ns)
+        if is_behind or (back_ns == 0 and not self.kind.keeps_repeats):
             self.notes.skip(f"{self.kind.name} messages that are repeated or out of order")
         elif reading := self._read(message, at_ns):
             self.newest = reading
             self.clock.note_odometry(at_ns, arrival_ns)
-            self.waiting.append(reading)
+            self.waiting.append((reading, self.clock.stepped_ns))
             if not self.clock.is_set and len(self.waiting) > MOST_WAITING:
                 self.waiting.popleft()
 
     def take(self, until_s: float = math.inf) -> Iterator[tuple[R, S]]:
         """Remove and yield the oldest readings up to a GPS time, each with its sample."""
         while self.waiting and self.clock.is_set:
-            if not (time_s := self.clock.time_s(self.waiting[0].stamp_ns)) <= until_s:
+            reading, stepped_ns = self.waiting[0]
+            time_s = self.clock.time_s(reading.stamp_ns + self.clock.stepped_ns - stepped_ns)
+            if not time_s <= until_s:
                 return
-            reading = self.waiting.popleft()
+            self.waiting.popleft()
             yield reading, self._sample(reading, time_s)
 
     @staticmethod

@@ -86,6 +86,30 @@ def test_stamps_count_when_the_input_comes_in_bursts():
     assert error_s(clock, 20) == 0
 
 
+def dated(stamps_s, taken_at_once=True):
+    """Return the GPS time that a feed gives to each usable message, by the message's number."""
+    feed, taken = OdometryFeed("gps", Notes()), []
+    feed.clock.note_epoch(GPS_S, ns(ROS_S), 0)
+    for k, stamp_s in enumerate(stamps_s):
+        sample = Odometry(0, (k, 0, 0), (0, 0, 0, 1))
+        feed.add(robot_messages(make, sample, None, ns(ROS_S + stamp_s), "")["odom"], 0)
+        taken += feed.take() if taken_at_once else ()
+    return {each.position_m[0]: each.time_s - GPS_S for _, each in [*taken, *feed.take()]}
+
+
+@pytest.mark.parametrize("taken_at_once", [True, False])
+@pytest.mark.parametrize("back_s", [0.5, 1.5])
+def test_a_clock_that_is_set_back_costs_two_samples_and_their_times_go_on(back_s, taken_at_once):
+    times_s = dated([k / 10 - back_s * (k >= 20) for k in range(50)], taken_at_once)
+    assert times_s == pytest.approx({k: k / 10 for k in range(50) if k not in (20, 21)}, abs=1e-6)
+
+
+@pytest.mark.parametrize("wrong_s", [-1.0, 1.0])
+def test_one_wrong_stamp_is_not_taken_for_a_step_of_the_clock(wrong_s):
+    times_s = dated([k / 10 + wrong_s * (k == 20) for k in range(50)])
+    assert times_s[49] == pytest.approx(4.9, abs=1e-6)
+
+
 def fed(poses, twist=(0,) * 6):
     """Return the feed and what it makes of messages at 10 Hz, whose covariances are NaN."""
     feed, nonsense = OdometryFeed("gps", Notes()), np.full(36, NAN)
