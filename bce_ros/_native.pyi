@@ -481,7 +481,7 @@ def lay_steps(
     step_s: Floats,
     rotation_rad: Floats,
     scale: Floats,
-    ahead_m: Floats,
+    lever_m: Planars,
     noise: OdometryNoise,
 ) -> Steps:
     """Take the track at each step's ends, each epoch's rotation, and each step's calibration."""
@@ -496,11 +496,24 @@ class RangeRates:
     share: Floats
 
 @dataclass(frozen=True, kw_only=True)
+class FreeVelocities:
+    velocity_mps: Planars
+    variance: Floats  # (epochs, 2) along it and across it
+
+def free_velocities(rates: RangeRates, epochs: int, slack_mps: float) -> FreeVelocities:
+    """Return each epoch's horizontal velocity, by a robust fit to its rates alone."""
+
+@dataclass(frozen=True, kw_only=True)
 class OdometryCalibration:
     scale: float
     scale_sd: float
+    delay_sd_s: float
+    turn_scale: float
+    turn_scale_sd: float
     turning_radps: float
     turning_radpm: float
+    turning_sd_radps: float
+    lever_m: complex
 
 @dataclass(frozen=True, kw_only=True)
 class FaultVerdicts:
@@ -508,6 +521,8 @@ class FaultVerdicts:
     decisive: Bools  # they can tell a right heading from a wrong one
     confirms: Bools  # (epochs, m) which of the proposed rotations they take for right
     onset_s: Floats  # when a slip that is found now would have begun
+    reversed: Bools  # the robot moves against the odometry's velocity
+    stopped_s: Floats  # when it would have changed its direction
 
 class FaultTest:
     def __init__(self) -> None: ...
@@ -520,3 +535,5 @@ class FaultTest:
         proposed_rad: Floats,
     ) -> FaultVerdicts:
         """Test the next epochs. `seen` is the track at those."""
+    def reversed_m(self) -> float:
+        """Return how far the robot was found to move against the odometry's velocity."""

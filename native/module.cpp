@@ -76,8 +76,9 @@ PYBIND11_MODULE(_native, module) {
       .method("assigned", &Mixture::assigned, "least_curvature");
 
   RECORD(TrackSamples), RECORD(RangeRates), RECORD(OdometryCalibration), RECORD(FaultVerdicts);
-  RECORD(OdometryNoise), RECORD(Steps);
-  FUNCTION(lay_steps, "first, last, step_s, rotation_rad, scale, ahead_m, noise");
+  RECORD(OdometryNoise), RECORD(Steps), RECORD(FreeVelocities);
+  FUNCTION(free_velocities, "rates, epochs, slack_mps");
+  FUNCTION(lay_steps, "first, last, step_s, rotation_rad, scale, lever_m, noise");
   Class<Track>(module, "Track")
       .init<>("")
       .method("append", &Track::append,
@@ -86,5 +87,6 @@ PYBIND11_MODULE(_native, module) {
       .method("at", &Track::at, "time_s");
   Class<FaultTest>(module, "FaultTest")
       .init<>("")
-      .method("run", &FaultTest::run, "time_s, rates, seen, known, proposed_rad");
+      .method("run", &FaultTest::run, "time_s, rates, seen, known, proposed_rad")
+      .method("reversed_m", &FaultTest::reversed_m, "");
 }

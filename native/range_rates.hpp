@@ -44,11 +44,17 @@ inline double log_likelihood(const std::vector<RangeRate>& all, Vector state) {
   return sum;
 }
 
-// Returns the log likelihood of any velocity at all.
-inline double any_velocity_fit(const std::vector<RangeRate>& all, double speed_sd_mps) {
-  Vector state{0, 0, 0}, east{}, north{};  // those two are rows of the covariance
+constexpr double ANY_SPEED_MPS = 10;  // the sd of a velocity of which nothing else is known
+
+struct FreeFit {
+  Vector state, east, north;  // those two are rows of the covariance
+};
+
+// Returns the velocity that the rates alone give.
+inline FreeFit free_fit(const std::vector<RangeRate>& all) {
+  Vector state{0, 0, 0}, east{}, north{};
   // The kernel starts wide, so that the fit does not stick to the first few signals it meets.
-  double widening = square(speed_sd_mps), prior = 1 / square(speed_sd_mps);
+  double widening = square(ANY_SPEED_MPS), prior = 1 / widening;
   for (int round = 0; round < 6; ++round, widening /= 10) {
     Vector a{prior, 0, 0}, b{0, prior, 0}, c{0, 0, 1e-9}, pull{0, 0, 0};
     for (const RangeRate& each : all) {
@@ -61,6 +67,31 @@ inline double any_velocity_fit(const std::vector<RangeRate>& all, double speed_s
     east = b.cross(c) * inverse, north = c.cross(a) * inverse;
     state = {east.dot(pull), north.dot(pull), a.cross(b).dot(pull) * inverse};
   }
+  return {state, east, north};
+}
+
+struct FreeVelocities {
+  Planars velocity_mps;
+  Floats variance;  // (epochs, 2) along it and across it
+  FIELDS(velocity_mps, variance)
+};
+
+inline FreeVelocities free_velocities(const RangeRates& rates, Index epochs, double slack_mps) {
+  FreeVelocities found{Planars::zeros({epochs}), Floats::zeros({epochs, 2})};
+  for (Index k = 0; k < epochs; ++k) {
+    auto [state, east, north] = free_fit(rates.at(k, slack_mps));
+    Planar way = turned_by(std::arg(found.velocity_mps[k] = {state.x, state.y}));
+    Vector along{way.real(), way.imag(), 0};
+    found.variance(k, 0) = along.x * east.dot(along) + along.y * north.dot(along);
+    found.variance(k, 1) = east.x + north.y - found.variance(k, 0);
+  }
+  return found;
+}
+
+// Returns the log likelihood of any velocity at all.
+inline double any_velocity_fit(const std::vector<RangeRate>& all) {
+  auto [state, east, north] = free_fit(all);
+  double prior = 1 / square(ANY_SPEED_MPS);
   // Laplace's approximation: the best fit, less the share of all velocities that fit so well.
   Planar velocity_mps(state.x, state.y);
   double fitting = std::log((east.x * north.y - square(east.y)) * square(prior));

@@ -1,4 +1,5 @@
 // A Bayes filter over a ring of headings, in each of which the odometry is sound or slipping.
+// Sound odometry may be reversed: the robot backs up, while the speed stays positive.
 #pragma once
 
 #include "track.hpp"
@@ -25,7 +26,8 @@ class Ring {
   }
 
   Planar direction(int heading) const { return direction_[heading]; }
-  double sound() const { return total(sound_); }
+  double sound() const { return total(sound_) + reversed(); }
+  double reversed() const { return total(reversed_); }
 
   // So likely is a turn that the odometry missed during a slip, and one that it made up.
   void twist(double missed, double invented) {
@@ -34,10 +36,24 @@ class Ring {
   }
 
   void walk(double variance_deg2) {
-    double spread = std::min(variance_deg2 / square(STEP_DEG) / 2, 1.0 / 3);
-    Values old = sound_;
+    // Each pass hands on at most a third to either neighbour.
+    double left = std::min(variance_deg2, square(90)) / square(STEP_DEG) / 2;
+    for (; left > 0; left -= 1.0 / 3) {
+      for (Values* values : {&sound_, &reversed_}) {
+        Values old = *values;
+        for (int k = 0; k < HEADINGS; ++k) {
+          double curvature = old[wrapped(k - 1)] + old[wrapped(k + 1)] - 2 * old[k];
+          (*values)[k] += std::min(left, 1.0 / 3) * curvature;
+        }
+      }
+    }
+  }
+
+  // So likely is it that reversing begins, that it ends, and that it has lasted this step.
+  void reverse(double onset, double end, double lasted) {
     for (int k = 0; k < HEADINGS; ++k) {
-      sound_[k] += spread * (old[wrapped(k - 1)] + old[wrapped(k + 1)] - 2 * old[k]);
+      double moved = onset * sound_[k] - end * reversed_[k];
+      sound_[k] -= moved, reversed_[k] = (reversed_[k] + moved) * lasted;
     }
   }
 
@@ -45,7 +61,7 @@ class Ring {
   void slip(double onset, double end) {
     for (int k = 0; k < HEADINGS; ++k) {
       double moved = onset * sound_[k] - end * slipping_[k];
-      sound_[k] -= moved, slipping_[k] += moved;
+      sound_[k] -= moved, slipping_[k] += moved + onset * reversed_[k], reversed_[k] *= 1 - onset;
     }
   }
 
@@ -58,18 +74,23 @@ class Ring {
       return std::pow(std::exp(ratio - best) + least, share);
     };
     double before = sound(), slip_fit = fit(0);
-    for (int k = 0; k < HEADINGS; ++k) sound_[k] *= fit(log_ratio[k]), slipping_[k] *= slip_fit;
+    for (int k = 0; k < HEADINGS; ++k) {
+      double own = fit(log_ratio[k]);
+      sound_[k] *= own, reversed_[wrapped(k + HEADINGS / 2)] *= own, slipping_[k] *= slip_fit;
+    }
     double after = sound(), sum = after + total(slipping_);
-    for (int k = 0; k < HEADINGS; ++k) sound_[k] /= sum, slipping_[k] /= sum;
+    for (int k = 0; k < HEADINGS; ++k) sound_[k] /= sum, reversed_[k] /= sum, slipping_[k] /= sum;
     return std::log(slip_fit / (after / before));
   }
 
   Peak peak(double reach_deg) const {
-    int best = std::max_element(sound_.begin(), sound_.end()) - sound_.begin();
+    Values either = sound_;
+    add_scaled(either.data(), 1, reversed_.data(), HEADINGS);
+    int best = std::max_element(either.begin(), either.end()) - either.begin();
     int reach = std::nearbyint(reach_deg / STEP_DEG);
     double near = 0, mean = 0, squares = 0;
     for (int offset = -reach; offset <= reach; ++offset) {
-      double own = sound_[wrapped(best + offset)];
+      double own = either[wrapped(best + offset)];
       near += own, mean += own * offset, squares += own * offset * offset;
     }
     mean /= near;
@@ -81,7 +102,9 @@ class Ring {
   double sound_near(double heading_rad, double within_deg) const {
     Planar back = turned_by(-heading_rad);
     double sum = 0, least = std::cos(radians(within_deg));
-    for (int k = 0; k < HEADINGS; ++k) sum += sound_[k] * ((direction_[k] * back).real() > least);
+    for (int k = 0; k < HEADINGS; ++k) {
+      sum += (sound_[k] + reversed_[k]) * ((direction_[k] * back).real() > least);
+    }
     return sum;
   }
 
@@ -98,7 +121,7 @@ class Ring {
     for (int k = 0; k < HEADINGS; ++k) values[k] += odds * (turned[k] - values[k]);
   }
 
-  Values sound_, slipping_{};  // the probability of each state
-  Values twist_;               // of a false turn by so many headings
+  Values sound_, reversed_{}, slipping_{};  // the probability of each state
+  Values twist_;                            // of a false turn by so many headings
   std::array<Planar, HEADINGS> direction_;
 };

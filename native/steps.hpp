@@ -21,8 +21,9 @@ struct Steps {
 };
 
 // Takes the track at each step's ends, each epoch's rotation, and each step's calibration.
+// `lever_m` is added to the antenna's place in the body frame.
 inline Steps lay_steps(const TrackSamples& first, const TrackSamples& last, Floats step_s,
-                       Floats rotation_rad, Floats scale, Floats ahead_m,
+                       Floats rotation_rad, Floats scale, Planars lever_m,
                        const OdometryNoise& noise) {
   Index n = step_s.size();
   Steps found;
@@ -35,15 +36,15 @@ inline Steps lay_steps(const TrackSamples& first, const TrackSamples& last, Floa
     // The place and the velocity of a point one metre ahead, against those of the antenna.
     auto facing = [&](const TrackSamples& s) { return turned_by(s.yaw_rad[i]); };
     auto swing = [&](const TrackSamples& s) { return Planar(0, s.yaw_rate_radps[i]) * facing(s); };
-    auto motion = [&](const TrackSamples& s) { return s.velocity_mps[i] + ahead_m[i] * swing(s); };
+    auto motion = [&](const TrackSamples& s) { return s.velocity_mps[i] + lever_m[i] * swing(s); };
     Planar moved_m = last.place_m[i] - first.place_m[i], swung = facing(last) - facing(first);
     Planar mean = turned_by((rotation_rad[i] + rotation_rad[i + 1]) / 2) / step_s[i];
     Planar end = turned_by(rotation_rad[i + 1]);
     auto write = [&](const Planars& to, Planar over_step, Planar at_end, double factor) {
       to(i, 0) = factor * mean * over_step, to(i, 1) = factor * end * at_end;
     };
-    write(found.velocity_mps, moved_m + ahead_m[i] * swung, motion(last), scale[i]);
-    write(found.by_scale, moved_m + ahead_m[i] * swung, motion(last), 1);
+    write(found.velocity_mps, moved_m + lever_m[i] * swung, motion(last), scale[i]);
+    write(found.by_scale, moved_m + lever_m[i] * swung, motion(last), 1);
     write(found.by_delay, motion(last) - motion(first), last.acceleration_mps2[i], scale[i]);
     write(found.by_lever_arm, swung, swing(last), scale[i]);
 
@@ -54,8 +55,11 @@ inline Steps lay_steps(const TrackSamples& first, const TrackSamples& last, Floa
     double turning = found.turn_variance[i] =
         square(noise.yaw_walk_rad) * seconds + square(noise.yaw_travel_walk_rad) * distance_m +
         square(noise.yaw_turn_walk) * std::abs(last.yaw_rad[i] - first.yaw_rad[i]);
-    double speed_mps = std::abs(motion(last)), ahead_s = last.ahead_s[i];
-    double guessed_mps = noise.unforeseen_mps2 * ahead_s * std::min(speed_mps, 1.0);
+    double speed_mps = std::abs(motion(last));
+    double ahead_s = std::max(first.ahead_s[i], last.ahead_s[i]);
+    // What stands goes on standing, though not for long.
+    double restless = std::min(std::max(speed_mps, ahead_s - 0.5), 1.0);
+    double guessed_mps = noise.unforeseen_mps2 * ahead_s * restless;
     // The last term is for the rotation's path between its two ends.
     double any_m2 = square(noise.walk_m) * seconds + square(guessed_mps * ahead_s / 2) +
                     square(distance_m) * turning / 12;

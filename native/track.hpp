@@ -60,7 +60,7 @@ class Track {
  private:
   static constexpr double SPACING_S = 0.02;  // closer samples are merged, which bounds the memory
   static constexpr double SMOOTHING_S = 0.25;  // rates are taken over twice this: noise against lag
-  static constexpr double AHEAD_S = 1;  // of extrapolation. More guesses through a manoeuvre.
+  static constexpr double AHEAD_S = 2.5;  // of extrapolation, which is how late samples may come
 
   struct Point {
     double time_s;
@@ -97,8 +97,8 @@ class Track {
     auto change = [&](auto of) {
       return (first(of) - 2.0 * centre(of) + last(of)) / square(half_s);
     };
-    auto rate = [&](auto of) {
-      double since_s = std::clamp(at_s - middle_s, -2 * half_s, 2 * half_s);
+    auto rate = [&](auto of, double before_s = 0) {
+      double since_s = std::clamp(at_s - before_s - middle_s, -2 * half_s, 2 * half_s);
       return (last(of) - first(of)) / (2 * half_s) + change(of) * since_s;
     };
 
@@ -107,8 +107,7 @@ class Track {
     double yaw_rad = found.yaw_rad[i] = own(&Point::yaw_rad) + turn_radps * ahead_s;
     Planar body_mps = rate(&Point::body_m), body_mps2 = change(&Point::body_m);
     Planar facing = turned_by(yaw_rad), midway = turned_by(yaw_rad - turn_radps * ahead_s / 2);
-    found.place_m[i] =
-        own(&Point::place_m) + (body_mps - body_mps2 * ahead_s / 2.0) * ahead_s * midway;
+    found.place_m[i] = own(&Point::place_m) + rate(&Point::body_m, ahead_s / 2) * ahead_s * midway;
     found.velocity_mps[i] = body_mps * facing;
     found.acceleration_mps2[i] = (body_mps2 + Planar(0, turn_radps) * body_mps) * facing;
     found.height_m[i] = own(&Point::height_m) + rate(&Point::height_m) * ahead_s;

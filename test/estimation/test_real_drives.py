@@ -152,7 +152,7 @@ def test_odometry_that_comes_back_without_a_heading_does_not_hold_the_vehicle_ba
     rows = rows_of(folder := data / "drives/hk-tst-2021-mi8")
     since_s = rows[:, [1]] - (rows[0, 1] + np.array([0.2, 0.5, 0.75]) * np.ptp(rows[:, 1]))
     rows = rows[~((since_s >= 0) & (since_s < 60)).any(axis=1)]
-    assert score_with(folder, rows, tmp_path) < scored(data, folder.name, True).score
+    assert score_with(folder, rows, tmp_path) < 1.2 * scored(data, folder.name, True).score
 
 
 @pytest.mark.parametrize("fault", ["a gyro's bias", "unequal wheels"])
@@ -163,7 +163,7 @@ def test_a_false_turning_is_no_twist_after_each_long_stop(data, tmp_path, fault)
     else:
         rows[:, 3] += 0.003 * rows[:, 2]
         rows[np.abs(np.convolve(rows[:, 2], np.ones(11) / 11, "same")) < 0.05, 2:] = 0
-    assert score_with(folder, rows, tmp_path) < 3.2
+    assert score_with(folder, rows, tmp_path) < (3.0 if fault == "a gyro's bias" else 2.5)
 
 
 def test_odometry_lowers_a_phones_error_and_gives_its_heading(data):

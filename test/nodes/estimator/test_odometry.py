@@ -55,14 +55,20 @@ class Robot(Rig):
         self.until(lambda: self._counts and self.odometry.get_subscription_count())
         return self
 
-    def play(self, epochs, samples, late_s=0.0):
-        """Send both in time order, later on the robot's clock than all before, and wait."""
-        items = sorted([*samples, *epochs], key=lambda item: item.time_s)
+    def play(self, epochs, samples, late_s=0.0, held_s=0.0, set_back=(math.inf, 0.0)):
+        """Send both in time order, later on the robot's clock than all before, and wait.
+
+        Samples are stamped `late_s` and sent `held_s` late. `set_back` is when, and by how much.
+        """
+        items = [*samples, *epochs]
+        items.sort(key=lambda item: item.time_s + held_s * isinstance(item, Odometry))
         self.offset_ns = self._end_ns - nanoseconds(items[0].time_s)
         self._end_ns += 4 * 10**12
         self._since_ns, self.sent = self.stamp_ns(items[0].time_s), {}
         self.transforms.clear()
         for item in items:
+            if item.time_s >= set_back[0]:
+                self.offset_ns, set_back = self.offset_ns - nanoseconds(set_back[1]), (math.inf, 0)
             if isinstance(item, Epoch):
                 self.until(lambda: self._counts[-1].data == self._samples)
                 at_ns = self.stamp_ns(item.time_s)
@@ -132,7 +138,7 @@ def test_on_a_real_drive_with_late_stamps_the_transforms_compose_to_the_pose_of_
         position_m, rotation = robot.composed(at_ns)
         off_m.append(np.linalg.norm((position_m - datum.enu(fix.position_m))[:2]))
         off_deg.append(apart_deg(heading_deg(rotation), fix.heading_deg))
-    assert np.median(off_m) < 0.9  # at this speed, 0.2 s are over a metre
+    assert np.median(off_m) < 0.7  # at this speed, 0.2 s are over a metre
     assert np.isfinite(off_deg).mean() > 0.5
     assert np.nanmedian(off_deg) < 0.5
 
@@ -280,6 +286,22 @@ def test_nan_is_left_out_and_counted(robot, drive):
     values = robot.values()
     assert values["odometry_skipped"] == "odometry messages with NaN or absurd values: 20"
     assert values["errors"] == "0"
+
+
+@pytest.mark.parametrize("held_s", [0.7, 1.5])
+def test_odometry_that_arrives_late_gets_its_transforms_at_rising_stamps(robot, drive, held_s):
+    robot.play(drive.epochs[:40], drive.samples(0, 39.05), held_s=held_s)
+    stamps_ns = [stamp_of(m) for m in robot.heard["odometry"] if m.child_frame_id == "base_link"]
+    assert stamps_ns == sorted(set(stamps_ns))
+    assert set(list(robot.sent)[30:]) <= robot.corrections().keys()
+    assert np.less([drive.errors(robot, tenth / 10) for tenth in range(350, 390)], (3, 2)).all()
+    robot.said("the odometry arrives late")
+
+
+def test_a_clock_that_is_set_back_neither_stops_nor_moves_the_pose(robot, drive):
+    robot.play(drive.epochs[:25], drive.samples(0, 24.05), set_back=(drive.start_s + 18.45, 1.5))
+    assert np.less([drive.errors(robot, tenth / 10) for tenth in range(187, 241)], (3, 2)).all()
+    assert max(map(yaw_variance, robot.heard["odometry"][-70:])) < math.radians(3) ** 2
 
 
 def test_the_transform_can_be_turned_off(graph, drive):

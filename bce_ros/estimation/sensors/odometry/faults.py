@@ -3,17 +3,22 @@
 Odometry is one precise measurement among many vague ones. In the graph it would win against them
 even when it is wrong, so its own residual cannot show a fault. The test therefore holds it against
 the raw Dopplers, under every heading that it could have: see `native/fault_test.hpp`. It takes the
-scale and the gyro's bias from the graph, and gives nothing back but verdicts.
+calibration from the graph, and gives nothing back but verdicts.
 """
 
 from __future__ import annotations
 
 import math
+from collections import deque
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from bce_ros._native import FaultTest, FaultVerdicts, OdometryCalibration, RangeRates, TrackSamples
 from bce_ros.arrays import Bools, Floats, Table
+from bce_ros.estimation.epochs import MIN_SATELLITES
 from bce_ros.estimation.graph.span import Span
 from bce_ros.estimation.sensors.gnss import doppler
 from bce_ros.estimation.sensors.gnss.tracked import Tracked
@@ -21,6 +26,44 @@ from bce_ros.frozen import frozen
 
 HINDSIGHT_S = 2.5  # a slip may have begun this long before the first evidence of it
 RESET_RAD = math.radians(15.0)  # a rotation that changes by more at once is a new one
+LATE_S = 0.5  # the test waits for odometry that it would have to extrapolate for longer
+UNSIGNED_M = 2.0  # of reversing that the odometry has missed, before that is named
+
+
+@frozen
+class Heard:
+    """Range rates that are to be tested, and the track at their epochs."""
+
+    time_s: Floats
+    rates: RangeRates
+    seen: TrackSamples
+
+
+class Backlog:
+    """The live epochs that late odometry has not reached yet."""
+
+    def __init__(self) -> None:
+        self._waiting = deque[Heard]()
+
+    def reached(self, new: Heard, seen_at: Callable[[Floats], TrackSamples]) -> Heard | None:
+        """Take in an epoch, and return the newest that can be tested, once."""
+        if not new.seen.valid[0] or new.seen.ahead_s[0] <= LATE_S:
+            self._waiting.clear()
+            return new
+        self._waiting.append(new)
+        newest = None
+        while self._waiting and (seen := seen_at(self._waiting[0].time_s)).ahead_s[0] <= LATE_S:
+            newest = replace(self._waiting.popleft(), seen=seen)
+        return newest
+
+
+class Verdict(NamedTuple):
+    """Of one epoch, as in `Verdicts`."""
+
+    sound: bool = False
+    aligned: bool = False
+    reversed: bool = False
+    tested: bool = False
 
 
 @frozen
@@ -32,6 +75,8 @@ class Verdicts(Table):
     aligned: Bools  # its rotation is near enough to the truth to linearise about
     guess_rad: Floats  # the rotation that was proposed for this epoch
     resets: Floats  # how often the rotation has been started anew
+    reversed: Bools  # the robot backs up, while the odometry's speed stays positive
+    tested: Bools  # there were enough range rates for a velocity
 
 
 def range_rates(span: Span, tracked: Tracked, near_m: Floats) -> RangeRates:
@@ -67,12 +112,24 @@ class Faults:
         """Whether the newest epoch has a heading."""
         return bool(self._every and self._every.aligned[-1])
 
-    def was_sound(self, time_s: float) -> bool:
-        """Return whether the odometry is sound at an epoch."""
+    @property
+    def lacks_sign(self) -> bool:
+        """Whether the odometry's speed has stayed positive in reverse."""
+        return self._test.reversed_m() > UNSIGNED_M
+
+    def at(self, time_s: float) -> Verdict:
+        """Return the verdict on an epoch."""
+        every = self._every
+        row = every.time_s.searchsorted(time_s) if every else 0
+        if not every or row == len(every) or every.time_s[row] != time_s:
+            return Verdict()
+        return Verdict(*(bool(getattr(every, name)[row]) for name in Verdict._fields))
+
+    def signs(self, time_s: Floats) -> Floats:
+        """Return -1 at the epochs at which the odometry is reversed, and 1 at the others."""
         assert self._every
-        row = self._every.time_s.searchsorted(time_s)
-        return bool(
-            row < len(self._every) and self._every.time_s[row] == time_s and self._every.sound[row]
+        return 1.0 - 2 * self._every.reversed.take(
+            self._every.time_s.searchsorted(time_s), mode="clip"
         )
 
     def guess_rad(self, time_s: Floats) -> Floats:
@@ -83,36 +140,56 @@ class Faults:
     def test(
         self,
         time_s: Floats,
-        rates: RangeRates | None,
-        seen: TrackSamples,
+        valid: Bools,
+        heard: Heard | None,
         known: OdometryCalibration,
         proposed_rad: Floats,
+        drift_rad: Floats | float = 0.0,
     ) -> None:
-        """Give verdicts on new epochs.
+        """Give verdicts on new epochs, at which the track is `valid` or not.
 
-        `proposed_rad` has for each the graph's rotation and a fresh guess, each NaN if there is
-        none. Without `rates` the last verdict stands, and any guess is taken.
+        `heard` is of as many epochs: these, or earlier ones if the odometry comes late. Without it
+        the last verdict stands, and any guess is taken. `proposed_rad` has for each epoch the
+        graph's rotation and a fresh guess, each NaN if there is none. `drift_rad` is
+        how far the calibration has turned the rotation by then.
         """
         before = self._every
         if before and before.time_s[-1] >= time_s[0]:  # those were epochs without signals
             before = before.take(before.time_s < time_s[0])
         aligned = bool(before and before.aligned[-1])
-        if rates:
-            found = self._test.run(time_s, rates, seen, known, proposed_rad)
-            self.trusted = bool(found.sound[-1] or not seen.valid[-1])
+        was_reversed = bool(before and before.reversed[-1])
+        if heard:
+            found = self._test.run(heard.time_s, heard.rates, heard.seen, known, proposed_rad)
+            self.trusted = bool(found.sound[-1] or not heard.seen.valid[-1])
         else:
             confirms = np.isfinite(proposed_rad) & (False, not aligned)
-            untested = seen.valid & self.trusted
             found = FaultVerdicts(
-                sound=untested, decisive=confirms.sum(1) > 0, confirms=confirms, onset_s=time_s
+                sound=valid & self.trusted,
+                decisive=confirms.sum(1) > 0,
+                confirms=confirms,
+                onset_s=time_s,
+                reversed=np.full(len(time_s), was_reversed),
+                stopped_s=time_s,
             )
-        new = _followed(time_s, found, proposed_rad, before)
+        edges = np.arange(len(time_s) + 1)
+        counts = np.diff(heard.rates.epoch.searchsorted(edges) if heard else 0 * edges)
+        new = _followed(
+            time_s, found, valid, counts >= MIN_SATELLITES, (proposed_rad.T - drift_rad).T, before
+        )
+        new.guess_rad[:] += drift_rad
         self.withdrawals += bool(aligned and not new.sound[0])
         self._every = every = Verdicts.concatenate([before, new]) if before else new
         # Weak signals take many seconds to prove a slip, and it began with their first evidence.
         for k in np.flatnonzero(~new.sound):
             if (row := len(every) - len(new) + k) and every.sound[row - 1]:
                 every.sound[every.time_s.searchsorted(found.onset_s[k], "right") : row] = False
+        # Likewise, a change of direction began at the last stop.
+        for k in np.flatnonzero(
+            new.sound & (found.reversed != np.append(was_reversed, found.reversed[:-1]))
+        ):
+            since = every.time_s.searchsorted(found.stopped_s[k], "right")
+            every.reversed[since : len(every) - len(new) + k] = found.reversed[k]
+            self.withdrawals += 1
 
     def verdicts(self, time_s: Floats) -> Verdicts:
         """Return the verdicts on consecutive epochs.
@@ -127,9 +204,7 @@ class Faults:
         faults = np.append(0, np.cumsum(~every.sound))
         sound = faults[every.time_s.searchsorted(time_s + HINDSIGHT_S, "right")] == faults[first]
         sound &= every.time_s[rows] == time_s
-        return Verdicts(
-            time_s, sound, sound & every.aligned[rows], every.guess_rad[rows], every.resets[rows]
-        )
+        return every.take(rows).but(time_s=time_s, sound=sound, aligned=sound & every.aligned[rows])
 
     def forget_before(self, time_s: float) -> None:
         """Drop the verdicts on older epochs."""
@@ -138,12 +213,17 @@ class Faults:
 
 
 def _followed(
-    time_s: Floats, found: FaultVerdicts, proposed_rad: Floats, before: Verdicts | None
+    time_s: Floats,
+    found: FaultVerdicts,
+    valid: Bools,
+    tested: Bools,
+    proposed_rad: Floats,
+    before: Verdicts | None,
 ) -> Verdicts:
     """Return the verdicts, with the graph's rotation for as long as the test allows it."""
     aligned, resets = (bool(before.aligned[-1]), before.resets[-1]) if before else (False, 0.0)
     rotation_rad, rows = float(np.nan_to_num(proposed_rad[0, 0])), []
-    columns = found.sound, found.decisive, found.confirms, proposed_rad
+    columns = found.sound & valid, found.decisive, found.confirms, proposed_rad
     for sound, decisive, (own_fits, guess_fits), (own_rad, guess_rad) in zip(
         *(c.tolist() for c in columns), strict=True
     ):
@@ -155,7 +235,10 @@ def _followed(
             rotation_rad += math.remainder(own_rad - rotation_rad, math.tau)
         resets += abs(rotation_rad - last_rad) > RESET_RAD
         rows.append((aligned, rotation_rad, resets))
-    made = Verdicts(time_s, found.sound, *map(np.array, zip(*rows, strict=True)))
+    all_aligned, rotations_rad, all_resets = map(np.array, zip(*rows, strict=True))
+    made = Verdicts(
+        time_s, columns[0], all_aligned, rotations_rad, all_resets, found.reversed.copy(), tested
+    )
     if made.aligned[1:].any():  # a whole recording's heading also holds from before it was found
         first = int(made.aligned.argmax())
         since = first - int(np.append(~made.sound[:first][::-1], True).argmax())

@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 
 from bce_ros import Odometry
-from bce_ros._native import OdometryCalibration, RangeRates
-from bce_ros.estimation.sensors.odometry.faults import HINDSIGHT_S, Faults
+from bce_ros._native import RangeRates
+from bce_ros.estimation.sensors.odometry.calibration import Calibration
+from bce_ros.estimation.sensors.odometry.faults import HINDSIGHT_S, Faults, Heard
 from bce_ros.estimation.sensors.odometry.track import Track
 
 STEP_S, SATELLITES = 0.1, 10
@@ -15,7 +16,9 @@ T = np.arange(-20, 820) * STEP_S
 EPOCHS_S = np.arange(80.0)
 SPEED_MPS, YAW_RAD = 6 + np.sin(T / 4), 0.3 * np.sin(T / 5)  # in the odometry's frame
 ROTATION_RAD = 2.0  # from that to east and north
-KNOWN = OdometryCalibration(scale=1, scale_sd=0.01, turning_radps=0, turning_radpm=0)
+KNOWN = Calibration(np.zeros(6), np.array([0.01, 0.02, 0.1, 0.01, 5e-4, 5e-4])).for_the_test(
+    0, False, True
+)
 
 
 def during(begin_s, end_s):
@@ -53,8 +56,9 @@ def examined(track, live, sd_mps=0.1, reflected=0, proposed_rad=(math.nan, ROTAT
     faults, sound = Faults(), []
     for time_s in EPOCHS_S[:, None] if live else [EPOCHS_S]:
         proposed = np.tile(proposed_rad, (len(time_s), 1))
-        faults.test(time_s, dopplers(time_s, sd_mps, reflected), track.at(time_s), KNOWN, proposed)
-        sound += map(faults.was_sound, time_s)
+        heard = Heard(time_s, dopplers(time_s, sd_mps, reflected), track.at(time_s))
+        faults.test(time_s, heard.seen.valid, heard, KNOWN, proposed)
+        sound += [faults.at(each).sound for each in time_s]
     return faults, np.array(sound)
 
 
@@ -114,7 +118,8 @@ def test_a_gap_is_not_sound_and_what_follows_must_prove_itself(live):
 def test_without_dopplers_the_last_verdict_stands(slips):
     track, faults = track_of(SPEED_MPS * ~(slips & during(20.3, 99))), Faults()
     for time_s in EPOCHS_S[:, None]:
-        rates = dopplers(time_s, 0.1, 0) if time_s < 30 else None
-        faults.test(time_s, rates, track.at(time_s), KNOWN, np.array([[ROTATION_RAD, math.nan]]))
+        seen = track.at(time_s)
+        heard = Heard(time_s, dopplers(time_s, 0.1, 0), seen) if time_s < 30 else None
+        faults.test(time_s, seen.valid, heard, KNOWN, np.array([[ROTATION_RAD, math.nan]]))
     verdicts = faults.verdicts(EPOCHS_S)
     assert set(verdicts.sound[30:]) == set(verdicts.aligned[30:]) == {not slips}
