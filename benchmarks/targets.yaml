@@ -63,6 +63,8 @@
 "Urban score with odometry, more-drives, live": {at_most: 6.5}
 "With odometry over without, worst drive, *": {at_most: 1.1}
 "Odometry fault * over no odometry, worst drive": {at_most: 1.2}
+"Odometry fault *: heading's 95th percentile, worst drive": {at_most: 6}
+"Odometry fault *inside*, worst drive": {at_least: 88}
 "Fixes with a heading, worst drive": {at_least: 90}
 "Heading error, 95th percentile, worst receiver": {at_most: 3}
 "Heading error, 95th percentile, worst phone": {at_most: 6}

@@ -30,10 +30,17 @@ from bce_ros.evaluation.state_errors import Crossing, crossing, heading_errors, 
 from bce_ros.evaluation.tables import Cell
 
 FUSED = {plain: Case(plain.mode, odometry=True) for plain in (LIVE, BATCH)}
-FAULTS = [
-    Case("live", "faults", fault, odometry=True)
-    for fault in ("spin", "stuck", "half", "twist", "silent", "miscalibrated")
-]
+PASSING = "spin", "stuck", "half", "twist", "silent"
+STEADY = (
+    "miscalibrated",
+    "skid-steer",
+    "wide-track",
+    "mirrored",
+    "warm-gyro",
+    "dead-gyro",
+    "early-stamps",
+)
+FAULTS = [Case("live", "faults", fault, odometry=True) for fault in (*PASSING, *STEADY)]
 TUNNELS = Case("live", "tunnels", odometry=True)
 MORE_HEADER = (
     *("Over no odometry", "With heading %", "Heading 95 % deg", "Heading inside %"),
@@ -56,6 +63,7 @@ def odometry(bench: Bench) -> Section:
         *_scores(study, [drive for drive in drives if drive in bench.urban]),
         *_each_drive(study, drives),
         *_headings(study, with_heading, bench.groups.phones),
+        *_faults(study, drives, with_heading),
         *_tunnels(study, drives),
     ]
     rows: list[list[Cell]] = []
@@ -94,10 +102,24 @@ def _each_drive(study: Study, drives: list[Path]) -> Iterator[Figure]:
         yield row(figure, over, drives, max, "times")
         figure = f"With odometry, inside the 95 % ellipse, worst drive, {plain.mode}"
         yield row(figure, study.of(fused, "inside"), drives, min, "%")
+
+
+def _faults(study: Study, drives: list[Path], with_heading: list[Path]) -> Iterator[Figure]:
     for fault in FAULTS:
-        figure = f"Odometry fault {fault.detail} over no odometry, worst drive"
-        over = ratios(study.of(fault), study.of(LIVE))
-        yield row(figure, over, drives, max, "times")
+        name, over = f"Odometry fault {fault.detail}", ratios(study.of(fault), study.of(LIVE))
+        yield row(f"{name} over no odometry, worst drive", over, drives, max, "times")
+        inside = study.of(fault, "inside")
+        yield row(f"{name}: inside the 95 % ellipse, worst drive", inside, drives, min, "%")
+        if fault.detail not in STEADY:
+            continue
+        p95 = study.of(
+            fault, lambda result, drive: heading_figures(result, drive, withdrawn=True)[1]
+        )
+        yield row(f"{name}: heading's 95th percentile, worst drive", p95, with_heading, max, "deg")
+        inside = study.of(
+            fault, lambda result, drive: heading_figures(result, drive, withdrawn=True)[2]
+        )
+        yield row(f"{name}: headings inside, worst drive", inside, with_heading, min, "%")
 
 
 def _headings(study: Study, drives: list[Path], phone_patterns: Sequence[str]) -> Iterator[Figure]:
@@ -128,13 +150,16 @@ def _tunnels(study: Study, drives: list[Path]) -> Iterator[Figure]:
     yield pooled("bridged fixes inside the 95 % ellipse", inside)
 
 
-def heading_figures(result: Result, drive: Path) -> list[float]:
-    """Return the share of fixes with a heading, its 95th-percentile error, and the share inside."""
+def heading_figures(result: Result, drive: Path, withdrawn: bool = False) -> list[float]:
+    """Return the share of fixes with a heading, its 95th-percentile error, and the share inside.
+
+    Without any heading those two are NaN, or perfect if the heading may be `withdrawn`.
+    """
     if not (drive / "heading.csv").exists():
         return [math.nan] * 3
     found = heading_errors(result.scored, read_headings(drive / "heading.csv"))
     if not len(found.error):
-        return [0.0, math.nan, math.nan]
+        return [0.0, 0.0, 100.0] if withdrawn else [0.0, math.nan, math.nan]
     p95_deg = float(np.percentile(np.abs(found.error), 95))
     return [100 * len(found.error) / len(result.scored), p95_deg, percent(found.inside)]
 
