@@ -39,7 +39,7 @@ UNUSED_S = 7200.0  # no window is this long, so older samples go even if no epoc
 # about this long: live, and to both sides in a recording. Longer is late after a twist.
 GUESS_MEMORY_S, GUESS_REACH_S = 3.0, 10.0
 LEAST_GUESS = 0.5  # of those velocities' products over that time, in m^2/s, for one without a test
-SURE_COURSE_RAD = math.radians(2.5)  # a course with a smaller sd needs no gyro to be a heading
+SURE_COURSE_RAD = math.radians(1.5)  # a course with a smaller sd needs no gyro to be a heading
 
 _NEEDS = tuple(map(Need, (ATTITUDE, *BLOCKS)))
 
