@@ -95,6 +95,8 @@ class Method:
                 learning = replace(learning, steps=0, prior_reach=math.inf)
             if all(axis.precise for axis in axes):
                 learning = replace(learning, prior_reach=math.inf)
+            if all(axis.lasting for axis in axes):
+                learning = replace(learning, narrowest=settings.prior_scale**-0.5)
             models = tuple(
                 AnchoredMixture(axis.shape, replace(learning, caution=axis.caution))
                 for axis in axes

@@ -32,6 +32,9 @@ class Observable:
     finest: float = 0.001  # the least standard deviation that is physically possible
     one_sided: bool = False  # its large errors are positive, as a reflected range's are
     caution: float = 1.0  # on the learned standard deviations
+    # Its errors last, so its rows agree with each other far better than with the truth. It is
+    # never learned to be narrower than assumed.
+    lasting: bool = False
     # The other rows hardly see its errors, so its residuals' size says little of its noise's.
     precise: bool = False
 

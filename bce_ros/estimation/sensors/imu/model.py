@@ -45,7 +45,9 @@ AXLE = _slow("axle", (1.5, 0.5, 1.0), 0.0)
 _SHAPE = Shape(np.array([[0.0], [-5], [-15]]), np.array([[0.0], [1], [2]]), np.zeros(3))
 FORCE = Observable("imu_force", "m/s^2", _SHAPE, finest=1e-4, precise=True)
 RATE = Observable("imu_rate", "rad/s", _SHAPE, finest=1e-6, precise=True)
-SLIP = Observable("side_slip", "m/s", replace(_SHAPE, odds=PLAIN_SHAPE.odds), precise=True)
+SLIP = Observable(
+    "side_slip", "m/s", replace(_SHAPE, odds=PLAIN_SHAPE.odds), lasting=True, precise=True
+)
 OBSERVABLES = FORCE, RATE, SLIP
 
 # The noise densities of the force and the rate, per root hertz, before learning; the share of their
@@ -57,9 +59,10 @@ LARGEST_SQUARE = 9.0  # of a whitened residual, as evidence. More lets a jolt wi
 
 def noise_scales(learned: Hyperparameters) -> dict[str, float]:
     """Return by what each of the `OBSERVABLES`' noise has been found wider than first assumed."""
-    found = {each.name: math.sqrt(learned.value(each.name, 1, PRIOR_COUNT)) for each in OBSERVABLES}
-    # A slip lasts, so its rows agree with each other far better than with the truth.
-    return found | {SLIP.name: max(found[SLIP.name], 1.0)}
+    return {
+        each.name: math.sqrt(max(learned.value(each.name, 1, PRIOR_COUNT), each.lasting))
+        for each in OBSERVABLES
+    }
 
 
 def evidence(solved: Solved[Trajectory]) -> Iterator[Evidence]:

@@ -41,7 +41,7 @@ from bce_ros.noise.anchored import Shape
 # Columns: one, across the travel, final velocity. The fault test keeps the large faults out.
 _SHAPE = Shape(np.outer([0.0, -2.5, -5], [1, 0, 0]), np.outer([0.0, 1, 2], [1, 0, 0]), np.zeros(3))
 GAP_S = 5.0  # after a longer step, the motion alone says too little of where the body is
-OBSERVABLE = Observable("odometry", "m/s", _SHAPE)
+OBSERVABLE = Observable("odometry", "m/s", _SHAPE, lasting=True)
 
 # Of the rotation, while the odometry does not hold it. Less keeps it over a false alarm.
 SLIP_WALK_RAD = math.radians(5.0)
@@ -104,9 +104,9 @@ class _Turning:
 
 
 def rows(
-    span: Span, states: States, track: Track, verdicts: Verdicts, turns: Turns
+    span: Span, states: States, track: Track, verdicts: Verdicts, turns: Turns, levelled: Bools
 ) -> Iterator[Rows]:
-    """Yield all of them."""
+    """Yield all of them. Where the body is `levelled`, another sensor gives its roll and pitch."""
     scale_error, delay_s, ahead_m = (states[block][1:, 0] for block in CALIBRATION[:3])
     first, last = track.at(span.time_s[:-1] + delay_s), track.at(span.time_s[1:] + delay_s)
     measured = verdicts.sound[1:] & (last.ahead_s < FURTHEST_AHEAD_S)
@@ -124,10 +124,15 @@ def rows(
     )
     sound = steps.unbroken & measured
     yield _at_rest(span, states, steps, turning, sound)
-    yield _attitude(span, states, last, sound & verdicts.aligned[1:] & turns.give_heading)
+    yield _attitude(
+        span,
+        states,
+        last,
+        last.valid & ~levelled[1:],
+        sound & verdicts.aligned[1:] & turns.give_heading,
+    )
     axes, by_swing = local_axes(states[POSITION][1:]), steps.by_lever_arm * sign[:, None]
     slopes = {
-        SCALE_ERROR: steps.by_scale * sign[:, None],
         DELAY: steps.by_delay,
         LEVER_ARM_ERROR: by_swing * turning.scale[:, None],
         TURN_SCALE_ERROR: by_swing * (turning.tells * (track.antenna_m + ahead_m))[:, None],
@@ -181,7 +186,7 @@ def _at_rest(span: Span, states: States, steps: Steps, turning: _Turning, sound:
     return Rows.linear(states, span.later, turn_rad, terms, Fixed.student(precision[:, None]))
 
 
-def _attitude(span: Span, states: States, seen: TrackSamples, aligned: Bools) -> Rows:
+def _attitude(span: Span, states: States, seen: TrackSamples, tilts: Bools, aligned: Bools) -> Rows:
     """The body's attitude is the odometry's, turned by the rotation."""
     layout, count = states.layout, len(aligned)
     pairs = zip(attitudes(seen, states[ROTATION][1:, 0]), -states[ATTITUDE][1:], strict=True)
@@ -193,7 +198,7 @@ def _attitude(span: Span, states: States, seen: TrackSamples, aligned: Bools) ->
         (layout.own(ROTATION), -_SAME[2]),
         (layout.own(DELAY), -seen.yaw_rate_radps[:, None] * _SAME[2]),
     ]
-    known = np.column_stack([seen.valid, seen.valid, aligned])
+    known = np.column_stack([tilts, tilts, aligned])
     variance = ATTITUDE_SD_RAD**2 + (UNFORESEEN_RADPS2 * seen.ahead_s[:, None] ** 2 / 2) ** 2
     return Rows(span.later, off_rad, terms, Fixed(known / variance))
 
@@ -221,18 +226,22 @@ def _motion(
     others = (each[use] for each in by.values())
     along = (np.array([expected, *turning, *others]) * aligned)[..., None] * back
     own_mps, *slopes = -along.real.reshape(len(along), -1)
-    columns = layout.previous(ROTATION), *map(layout.own, (ROTATION, *by))
+    moved_m = states[POSITION][use + 1] - states[POSITION][use]
+    velocity_mps = states[VELOCITY][use + 1]
+    actual_mps = (
+        by_position @ moved_m[:, None, :, None] + by_velocity @ velocity_mps[:, None, :, None]
+    )
+    # The scale's slope is the graph's velocity. The odometry's own holds its noise, which a smaller
+    # scale would shrink, so beside an IMU the whole track would shrink with it.
+    scale = 1 + states[SCALE_ERROR][use + 1]
+    slopes.append(-(actual_mps.reshape(-1, 4) * aligned / scale).ravel())
+    columns = layout.previous(ROTATION), *map(layout.own, (ROTATION, *by, SCALE_ERROR))
     terms: list[Term] = [
         (layout.previous(POSITION), -by_position),
         (layout.own(POSITION), by_position),
         (layout.own(VELOCITY), by_velocity),
         *zip(columns, slopes, strict=True),
     ]
-    moved_m = states[POSITION][use + 1] - states[POSITION][use]
-    velocity_mps = states[VELOCITY][use + 1]
-    actual_mps = (
-        by_position @ moved_m[:, None, :, None] + by_velocity @ velocity_mps[:, None, :, None]
-    )
 
     variance = steps.variance[use] + (~aligned * np.abs(UNALIGNED_SDS * expected) ** 2)[:, :, None]
     share = np.maximum(np.minimum(step_s, 1), _MEAN).repeat(2)  # a second's final ones count as one

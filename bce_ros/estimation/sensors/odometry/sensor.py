@@ -138,7 +138,8 @@ class Odometer(Sensor):
         if not self._faults:
             return ()
         verdicts = self._faults.verdicts(span.time_s)
-        return rows.rows(span, states, self._track, verdicts, self._turns)
+        levelled = self.rig.orients(span.time_s)[:, 0]
+        return rows.rows(span, states, self._track, verdicts, self._turns, levelled)
 
     def relocalisation(
         self, solved: Solved[Trajectory], models: Mapping[str, NoiseModel]
