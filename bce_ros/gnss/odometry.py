@@ -14,7 +14,7 @@ class Odometry:
     Only its changes count, so the frame may start anywhere, drift, and start again.
     """
 
-    time_s: float  # GPS seconds since 1980-01-06. A steady error of up to 0.5 s is estimated.
+    time_s: float  # GPS seconds since 1980-01-06. A steady error of up to 2.5 s is estimated.
     position_m: tuple[float, float, float]
     orientation: tuple[float, float, float, float]  # quaternion x, y, z, w
     antenna_m: tuple[float, float, float] = (0.0, 0.0, 0.0)  # in the body frame, if TF gives it
