@@ -39,7 +39,8 @@ def with_left_out(
     for name, group in groups.items():
         values = alone = residuals[name].values
         if (variance := known.get(name)) is None:
-            variance = joined([next(variances) for _ in group.rows])
+            # Rounding can take a phase's square millimetres below zero, beside a new ambiguity.
+            variance = joined([next(variances) for _ in group.rows]).clip(min=0.0)
         if own := noise.get(name):
             found = leave_one_out(
                 values, own.mean, own.information, group.share, variance, name in fresh
