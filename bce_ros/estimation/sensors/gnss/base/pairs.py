@@ -14,7 +14,7 @@ from bce_ros.estimation.results import BaseUse
 from bce_ros.estimation.sensors.gnss.base.arcs import Arcs, Phases
 from bce_ros.estimation.sensors.gnss.base.differences import Differences, differences
 from bce_ros.estimation.sensors.gnss.base.holding import Held
-from bce_ros.estimation.sensors.gnss.base.noise import AGEING_MPS, own_variance
+from bce_ros.estimation.sensors.gnss.base.noise import AGEING_MPS, own_variance, passing_variance
 from bce_ros.estimation.sensors.gnss.base.phases import AXES, independent_satellites
 from bce_ros.estimation.sensors.gnss.base.placement import Placement
 from bce_ros.estimation.sensors.gnss.base.rows import CODE_SD_M, Differenced
@@ -65,12 +65,19 @@ class Pair:
                 if held
                 else (rows, self.phases.cycles)
             )
-            # A float ambiguity takes up the ionosphere.
-            sigma_m = np.sqrt(own_variance(rows, self.baseline_m if held else 0.0))
+            # A float ambiguity takes up the errors that last.
+            sigma_m = np.sqrt(
+                own_variance(rows, self.baseline_m) if held else passing_variance(rows)
+            )
             made = Differenced.of(
                 self.time_s, rows, self.near_m, rows.phase_m - cycles * rows.wavelength_m, sigma_m
             )
-            self._rows = held, made if held else made.but(arc=self.phases.arc)
+            if not held:
+                goes_on, groups = self.phases.lasted_s > 0, rows.groups()
+                made = made.but(
+                    arc=self.phases.arc, checked=goes_on & (groups @ (goes_on @ groups) > 1)
+                )
+            self._rows = held, made
         made, stale = self._rows[1], (self.age_s - least_age_s) / STALE_S
         return made if self.held or not stale else made.but(share=made.share / (1 + stale**2) ** 2)
 

@@ -10,8 +10,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bce_ros.arrays import Floats, Ints, Table
-from bce_ros.estimation.graph.rows import Learned, Observable, Rows, Term
+from bce_ros.arrays import Bools, Floats, Ints, Table
+from bce_ros.estimation.graph.rows import Fixed, Learned, Observable, Rows, Term
 from bce_ros.estimation.graph.span import Span
 from bce_ros.estimation.sensors.gnss import lasting
 from bce_ros.estimation.sensors.gnss.base.arcs import WALK_M
@@ -61,6 +61,7 @@ class Differenced(Table):
     group: Ints
     channel: Ints
     arc: Ints
+    checked: Bools  # by others: it is neither its arc's first nor alone in its group
 
     @staticmethod
     def of(
@@ -83,6 +84,7 @@ class Differenced(Table):
             rows.group,
             rows.channel,
             np.full(len(rows), FIXED),
+            np.ones(len(rows), dtype=bool),
         )
 
 
@@ -113,14 +115,22 @@ def rows(
     share = codes.share * np.minimum(np.append(np.inf, span.step_s), 1)[epoch]
     noise = Learned(CODE.name, codes.sigma_m[:, None], share=share)
     yield Rows.linear(states, epoch, codes.observed_m, terms, noise)
-    terms = [
+    # A phase that a state of its own fits exactly would teach the noise model that all are perfect.
+    checked, unchecked = phases.take(phases.checked), phases.take(~phases.checked)
+    sigma_m, leads = checked.sigma_m[:, None], bool((phases.arc == FIXED).all())
+    noise = Learned(PHASE.name, sigma_m, checked.conditions, checked.share, leads=leads)
+    yield _phase_rows(span, states, checked, noise)
+    if len(unchecked):
+        precision = unchecked.share / unchecked.sigma_m**2
+        yield _phase_rows(span, states, unchecked, Fixed(precision[:, None]))
+
+
+def _phase_rows(span: Span, states: States, phases: Differenced, noise: Learned | Fixed) -> Rows:
+    layout, epoch = states.layout, span.time_s.searchsorted(phases.time_s)
+    terms: list[Term] = [
         (layout.own(POSITION), -phases.direction),
         (layout.own(PHASE_CLOCK, phases.group), 1.0),
         (layout.own(AMBIGUITY, phases.arc), 1.0),
         (layout.own(CHANNEL_SLOPE, phases.group), 1.0 * phases.channel),
     ]
-    sigma_m, leads = phases.sigma_m[:, None], bool((phases.arc == FIXED).all())
-    noise = Learned(PHASE.name, sigma_m, phases.conditions, phases.share, leads=leads)
-    yield Rows.linear(
-        states, span.time_s.searchsorted(phases.time_s), phases.observed_m, terms, noise
-    )
+    return Rows.linear(states, epoch, phases.observed_m, terms, noise)
