@@ -15,7 +15,7 @@ from bce_ros.estimation.sensors.gnss.base.arcs import Arcs, Phases
 from bce_ros.estimation.sensors.gnss.base.differences import Differences, differences
 from bce_ros.estimation.sensors.gnss.base.holding import Held
 from bce_ros.estimation.sensors.gnss.base.noise import AGEING_MPS, own_variance, passing_variance
-from bce_ros.estimation.sensors.gnss.base.phases import AXES, independent_satellites
+from bce_ros.estimation.sensors.gnss.base.phases import AXES, FREE_SD_M, independent_satellites
 from bce_ros.estimation.sensors.gnss.base.placement import Placement
 from bce_ros.estimation.sensors.gnss.base.rows import CODE_SD_M, Differenced
 from bce_ros.estimation.sensors.gnss.base.station import Station
@@ -74,9 +74,10 @@ class Pair:
             )
             if not held:
                 goes_on, groups = self.phases.lasted_s > 0, rows.groups()
-                made = made.but(
-                    arc=self.phases.arc, checked=goes_on & (groups @ (goes_on @ groups) > 1)
-                )
+                checked = goes_on & (groups @ (goes_on @ groups) > 1)
+                # An absurd code gives absurd rough cycles, which the ambiguity's prior shows.
+                checked |= np.abs(made.observed_m + rows.direction @ self.near_m) > FREE_SD_M
+                made = made.but(arc=self.phases.arc, checked=checked)
             self._rows = held, made
         made, stale = self._rows[1], (self.age_s - least_age_s) / STALE_S
         return made if self.held or not stale else made.but(share=made.share / (1 + stale**2) ** 2)

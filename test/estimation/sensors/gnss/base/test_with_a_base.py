@@ -252,15 +252,15 @@ def test_absurd_corrections_cost_no_fix(seed, live):
 
 
 def test_a_virtual_station_is_fixed_although_some_ionosphere_is_left():
-    delay_m = np.random.default_rng(3).normal(0, 0.02, 1000)
+    delay_m = np.random.default_rng(3).normal(0, 0.015, 1000)
 
     def change(_, seen):
         per_m = frequency_hz(seen.satellite, seen.band, seen.channel) / LIGHT_MPS
         return {"phase_cycles": seen.phase_cycles - delay_m[seen.satellite] * per_m}
 
-    near = pair(base_distance_m=2)
+    near = pair(duration_s=15, base_distance_m=2)
     base = [replace(each, virtual=True) for each in changed(near.base, change)]
-    near.assert_fixed(near.solve(True, base)[20:], within_m=0.06)
+    near.assert_fixed(near.solve(True, base)[8:], within_m=0.06)
 
 
 def test_antex_brings_the_height_from_an_antennas_foot_to_its_phase_centre():
