@@ -116,6 +116,5 @@ def sight(ranges: Ranges, receiver_m: Floats, navigation: Navigation) -> _native
     """Return how each row looks from `receiver_m[ranges.epoch]`, which is ECEF of shape (m, 3)."""
     receiver_m = np.asarray(receiver_m, dtype=float).reshape(-1, 3)
     geostationary = GEOSTATIONARY[ranges.satellite]
-    return _native.sight(
-        ranges.compiled(), geostationary, receiver_m, model_of(navigation.ionosphere)
-    )
+    ionosphere = navigation.ionosphere_at(float(ranges.time_s[:1].sum()))  # there may be no row
+    return _native.sight(ranges.compiled(), geostationary, receiver_m, model_of(ionosphere))

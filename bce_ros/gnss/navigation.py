@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from bce_ros.arrays import Bools, Floats, Ints
 from bce_ros.gnss.broadcast import NONE, BroadcastOrbits, States
 from bce_ros.gnss.ephemeris import BroadcastRecord, Ionosphere, SignalDelays
-from bce_ros.gnss.ionosphere import TYPICAL_IONOSPHERE
+from bce_ros.gnss.ionosphere import TYPICAL_IONOSPHERE, usual_ionosphere
 from bce_ros.gnss.precise import PreciseOverlay, Products
 from bce_ros.gnss.products import Product, ReceiverAntennas
 from bce_ros.gnss.satellites import System
@@ -135,6 +135,10 @@ class Navigation:
             if system in self._ionospheres:
                 return self._ionospheres[system]
         return TYPICAL_IONOSPHERE
+
+    def ionosphere_at(self, time_s: float) -> Ionosphere:
+        """Return `ionosphere` if any coefficients have come, or else that date's usual ones."""
+        return self.ionosphere if self._ionospheres else usual_ionosphere(time_s)
 
 
 def _outranks(record: Ephemeris, rival: Ephemeris) -> bool:

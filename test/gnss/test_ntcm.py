@@ -34,6 +34,18 @@ def test_delays_equal_the_models_validation_cases(model, hour, receiver, satelli
     assert delay_m[0] == pytest.approx(tecu * L1_M_PER_TECU, rel=0.005)
 
 
+@pytest.mark.parametrize(
+    ("date", "broadcast_sfu"),  # Galileo's first coefficient, from those days' navigation files
+    [((2016, 2, 1), 139.0), ((2020, 6, 25), 28.25), ((2021, 5, 17), 49.0), ((2024, 6, 24), 161.75)],
+)
+def test_without_coefficients_the_level_follows_the_solar_cycle(date, broadcast_sfu):
+    time_s = gps_seconds(*date)
+    assert Navigation().ionosphere_at(time_s).coefficients[0] == pytest.approx(
+        broadcast_sfu, rel=0.4
+    )
+    assert Navigation([MEDIUM]).ionosphere_at(time_s) == MEDIUM
+
+
 def test_galileos_coefficients_serve_until_those_of_gps_arrive():
     gps, beidou = (Klobuchar(system, (1e-8, 0, 0, 0), (9e4, 0, 0, 0)) for system in (0, 3))
     assert Navigation([MEDIUM, beidou]).ionosphere == MEDIUM
