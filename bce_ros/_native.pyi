@@ -248,7 +248,8 @@ def linearised(ranges: Ranges, sight: Sight, receiver_m: Floats) -> Linearised:
 @dataclass(frozen=True, kw_only=True)
 class Arcs:
     first: Ints  # the row at which each row's arc began
-    phase_jump_m: Floats  # by epoch: of the phase's clock against the Doppler's,
+    ticks_m: Floats  # by epoch: a step of both clocks by a multiple of 100 ns;
+    phase_jump_m: Floats  # any further one's size: of the phase's clock against the Doppler's,
     code_jump_m: Floats  # and of the code's against the phase's
 
 def arcs(earlier: Ranges | None, ranges: Ranges, windup_cycles: Floats, one_clock: bool) -> Arcs:
@@ -412,7 +413,7 @@ class Mixture:
     ) -> None: ...
     def components(self) -> Components: ...
     def derivatives(self, count: Floats) -> Derivatives: ...
-    def assigned(self, least_curvature: float) -> Assigned: ...
+    def assigned(self, least_curvature: float, discount: float) -> Assigned: ...
 
 # --- The odometry
 

@@ -40,10 +40,13 @@ inline std::vector<double> kept_phases_m(const std::vector<Change>& changes, con
   return phases_m;
 }
 
-// Returns how far the clocks jumped, beyond whole milliseconds: the phase's against the Doppler's,
-// and the code's against the phase's. A jump that the signals do not agree on is zero.
-inline std::pair<double, double> clock_jumps_m(const std::vector<Change>& changes,
-                                               const std::vector<double>& phases_m) {
+// Returns how far the clocks jumped, beyond whole milliseconds: both by whole ticks, then the
+// phase's against the Doppler's, and the code's against the phase's. The last two are sizes. A jump
+// that the signals do not agree on is zero.
+inline std::tuple<double, double, double> clock_jumps_m(const std::vector<Change>& changes,
+                                                        const std::vector<double>& phases_m) {
+  // Phones keep their clocks in step with RINEX's time tags, which resolve 100 ns.
+  constexpr double TICK_M = SPEED_OF_LIGHT_MPS * 1e-7;
   constexpr double JUMP_SDS = 3;  // fewer standard errors take more reflections for clock jumps
   // One signal's least error in phase - Doppler, code - Doppler and code - phase.
   constexpr double FLOORS_M[] = {0.3, 2, 2};
@@ -53,26 +56,40 @@ inline std::pair<double, double> clock_jumps_m(const std::vector<Change>& change
     double apart_m[] = {phases_m[i] - doppler_m, code_m - doppler_m, code_m - phases_m[i]};
     for (int k = 0; k < 3; ++k) apart[k].add(apart_m[k] - whole_milliseconds_m(apart_m[k]));
   }
-  auto jump_m = [&](int k) {
-    double common_m = apart[k].median();
-    double error_m = (2 * apart[k].median_distance(common_m) + FLOORS_M[k]) /
-                     std::sqrt(double(apart[k].count()));
-    return std::abs(common_m) > JUMP_SDS * error_m ? std::abs(common_m) : 0.0;
+  double common_m[3], error_m[3];
+  for (int k = 0; k < 3; ++k) {
+    common_m[k] = apart[k].median();
+    error_m[k] = (2 * apart[k].median_distance(common_m[k]) + FLOORS_M[k]) /
+                 std::sqrt(double(apart[k].count()));
+  }
+  auto beyond_m = [&](int k, double known_m) {
+    double size_m = std::abs(common_m[k] - known_m);
+    return size_m > JUMP_SDS * error_m[k] ? size_m : 0.0;
   };
-  return {jump_m(apart[0].count() ? 0 : 1), apart[2].count() > 2 ? jump_m(2) : 0.0};
+  int best = apart[0].count() ? 0 : 1;
+  double ticks_m = TICK_M * std::rint(common_m[best] / TICK_M);
+  bool is_clear = apart[best].count() > 2 && JUMP_SDS * error_m[best] < TICK_M / 2;
+  if (!is_clear || beyond_m(best, ticks_m) > TICK_M / 6) ticks_m = 0;
+  double code_m = 0;
+  if (apart[2].count() > 2) {
+    code_m = beyond_m(2, 0);
+  } else if (apart[0].count() && apart[1].count() > 2) {  // the Dopplers stand in for the phases
+    code_m = beyond_m(1, common_m[0]);
+  }
+  return {ticks_m, beyond_m(best, ticks_m), code_m};
 }
 
 struct Arcs {
-  Ints first;                        // the row at which each row's arc began
-  Floats phase_jump_m, code_jump_m;  // by epoch
-  FIELDS(first, phase_jump_m, code_jump_m)
+  Ints first;                                 // the row at which each row's arc began
+  Floats ticks_m, phase_jump_m, code_jump_m;  // by epoch
+  FIELDS(first, ticks_m, phase_jump_m, code_jump_m)
 };
 
 inline Arcs arcs(const Ranges* earlier, const Ranges& ranges, Floats windup, bool one_clock) {
   Changes epochs(earlier, ranges);
   Arcs found;
-  auto& [first, phase_jump_m, code_jump_m] = found;
-  allocate(windup.size(), first), allocate(epochs.epochs(), phase_jump_m, code_jump_m);
+  auto& [first, ticks_m, phase_jump_m, code_jump_m] = found;
+  allocate(windup.size(), first), allocate(epochs.epochs(), ticks_m, phase_jump_m, code_jump_m);
   for (Index row = 0; row < first.size(); ++row) first[row] = row;
   for (Index epoch = 0; epoch < epochs.epochs(); ++epoch) {
     std::vector<Change> changes = epochs.next();
@@ -80,7 +97,8 @@ inline Arcs arcs(const Ranges* earlier, const Ranges& ranges, Floats windup, boo
     for (std::size_t i = 0; i < changes.size(); ++i) {
       if (!std::isnan(phases_m[i])) first[changes[i].now.row] = first[changes[i].before.row];
     }
-    std::tie(phase_jump_m[epoch], code_jump_m[epoch]) = clock_jumps_m(changes, phases_m);
+    std::tie(ticks_m[epoch], phase_jump_m[epoch], code_jump_m[epoch]) =
+        clock_jumps_m(changes, phases_m);
   }
   return found;
 }

@@ -91,8 +91,9 @@ class Mixture : MixtureShape {
   }
 
   // Each residual gets the Gaussian with the slope and the curvature of the mixture's log density.
-  // One that the components disagree about so still pulls, but adds little certainty.
-  Assigned assigned(double least_curvature) const {
+  // One that the components disagree about so still pulls, but adds little certainty. One that
+  // is surely not of the first component counts one over one plus `discount`.
+  Assigned assigned(double least_curvature, double discount) const {
     Index n = sigma.size();
     Assigned found{Floats::zeros({n, 1}), Floats::zeros({n, 1, 1}), Ints::zeros({n})};
     each_residual([&](Index i, const Expectation& seen) {
@@ -109,7 +110,7 @@ class Mixture : MixtureShape {
       double own = 1 / std::max(stiffness - disagreement, least_curvature * stiffness);
       found.mean[i] = seen.value - slope * own;
       if (variance_of(i) > 0) own = std::max(own - variance_of(i), square(seen.sd[0]));
-      found.information[i] = 1 / own;
+      found.information[i] = 1 / (own * (1 + discount * (1 - seen.responsibility[0])));
     });
     return found;
   }

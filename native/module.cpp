@@ -73,7 +73,7 @@ PYBIND11_MODULE(_native, module) {
             std::optional<Floats>>("shape, caution, values, sigma, conditions, variance, lean")
       .method("components", &Mixture::components, "")
       .method("derivatives", &Mixture::derivatives, "count")
-      .method("assigned", &Mixture::assigned, "least_curvature");
+      .method("assigned", &Mixture::assigned, "least_curvature, discount");
 
   RECORD(TrackSamples), RECORD(RangeRates), RECORD(OdometryCalibration), RECORD(FaultVerdicts);
   RECORD(OdometryNoise), RECORD(Steps), RECORD(FreeVelocities);

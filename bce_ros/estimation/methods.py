@@ -12,6 +12,7 @@ from bce_ros.estimation.graph.leave_one_out import LeaveOneOut
 from bce_ros.estimation.graph.rows import Observable
 from bce_ros.estimation.graph.sensor import Rig
 from bce_ros.estimation.graph.trajectory import Trajectory
+from bce_ros.estimation.sensors.gnss.signals import GROUPS
 from bce_ros.noise.anchored import AnchoredMixture, Learning
 from bce_ros.noise.independent import Independent
 from bce_ros.noise.interface import NoiseModel
@@ -34,6 +35,10 @@ LEARNING = Learning(
     tail_dof=3.8,  # more gives a blunder more pull
     least_curvature=0.35,  # less overshoots at a refit
 )
+# The receiver's signals keep their character from one window to the next. A larger share trusts the
+# past more. A reflection lasts longer than noise, so a code that is likely one is discounted.
+SIGNAL_LEARNING = replace(LEARNING, least_curvature=0.5, remembered_share=0.15)
+REFLECTION_DISCOUNT = 0.4
 # The first solve's kernel on a code. A lower weight lies further under the reflections, and under
 # clean noise too. A smaller corner is slower, and fewer blunder scales risk a wrong basin.
 ENVELOPE = LowerEnvelope(LEARNING.narrowest, late_weight=0.25, corner=4.0, blunder_scales=5.0)
@@ -90,7 +95,9 @@ class Method:
     def _model(self, axes: tuple[Observable, ...]) -> NoiseModel:
         settings = self.settings
         if settings.method == "bce":
-            learning = replace(LEARNING, narrowest=self._narrowest)
+            learning = SIGNAL_LEARNING if axes[0].name in GROUPS else LEARNING
+            discount = REFLECTION_DISCOUNT * all(axis.one_sided for axis in axes)
+            learning = replace(learning, narrowest=self._narrowest, discount=discount)
             if not self._tuning.learn_mixtures:
                 learning = replace(learning, steps=0, prior_reach=math.inf)
             if all(axis.precise for axis in axes):

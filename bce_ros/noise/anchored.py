@@ -46,6 +46,19 @@ class Learning:
     tail_dof: float  # of the last component
     caution: float = 1.0  # on the standard deviations that are assigned, over those learned
     least_curvature: float = 1.0  # see `assigned` in native/mixture.hpp
+    discount: float = 0.0  # the same
+    # A sliding window holds too few residuals to outweigh the prior. So this share of each fit's
+    # evidence, that which the next window lacks, is remembered for about so many fits.
+    remembered_share: float = 0.0
+    memory_fits: float = 40.0
+
+
+@frozen
+class Remembered:
+    """The log likelihood of earlier residuals, as a parabola about the present odds and spread."""
+
+    slope: Floats  # (2, k, f)
+    curvature: Floats  # (2, k, f, f)
 
 
 @frozen
@@ -59,6 +72,7 @@ class AnchoredMixture:
     prior: Shape
     learning: Learning
     learned: Shape | None = None
+    remembered: Remembered | None = None
 
     def fit(self, residuals: Residuals) -> AnchoredMixture:
         total = len(residuals.values)
@@ -76,7 +90,9 @@ class AnchoredMixture:
         return model
 
     def assign(self, residuals: Residuals, previous: Noise | None = None) -> Noise:
-        found = self._of(residuals, self.learning.caution).assigned(self.learning.least_curvature)
+        learning = self.learning
+        mixture = self._of(residuals, learning.caution)
+        found = mixture.assigned(learning.least_curvature, learning.discount)
         return Noise(found.mean, found.information, found.component)
 
     def log_density(self, residuals: Residuals) -> Floats:
@@ -137,15 +153,23 @@ class AnchoredMixture:
         worth[0] = learning.prior_count
 
         present = np.array([shape.odds, shape.spread])
-        pull = [seen.odds_slope, seen.spread_slope] + worth * ([prior.odds, prior.spread] - present)
-        curvature = np.diag(worth) + np.array([seen.odds_curvature, seen.spread_curvature])
-        step = np.linalg.solve(curvature, pull[..., None])[..., 0]
+        slope = np.array([seen.odds_slope, seen.spread_slope])
+        curvature = np.array([seen.odds_curvature, seen.spread_curvature])
+        past = self.remembered or Remembered(np.zeros(slope.shape), np.zeros(curvature.shape))
+        pull = slope + past.slope + worth * ([prior.odds, prior.spread] - present)
+        step = np.linalg.solve(curvature + past.curvature + np.diag(worth), pull[..., None])[..., 0]
         step /= np.maximum(np.abs(step).max(axis=2, keepdims=True) / LONGEST_STEP, 1)
-        odds, spread = present + np.where(np.isfinite(step), step, 0.0)
+        is_sound, remembered = np.isfinite(step), self.remembered
+        odds, spread = present + np.where(is_sound, step, 0.0)
+        if (share := learning.remembered_share) and is_sound.all():
+            keep = math.exp(-1 / learning.memory_fits)
+            curvature = keep * (past.curvature + share * curvature)
+            slope = keep * (past.slope + share * slope) - (curvature @ step[..., None])[..., 0]
+            remembered = Remembered(slope, curvature)
         pull = seen.shift_slope + worth[0] * (prior.shift - shape.shift)
         shift = shape.shift + pull / (seen.shift_curvature + worth[0])
         shift = np.minimum(np.maximum(shift, 0), learning.largest_shift * (prior.shift > 0))
-        return AnchoredMixture(prior, learning, Shape(odds, spread, shift))
+        return AnchoredMixture(prior, learning, Shape(odds, spread, shift), remembered)
 
 
 def _quantile(values: Floats, share: float) -> float:

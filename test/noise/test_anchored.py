@@ -1,5 +1,7 @@
 """The default mixture and the starting kernels, on residuals drawn from known distributions."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -52,6 +54,26 @@ def test_a_known_mixture_is_recovered_whatever_was_assumed(sigma):
     assert mixture.weights[0] == pytest.approx(0.7, abs=0.05)
     assert mixture.means[:2, 0] == pytest.approx([0, 10], rel=0.2)
     assert np.sqrt(mixture.covariances[:2].ravel()) == pytest.approx([1.5, 8], rel=0.15)
+
+
+def test_windows_that_are_too_small_for_the_prior_add_up_when_remembered():
+    def direct_weight(**memory):
+        model = AnchoredMixture(PRIOR, replace(LEARNING, steps=1, prior_reach=10, **memory))
+        for window in drawn(0.6).reshape(60, 50):
+            model = model.fit(residuals(window, sigma=2))
+        return model.mixture(residuals([0])).weights[0]
+
+    assert direct_weight() > 0.6  # the prior has 0.72
+    assert direct_weight(remembered_share=1) == pytest.approx(0.4, abs=0.1)
+
+
+def test_only_a_residual_of_the_wider_components_is_discounted():
+    group = residuals([1000.0, 0.0])
+    plain, discounted = (
+        AnchoredMixture(PRIOR, replace(LEARNING, discount=each)).assign(group).information.ravel()
+        for each in (0, 1)
+    )
+    assert discounted / plain == pytest.approx([0.5, 0.9], abs=0.02)
 
 
 def test_the_weights_follow_the_conditions():

@@ -15,6 +15,9 @@ from bce_ros.arrays import Floats
 # The graph's ellipse says little of the error's direction, as a reflection may pull to any side.
 # So it is moved this far towards a circle, which holds as many errors within a shorter radius.
 ROUNDING = 0.75
+# On a recording's horizontal factor. Its ellipses are small, and their errors last for long
+# stretches, so a slight misjudgement puts many outside at once.
+BATCH_WIDENING = 1.2
 _MEANS = np.array([[1, 1, 0], [1, 1, 0], [0, 0, 2]]) / 2
 
 
@@ -27,13 +30,15 @@ class Calibration:
     velocity: float
 
     def applied(
-        self, position: Floats, velocity: Floats, roughness: float
+        self, position: Floats, velocity: Floats, roughness: float, is_live: bool
     ) -> tuple[Floats, Floats]:
         """Return the calibrated ENU covariances of position and velocity, each (epochs, 3, 3).
 
-        Under an open sky the weights are surer, and the position takes the roots of its factors.
+        Under an open sky the weights are surer, so the horizontal factor fades to one. The
+        height's fades to its root, as the atmosphere's errors go there.
         """
         circles = (position.diagonal(0, 1, 2) @ _MEANS)[:, :, None] * np.eye(3)
-        root = np.power([self.horizontal, self.horizontal, self.up], (1 + roughness) / 4)
+        across = (self.horizontal * (1 if is_live else BATCH_WIDENING)) ** (roughness / 2)
+        root = np.array([across, across, self.up ** ((1 + roughness) / 4)])
         rounder = (1 - ROUNDING) * position + ROUNDING * circles
         return rounder * root * root[:, None], velocity * self.velocity

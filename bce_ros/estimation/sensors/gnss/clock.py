@@ -1,8 +1,8 @@
 """The receiver's clocks, in metres of light travel, and its biases between kinds of signal.
 
 Code, phase and Doppler should share one clock, but on phones they do not. So there are four states.
-Receivers may also step their clocks by whole milliseconds. Smaller walks let a clock stand in for a
-satellite for longer.
+Receivers may also step their clocks by whole milliseconds, and phones by ticks of 100 ns. Smaller
+walks let a clock stand in for a satellite for longer.
 """
 
 from __future__ import annotations
@@ -35,9 +35,9 @@ SKEW = Block("skew", (30.0,), slow=True, walk=0.0045)
 # Of each system's band against the clock's. A smaller sd helps with few satellites, but some phones
 # reach kilometres. A GLONASS channel has a further bias, which would absorb reflections if wider.
 BIAS = Block("bias", (18.0,), slow=True, walk=0.01, unusual=100.0)
-CHANNEL_BIAS = Block("channel bias", (3.0,), slow=True, walk=BIAS.walk)
+CHANNEL_BIAS = Block("channel bias", (2.0,), slow=True, walk=BIAS.walk)
 
-PHASE_WALK_M, CODE_WALK_M = 0.15, 0.65  # per root second; the code's is against the phase's
+PHASE_WALK_M, CODE_WALK_M = 0.15, 0.3  # per root second; the code's is against the phase's
 # The drift's random walk is learned. At first it is loose enough for a steered clock, with a prior
 # that is worth so many seconds.
 DRIFT_WALK_MPS, DRIFT_PRIOR_S = 0.5, 3.0
@@ -108,11 +108,10 @@ def guess(span: Span, tracked: Tracked, states: States, reference: int) -> None:
 def rows(span: Span, signals: Signals, states: States) -> Rows:
     """Return how the clocks run from one epoch to the next."""
     layout, step_s, drift_walk = states.layout, span.step_s[:, None], drift_walk_mps(span)
-    jumped_m = np.zeros((len(span), 3))
-    jumped_m[signals.epoch, :2] = signals.clock_jumped_m
-    jumped_m, half_s = np.maximum.accumulate(jumped_m), _PHASE * (step_s / 2)
+    jumps_m, ticks_m = _jumps_m(span, signals)
+    half_s = _PHASE * (step_s / 2)
     variance = np.square([PHASE_WALK_M, CODE_WALK_M, drift_walk]) * step_s
-    variance += (drift_walk * half_s) ** 2 * step_s / 3 + (jumped_m[1:] - jumped_m[:-1]) ** 2
+    variance += (drift_walk * half_s) ** 2 * step_s / 3 + jumps_m**2
     terms: list[Term] = [
         (layout.own(PHASE_STEP), _PHASE - _CODE),
         (layout.previous(CLOCK), -_CODE),
@@ -121,9 +120,21 @@ def rows(span: Span, signals: Signals, states: States) -> Rows:
         (layout.previous(DRIFT), -_DRIFT - half_s),
         (layout.own(DRIFT), _DRIFT - half_s),
     ]
-    made = Rows.linear(states, span.later, 0 * variance, terms, Fixed.student(1 / variance))
+    made = Rows.linear(states, span.later, ticks_m, terms, Fixed.student(1 / variance))
     made.residuals -= MILLISECOND_M * np.rint(made.residuals / MILLISECOND_M)
     return made
+
+
+def _jumps_m(span: Span, signals: Signals) -> tuple[Floats, Floats]:
+    """Return for each step's rows the sizes of the clocks' jumps, and the ticks that they know."""
+    seen = signals.epoch.searchsorted(np.arange(len(span)), "right")  # signals, up to each epoch
+    sums_m, known = np.zeros((len(span), 3)), seen > 0
+    sums_m[known] = signals.clock_jumped_m[seen[known] - 1]
+    jumps_m = sums_m[1:] - sums_m[:-1]
+    ticks_m = jumps_m[:, 2:] * _PHASE
+    # A span that begins in a tunnel does not know how many of the ticks came before it.
+    is_known = known[:-1, None]
+    return jumps_m * (_PHASE + _CODE) + np.abs(ticks_m) * ~is_known, ticks_m * is_known
 
 
 def evidence(span: Span, states: States) -> Iterator[Evidence]:

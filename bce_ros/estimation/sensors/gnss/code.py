@@ -20,7 +20,10 @@ NOISE = SignalNoise(
     Observable("code", "m", finest=0.05, one_sided=True, caution=1.5),
     sd=2.0,
     memories_s=(15.0, 9.0),
-    share_slopes=(0, 0, 0, 0.5, 0, 0, 0),  # the faster the antenna, the sooner a reflection passes
+    # The faster the antenna, the sooner a reflection passes. A weak signal, or one whose Doppler
+    # fits badly, is often a reflection, which lasts where noise does not.
+    share_slopes=(0, 0, 0, 0.5, -0.4, 0, -0.45),
+    share=1.5,
     alone_share=0.5,  # less lags behind turns
     warned_by="doppler",
 )

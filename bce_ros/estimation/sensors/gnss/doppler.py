@@ -19,7 +19,7 @@ NOISE = SignalNoise(
     sd=0.1,
     memories_s=(2.0, 3.0),
     # A weak signal without phase lock is often a reflection, which lasts where noise does not.
-    share_slopes=(0, 0, -0.9, 0, -0.75, 0, 0),
+    share_slopes=(0, 0, -0.9, 0.3, -0.75, 0, 0),
 )
 
 # Power that is scattered from all sides has no Doppler shift of the antenna's motion on average.

@@ -25,7 +25,7 @@ LINGER_S = 120.0  # after a satellite was last seen. Longer costs time.
 
 # The share by which the broadcast model is off: overhead, and per 1000 km east and north. Wider
 # values let one band trade it against the position.
-IONOSPHERE = Block("ionosphere", (0.6, 0.3, 0.3), slow=True, life_s=2 * LIFE_S)
+IONOSPHERE = Block("ionosphere", (0.6, 0.2, 0.2), slow=True, life_s=2 * LIFE_S)
 # The first is alike on all of a satellite's bands. The second grows with the wavelength's square,
 # so two bands tell them apart.
 ORBIT = Block("orbit and clock", (1.0,), slow=True, life_s=LIFE_S, linger_s=LINGER_S)

@@ -48,6 +48,7 @@ class SignalNoise:
     memories_s: tuple[float, float]
     # The slopes of the share's log by the `CONDITIONS`, for errors that last shorter or longer.
     share_slopes: tuple[float, ...] = (0.0,) * len(CONDITIONS)
+    share: float = 1.0  # where they are all zero, over what the mean memory gives
     alone_share: float = 0.0  # the least, where no Doppler or phase shows the motion
     # Whose recent misfit warns it. That of the code or the Doppler must not warn itself: it is
     # large wherever the estimate is wrong, and would then silence the signals that could mend it.
@@ -61,7 +62,7 @@ class SignalNoise:
         """Return the noise of these signals' rows."""
         misfit, kind = tracked.signals.misfit, _kind(self, span.hyperparameters)
         warning = misfit[:, GROUPS.index(self.warned_by)] if self.warned_by else None
-        step_s = np.concatenate([(FIRST_S,), span.step_s])
+        step_s = self.share * np.concatenate([(FIRST_S,), span.step_s])
         if self.observable.one_sided:  # the longer it has stood, the less a further code tells
             lasting_s = roughness(span.hyperparameters) * dwells_s(span, tracked, velocity_mps)
             step_s /= np.maximum(lasting_s / kind.rest_s, 1)

@@ -179,8 +179,9 @@ class Receiver(Sensor):
         if len(signals):  # in a tunnel it stays as it was
             self._roughness = roughness(span.hyperparameters)
         position, velocity = "covariance_m2", "velocity_covariance_m2ps2"
-        both = fitted.COVARIANCE.applied(fields[position], fields[velocity], self._roughness)
-        fields[position], fields[velocity] = both
+        fields[position], fields[velocity] = fitted.COVARIANCE.applied(
+            fields[position], fields[velocity], self._roughness, self.rig.is_live
+        )
         self._disagreement_m = 0.0
         if (shift_m := divergence_m(signals, len(span))).any():
             shift_m = (local_axes(states[POSITION]) @ shift_m[:, :, None])[:, :, 0]

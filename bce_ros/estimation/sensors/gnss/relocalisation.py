@@ -15,6 +15,7 @@ from bce_ros.arrays import Floats
 from bce_ros.estimation.graph.sensor import Relocalisation
 from bce_ros.estimation.graph.trajectory import Trajectory
 from bce_ros.estimation.sensors.gnss.clock import CLOCK
+from bce_ros.estimation.sensors.gnss.reflections import roughness
 from bce_ros.estimation.sensors.gnss.signals import Signals
 from bce_ros.estimation.states.body import POSITION
 from bce_ros.noise.anchored import AnchoredMixture
@@ -52,6 +53,9 @@ def elsewhere(
     offset_m = np.zeros(4)
     covariance = now.marginal().covariance_of(POSITION, CLOCK)
     needed = EVIDENCE * (1 + 2 / (1 + np.linalg.eigvalsh(covariance[:3, :3])[1] / SURE_M**2))
+    # In a street, the codes of a standing antenna repeat one set of reflections. Sooner or later
+    # some place fits those well, while a wrong estimate would have shown at once.
+    needed *= 1 + roughness(span.hyperparameters) * signals.dwell_s[-1] / TRIED_S
     present = share @ model.log_density(moved(offset_m, covariance))
     perfect = share @ model.log_density(replace(residuals, values=0 * residuals.values, doubt=None))
     if perfect < present + needed:

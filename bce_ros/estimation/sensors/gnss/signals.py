@@ -56,7 +56,8 @@ class Signals(Table):
     azimuth_rad: Floats
     arc_start_s: Floats  # when the phase's present arc began; NaN without phase
     shift_m: Floats  # code minus phase at that time
-    clock_jumped_m: Floats  # (n, 2) the sizes of the phase's and the code's clock jumps so far
+    # (n, 3) so far: the sizes of the phase's and the code's clock jumps, and both clocks' ticks
+    clock_jumped_m: Floats
     dwell_s: Floats  # live: for how long the antenna had stayed about where it was
     misfit: Floats  # (n, 3) how badly each of the `GROUPS` has lately fitted, up to here
 
@@ -111,7 +112,7 @@ def linearise(
         elevation_rad=seen.elevation_rad,
         azimuth_rad=seen.azimuth_rad,
         shift_m=linear.code_m - linear.phase_m,
-        clock_jumped_m=np.zeros((len(ranges), 2)),
+        clock_jumped_m=np.zeros((len(ranges), 3)),
         dwell_s=np.zeros(len(ranges)),
         misfit=np.zeros((len(ranges), len(GROUPS))),
     )

@@ -20,7 +20,7 @@ from bce_ros.estimation.sensors.gnss.tracked import Tracked
 from bce_ros.estimation.states.body import POSITION, VELOCITY
 from bce_ros.estimation.states.values import States
 
-PULL = 2.9  # more holds stiller, and sets off later
+PULL = 4.0  # more holds stiller, and sets off later
 STILL_MPS, MOVING_MPS = 0.1, 0.2  # the pull is strongest below the one, and fades above the other
 # A Doppler fits a standstill within so many sds, which are at least the floor. A higher power asks
 # for more of them, and so pulls less often.

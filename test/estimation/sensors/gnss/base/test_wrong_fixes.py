@@ -46,7 +46,9 @@ def test_wrong_integers_that_go_on_fitting_are_let_go_by_a_fresh_search(monkeypa
     cycles = (rows.phase_m + moved_m @ rows.direction.T) / rows.wavelength_m
     cycles += (np.rint(cycles) - cycles)[:, (rows.group[:, None] == rows.group).argmax(axis=1)]
     wrong = np.where(np.abs(cycles - np.rint(cycles)) < 0.2, np.rint(cycles), np.nan)
-    wrong = wrong[np.isnan(wrong).sum(axis=1).argsort()[:40]]
+    misfits = np.isnan(wrong).sum(axis=1)
+    apart = np.linalg.norm(moved_m - moved_m[misfits.argmin()], axis=1) > 0.3  # that may be true
+    wrong = wrong[apart][misfits[apart].argsort()[:40]]
 
     def held():
         resolver, slopes = Resolver(), defaultdict(lambda: (0.0, 0.0))
