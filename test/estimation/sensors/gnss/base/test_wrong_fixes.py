@@ -2,6 +2,7 @@
 
 import sys
 from collections import defaultdict
+from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 
@@ -41,14 +42,13 @@ def test_wrong_integers_that_go_on_fitting_are_let_go_by_a_fresh_search(monkeypa
     epochs, follow = [], Arcs.follow
     monkeypatch.setattr(Arcs, "follow", lambda *a: epochs.append(follow(*a)) or epochs[-1])
     solve_batch(drive.epochs(), Navigation(drive.records()), base=drive.base_epochs())
+    epochs = [replace(each, unsteady=0.0) for each in epochs]  # as once the sky is known to be open
     # The integers of the phases that happen to fit at other places.
     rows, moved_m = epochs[0].rows, np.random.default_rng(0).uniform(-1, 1, (50_000, 3))
     cycles = (rows.phase_m + moved_m @ rows.direction.T) / rows.wavelength_m
     cycles += (np.rint(cycles) - cycles)[:, (rows.group[:, None] == rows.group).argmax(axis=1)]
     wrong = np.where(np.abs(cycles - np.rint(cycles)) < 0.2, np.rint(cycles), np.nan)
-    misfits = np.isnan(wrong).sum(axis=1)
-    apart = np.linalg.norm(moved_m - moved_m[misfits.argmin()], axis=1) > 0.3  # that may be true
-    wrong = wrong[apart][misfits[apart].argsort()[:40]]
+    wrong = wrong[np.isnan(wrong).sum(axis=1).argsort()[:40]]
 
     def held():
         resolver, slopes = Resolver(), defaultdict(lambda: (0.0, 0.0))
