@@ -34,6 +34,7 @@
 
   <!-- gtsam's Python module, georinex and rosbags come from pip: see requirements.txt. -->
   <exec_depend>python3-numpy</exec_depend>
+  <exec_depend>python3-pyproj</exec_depend>
   <exec_depend>python3-scipy</exec_depend>
   <exec_depend>python3-sklearn</exec_depend>
   <exec_depend>python3-yaml</exec_depend>

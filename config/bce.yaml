@@ -20,10 +20,16 @@
     # each with a decimal point. auto takes the first trustworthy fix.
     datum: auto
 
+    # How the Earth is laid onto the map frame.
+    #   enu   the plane that touches the Earth at the datum
+    #   utm   the UTM grid, from the datum: Autoware's LocalCartesianUTM
+    #   mgrs  that grid, from the corner of the datum's 100 km square: Autoware's MGRS
+    map_projection: enu
+
     # Frame of the antenna.
     frame_id: gps
 
-    # Frame whose axes point east, north and up at the datum.
+    # Frame of the map that datum and map_projection lay out.
     map_frame: map
 
     # Frame whose pose an IMU gives, unless the odometry names it.
@@ -58,7 +64,7 @@
     # Most poses per second for the IMU's samples. From 1 to 2000.
     imu_pose_rate_hz: 200.0
 
-    # Leave height and tilt out of map to odom and of /fromLL, for 2D navigation.
+    # Leave height and tilt out of map to odom, /fromLL and /toLL, for 2D navigation.
     planar_tf: false
 
     # How far ahead of the odometry map to odom is dated, in seconds. From 0 to 10.

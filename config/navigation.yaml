@@ -3,13 +3,13 @@
 # A filter's *_config says which of these it takes from a sensor:
 #   x, y, z,   roll, pitch, yaw,   vx, vy, vz,   roll, pitch and yaw rate,   ax, ay, az
 
-bce:
+/**/bce:
   ros__parameters:
     # navsat_transform chooses the origin of `map`, so bce's own frame needs another name.
     map_frame: bce_map
 
 # Publishes odom -> base_link. It must be continuous, so it takes no GNSS.
-ekf_odom:
+/**/ekf_odom:
   ros__parameters:
     frequency: 30.0
     two_d_mode: true
@@ -23,7 +23,7 @@ ekf_odom:
                   false, false, false,  false, false, true,   false, false, false]
 
 # Publishes map -> odom.
-ekf_map:
+/**/ekf_map:
   ros__parameters:
     frequency: 30.0
     two_d_mode: true
@@ -63,7 +63,7 @@ ekf_map:
                    false, false, false,  false, false, false,  false, false, false]
 
 # Turns bce/fix into odometry/gps. It anchors `map` on an early fix unless it is given a datum.
-navsat_transform:
+/**/navsat_transform:
   ros__parameters:
     frequency: 30.0
     delay: 3.0  # lets ekf_map take up the IMU's heading first

@@ -15,6 +15,11 @@ from launch_ros.actions import Node
 
 DEFAULTS = Path(get_package_share_directory("bce_ros"), "config", "bce.yaml")
 REPLAYED = {"odometry": "odom", "imu": "imu/data_raw"}  # sensors, and their topics in a replay
+GLOBAL_NAMES = ("/tf", "/tf_static", "/fromLL", "/toLL")
+TEXT_PARAMETERS = (
+    *("source", *REPLAYED, "navigation_files", "date", "corrections", "base_position", "gga_topic"),
+    *("datum", "map_projection", "map_frame", "platform"),
+)
 ARGUMENTS = {
     "input": ("", "A folder, a bag, or comma-separated files to replay. Empty for live topics."),
     "rate": ("1.0", "Replay speed as a multiple of real time. 0 is as fast as it is solved."),
@@ -45,8 +50,18 @@ ARGUMENTS = {
         "",
         "Comma-separated navigation and precise-product files. Empty for params_file's.",
     ),
+    "datum": ("", "The map's origin as LAT,LON,HEIGHT, or auto. Empty for params_file's."),
+    "map_projection": ("", "enu, utm or mgrs. Empty for params_file's."),
+    "map_frame": ("", "The name of the map's frame. Empty for params_file's."),
+    "planar_tf": ("", "Leave height and tilt out of map to odom. Empty for params_file's."),
+    "platform": ("", "ground, aerial or static. Empty for params_file's."),
     "params_file": (str(DEFAULTS), "The estimator's parameters."),
     "namespace": ("", "Namespace of the nodes and their topics."),
+    "namespace_tf": (
+        "",
+        "true moves /tf, /tf_static, /fromLL and /toLL into the namespace too, as each of several "
+        "robots needs. Empty is false.",
+    ),
     "use_sim_time": ("false", "Take the time from /clock, which a replay then publishes."),
 }
 
@@ -62,14 +77,15 @@ def generate_launch_description() -> LaunchDescription:
 
 def _nodes(context: LaunchContext) -> list[Node]:
     given = {name: LaunchConfiguration(name).perform(context) for name in ARGUMENTS}
-    sim_time = evaluate_condition_expression(context, [LaunchConfiguration("use_sim_time")])
+    sim_time = _is_true(context, "use_sim_time")
     params_file = Path(given["params_file"] or DEFAULTS).expanduser()
     if not params_file.is_file():  # launch_ros would only warn, and run with the defaults
         raise RuntimeError(f"{params_file}: no such parameter file")
 
     overrides: dict[str, Any] = {"use_sim_time": sim_time}
-    names = ("source", *REPLAYED, "navigation_files", "date", "corrections", "base_position")
-    overrides |= {name: given[name] for name in (*names, "gga_topic") if given[name]}
+    overrides |= {name: given[name] for name in TEXT_PARAMETERS if given[name]}
+    if given["planar_tf"]:
+        overrides["planar_tf"] = _is_true(context, "planar_tf")
     if given["input"] and overrides.setdefault("source", "observations") != "observations":
         raise RuntimeError("source:= chooses a live input, so it cannot be given with input:=")
     if given["input"]:  # the replay is then the robot
@@ -78,14 +94,20 @@ def _nodes(context: LaunchContext) -> list[Node]:
         if not given["input"]:
             raise RuntimeError("base:= needs input:=; give a live base station in corrections:=")
         overrides.setdefault("corrections", "corrections")
-    topics = {"rtcm": given["rtcm_topic"] or "rtcm"}
+    own_tf = given["namespace_tf"] and _is_true(context, "namespace_tf")
+    moved = {name: name.lstrip("/") for name in GLOBAL_NAMES if own_tf}
+    topics = {"rtcm": given["rtcm_topic"] or "rtcm", **moved}
     nodes = [_node("bce_node", "bce", given["namespace"], [params_file, overrides], topics)]
     if given["input"]:
         replay = {"input": given["input"], "rate": _rate(given["rate"]), "clock": sim_time}
         replayed = ("date", *REPLAYED, "base", "base_position")
         replay |= {name: given[name] for name in replayed if given[name]}
-        nodes.append(_node("replay_node", "replay", given["namespace"], [replay], {}))
+        nodes.append(_node("replay_node", "replay", given["namespace"], [replay], moved))
     return nodes
+
+
+def _is_true(context: LaunchContext, name: str) -> bool:
+    return evaluate_condition_expression(context, [LaunchConfiguration(name)])
 
 
 def _rate(text: str) -> float:

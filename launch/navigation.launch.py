@@ -5,6 +5,9 @@ topic, and the transforms from odom to base_link and from there to the antenna's
 
 Without it, BCE feeds robot_localization. The robot must give wheel odometry on odom, an IMU with an
 ENU heading on imu/data, and the transforms from base_link to the IMU and to gps.
+
+With namespace:=NAME and namespace_tf:=true, which nav2:=true implies, every node, topic and
+transform of either chain is that robot's own.
 """
 
 from __future__ import annotations
@@ -26,8 +29,11 @@ from launch.actions import (
 )
 from launch.conditions import evaluate_condition_expression
 from launch.launch_description_sources import PythonLaunchDescriptionSource
+from launch.logging import get_logger
 from launch.substitutions import LaunchConfiguration
-from launch_ros.actions import Node
+from launch_ros.actions import Node, PushRosNamespace, SetRemap
+
+from bce_ros.formats.datum import AUTOMATIC_DATUM, MapChoice
 
 SHARE = Path(get_package_share_directory("bce_ros"))
 LONG_CHAIN = SHARE / "config" / "navigation.yaml"
@@ -54,6 +60,11 @@ COMMANDERS = (
     "docking_server",
 )
 ODOMETRY_READERS = ("bt_navigator", "controller_server", "velocity_smoother", "docking_server")
+GLOBAL_NAMES = ("/tf", "/tf_static", "/fromLL")  # which the other packages use
+NO_SCAN_CHECK = (
+    "require_scan is off: Nav2 drives on if the laser scanner fails. "
+    "Give require_scan:=true if the robot has one."
+)
 
 
 def generate_launch_description() -> LaunchDescription:
@@ -68,7 +79,9 @@ def generate_launch_description() -> LaunchDescription:
             # A failure while nodes are starting would leave them running, so this comes first.
             OpaqueFunction(function=_prepare),
             # It sees our arguments, and its own, such as source:=, can be given to us.
-            _include(SHARE / "launch" / "bce.launch.py"),
+            GroupAction(
+                [OpaqueFunction(function=_services), _include(SHARE / "launch" / "bce.launch.py")]
+            ),
             OpaqueFunction(function=_others),
         ]
     )
@@ -83,9 +96,17 @@ def _prepare(context: LaunchContext) -> list[Action]:
         _require("nav2_bringup", "or leave out nav2:=true")
     for name in "require_scan", "stamped_cmd_vel":
         _is_set(context, name)
+    _datum(context)
+    actions: list[Action] = []
     if short and _text(context, "params_file") == str(LONG_CHAIN):
-        return [SetLaunchConfiguration("params_file", str(SHORT_CHAIN))]
-    return []
+        actions.append(SetLaunchConfiguration("params_file", str(SHORT_CHAIN)))
+    if _is_set(context, "nav2") and _namespace(context):
+        if _text(context, "namespace_tf") and not _is_set(context, "namespace_tf"):
+            raise RuntimeError("Nav2 keeps its transforms in its namespace: leave out namespace_tf")
+        actions.append(SetLaunchConfiguration("namespace_tf", "true"))
+    if _is_set(context, "nav2") and not _is_set(context, "require_scan"):
+        get_logger("launch.user").warning(NO_SCAN_CHECK)
+    return actions
 
 
 def _require(package: str, alternative: str) -> None:
@@ -103,30 +124,58 @@ def _is_set(context: LaunchContext, name: str) -> bool:
     return evaluate_condition_expression(context, [LaunchConfiguration(name)])
 
 
+def _namespace(context: LaunchContext) -> str:
+    """Return the robot's namespace as a prefix, such as /rover, or nothing."""
+    return f"/{_text(context, 'namespace').strip('/')}".rstrip("/")
+
+
+def _datum(context: LaunchContext) -> tuple[float, ...] | None:
+    return MapChoice.parse(_text(context, "datum") or AUTOMATIC_DATUM).degrees
+
+
+def _services(context: LaunchContext) -> list[Action]:
+    """Move bce's services out of the way of navsat_transform, whose map the long chain uses."""
+    names = () if _text(context, "odometry") else ("fromLL", "toLL")
+    return [SetRemap(f"/{name}", f"~/{name}") for name in names]
+
+
 def _others(context: LaunchContext) -> list[Action]:
-    actions = [] if _text(context, "odometry") else _robot_localization()
-    return [*actions, _nav2(context)] if _is_set(context, "nav2") else actions
+    namespace = _namespace(context)
+    own = namespace and _text(context, "namespace_tf") and _is_set(context, "namespace_tf")
+    actions: list[Action] = []
+    if own:
+        actions.append(PushRosNamespace(_text(context, "namespace")))
+        actions += [SetRemap(name, name.lstrip("/")) for name in GLOBAL_NAMES]
+    if not _text(context, "odometry"):
+        fix = "bce/fix" if own else f"{namespace}/bce/fix".lstrip("/")
+        actions += _robot_localization(fix, _datum(context))
+    if _is_set(context, "nav2"):
+        actions.append(_nav2(context))
+    return [GroupAction(actions)]
 
 
-def _robot_localization() -> list[Action]:
+def _robot_localization(fix: str, datum: tuple[float, ...] | None) -> list[Action]:
+    # The third number of its datum is a heading, and with 0 the map's x axis points east.
+    anchor = {"wait_for_datum": True, "datum": [*datum[:2], 0.0]} if datum else {}
     return [
         _localization("ekf_node", "ekf_odom", {"odometry/filtered": "odometry/local"}),
         _localization("ekf_node", "ekf_map", {"odometry/filtered": "odometry/global"}),
         _localization(
             "navsat_transform_node",
             "navsat_transform",
-            {"gps/fix": "bce/fix", "imu": "imu/data", "odometry/filtered": "odometry/global"},
+            {"gps/fix": fix, "imu": "imu/data", "odometry/filtered": "odometry/global"},
+            **anchor,
         ),
     ]
 
 
-def _localization(executable: str, name: str, remappings: dict[str, str]) -> Node:
+def _localization(executable: str, name: str, remappings: dict[str, str], **given: Any) -> Node:
     return Node(
         package="robot_localization",
         executable=executable,
         name=name,
         output="screen",
-        parameters=[PARAMS_FILE, {"use_sim_time": USE_SIM_TIME}],
+        parameters=[PARAMS_FILE, {"use_sim_time": USE_SIM_TIME, **given}],
         remappings=list(remappings.items()),
     )
 
@@ -142,12 +191,15 @@ def _nav2(context: LaunchContext) -> GroupAction:
     bringup = Path(get_package_share_directory("nav2_bringup"))
     defaults = yaml.safe_load((bringup / "params" / "nav2_params.yaml").read_text())
     changes = yaml.safe_load((SHARE / "config" / "nav2_changes.yaml").read_text())
-    parameters = _merge(defaults, changes)
+    map_frame = (_text(context, "odometry") and _text(context, "map_frame")) or "map"
+    parameters = _renamed(_merge(defaults, changes), _namespace(context), map_frame)
 
     def set_in(nodes: tuple[str, ...], name: str, value: Any) -> None:
         for node in filter(parameters.get, nodes):
             parameters[node]["ros__parameters"][name] = value
 
+    if map_frame != "map":  # Nav2's file leaves this one to its default
+        set_in(("waypoint_follower",), "global_frame_id", map_frame)
     # Kilted's default is TwistStamped, and Jazzy's is Twist.
     set_in(COMMANDERS, "enable_stamped_cmd_vel", _is_set(context, "stamped_cmd_vel"))
     if not _is_set(context, "require_scan"):  # scans that do come are still heeded
@@ -158,6 +210,15 @@ def _nav2(context: LaunchContext) -> GroupAction:
         yaml.safe_dump(parameters, merged)
     atexit.register(Path(merged.name).unlink, missing_ok=True)
     return _include(bringup / "launch" / "navigation_launch.py", params_file=merged.name)
+
+
+def _renamed(value: Any, namespace: str, map_frame: str, key: str = "") -> Any:
+    """Give Nav2's parameters our map frame, and move topics such as /scan into the namespace."""
+    if isinstance(value, dict):
+        return {name: _renamed(each, namespace, map_frame, name) for name, each in value.items()}
+    if key.endswith("topic") and str(value).startswith("/"):
+        return namespace + value
+    return map_frame if "frame" in key and value == "map" else value
 
 
 def _merge(base: Any, changes: Any) -> Any:

@@ -9,12 +9,14 @@ from pathlib import Path
 from typing import Any
 
 from bce_ros.errors import InputError, SettingsError
+from bce_ros.formats.datum import PROJECTION_RULE, MapChoice
 from bce_ros.settings import RULES, Settings
 
 NODE_NAME = "bce"
 WILDCARDS = ("**", "*")
 PARAMETERS_KEY = "ros__parameters"
 MISSPELLING_SIMILARITY = 0.85  # lower would take other node parameters for misspelt settings
+MAP_PARAMETERS = ("datum", "map_projection")
 DEFAULTS = vars(Settings())
 
 
@@ -72,14 +74,44 @@ def settings_from(args: argparse.Namespace) -> Settings:
     return Settings(**(from_file | flags))
 
 
-def read_params_file(path: Path) -> dict[str, Any]:
-    """Return the settings in a ROS 2 parameter file, or in a plain YAML mapping of settings."""
+def add_map(parser: argparse.ArgumentParser) -> None:
+    """Add the flags that lay out the map frame."""
+    group = parser.add_argument_group("map", "For .tum and bags. --params-file may give them too.")
+    group.add_argument(
+        "--datum",
+        metavar="LAT,LON,HEIGHT",
+        help="The map's origin, in degrees and ellipsoidal metres. Default: auto, the first fix.",
+    )
+    group.add_argument(
+        "--map-projection", metavar="NAME", help=f"{PROJECTION_RULE.description} Default: enu."
+    )
+
+
+def map_from(args: argparse.Namespace) -> MapChoice:
+    """Return the map frame of the parameter file, overridden by the flags."""
+    flags = {name: value for name in MAP_PARAMETERS if (value := getattr(args, name)) is not None}
+    MapChoice.parse(**flags)
+    parameters = _read_parameters(args.params_file) if args.params_file else {}
+    from_file = {name: value for name, value in parameters.items() if name in MAP_PARAMETERS}
+    try:
+        return MapChoice.parse(**(from_file | flags))
+    except SettingsError as error:
+        raise SettingsError(f"{args.params_file}: {error}") from None
+
+
+def _read_parameters(path: Path) -> dict[Any, Any]:
     document = load_yaml(path, "a parameter file")
     sections = dict(_node_sections(document))
     parameters = _parameters_of_our_node(sections, path) if sections else document
     for name in map(str, parameters):
-        if name not in RULES:
+        if name not in (*RULES, *MAP_PARAMETERS):
             _refuse_unknown(name, path, may_be_the_nodes=bool(sections))
+    return parameters
+
+
+def read_params_file(path: Path) -> dict[str, Any]:
+    """Return the settings in a ROS 2 parameter file, or in a plain YAML mapping of settings."""
+    parameters = _read_parameters(path)
     values = {name: _typed(name, value) for name, value in parameters.items() if name in RULES}
     try:
         Settings(**values)

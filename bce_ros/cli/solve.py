@@ -8,19 +8,21 @@ from contextlib import nullcontext
 from pathlib import Path
 
 from bce_ros.cli.inputs import add_inputs, open_inputs
-from bce_ros.cli.options import add_files, add_settings, settings_from
+from bce_ros.cli.options import add_files, add_map, add_settings, map_from, settings_from
 from bce_ros.errors import BceError, InputError
+from bce_ros.formats.datum import MapChoice
 from bce_ros.formats.files.atomic import check_output, same_file
 from bce_ros.formats.products.geoid import NO_GRID, has_geoid
 from bce_ros.formats.recording.reader import Recording, read_recording
 from bce_ros.formats.ros.bags.detect import BAG_SUFFIXES
+from bce_ros.formats.solutions.fix_table import fix_tables
 from bce_ros.formats.solutions.reader import read_track
 from bce_ros.formats.solutions.track import Track
 from bce_ros.formats.solutions.writer import (
     STANDARD_OUTPUT,
     WRITERS,
     is_stream_name,
-    write_solution,
+    write_tables,
 )
 from bce_ros.programs.console import say_facts
 from bce_ros.programs.progress import progress
@@ -56,14 +58,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--reference",
         type=Path,
         metavar="FILE",
-        help="The true trajectory (.csv, .pos or .xyz), to measure errors against afterwards.",
+        help="The true trajectory, as for bce evaluate, to measure errors against afterwards.",
     )
+    add_map(parser)
     add_settings(parser)
 
 
 def run(args: argparse.Namespace) -> int:
     """Check everything that can be checked, solve, write, and sum up."""
-    settings = settings_from(args)
+    settings, choice = settings_from(args), map_from(args)
     _check_formats(args)
     _check_outputs(args, [*args.files, *filter(None, [args.reference, args.params_file])])
     reference = read_track(args.reference) if args.reference else None
@@ -73,7 +76,7 @@ def run(args: argparse.Namespace) -> int:
     if args.output.suffix.lower() == ".nmea" and not has_geoid():
         recording.notes.warn(f"GGA holds ellipsoidal heights, as {NO_GRID}")
     try:
-        solver = _solve(args, recording, inputs, settings)
+        solver = _solve(args, recording, inputs, settings, choice)
     except BceError:
         say_facts([("Warning", warning) for warning in recording.notes.warnings])
         raise
@@ -113,7 +116,11 @@ def _files(recording: Recording, inputs: list[RecordedInput]) -> list[Path]:
 
 
 def _solve(
-    args: argparse.Namespace, recording: Recording, inputs: list[RecordedInput], settings: Settings
+    args: argparse.Namespace,
+    recording: Recording,
+    inputs: list[RecordedInput],
+    settings: Settings,
+    choice: MapChoice,
 ) -> Run:
     """Run the estimator and write its fixes."""
     solver: Run = (
@@ -127,9 +134,9 @@ def _solve(
         if args.output.suffix.lower() in BAG_SUFFIXES:
             from bce_ros.formats.ros.bags.writer import write_solution_bag
 
-            write_solution_bag(args.output, solver.fixes(), solver.noise, settings.method)
+            write_solution_bag(args.output, solver.fixes(), solver.noise, settings.method, choice)
         else:
-            write_solution(args.output, solver.fixes(), _files(recording, inputs))
+            write_tables(args.output, fix_tables(solver.fixes()), _files(recording, inputs), choice)
     return solver
 
 

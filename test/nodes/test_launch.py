@@ -3,15 +3,27 @@
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 from ament_index_python import get_package_share_directory, get_packages_with_prefixes
 from consumer import Consumer, solved_live
+from nav_msgs.msg import Odometry
 from rcl_interfaces.srv import GetParameters
+from rclpy.parameter import parameter_value_to_python
 from rig import assert_same_fixes
+from sensor_msgs.msg import NavSatFix, NavSatStatus
 from std_msgs.msg import UInt8MultiArray
 from tf2_msgs.msg import TFMessage
 
+from bce_ros.formats.ros.geometry import quaternion_of, triple_of
 from bce_ros.formats.ros.input_messages import gps_time_s, stamp_ns
+from bce_ros.formats.solutions.reader import read_track
+from bce_ros.formats.spatial import to_rot3
+from bce_ros.gnss.frames import ecef_to_geodetic
+from bce_ros.nodes.qos import LATCHED
+from bce_ros.simulation.drive import Drive
+from bce_ros.simulation.files import BASE_FILE, BASE_POSITION_FILE, IMU_FILE, write_drive
+from bce_ros.simulation.scenario import Scenario
 
 pytest.importorskip("launch_ros", reason="needs launch_ros, which only an installed ROS 2 has")
 
@@ -102,6 +114,53 @@ def test_the_short_chain_replays_odometry_into_map_to_odom(graph, short_drive):
     links = {(t.header.frame_id, t.child_frame_id): t for m in transforms for t in m.transforms}
     assert set(links) == {("map", "odom"), ("odom", "base_link")}
     assert links["map", "odom"].transform.translation.z == pytest.approx(0, abs=1e-6)
+
+
+def test_the_map_and_the_platform_are_taken_from_the_launch_line(graph):
+    given = {"datum": "-33.9,18.4,30", "map_projection": "mgrs", "map_frame": "7"}
+    launch(
+        graph,
+        "navigation.launch.py",
+        odometry="odom",
+        planar_tf="false",
+        platform="aerial",
+        **given,
+    )
+    (datum,) = graph.spin_until(graph.record(NavSatFix, "bce/datum", LATCHED).copy)
+    assert (datum.latitude, datum.header.frame_id) == (pytest.approx(-33.9), "7")
+    values = parameters(graph, "map_projection", "platform", "planar_tf")
+    assert list(map(parameter_value_to_python, values)) == ["mgrs", "aerial", False]
+
+
+def test_two_robots_share_a_map_and_keep_their_transforms_apart(graph, short_drive):
+    heard = {name: graph.record(TFMessage, f"{name}/tf") for name in ("", "/a", "/b")}
+    folder = short_drive[0].parents[1]
+    true_m = read_track(folder / "truth.csv").position_m[-1]
+    lat_deg, lon_deg = np.degrees(ecef_to_geodetic(true_m)[:2])
+    given = {"input": folder / "input", "odometry": folder / "odometry.csv", "rate": 10}
+    given |= {"datum": f"{lat_deg - 0.01},{lon_deg},0", "namespace_tf": "true"}
+    robots = [launch(graph, "navigation.launch.py", namespace=name, **given) for name in "ab"]
+    graph.spin_until(lambda: not any(each.alive for each in robots))
+    assert [each.wait() for each in robots] == [0, 0]
+    assert not heard.pop("")
+    for messages in heard.values():
+        links = {t.child_frame_id: t.transform for m in messages for t in m.transforms}
+        odom, body = links["odom"], links["base_link"]
+        turned_m = to_rot3(quaternion_of(odom.rotation)).rotate(triple_of(body.translation))
+        assert (turned_m + triple_of(odom.translation))[:2] == pytest.approx((0, 1112), abs=15)
+
+
+def test_an_imu_and_a_base_station_are_replayed(graph, tmp_path):
+    write_drive(Drive(Scenario(duration_s=10.0, imu_rate_hz=50.0, base_distance_m=500.0)), tmp_path)
+    fixes, poses = graph.record(NavSatFix, "bce/fix"), graph.record(Odometry, "bce/odometry")
+    given = {"input": tmp_path / "input", "imu": tmp_path / IMU_FILE, "base": tmp_path / BASE_FILE}
+    position = (tmp_path / BASE_POSITION_FILE).read_text().strip()
+    launched = launch(graph, rate=5, base_position=position, **given)
+    graph.spin_until(lambda: not launched.alive)
+    assert launched.wait() == 0, launched.output
+    assert fixes[-1].status.status >= NavSatStatus.STATUS_SBAS_FIX
+    assert len(poses) > 2 * len(fixes)
+    assert poses[-1].child_frame_id == "base_link"
 
 
 @pytest.mark.parametrize(

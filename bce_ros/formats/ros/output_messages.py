@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from bce_ros.arrays import Floats
+from bce_ros.formats.datum import Datum
 from bce_ros.formats.ros.geometry import pose_message, twist_message, uncertain_pose_message
 from bce_ros.formats.ros.input_messages import (
     Make,
@@ -26,8 +27,6 @@ from bce_ros.formats.spatial import (
     Quaternion,
     Triple,
     euler_quaternion,
-    matrix_to_rot3,
-    to_quaternion,
     to_rot3,
     yaw_of,
 )
@@ -77,43 +76,6 @@ class Frames:
     map: str = "map"
 
 
-class Datum:
-    """The origin of the map frame, whose axes point east, north and up there."""
-
-    def __init__(self, position_m: Floats) -> None:
-        self.position_m = position_m
-        self.geodetic = ecef_to_geodetic(position_m)
-        self.rotation = enu_rotation(self.geodetic)
-
-    @classmethod
-    def from_degrees(cls, lat_deg: float, lon_deg: float, height_m: float) -> Datum:
-        """Return the datum at a latitude, longitude and ellipsoidal height."""
-        return cls(degrees_to_ecef([lat_deg, lon_deg, height_m]))
-
-    def enu(self, position_m: Floats) -> Floats:
-        """Return ECEF positions (..., 3) in the map frame."""
-        return (position_m - self.position_m) @ self.rotation.T
-
-    def axes_at(self, geodetic: Floats) -> Floats:
-        """Return the rotation matrix from a place's ENU axes to the map's.
-
-        The map's axes turn away from the local ones by a degree in 111 km.
-        """
-        return self.rotation @ enu_rotation(geodetic).T
-
-    def in_map(self, pose: Pose) -> Pose:
-        """Return a pose with its position, orientation and covariance in the map frame."""
-        axes = np.eye(6)  # the angles' block stays, or an unknown one would swamp the others
-        axes[:3, :3] = turn = self.axes_at(ecef_to_geodetic(pose.position_m))
-        rotation = matrix_to_rot3(turn).compose(to_rot3(pose.orientation.tolist()))
-        return replace(
-            pose,
-            position_m=self.enu(pose.position_m),
-            orientation=np.array(to_quaternion(rotation)),
-            covariance=axes @ pose.covariance @ axes.T,
-        )
-
-
 def fix_messages(
     make: Make, fix: Fix, datum: Datum | None, time_ns: int, frames: Frames
 ) -> dict[str, Any]:
@@ -121,9 +83,9 @@ def fix_messages(
     geodetic = ecef_to_geodetic(fix.position_m)
     at_antenna = header_message(make, time_ns, frames.antenna)
     in_map = header_message(make, time_ns, frames.map)
-    turn = np.eye(3) if datum is None else datum.axes_at(geodetic)
+    to_map = np.eye(3) if datum is None else datum.axes_at(geodetic)[1]
     twist, twist_covariance = _without_rotation(
-        turn, fix.velocity_mps, fix.velocity_covariance_m2ps2
+        to_map, fix.velocity_mps, fix.velocity_covariance_m2ps2
     )
     systems = {System(satellite // SATELLITES_PER_SYSTEM) for satellite in fix.satellites}
     service = sum({_SERVICE_BITS[system] for system in systems})
@@ -151,7 +113,7 @@ def fix_messages(
         if math.isfinite(fix.heading_deg):
             pose.covariance[5, 5] = math.radians(fix.heading_sd_deg) ** 2
     else:
-        _, covariance = _without_rotation(turn, fix.position_m, fix.covariance_m2)
+        _, covariance = _without_rotation(to_map, fix.position_m, fix.covariance_m2)
         place = datum.enu(fix.position_m), np.array(IDENTITY), covariance
         pose = Pose(fix.time_s, *place, twist, twist_covariance, heading_known=False)
     return messages | pose_messages(make, pose, time_ns, frames.map, frames.antenna)
@@ -207,7 +169,7 @@ def no_fix_message(make: Make, last: Fix | None, time_ns: int, frames: Frames) -
 
 
 def datum_message(make: Make, datum: Datum, time_ns: int, frames: Frames) -> Any:
-    """Return the map frame's origin as a `NavSatFix`."""
+    """Return the datum as a `NavSatFix`."""
     header = header_message(make, time_ns, frames.map)
     return _nav_sat_fix(make, header, datum.geodetic, np.zeros((3, 3)), _STATUS_FIX, 0)
 

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 
 from bce_ros.errors import BceError
+from bce_ros.formats.datum import AUTOMATIC_MAP, MapChoice
 from bce_ros.formats.files.atomic import is_stream, replace_atomically
 from bce_ros.formats.files.escaping import printable
 from bce_ros.formats.solutions.csv_writer import csv_text
@@ -43,11 +44,15 @@ def write_solution(
 
 
 def write_tables(
-    path: str | Path, tables: Iterable[FixTable], sources: Iterable[str | Path] = ()
+    path: str | Path,
+    tables: Iterable[FixTable],
+    sources: Iterable[str | Path] = (),
+    choice: MapChoice = AUTOMATIC_MAP,
 ) -> None:
-    """Do as `write_solution` with fixes that are in tables already."""
+    """Do as `write_solution` with fixes that are in tables already. `.tum` takes the map."""
     names = [printable(Path(source).name) for source in sources]
-    pieces = _writer_for(Path(path))(tables, names)
+    writer = _writer_for(Path(path))
+    pieces = tum_text(tables, names, choice) if writer is tum_text else writer(tables, names)
     if str(path) == STANDARD_OUTPUT:
         for piece in pieces:
             print(piece, end="", file=sys.stdout, flush=True)

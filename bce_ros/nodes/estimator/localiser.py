@@ -23,7 +23,7 @@ from bce_ros.gnss.fix import Fix
 from bce_ros.gnss.imu import Imu
 from bce_ros.gnss.odometry import Odometry, Pose
 from bce_ros.nodes.estimator.cadence import Cadence
-from bce_ros.nodes.estimator.from_ll import FromLl
+from bce_ros.nodes.estimator.map_services import MapServices
 from bce_ros.nodes.estimator.map_to_odom import MapToOdom, OdomToBody
 from bce_ros.nodes.estimator.odom_frames import OdomFrame, OwnOdom, RobotsOdom
 from bce_ros.nodes.estimator.outputs import Outputs
@@ -45,7 +45,7 @@ class Localiser:
         if broadcast.enabled and (parameters.topics["odometry"] or self._gives_odom):
             self.transform = MapToOdom(node, parameters.frames.map, broadcast)
         self._odom_to_body = OdomToBody(node) if self._gives_odom else None
-        self._from_ll = FromLl(node, broadcast.planar)
+        self._services = MapServices(node, broadcast.planar)
         self.pose: Pose | None = None  # the last, unless it was too uncertain to publish
         self.odometry_feed: OdometryFeed | None = None
         self.receivers_clock = OdometryClock()  # that of the fixes' stamps
@@ -207,6 +207,6 @@ class Localiser:
         return pose if finite and certain else None
 
     def _on_datum(self) -> None:
-        self._from_ll.set_datum(self._outputs.datum)
+        self._services.set_datum(self._outputs.datum)
         if self.transform:
             self.transform.forget()

@@ -22,10 +22,10 @@ from bce_ros.errors import BceError
 from bce_ros.estimation.live.window import SlidingWindow
 from bce_ros.estimation.readout import horizontal_sd_m
 from bce_ros.estimation.results import Outcome
+from bce_ros.formats.datum import MapChoice
 from bce_ros.formats.files.escaping import printable
 from bce_ros.formats.notes import Notes
 from bce_ros.formats.recording.reader import read_navigation
-from bce_ros.formats.ros.output_messages import Datum
 from bce_ros.gnss.navigation import NavigationRecord
 from bce_ros.gnss.observations import Epoch
 from bce_ros.nodes.estimator.diagnostics import Diagnostics, Tally
@@ -73,7 +73,7 @@ class EstimatorNode(Node):
             self, parameters.source, self._source, self._inbox, self._inputs
         )
         self._progress = self.create_publisher(Progress, "~/progress", LATCHED)
-        self._set_datum(parameters.datum)
+        self._set_map(parameters.map)
 
         self.add_on_set_parameters_callback(self._on_parameters)
         self.create_service(Trigger, "~/reset", self._on_reset)
@@ -206,9 +206,8 @@ class EstimatorNode(Node):
     def _fail(self, what: str, error: Exception) -> None:
         self._diagnostics.note_error(what, error)
 
-    def _set_datum(self, degrees: tuple[float, ...] | None) -> None:
-        datum = None if degrees is None else Datum.from_degrees(*degrees)
-        self._outputs.set_datum(datum, self.get_clock().now().nanoseconds)
+    def _set_map(self, choice: MapChoice) -> None:
+        self._outputs.set_map(choice, self.get_clock().now().nanoseconds)
 
     def _start_afresh(self, reason: str) -> None:
         self.get_logger().info(f"starting afresh: {reason}")
@@ -247,5 +246,5 @@ class EstimatorNode(Node):
             self._window.configure(parameters.settings)
             self._tally.method = parameters.settings.method
         if "datum" in changed:
-            self._set_datum(parameters.datum)
+            self._set_map(parameters.map)
         return SetParametersResult(successful=True)

@@ -11,8 +11,9 @@ from rclpy.node import Node
 from bce_ros.arrays import Floats
 from bce_ros.estimation.live.window import SlidingWindow
 from bce_ros.estimation.readout import horizontal_sd_m
+from bce_ros.formats.datum import AUTOMATIC_MAP, Datum, MapChoice
 from bce_ros.formats.ros import output_messages as build
-from bce_ros.formats.ros.output_messages import LATCHED_TOPICS, OUTPUT_TYPES, Datum, Frames
+from bce_ros.formats.ros.output_messages import LATCHED_TOPICS, OUTPUT_TYPES, Frames
 from bce_ros.gnss.fix import Fix
 from bce_ros.gnss.odometry import Pose
 from bce_ros.nodes.message_factory import make, message_class
@@ -36,6 +37,7 @@ class Outputs:
             )
             for topic, kind in OUTPUT_TYPES.items()
         }
+        self._choice = AUTOMATIC_MAP
         self.datum: Datum | None = None
         self.on_datum: Callable[[], None] = lambda: None
         self._first_fix_s: float | None = None  # since the wait for a datum began
@@ -43,8 +45,12 @@ class Outputs:
         self._last_fix_ns = 0
         self._path_changed = False
 
-    def set_datum(self, datum: Datum | None, stamp_ns: int) -> None:
-        """Move the map's origin. None leaves it to the next trustworthy fix."""
+    def set_map(self, choice: MapChoice, stamp_ns: int) -> None:
+        """Move the map. An automatic datum is left to the next trustworthy fix."""
+        self._choice = choice
+        self._set_datum(choice.given(), stamp_ns)
+
+    def _set_datum(self, datum: Datum | None, stamp_ns: int) -> None:
         self.datum, self._first_fix_s, self._path_changed = datum, None, True
         self.on_datum()
         if datum is not None:
@@ -63,7 +69,7 @@ class Outputs:
             self._first_fix_s = self._first_fix_s or fix.time_s
             waited_s = abs(fix.time_s - self._first_fix_s)
             if horizontal_sd_m(fix) <= DATUM_SD_M or waited_s >= DATUM_PATIENCE_S:
-                self.set_datum(Datum(fix.position_m), stamp_ns)
+                self._set_datum(self._choice.datum(fix.position_m), stamp_ns)
         messages = build.fix_messages(make, fix, self.datum, stamp_ns, self._frames)
         for topic, message in messages.items():
             if with_pose or topic not in build.POSE_TOPICS:

@@ -12,6 +12,7 @@ from rclpy.exceptions import InvalidParameterValueException
 from rclpy.node import Node
 
 from bce_ros.errors import SettingsError
+from bce_ros.formats.datum import AUTOMATIC_DATUM, ENU, PROJECTION_RULE, MapChoice
 from bce_ros.formats.ros.geometry import frame_name
 from bce_ros.formats.ros.odometry_messages import BODY_FRAME, ODOMETRY_FRAME
 from bce_ros.formats.ros.output_messages import Frames
@@ -20,9 +21,6 @@ from bce_ros.formats.rtcm.placing import parse_position
 from bce_ros.formats.rtcm.station import Position
 from bce_ros.nodes.estimator.sources import TOPICS
 from bce_ros.settings import RULES, Rule, Settings
-
-AUTOMATIC_DATUM = "auto"
-MAX_DATUM_HEIGHT_M = 100_000.0
 
 # Each names the topic of one of `inputs.INPUTS`.
 TOPIC_PARAMETERS = {
@@ -50,8 +48,9 @@ _OWN: dict[str, tuple[Any, Rule]] = {
             "metres. auto takes the first trustworthy fix."
         ),
     ),
+    "map_projection": (ENU, PROJECTION_RULE),
     "frame_id": (Frames.antenna, Rule("Frame of the antenna.")),
-    "map_frame": (Frames.map, Rule("Frame whose axes point east, north and up at the datum.")),
+    "map_frame": (Frames.map, Rule("Frame of the map that datum and map_projection lay out.")),
     "body_frame": (
         BODY_FRAME,
         Rule("Frame whose pose an IMU gives, unless the odometry names it."),
@@ -83,7 +82,7 @@ _OWN: dict[str, tuple[Any, Rule]] = {
     ),
     "planar_tf": (
         False,
-        Rule("Leave height and tilt out of map to odom and of /fromLL, for 2D navigation."),
+        Rule("Leave height and tilt out of map to odom, /fromLL and /toLL, for 2D navigation."),
     ),
     "transform_tolerance_s": (
         0.5,  # outlasts a refit. A consumer gets each correction this much later.
@@ -118,7 +117,7 @@ class Parameters:
     source: str
     navigation_files: list[str]
     date_s: float | None
-    datum: tuple[float, ...] | None
+    map: MapChoice
     frames: Frames
     queue_size: int
     topics: dict[str, str]  # by the names of `TOPIC_PARAMETERS`; empty for a sensor that is off
@@ -146,7 +145,7 @@ class Parameters:
             _source(values["source"]),
             path_list("navigation_files", values["navigation_files"]),
             parse_date(values["date"]),
-            _datum(values["datum"]),
+            MapChoice.parse(values["datum"], values["map_projection"]),
             Frames(
                 _frame("frame_id", values["frame_id"]), _frame("map_frame", values["map_frame"])
             ),
@@ -212,25 +211,6 @@ def path_list(name: str, value: Any) -> list[str]:
     if not isinstance(paths, Sequence) or not all(isinstance(path, str) for path in paths):
         raise SettingsError(f"{name} must be a list of paths, not {value!r}")
     return [path.strip() for path in paths if path.strip()]
-
-
-def _datum(value: Any) -> tuple[float, ...] | None:
-    if value == AUTOMATIC_DATUM:
-        return None
-    # rclpy gives a list at start-up and an array.array at run time.
-    numbers = value.tolist() if hasattr(value, "tolist") else value
-    limits = (90.0, 180.0, MAX_DATUM_HEIGHT_M)
-    if (
-        isinstance(numbers, list)
-        and len(numbers) == len(limits)
-        and all(type(number) in (int, float) for number in numbers)
-        and all(abs(number) <= limit for number, limit in zip(numbers, limits, strict=True))
-    ):
-        return tuple(map(float, numbers))
-    raise SettingsError(
-        f"datum must be {AUTOMATIC_DATUM} or [latitude, longitude, height] within "
-        f"90 degrees, 180 degrees and {MAX_DATUM_HEIGHT_M:g} m, not {numbers!r}"
-    )
 
 
 def _base_position(value: Any) -> Position | None:

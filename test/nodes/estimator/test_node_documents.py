@@ -116,4 +116,4 @@ def test_the_examples_use_topics_and_parameters_that_exist(graph, parameters):
         "PoseWithCovariance": "geometry_msgs/msg/PoseWithCovarianceStamped",
     }
     assert rviz["Global Options"]["Fixed Frame"] == parameters["map_frame"][0]
-    assert set(config("navigation.yaml")["bce"]["ros__parameters"]) <= set(parameters)
+    assert set(config("navigation.yaml")["/**/bce"]["ros__parameters"]) <= set(parameters)

@@ -16,6 +16,7 @@ from rosbags.rosbag2 import StoragePlugin, Writer
 
 from bce_ros.arrays import Floats
 from bce_ros.errors import BceError
+from bce_ros.formats.datum import AUTOMATIC_MAP, MapChoice
 from bce_ros.formats.files.atomic import replace_atomically
 from bce_ros.formats.recording.playback import playback
 from bce_ros.formats.ros import input_messages, output_messages
@@ -23,7 +24,7 @@ from bce_ros.formats.ros.bags.paths import plain_link
 from bce_ros.formats.ros.bags.typestore import known_types
 from bce_ros.formats.ros.input_messages import NS_PER_S, unix_ns
 from bce_ros.formats.ros.odometry_messages import TF_STATIC_TOPIC
-from bce_ros.formats.ros.output_messages import LATCHED_TOPICS, Datum, Frames
+from bce_ros.formats.ros.output_messages import LATCHED_TOPICS, Frames
 from bce_ros.formats.ros.robot import RobotMessages
 from bce_ros.formats.ros.rtcm_messages import CORRECTIONS_TOPIC, bytes_message
 from bce_ros.formats.rtcm.encoder import RtcmEncoder
@@ -95,8 +96,9 @@ def write_solution_bag(
     fixes: Iterable[Fix],
     noise: Callable[[], tuple[LearnedNoise, ...]],
     method: str = "",
+    choice: MapChoice = AUTOMATIC_MAP,
 ) -> None:
-    """Write fixes as the node's output topics, about a datum at the first of them.
+    """Write fixes as the node's output topics, about the chosen datum or the first of them.
 
     `noise` is asked after each fix. The path comes once, at the end, and covers the whole track.
     """
@@ -112,7 +114,7 @@ def write_solution_bag(
                 raise BceError(f"{path}: not written: a ROS stamp cannot hold a time after 2038")
             time_ns = unix_ns(fix.time_s)
             if datum is None:
-                datum = Datum(fix.position_m)
+                datum = choice.datum(fix.position_m)
                 write("datum", output_messages.datum_message(bag.make, datum, time_ns, frames))
             messages = output_messages.fix_messages(bag.make, fix, datum, time_ns, frames)
             if not fix.satellites:  # by dead reckoning, which the node gives as a pose alone
