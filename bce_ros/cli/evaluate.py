@@ -20,7 +20,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         nargs="+",
         type=Path,
         metavar="SOLUTION",
-        help="Our CSV, an RTKLIB .pos file, or an .xyz file of time of week and ECEF x y z.",
+        help="Any file or bag that bce solve writes, an RTKLIB .pos file, or an .xyz file of time "
+        "of week and ECEF x y z. BAG:TOPIC chooses among a bag's fixes.",
     )
     parser.add_argument(
         "--reference",

@@ -13,10 +13,13 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
+from rosbags.highlevel import AnyReader
 
 from bce_ros.cli.main import COMMANDS, main
 from bce_ros.estimation.live.window import SlidingWindow
+from bce_ros.formats.ros.geometry import triple_of
 from bce_ros.formats.solutions.reader import read_track
+from bce_ros.gnss.frames import ecef_to_geodetic
 from bce_ros.programs.process import THREAD_VARIABLES
 from bce_ros.simulation.drive import Drive
 from bce_ros.simulation.files import write_drive
@@ -125,6 +128,7 @@ def test_a_run_without_a_fix_says_why_and_changes_nothing(bce, drive, mode, outp
         ("input -o truth.csv --reference ./truth.csv", "truth.csv: is also an input"),
         ("input -o input/orbits.pos", "orbits.pos: is also an input"),
         ("input -o nowhere/out.csv", "folder does not exist"),
+        ("input -o out.tum --datum 52,13", "datum must be auto or"),
         ("input -o out.csv --report nowhere/report.html", "folder does not exist"),
         ("input -o out.csv --report input/simulated.obs", "must end in .html"),
         ("input -o out.csv --reference input/simulated.obs", "simulated.obs"),
@@ -165,6 +169,26 @@ def test_the_report_is_self_contained_and_shows_names_as_text(bce, drive, option
     for source in page.sources:
         svg = base64.b64decode(source.removeprefix("data:image/svg+xml;base64,"), validate=True)
         assert ElementTree.fromstring(svg).find(".//{*}path") is not None
+
+
+@pytest.mark.parametrize("name", ["out.tum", "out.mcap"])
+def test_the_map_is_the_parameter_files_and_a_flag_overrides_it(bce, drive, name):
+    true_m = read_track(drive / "truth.csv").position_m[0]
+    lat_deg, lon_deg = np.degrees(ecef_to_geodetic(true_m)[:2])
+    map_ = f"datum: [{lat_deg - 0.01}, {lon_deg}, 0.0], map_projection: mgrs"
+    (drive / "site.yaml").write_text(f"/**: {{ros__parameters: {{{map_}}}}}")
+    options = "--params-file", "site.yaml", "--map-projection", "enu", "--method", "l2"
+    assert bce("solve", "input", "-o", name, *options)[0] == 0
+    if name == "out.tum":
+        place_m = np.loadtxt(drive / name)[0, 1:3]
+    else:
+        with AnyReader([drive / name]) as bag:
+            topic, _, data = next(bag.messages(bag.topics["/bce/pose"].connections))
+            place_m = triple_of(bag.deserialize(data, topic.msgtype).pose.pose.position)[:2]
+    assert place_m == pytest.approx((0, 1112), abs=20)
+    assert f"| {EPOCHS} |" in re.sub(
+        " +", " ", bce("evaluate", name, "--reference", "truth.csv")[1]
+    )
 
 
 def test_evaluate_prints_a_row_for_each_solution(bce, drive):

@@ -13,12 +13,20 @@ import tempfile
 from collections.abc import Iterable, Iterator, Sequence
 from typing import IO
 
-from bce_ros.formats.solutions.fix_table import FixTable, format_rows, standard_deviations
+from bce_ros.formats.solutions.fix_table import (
+    EAST,
+    NORTH,
+    FixTable,
+    format_rows,
+    standard_deviations,
+)
+from bce_ros.gnss.fix import Quality
 
 GEOJSON_POINT = (
     ',\n{{"type":"Feature","geometry":{{"type":"Point","coordinates":[{lon},{lat},{height}]}},'
     '"properties":{{"time":"{time}","sd_east_m":{east},"sd_north_m":{north},"sd_up_m":{up},'
-    '"satellites":{satellites}}}}}'
+    '"cov_east_north_m2":{cross},"satellites":{satellites},"quality":"{quality}",'
+    '"correction_age_s":{age},"heading_deg":{heading},"sd_heading_deg":{sd_heading}}}}}'
 )
 # Drawn on the ground, since an error of metres in height would hide the route beneath it.
 KML_START = """<?xml version="1.0" encoding="UTF-8"?>
@@ -124,21 +132,23 @@ def _from_start(text: IO[str]) -> IO[str]:
 
 
 def _point_fields(table: FixTable, unknown: str) -> Iterator[dict[str, str]]:
-    rows = zip(
-        table.utc(decimals=3),
-        table.geodetic.tolist(),
-        standard_deviations(table.covariance_m2).tolist(),
-        table.satellite_counts("%d", unknown),
-        strict=True,
-    )
-    for utc, (lat_deg, lon_deg, height_m), (east_m, north_m, up_m), satellites in rows:
+    geodetic, sd_m = table.geodetic.tolist(), standard_deviations(table.covariance_m2).tolist()
+    satellites, qualities = table.satellite_counts("%d", unknown), table.qualities().tolist()
+    headings, ages = table.headings(decimals=3), table.correction_ages("%.2f")
+    for row, utc in enumerate(table.utc(decimals=3)):
+        (lat_deg, lon_deg, height_m), (east_m, north_m, up_m) = geodetic[row], sd_m[row]
         yield {
             "time": f"{utc:%Y-%m-%dT%H:%M:%S}.{round(utc.microsecond / 1e3):03d}Z",
             "lat": f"{lat_deg:.9f}",
             "lon": f"{lon_deg:.9f}",
             "height": f"{height_m:.3f}",
-            "east": f"{east_m:.3f}",
-            "north": f"{north_m:.3f}",
-            "up": f"{up_m:.3f}",
-            "satellites": satellites,
+            "east": f"{east_m:.4f}",
+            "north": f"{north_m:.4f}",
+            "up": f"{up_m:.4f}",
+            "cross": f"{table.covariance_m2[row, EAST, NORTH]:.6g}",
+            "satellites": satellites[row],
+            "quality": Quality(qualities[row]).word,
+            "age": ages[row] or unknown,
+            "heading": headings[row][0] or unknown,
+            "sd_heading": headings[row][1] or unknown,
         }

@@ -80,5 +80,10 @@ def _speed_and_course(east_mps: float, north_mps: float) -> str:
     return f"{math.hypot(east_mps, north_mps) * KNOTS_PER_MPS:.3f},{course_deg:.2f}"
 
 
+def checksum(body: str) -> int:
+    """Return the check of what stands between a sentence's $ and *."""
+    return reduce(operator.xor, body.encode("ascii"))
+
+
 def _sentence(body: str) -> str:
-    return f"${body}*{reduce(operator.xor, body.encode('ascii')):02X}\r\n"
+    return f"${body}*{checksum(body):02X}\r\n"

@@ -1,4 +1,4 @@
-"""Read a trajectory from our CSV, RTKLIB's `.pos` or the paper's `.xyz`, told apart by content."""
+"""Read a trajectory in any format that we write, or the paper's `.xyz`, told apart by content."""
 
 from __future__ import annotations
 
@@ -17,27 +17,42 @@ from bce_ros.errors import InputError
 from bce_ros.formats.files.columns import number
 from bce_ros.formats.files.unpacking import Source
 from bce_ros.formats.notes import Notes
+from bce_ros.formats.ros.bags.detect import is_bag
 from bce_ros.formats.solutions.csv_reader import is_csv_header, read_csv
+from bce_ros.formats.solutions.map_readers import read_geojson, read_kml
+from bce_ros.formats.solutions.nmea_reader import SENTENCE, read_nmea
 from bce_ros.formats.solutions.pos_reader import fields_of, is_pos_line, read_pos
 from bce_ros.formats.solutions.track import Track
 from bce_ros.formats.solutions.track_rows import (
     UNKNOWN_COVARIANCE,
+    BadDocument,
     Row,
     check_ecef,
     collect,
     gps_time,
 )
+from bce_ros.formats.solutions.tum_reader import DATUM_LINE, read_tum
 
 LINES_TO_RECOGNISE = 2000  # RTKLIB's header has a line for each of its input files
 COMMENT_MARKS = ("#", "%")
 STARTS_WITH_NUMBER = re.compile(r"\s*\d[\d.]*([eE]\+?\d+)?([\s,;]|$)")
+KML_START = re.compile(r"<(\w+:)?kml\b")
 
 T = TypeVar("T")
 
 
 def read_track(path: str | Path) -> Track:
-    """Return a file's positions in time order. Raises InputError, naming the line at fault."""
-    track = _parse(path, _parse(path, _recognise))
+    """Return a file's positions in time order. Raises InputError, naming the line at fault.
+
+    `BAG:/TOPIC` chooses among a bag's topics.
+    """
+    bag, colon, topic = (str(path), "", "") if Path(path).exists() else str(path).rpartition(":")
+    if bag and is_bag(bag):
+        from bce_ros.formats.ros.bags.fixes import read_bag_track
+
+        return read_bag_track(Path(bag), f"/{topic.lstrip('/')}" if colon else "")
+    reader = _parse(path, _recognise)
+    track = _parse(path, reader, with_blanks=reader in (read_geojson, read_kml))
     if not len(track):
         raise InputError(f"{path}: holds no positions")
     return track
@@ -51,28 +66,33 @@ def read_times(path: str | Path) -> Floats:
     return np.array(times)
 
 
-def _parse(path: str | Path, parser: Callable[[Iterable[str]], T]) -> T:
-    """Hand the parser the lines that are not blank, and say where it failed if it does."""
+def _parse(path: str | Path, parser: Callable[[Iterable[str]], T], with_blanks: bool = False) -> T:
+    """Hand the parser the lines, and say where it failed if it does."""
     notes = Notes()
     with Source(Path(path)).text(notes) as text:
         try:
-            result = parser(line.decode(errors="replace") for line in text if line.strip())
+            lines = (line for line in text if with_blanks or line.strip())
+            result = parser(line.decode(errors="replace") for line in lines)
         except (ValueError, csv.Error) as error:
             raise text.error(str(error)) from None
-        except _Unrecognised as error:
+        except BadDocument as error:
             raise InputError(f"{text.name}: {error}") from None
     if notes.warnings:  # figures from a part of a trajectory would pass for those of the whole
         raise InputError(notes.warnings[0].partition("; using")[0])
     return result
 
 
-class _Unrecognised(Exception):
-    """The file as a whole is in none of the formats."""
-
-
 def _recognise(lines: Iterable[str]) -> Callable[[Iterable[str]], Track]:
     line = None
-    for line in islice(lines, LINES_TO_RECOGNISE):
+    for count, line in enumerate(islice(lines, LINES_TO_RECOGNISE)):
+        if count == 0 and line.lstrip().startswith("{"):
+            return read_geojson
+        if KML_START.search(line):
+            return read_kml
+        if DATUM_LINE.match(line):
+            return read_tum
+        if SENTENCE.search(line):
+            return read_nmea
         if is_csv_header(line):
             return read_csv
         if is_pos_line(line):
@@ -80,12 +100,14 @@ def _recognise(lines: Iterable[str]) -> Callable[[Iterable[str]], Track]:
         if STARTS_WITH_NUMBER.match(line):
             if len(fields_of(line)) == 4:
                 return _read_xyz
-            break
-    raise _Unrecognised(
+            if count:  # a log of NMEA may start in the middle of a sentence
+                break
+    raise BadDocument(
         "the file is empty"
         if line is None
         else "not a trajectory: expected a CSV with the columns gps_tow, lat_deg and lon_deg, "
-        "an RTKLIB .pos file, or lines of time of week and ECEF x y z"
+        "an RTKLIB .pos file, lines of time of week and ECEF x y z, GeoJSON, KML, NMEA, a bag, "
+        "or a .tum file with the comment that gives its datum"
     )
 
 

@@ -9,8 +9,9 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from bce_ros.arrays import Floats
+from bce_ros.formats.ros.input_messages import GPS_EPOCH_UNIX_S
 from bce_ros.formats.solutions.track import Track
-from bce_ros.gnss.time import SECONDS_PER_WEEK
+from bce_ros.gnss.time import SECONDS_PER_WEEK, utc_to_gps
 
 LAST_WEEK = 9999
 EARTH_CENTRE_RANGE_M = (6e6, 1e8)  # tells ECEF metres from degrees, kilometres and zeros
@@ -20,6 +21,17 @@ LARGEST_HEIGHT_M = 1e8
 Row = Sequence[float]
 UNKNOWN_COVARIANCE = (math.nan,) * 6
 _SYMMETRIC = [[0, 3, 5], [3, 1, 4], [5, 4, 2]]
+
+
+class BadDocument(Exception):
+    """A fault of the file as a whole, or one that names its own place in it."""
+
+
+def from_unix(unix_s: float) -> float:
+    """Return the GPS seconds of a Unix time."""
+    if not 0 <= unix_s - GPS_EPOCH_UNIX_S < LAST_WEEK * SECONDS_PER_WEEK:
+        raise ValueError(f"the time is not one of GPS: {unix_s:g} s since 1970")
+    return float(utc_to_gps(unix_s - GPS_EPOCH_UNIX_S))
 
 
 def gps_time(week: float, tow_s: float) -> float:
