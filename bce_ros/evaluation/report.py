@@ -5,6 +5,7 @@ from __future__ import annotations
 import base64
 import html
 import io
+import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from importlib import resources
@@ -16,6 +17,7 @@ import numpy as np
 
 from bce_ros.estimation.results import Outcome, Solution
 from bce_ros.evaluation import noise_plots, track_plots
+from bce_ros.evaluation.outages import Outages
 from bce_ros.evaluation.plots import drawing
 from bce_ros.evaluation.statistics import Errors, describe, summarise
 from bce_ros.formats.files.atomic import replace_atomically
@@ -62,9 +64,16 @@ def write_report(path: str | Path, report: Report) -> None:
 
 def _tiles(report: Report, fixes: FixTable) -> Iterator[str]:
     outcomes = report.solution.outcomes
-    tiles = {
-        "epochs solved": f"{100 * outcomes[Outcome.FIX] / sum(outcomes.values()):.1f} %",
-        "satellites per fix": f"{fixes.satellites.mean():.1f}",
+    outages, epochs = Outages.of(fixes), sum(outcomes.values())
+    tiles = {"of the time with a GNSS fix": f"{math.floor(10 * outages.available) / 10:.1f} %"}
+    if count := len(outages.length_s):
+        label = f"longest of {count} outages" if count > 1 else "outage"
+        tiles[label] = f"{outages.length_s.max():.0f} s"
+    if unsolved := epochs - outcomes[Outcome.FIX]:  # before the first fix, they are in no outage
+        tiles[f"of {epochs} epochs not solved"] = str(unsolved)
+    per_fix = fixes.satellites.sum() / max(np.count_nonzero(fixes.satellites), 1)
+    tiles |= {
+        "satellites per fix": f"{per_fix:.1f}",
         "median 95 % radius": f"{np.median(track_plots.radii_m(fixes)):.2f} m",
     }
     if report.errors:
@@ -101,8 +110,8 @@ def _figures(report: Report, fixes: FixTable) -> Iterator[str]:
             if report.errors
             else "With --reference, the error is drawn beside it."
         )
-        + " Heights are above the WGS 84 ellipsoid.",
-        _image(5.0, track_plots.draw_history, fixes, report.errors),
+        + " The quality says what each fix rests on. Heights are above the WGS 84 ellipsoid.",
+        _image(6.6, track_plots.draw_history, fixes, report.errors),
     )
     if np.isfinite(fixes.heading_deg).any():
         yield _section(

@@ -168,10 +168,11 @@ def _first_within(times: Floats, wanted: Floats, tolerance_s: float) -> Ints:
 
 def _share_near(wanted: Floats, times: Floats) -> float:
     """Return the share of wanted times with a fix nearby, given how often fixes come."""
-    return len(_first_within(times, wanted, _usual_step_s(times) / 2 + MATCH_S)) / len(wanted)
+    return len(_first_within(times, wanted, usual_step_s(times) / 2 + MATCH_S)) / len(wanted)
 
 
-def _usual_step_s(times: Floats) -> float:
+def usual_step_s(times: Floats) -> float:
+    """Return the median step between times, or 0 if there is none."""
     return float(np.median(np.diff(times))) if len(times) > 1 else 0.0
 
 
@@ -185,7 +186,7 @@ def covered(times: Floats, known: Floats) -> Bools:
         return np.ones(len(times), dtype=bool)
     before, after = (known[rows] for rows in _neighbours(times, known))
     at_one = np.minimum(np.abs(times - before), np.abs(after - times)) <= MATCH_S
-    bridged = after - before <= max(GAP_STEPS * _usual_step_s(known), GAP_S)
+    bridged = after - before <= max(GAP_STEPS * usual_step_s(known), GAP_S)
     return at_one | (bridged & _spanned(times, known, 0.0))
 
 

@@ -8,9 +8,20 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bce_ros.arrays import Floats, Ints
-from bce_ros.evaluation.plots import BLUE, GREY, INK, RED, broken_at_gaps, draw_ellipses
-from bce_ros.evaluation.statistics import CHI2_95_2D, Errors
+from bce_ros.evaluation.plots import (
+    BLUE,
+    GREEN,
+    GREY,
+    INK,
+    ORANGE,
+    RED,
+    SKY,
+    broken_at_gaps,
+    draw_ellipses,
+)
+from bce_ros.evaluation.statistics import CHI2_95_2D, GAP_S, GAP_STEPS, Errors, usual_step_s
 from bce_ros.formats.solutions.fix_table import FixTable, error_ellipse
+from bce_ros.gnss.fix import Quality
 from bce_ros.gnss.frames import ecef_to_geodetic, enu_rotation, geodetic_to_ecef
 
 if TYPE_CHECKING:
@@ -19,37 +30,53 @@ if TYPE_CHECKING:
 
 ELLIPSES_PER_REACH = 12  # at most, from a view's centre to its edge: more would hide the track
 NORMAL_95 = 1.96  # standard deviations
-CLOSE_UP_RADII = 6
+CLOSE_UP_RADII = (1.2, 6.0)  # of the ellipse, from the centre to the edge: least and most
 SURVEYED_POINT_M = 0.1  # a reference that moves less is drawn as a cross
+QUALITY_COLOURS = {  # from the bottom up; None is no fix
+    None: RED,
+    Quality.DEAD_RECKONING: ORANGE,
+    Quality.SINGLE: GREY,
+    Quality.DIFFERENTIAL: SKY,
+    Quality.FLOAT: BLUE,
+    Quality.FIXED: GREEN,
+}
 
 
 def draw_track(figure: Figure, fixes: FixTable, errors: Errors | None) -> None:
     """Draw the track from above, beside a close-up of its worst place."""
     whole, close = figure.subplots(1, 2)
     plan_m, radius_m = ground_plan(fixes.position_m, fixes.position_m[0]), radii_m(fixes)
-    worst, off_m = int(radius_m.argmax()), 0.0
+    # The first ellipses are wide wherever a run starts, so the worst is the one that grew most.
+    worst, off_m = int((radius_m - np.minimum.accumulate(radius_m)).argmax()), 0.0
+    least_m, most_m = radius_m[worst] * np.array(CLOSE_UP_RADII)
     if errors:
         worst = int(np.searchsorted(fixes.time_s, errors.time_s[errors.distance_m.argmax()]))
         off_m = float(errors.distance_m.max())
-    reach_m = max(CLOSE_UP_RADII * radius_m[worst], 2 * off_m, 0.1)
+        least_m, most_m = 2 * off_m, CLOSE_UP_RADII[1] * radius_m[worst]
     low_m, high_m = plan_m.min(axis=0), plan_m.max(axis=0)
     extent_m = 0.55 * (high_m - low_m).max() + max(1.1 * np.median(radius_m), off_m, 0.1)
-    _draw_view(whole, fixes, plan_m, errors, (low_m + high_m) / 2, extent_m)
+    reach_m = max(least_m, min(most_m, extent_m / 2), 0.1)
+    _draw_view(whole, fixes, plan_m, errors, (low_m + high_m) / 2, extent_m, worst)
     _legend_above(whole)
-    if reach_m > extent_m / 2:  # a close-up would show the same again
+    if reach_m > extent_m or not (errors or worst):  # it would be no closer, or none grew
         close.remove()
         whole.set_subplotspec(figure.add_gridspec(1, 1)[0])
         return
-    _draw_view(close, fixes, plan_m, errors, plan_m[worst], reach_m)
-    close.set(title=f"Around the {'largest error' if errors else 'widest ellipse'}", ylabel="")
+    _draw_view(close, fixes, plan_m, errors, plan_m[worst], reach_m, worst)
+    place = "Around the largest error" if errors else "Where the ellipse grew most"
+    unit, unit_s = _time_unit(fixes.time_s)
+    elapsed = (fixes.time_s[worst] - fixes.time_s[0]) / unit_s
+    close.set(title=f"{place}, at {elapsed:.{0 if unit == 's' else 1}f} {unit}", ylabel="")
     corners = plan_m[worst] + reach_m * np.array([[-1, -1], [1, -1], [1, 1], [-1, 1], [-1, -1]])
     whole.plot(*corners.T, color=INK, linewidth=0.6)
 
 
 def draw_history(figure: Figure, fixes: FixTable, errors: Errors | None) -> None:
-    """Draw the error and its reported bound, the satellite count and the height over time."""
-    error, satellites, height = figure.subplots(
-        3, 1, sharex=True, gridspec_kw={"height_ratios": (2, 1, 1)}
+    """Draw the error and its reported bound, what the fixes rest on, and the height over time."""
+    corrected = bool(np.isfinite(fixes.correction_age_s).any())
+    ratios = (2, 1.2, *[1] * (2 + corrected))
+    error, quality, *age, satellites, height = figure.subplots(
+        len(ratios), 1, sharex=True, gridspec_kw={"height_ratios": ratios}
     )
     start_s, span_s = fixes.time_s[0], np.ptp(fixes.time_s)
     unit, unit_s = _time_unit(fixes.time_s)
@@ -72,6 +99,11 @@ def draw_history(figure: Figure, fixes: FixTable, errors: Errors | None) -> None
     top_m = max(1.5 * np.percentile(radius_m, 95), errors.distance_m.max() if errors else 0)
     error.set(ylabel="Horizontal (m)", ylim=(0, 1.05 * top_m or None))
     _legend_above(error)
+    _draw_quality(quality, (fixes.time_s - start_s) / unit_s, fixes.qualities(), GAP_S / unit_s)
+    for axes in age:
+        axes.plot(*series(fixes.time_s, fixes.correction_age_s), color=BLUE)
+        top_s = max(1.1 * np.nanmax(fixes.correction_age_s), 1.0)
+        axes.set(ylabel="Corrections'\nage (s)", ylim=(-0.05 * top_s, top_s))
     satellites.plot(*series(fixes.time_s, fixes.satellites), color=BLUE, drawstyle="steps-mid")
     satellites.set(ylabel="Satellites used", ylim=(0, 1.1 * fixes.satellites.max() + 1))
     satellites.locator_params(axis="y", integer=True, nbins=4)
@@ -79,6 +111,21 @@ def draw_history(figure: Figure, fixes: FixTable, errors: Errors | None) -> None
     height.set(ylabel="Height (m)", xlabel=f"Time since the first fix ({unit})")
     height.set_xlim(0, span_s / unit_s or 1)
     figure.align_ylabels()
+
+
+def _draw_quality(axes: Axes, time: Floats, quality: Ints, least_gap: float) -> None:
+    """Draw a row of bars for each quality that occurs, and one for the gaps between fixes."""
+    step = usual_step_s(time)
+    gaps = np.flatnonzero(np.diff(time) > max(GAP_STEPS * step, least_gap))
+    time, quality = np.insert(time, gaps + 1, time[gaps] + step), np.insert(quality, gaps + 1, 0)
+    firsts = np.flatnonzero(np.diff(quality, prepend=-1))
+    bars = np.column_stack([time[firsts], np.diff(time[firsts], append=time[-1] + step)])
+    shown = [each for each in QUALITY_COLOURS if (each or 0) in quality]
+    for row, each in enumerate(shown):
+        own = bars[quality[firsts] == (each or 0)].tolist()
+        axes.broken_barh(own, (row - 0.35, 0.7), color=QUALITY_COLOURS[each], linewidth=0.3)
+    axes.set_yticks(range(len(shown)), [each.word if each else "no fix" for each in shown])
+    axes.set(ylabel="Quality", ylim=(-0.7, len(shown) - 0.3))
 
 
 def draw_heading(figure: Figure, fixes: FixTable) -> None:
@@ -123,13 +170,14 @@ def _draw_view(
     errors: Errors | None,
     centre_m: Floats,
     reach_m: float,
+    worst: int,
 ) -> None:
     """Draw a square of the ground: the track, some of its 95 % ellipses, and the reference."""
     within = np.flatnonzero(np.abs(plan_m - centre_m).max(axis=1) <= reach_m)
     spacing_m = max(float(np.median(radii_m(fixes)[within])), reach_m / ELLIPSES_PER_REACH)
     # One ellipse per cell of a grid, so that they do not pile up where the antenna stood.
     cells = np.round((plan_m[within] - centre_m) / (1.5 * spacing_m))
-    shown = within[np.unique(cells, axis=0, return_index=True)[1]]
+    shown = np.union1d(within[np.unique(cells, axis=0, return_index=True)[1]], [worst])
     style: dict[str, Any] = {"facecolor": BLUE + "18", "edgecolor": BLUE + "88", "linewidth": 0.6}
     draw_ellipses(axes, plan_m[shown], fixes.covariance_m2[shown], **style)
     axes.plot(*broken_at_gaps(fixes.time_s, plan_m)[1].T, color=BLUE, label="Solution")

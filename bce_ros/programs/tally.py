@@ -32,6 +32,7 @@ class Tally:
 
     outcomes: Counter[Outcome] = field(default_factory=Counter)
     uses: Counter[int] = field(default_factory=Counter)  # fixes by satellite
+    satellite_fixes: int = 0  # those not by dead reckoning
     without_ephemeris: set[int] = field(default_factory=set)  # at some epoch
     useless: Counter[str] = field(default_factory=Counter)  # epochs at which each was noise
     inputs: Sequence[RecordedInput] = ()
@@ -63,13 +64,14 @@ class Tally:
     def note_fix(self, fix: Fix) -> None:
         """Count what a fix rests on."""
         self.uses.update(fix.satellites)
+        self.satellite_fixes += bool(fix.satellites)
         for each in self.inputs:
             each.note_fix(fix)
 
     def facts(self, notes: Notes) -> list[tuple[str, str]]:
         """Return the summary as headings and their text."""
         fixes, epochs = self.outcomes[Outcome.FIX], self.outcomes.total()
-        per_fix = self.uses.total() / max(fixes, 1)
+        per_fix = self.uses.total() / max(self.satellite_fixes, 1)
         unused = sorted(self.without_ephemeris - set(self.uses))
         facts = [
             ("Solved", f"{fixes} of {epochs} epochs ({100 * fixes / max(epochs, 1):.1f} %)"),
