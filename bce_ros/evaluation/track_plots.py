@@ -102,7 +102,7 @@ def draw_history(figure: Figure, fixes: FixTable, errors: Errors | None) -> None
     _draw_quality(quality, (fixes.time_s - start_s) / unit_s, fixes.qualities(), GAP_S / unit_s)
     for axes in age:
         axes.plot(*series(fixes.time_s, fixes.correction_age_s), color=BLUE)
-        top_s = max(1.1 * np.nanmax(fixes.correction_age_s), 1.0)
+        top_s = max(1.1 * float(np.nanmax(fixes.correction_age_s)), 1.0)
         axes.set(ylabel="Corrections'\nage (s)", ylim=(-0.05 * top_s, top_s))
     satellites.plot(*series(fixes.time_s, fixes.satellites), color=BLUE, drawstyle="steps-mid")
     satellites.set(ylabel="Satellites used", ylim=(0, 1.1 * fixes.satellites.max() + 1))

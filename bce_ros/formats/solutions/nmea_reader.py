@@ -70,12 +70,13 @@ def _place(fields: list[str]) -> Row:
     if fields[6] in ("", "0"):  # no fix
         return ()
     height_m = sum(number(fields[at] or "0", "the height") for at in (9, 11))
-    place = _degrees(*fields[2:4], ("N", "S")), _degrees(*fields[4:6], ("E", "W")), height_m
+    place = _degrees(fields[2:4], ("N", "S")), _degrees(fields[4:6], ("E", "W")), height_m
     check_geodetic(*place)
     return place
 
 
-def _degrees(text: str, side: str, sides: tuple[str, str]) -> float:
+def _degrees(fields: list[str], sides: tuple[str, str]) -> float:
+    text, side = fields
     if not ((angle := ANGLE.fullmatch(text)) and side in sides):
         raise ValueError(
             f"{text[:20]!r}, {side[:5]!r} is not degrees and minutes, {'/'.join(sides)}"
