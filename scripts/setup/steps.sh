@@ -31,7 +31,7 @@ step_packages() {
         # The installed ROS 2 was compiled against this major version of numpy.
         arguments+=("$(python3 -c 'import numpy; print(f"numpy=={numpy.__version__[0]}.*")')")
     fi
-    "$venv/bin/python" -m pip install "${arguments[@]}"
+    "$venv/bin/python" -m pip install --no-compile "${arguments[@]}" # most modules never load
     local sites=("$venv"/lib/python3*/site-packages)
     ln -sf "$root/scripts/setup/checkout_finder.py" "${sites[0]}"
     echo "import checkout_finder" >"${sites[0]}/checkout_finder.pth"

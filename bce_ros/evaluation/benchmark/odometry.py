@@ -112,14 +112,15 @@ def _faults(study: Study, drives: list[Path], with_heading: list[Path]) -> Itera
         yield row(f"{name}: inside the 95 % ellipse, worst drive", inside, drives, min, "%")
         if fault.detail not in STEADY:
             continue
+        headed = with_heading if inside else drives  # without runs, the rows say so
         p95 = study.of(
             fault, lambda result, drive: heading_figures(result, drive, withdrawn=True)[1]
         )
-        yield row(f"{name}: heading's 95th percentile, worst drive", p95, with_heading, max, "deg")
+        yield row(f"{name}: heading's 95th percentile, worst drive", p95, headed, max, "deg")
         inside = study.of(
             fault, lambda result, drive: heading_figures(result, drive, withdrawn=True)[2]
         )
-        yield row(f"{name}: headings inside, worst drive", inside, with_heading, min, "%")
+        yield row(f"{name}: headings inside, worst drive", inside, headed, min, "%")
 
 
 def _headings(study: Study, drives: list[Path], phone_patterns: Sequence[str]) -> Iterator[Figure]:

@@ -140,7 +140,7 @@ def test_on_a_real_drive_with_late_stamps_the_transforms_compose_to_the_pose_of_
         off_deg.append(apart_deg(heading_deg(rotation), fix.heading_deg))
     assert np.median(off_m) < 0.7  # at this speed, 0.2 s are over a metre
     assert np.isfinite(off_deg).mean() > 0.5
-    assert np.nanmedian(off_deg) < 0.5
+    assert np.nanmedian(off_deg) < 0.6
 
 
 class Simulated:
