@@ -51,6 +51,7 @@ def test_rtklib_scores_what_the_target_quotes(targets, data, tmp_path):
 
 
 @needs_rtklib
+@pytest.mark.slow
 def test_every_target_finds_its_figure(targets, tmp_path):
     street = Drive(Scenario(duration_s=8))
     pair = Drive(Scenario(duration_s=8, surroundings="open", base_distance_m=100))
@@ -91,6 +92,7 @@ def test_every_public_drive_is_of_one_place_and_19_are_urban(data):
     assert len(matching(drives, groups.urban)) == 19
 
 
+@pytest.mark.slow
 def test_a_study_scores_a_log_with_late_ephemerides_as_the_outside_scorer_does(data, tmp_path):
     drive, scorer = data / "other-places" / "toronto-2021-robot-c", data.parent / "score"
     if not scorer.exists():

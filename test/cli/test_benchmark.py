@@ -99,6 +99,7 @@ def test_a_drive_that_fails_is_named_and_gives_no_figure(benchmark_rows, tmp_pat
     assert any(name.startswith("bce on urban-simulated: exit status 1") for name in rows)
 
 
+@pytest.mark.slow
 def test_the_quick_form_scores_and_times_and_lists_nothing_that_it_left_out(benchmark_rows):
     status, rows = benchmark_rows("--quick", "--length", "0.002")
     assert status == 0
@@ -108,6 +109,7 @@ def test_the_quick_form_scores_and_times_and_lists_nothing_that_it_left_out(benc
     assert not any("frozen" in name or "fault" in name for name in rows)
 
 
+@pytest.mark.slow
 def test_the_latency_is_measured_through_the_node(benchmark_rows):
     pytest.importorskip("rclpy")
     status, rows = benchmark_rows("--sections", "latency", "--length", "0.02")

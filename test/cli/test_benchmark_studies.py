@@ -72,6 +72,7 @@ def test_a_track_coasts_through_a_cut_at_its_last_velocity():
     assert track.position_m[:, 1] == pytest.approx([10, 50, 100], abs=1e-3)
 
 
+@pytest.mark.slow
 def test_the_section_on_an_imu_solves_a_drives_own_with_cuts(tmp_path, capsys):
     scenario = Scenario(duration_s=62, systems="G", surroundings="open", imu_rate_hz=20)
     write_drive(Drive(scenario), tmp_path / "drive")

@@ -21,6 +21,7 @@ def compare(drive, output, *flags):
     return main(["compare", *map(str, paths), *flags])
 
 
+@pytest.mark.slow
 def test_folder_holds_the_papers_figures_and_agrees_with_solve_and_evaluate(
     drive, tmp_path, capsys
 ):

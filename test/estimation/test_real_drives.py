@@ -47,6 +47,7 @@ def test_urban_fixes_are_accurate_and_their_covariance_honest(data, live, names,
 @pytest.mark.parametrize(
     ("name", "own_m", "times"), [("hk-tst-2021-note8", 18.21, 2.0), ("hk-tst-2021-f9p", 3.71, 0.8)]
 )
+@pytest.mark.slow
 def test_live_fixes_stand_up_to_the_receivers_own(data, name, own_m, times):
     drive = scored(data, name, True)
     assert drive.score < times * own_m  # the score of its receiver.csv
@@ -63,6 +64,7 @@ def test_open_sky_is_no_worse_than_rtklib_with_a_tight_covariance(data, name, li
 
 
 @pytest.mark.parametrize("prior_scale", [0.01, 100])
+@pytest.mark.slow
 def test_the_default_method_hardly_depends_on_the_prior(data, prior_scale):
     def score_m(scale):
         drives = [scored(data, name, False, prior_scale=scale) for name in SHORT_URBAN]
@@ -71,6 +73,7 @@ def test_the_default_method_hardly_depends_on_the_prior(data, prior_scale):
     assert score_m(prior_scale) == pytest.approx(score_m(1), rel=0.1)
 
 
+@pytest.mark.slow
 def test_a_vehicle_with_few_weak_signals_is_not_held_at_a_standstill(data):
     def without_every_fourth_satellite(epoch):
         seen = epoch.observations
@@ -81,6 +84,7 @@ def test_a_vehicle_with_few_weak_signals_is_not_held_at_a_standstill(data):
     assert drive.inside >= 85
 
 
+@pytest.mark.slow
 def test_a_poor_phase_without_doppler_does_not_hold_a_vehicle_at_a_standstill(data):
     drive = scored(data, "hk-tst-2021-p40pro", True, lambda epoch: without([epoch], "doppler")[0])
     assert drive.score < 60  # held, it falls hundreds of metres behind
@@ -122,6 +126,7 @@ def fused(folder, odometry, change=list):
     return fixes, summarise(horizontal_errors(Track.from_fixes(fixes), reference, times))
 
 
+@pytest.mark.slow
 def test_the_first_signals_after_a_tunnel_do_not_outvote_the_odometry(data):
     def through_a_tunnel(epochs):
         start_s = epochs[0].time_s + 333.5  # it ends among five signals, most of them reflected
@@ -141,6 +146,7 @@ def score_with(folder, rows, tmp_path):
     return fused(folder, tmp_path / "own.csv")[1].score
 
 
+@pytest.mark.slow
 def test_a_slip_that_weak_signals_prove_late_is_left_out_from_its_start(data, tmp_path):
     rows = rows_of(folder := data / "more-drives/hk-tst-2021-pixel4")
     since_s = rows[:, 1] - (rows[0, 1] + 0.75 * np.ptp(rows[:, 1]))
@@ -148,6 +154,7 @@ def test_a_slip_that_weak_signals_prove_late_is_left_out_from_its_start(data, tm
     assert score_with(folder, rows, tmp_path) < scored(data, folder.name, True).score
 
 
+@pytest.mark.slow
 def test_odometry_that_comes_back_without_a_heading_does_not_hold_the_vehicle_back(data, tmp_path):
     rows = rows_of(folder := data / "drives/hk-tst-2021-mi8")
     since_s = rows[:, [1]] - (rows[0, 1] + np.array([0.2, 0.5, 0.75]) * np.ptp(rows[:, 1]))
@@ -156,6 +163,7 @@ def test_odometry_that_comes_back_without_a_heading_does_not_hold_the_vehicle_ba
 
 
 @pytest.mark.parametrize("fault", ["a gyro's bias", "unequal wheels"])
+@pytest.mark.slow
 def test_a_false_turning_is_no_twist_after_each_long_stop(data, tmp_path, fault):
     rows = rows_of(folder := data / "more-drives/hk-mongkok-2021-m8t-gej")
     if fault == "a gyro's bias":

@@ -24,6 +24,7 @@ def solved_lengths(monkeypatch):
 
 
 @pytest.mark.parametrize(("rate_hz", "at_once"), [(1, 2), (5, 1), (10, 1)])
+@pytest.mark.slow
 def test_a_fast_receivers_epochs_share_the_solves_of_a_refit(
     simulated, solved_lengths, rate_hz, at_once
 ):
@@ -97,6 +98,7 @@ def test_odometry_takes_the_refits_off_a_slow_receivers_epochs(simulated, solved
     assert window.status.refits == 20 + 4
 
 
+@pytest.mark.slow
 def test_odometry_at_the_receivers_own_rate_never_takes_the_refit_over(simulated, solved_lengths):
     drive = simulated(duration_s=20, rate_hz=10, surroundings="suburban")
     items = with_odometry(drive)

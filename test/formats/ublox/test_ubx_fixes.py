@@ -44,6 +44,7 @@ def horizontal_differences_m(data, name, folder, *flags):
     ("name", "flags", "limit_m"),
     [(ROVER, [], 5.0), (COLD_START, [], 6.0), (COLD_START, ["--live"], 6.0)],
 )
+@pytest.mark.slow
 def test_fixes_lie_near_the_receivers_own(data, tmp_path, name, flags, limit_m):
     """In the cold start every GPS code drifts from its phase by 25 m, over and over."""
     differences = horizontal_differences_m(data, name, tmp_path, *flags)

@@ -90,6 +90,7 @@ def test_bad_input_ends_in_one_line_and_a_failure(graph, short_drive, arguments,
     assert cause in line
 
 
+@pytest.mark.slow
 def test_with_odometry_the_output_holds_the_fixes_and_headings_of_solve_live(
     graph, short_drive, tmp_path
 ):

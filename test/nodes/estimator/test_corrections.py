@@ -83,6 +83,7 @@ def start(graph, records, **parameters):
     return rig, lambda data: publisher.publish(make(BYTES, data=data))
 
 
+@pytest.mark.slow
 def test_an_outage_of_two_minutes_and_another_base_lose_no_fix_and_no_honesty(graph):
     rover, fixes = drive(1000), []
     bases = {1: list(rover.base_epochs()), 2: list(drive(4000).base_epochs())}

@@ -162,6 +162,7 @@ def test_time_going_backwards_starts_afresh(rig, drive):
     assert int(rig.values()["restarts"]) == restarts + 1
 
 
+@pytest.mark.slow
 def test_a_looping_bag_gives_the_same_fixes_on_every_lap(graph, drive):
     clock = graph.node.create_publisher(Clock, "/clock", STREAM)
     rig = Rig(graph).start(use_sim_time=True)
@@ -292,6 +293,7 @@ def test_a_message_cut_short_is_reported(graph, drive):
     assert rig.send(drive.epochs[1:ONSET])
 
 
+@pytest.mark.slow
 def test_a_node_that_starts_late_or_restarts_gets_the_ephemerides(graph, drive):
     rig = Rig(graph)
     rig.publish_records(drive.records)

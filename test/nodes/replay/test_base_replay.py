@@ -58,6 +58,7 @@ def test_compare_uses_the_base_station(pair, tmp_path):
     assert {row["quality"] for row in rows} == {"1"}
 
 
+@pytest.mark.slow
 def test_the_replay_sends_it_on_the_nodes_topic(graph, pair):
     (folder, position), consumer = pair, Consumer(graph)
     graph.start("bce_node", corrections="ntrip/rtcm")

@@ -90,6 +90,7 @@ def test_the_noise_model_of_a_canyon_has_unbiased_direct_signals_and_longer_refl
     assert 0.1 < np.sqrt(variance_m2.min()) < 5 < np.sqrt(variance_m2.max())
 
 
+@pytest.mark.slow
 def test_ephemerides_within_a_log_take_effect_at_the_same_epoch_as_without_ros(
     graph, data, tmp_path
 ):
@@ -101,6 +102,7 @@ def test_ephemerides_within_a_log_take_effect_at_the_same_epoch_as_without_ros(
     assert_same_fixes(replay(graph, [log]).fixes(len(expected)), expected)
 
 
+@pytest.mark.slow
 def test_the_delays_of_the_newer_signals_reach_the_node(graph, data, tmp_path):
     log = tmp_path / "walk.ubx"
     whole = (data / "ubx/gnss_1730.ubx").read_bytes()
@@ -112,6 +114,7 @@ def test_the_delays_of_the_newer_signals_reach_the_node(graph, data, tmp_path):
     assert_same_fixes(replay(graph, [log]).fixes(len(expected)), expected)
 
 
+@pytest.mark.slow
 def test_precise_products_join_the_estimators_own_navigation_files(graph, data, tmp_path):
     station = data / "drives" / "esbc-static-2020"
     items = read_recording([station / "input"]).stream()
@@ -129,6 +132,7 @@ def test_precise_products_join_the_estimators_own_navigation_files(graph, data, 
     assert list(value.string_array_value) == [str(own), str(orbits)]
 
 
+@pytest.mark.slow
 def test_it_waits_for_the_estimator_even_if_others_subscribe(graph, short_drive):
     observations = graph.record(Observations, "gnss/observations", KEEP_ALL)
     player = graph.start("replay_node", input=short_drive, rate=0)
@@ -142,6 +146,7 @@ def test_it_waits_for_the_estimator_even_if_others_subscribe(graph, short_drive)
     assert estimator.interrupt() == 0
 
 
+@pytest.mark.slow
 def test_it_goes_on_with_an_estimator_that_restarts(graph, short_drive):
     consumer = Consumer(graph)
     first = graph.start("bce_node")
@@ -165,6 +170,7 @@ def test_it_goes_on_with_an_estimator_that_restarts(graph, short_drive):
     graph.spin_until(lambda: abs(consumer.fixes(1)[-1].time_s - last_s) < 0.01)
 
 
+@pytest.mark.slow
 def test_the_clock_follows_the_recording_between_its_epochs(graph, short_drive):
     ticks = graph.record(Clock, "/clock", KEEP_ALL)
     observations = graph.record(Observations, "gnss/observations", KEEP_ALL)

@@ -30,6 +30,7 @@ def test_unflagged_slips_of_every_satellite_give_no_wrong_fix(data, monkeypatch,
     assert max(errors_m) < 0.15
 
 
+@pytest.mark.slow
 def test_odometry_halves_the_time_to_fix_again_after_a_simulated_bridge():
     street = bridges.street(seed=0, bridges=1)
     alone, aided = (bridges.run(street, aid) for aid in (bridges.ALONE, "odometry"))
