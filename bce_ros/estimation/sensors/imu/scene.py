@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -50,7 +51,8 @@ class Scene:
         rate_bias_radps: Floats,
     ) -> None:
         time_s, every = span.time_s, [verdicts.get(each) for each in span.time_s.tolist()]
-        self.span, self.seen, self.mounting = span, track.at(time_s), mounting
+        # A copy: a scene is cached for as long as its span lives, so it must not keep that alive.
+        self.span, self.seen, self.mounting = replace(span), track.at(time_s), mounting
         self.lever_m, self.scales = lever_m, noise_scales(span.hyperparameters)
         self.rate_radps = np.nan_to_num(self.seen.rate_radps) - rate_bias_radps  # as last estimated
         self.sample_s = track.usual_s

@@ -1,11 +1,14 @@
 """A simulated drone, car and tripod with an IMU."""
 
+import gc
 from dataclasses import replace
+from heapq import merge
 
 import numpy as np
 import pytest
 
-from bce_ros import ImuUse, Odometry, Quality
+from bce_ros import Epoch, ImuUse, Navigation, Odometry, Quality, SlidingWindow
+from bce_ros.estimation.sensors.imu.scene import Scene
 from bce_ros.gnss.frames import ecef_to_geodetic, enu_rotation
 
 ARMS = {"imu_position_m": (0.5, 0.2, 0.0), "antenna_m": (1.0, 0.0, 1.2)}
@@ -107,3 +110,16 @@ def test_odometry_tells_a_car_that_reverses_which_way_it_faces(vehicle):
     run = car.solve(True, [s for s in samples if s.time_s < car.epochs[40].time_s], car.epochs[:40])
     assert run.heading_deg[run.elapsed_s > 15].min() > 178
     assert run.statuses[-1].imu is ImuUse.FUSED
+
+
+def test_a_live_window_keeps_no_scene_of_the_epochs_behind_it(vehicle):
+    def scenes():
+        gc.collect()
+        return sum(isinstance(each, Scene) for each in gc.get_objects())
+
+    car, before = vehicle(**CAR), scenes()
+    window = SlidingWindow(navigation=Navigation(car.records))
+    for item in merge(car.unmounted[:1000], car.epochs[:20], key=lambda each: each.time_s):
+        (window.update if isinstance(item, Epoch) else window.add)(item)
+    assert window.status.imu is ImuUse.FUSED
+    assert scenes() - before < 5  # every update and every refit has made one
