@@ -88,8 +88,7 @@ def solve_batch(
         | rig.find(Receiver).front_end.screen.left_out
     )
     habits = readout.hyperparameters(rig, method, span)
-    faults = tuple(each for sensor in rig.sensors for each in sensor.faults())
-    found = health["base"], habits, useless, health["disagreement_m"], faults
+    found = health["base"], habits, useless, health["disagreement_m"], rig.faults()
     return Solution(kept, dict(+outcomes), history[-1], history, residuals, *found)
 
 

@@ -64,6 +64,10 @@ class Rig:
         """Return whether any sensor measures the roll, the pitch and the heading, (n, 3)."""
         return np.any([sensor.orients(time_s) for sensor in self.sensors], axis=0)
 
+    def faults(self) -> tuple[str, ...]:
+        """Return those of all sensors."""
+        return tuple(each for sensor in self.sensors for each in sensor.faults())
+
     def taking(self, sample: Sample) -> Sensor:
         """Return the sensor that a sample is for."""
         for sensor in self.sensors:

@@ -105,7 +105,7 @@ class SlidingWindow:
             self.status,
             outcome=self._receiver.explained(outcome),
             satellites_used=len(fix.satellites) if fix else 0,
-            faults=tuple(each for sensor in self._rig.sensors for each in sensor.faults()),
+            faults=self._rig.faults(),
             **health,
         )
         return fix if outcome is Outcome.FIX else None

@@ -46,15 +46,9 @@ def turn(
     orientations = [last]
     for each in inverse(rotations[::-1]):
         orientations.append(orientations[-1] @ each)
-    swept_rad = np.append(
-        0,
-        np.cumsum(
-            yaws_rad(np.array(orientations[-2::-1]) @ inverse(np.array(orientations[:0:-1])))
-        ),
-    )
-    felt_mps = np.append(
-        0, np.cumsum(times(np.array(orientations[:0:-1]), motion[:, :3]) @ (1, 1j, 0))
-    )
+    starts, ends = np.array(orientations[:0:-1]), np.array(orientations[-2::-1])  # of the steps
+    swept_rad = np.append(0, np.cumsum(yaws_rad(ends @ inverse(starts))))
+    felt_mps = np.append(0, np.cumsum(times(starts, motion[:, :3]) @ (1, 1j, 0)))
     found = []
     for first in set(time_s.searchsorted(time_s[-1] - np.array(WINDOWS_S)).tolist()):
         ago_s, seen_mps = time_s[first:] - time_s[-1], velocity_mps[first:] @ (1, 1j, 0)
