@@ -41,6 +41,7 @@ class Fix:
     # Of the body frame, with an IMU. As in ROS, they are positive right side down and nose down.
     roll_deg: float = math.nan
     pitch_deg: float = math.nan
+    protection_m: float = math.nan  # horizontal protection level: a bound that allows for faults
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 from bce_ros.arrays import Floats
@@ -34,3 +35,4 @@ class Pose:
     twist: Floats  # (6,) m/s and rad/s, along and about the body frame's own axes
     twist_covariance: Floats  # (6, 6)
     heading_known: bool
+    protection_m: float = math.nan  # horizontal protection level, as in `Fix`
