@@ -41,7 +41,7 @@ class Crossing:
 
 def track_of(fixes: FixTable) -> Track:
     """Return the positions of fixes that are in time order."""
-    return Track(fixes.time_s, fixes.position_m, fixes.covariance_m2)
+    return Track(fixes.time_s, fixes.position_m, fixes.covariance_m2, fixes.protection_m)
 
 
 def height_errors(fixes: FixTable, reference: Track) -> Checked:

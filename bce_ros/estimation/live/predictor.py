@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -13,6 +14,7 @@ from bce_ros.estimation import readout
 from bce_ros.estimation.graph.sensor import Rig, Sample
 from bce_ros.estimation.graph.span import Span
 from bce_ros.estimation.graph.trajectory import Marginal
+from bce_ros.estimation.protection import protection_m
 from bce_ros.estimation.sensors.motion import coasted
 from bce_ros.estimation.states.body import ATTITUDE, OVERCONFIDENCE, UNKNOWN_VARIANCE, Body
 from bce_ros.gnss.fix import Fix, Quality
@@ -58,7 +60,8 @@ class Predictor:
         if not times:
             return None
         stamp_s, time_s = max(times)
-        return self.body(time_s).pose(stamp_s, self._rig.antenna_m)
+        pose = self.body(time_s).pose(stamp_s, self._rig.antenna_m)
+        return replace(pose, protection_m=protection_m(pose.covariance))
 
     def fix(self, time_s: float) -> Fix:
         """Return the antenna's fix at a time by the receiver's clock."""
@@ -74,5 +77,6 @@ class Predictor:
             *body.heading_deg,
             Quality.DEAD_RECKONING,
             math.nan,
-            *tilt_deg,
+            *tilt_deg or (math.nan, math.nan),
+            protection_m(body.covariance),
         )

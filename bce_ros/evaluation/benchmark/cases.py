@@ -120,6 +120,7 @@ def read_case(path: Path) -> tuple[FixTable, Floats]:
         columns = dict(stored)
     tunnels_s = columns.pop("tunnels_s")
     columns.setdefault("tilt_deg", np.full_like(columns["heading_deg"], np.nan))  # in old folders
+    columns.setdefault("protection_m", np.full_like(columns["time_s"], np.nan))
     return FixTable(**columns), tunnels_s
 
 

@@ -14,7 +14,7 @@ from bce_ros.gnss.frames import degrees_to_ecef
 REQUIRED = ("gps_tow", "lat_deg", "lon_deg")
 DEVIATIONS = ("sd_east_m", "sd_north_m", "sd_up_m")
 CROSS_TERMS = ("cov_east_north_m2", "cov_north_up_m2", "cov_east_up_m2")
-OPTIONAL = ("gps_week", "height_m", *DEVIATIONS, *CROSS_TERMS)
+OPTIONAL = ("gps_week", "height_m", *DEVIATIONS, *CROSS_TERMS, "protection_m")
 
 
 def is_csv_header(line: str) -> bool:
@@ -24,7 +24,7 @@ def is_csv_header(line: str) -> bool:
 
 def read_csv(lines: Iterable[str]) -> Track:
     """Return the rows that hold a position. Whatever stands above the header is passed over."""
-    track = collect(_rows(iter(lines)))
+    track = collect(_rows(iter(lines)), with_protection=True)
     return replace(track, position_m=degrees_to_ecef(track.position_m))
 
 
@@ -44,4 +44,5 @@ def _row(values: dict[str, float]) -> Row:
         *place,
         *(values.get(name, math.nan) ** 2 for name in DEVIATIONS),
         *(values.get(name, math.nan) for name in CROSS_TERMS),
+        values.get("protection_m", math.nan),
     )

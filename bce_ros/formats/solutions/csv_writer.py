@@ -43,6 +43,7 @@ COLUMNS = {
     "correction_age_s": "%s",
     "roll_deg": "%s",
     "pitch_deg": "%s",
+    "protection_m": "%s",
 }
 
 
@@ -66,4 +67,5 @@ def csv_text(tables: Iterable[FixTable], _sources: Sequence[str]) -> Iterator[st
             table.qualities(),
             np.array(table.correction_ages("%.2f"), dtype=object),
             np.array(table.tilts("%.3f"), dtype=object),
+            np.array(table.protections(), dtype=object),
         )

@@ -37,6 +37,7 @@ class FixTable(Table):
     quality: Ints  # a `Quality`
     correction_age_s: Floats  # NaN without corrections
     tilt_deg: Floats  # (n, 2) roll and pitch; NaN if unknown
+    protection_m: Floats  # the horizontal protection level; NaN if unknown
 
     @staticmethod
     def from_fixes(fixes: Sequence[Fix]) -> FixTable:
@@ -55,6 +56,7 @@ class FixTable(Table):
             np.array([fix.quality for fix in fixes], dtype=np.int64),
             np.array([fix.correction_age_s for fix in fixes], dtype=float),
             np.reshape([(fix.roll_deg, fix.pitch_deg) for fix in fixes], (-1, 2)),
+            np.array([fix.protection_m for fix in fixes], dtype=float),
         )
 
     def geoid_m(self) -> Floats:
@@ -90,6 +92,10 @@ class FixTable(Table):
         """Return each row's roll and pitch as text, empty while unknown."""
         rows = self.tilt_deg.tolist()
         return [["" if math.isnan(angle) else template % angle for angle in row] for row in rows]
+
+    def protections(self) -> list[str]:
+        """Return each row's protection level as text, empty where it is unknown."""
+        return [f"{each:.3f}" if math.isfinite(each) else "" for each in self.protection_m.tolist()]
 
     def week_and_tow(self, decimals: int) -> Floats:
         """Return (n, 2) weeks and times of week, rounded first so that none prints as 604800."""

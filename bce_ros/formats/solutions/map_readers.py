@@ -56,7 +56,7 @@ def _track(items: Iterable[Any], row_of: Callable[[Any], Row | None], kind: str)
             except (TypeError, AttributeError, KeyError):
                 raise BadDocument(f"{kind} {count}: not a point with numbers and a time") from None
 
-    track = collect(rows())
+    track = collect(rows(), with_protection=True)
     if not len(track):
         raise BadDocument("holds no points with a time")
     return replace(track, position_m=degrees_to_ecef(track.position_m))
@@ -66,12 +66,12 @@ def _feature_row(feature: Any) -> Row | None:
     geometry, given = feature.get("geometry") or {}, feature.get("properties") or {}
     if geometry.get("type") != "Point" or "time" not in given:
         return None
-    *sd_m, cross_m2 = (
+    *sd_m, cross_m2, protection_m = (
         math.nan if given.get(name) is None else float(given[name])
-        for name in ("sd_east_m", "sd_north_m", "sd_up_m", "cov_east_north_m2")
+        for name in ("sd_east_m", "sd_north_m", "sd_up_m", "cov_east_north_m2", "protection_m")
     )
     covariance = *(sd * sd for sd in sd_m), cross_m2, math.nan, math.nan
-    return (_time_s(given["time"]), *_place(geometry["coordinates"]), *covariance)
+    return (_time_s(given["time"]), *_place(geometry["coordinates"]), *covariance, protection_m)
 
 
 def _placemark_row(placemark: ElementTree.Element) -> Row | None:
@@ -79,7 +79,7 @@ def _placemark_row(placemark: ElementTree.Element) -> Row | None:
     coordinates = placemark.findtext("{*}Point/{*}coordinates")
     if when is None or coordinates is None:
         return None
-    return (_time_s(when), *_place(coordinates.split(",")), *UNKNOWN_COVARIANCE)
+    return (_time_s(when), *_place(coordinates.split(",")), *UNKNOWN_COVARIANCE, math.nan)
 
 
 def _place(coordinates: list[Any]) -> Row:

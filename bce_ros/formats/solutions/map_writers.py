@@ -26,7 +26,8 @@ GEOJSON_POINT = (
     ',\n{{"type":"Feature","geometry":{{"type":"Point","coordinates":[{lon},{lat},{height}]}},'
     '"properties":{{"time":"{time}","sd_east_m":{east},"sd_north_m":{north},"sd_up_m":{up},'
     '"cov_east_north_m2":{cross},"satellites":{satellites},"quality":"{quality}",'
-    '"correction_age_s":{age},"heading_deg":{heading},"sd_heading_deg":{sd_heading}}}}}'
+    '"correction_age_s":{age},"heading_deg":{heading},"sd_heading_deg":{sd_heading},'
+    '"protection_m":{protection}}}}}'
 )
 # Drawn on the ground, since an error of metres in height would hide the route beneath it.
 KML_START = """<?xml version="1.0" encoding="UTF-8"?>
@@ -135,6 +136,7 @@ def _point_fields(table: FixTable, unknown: str) -> Iterator[dict[str, str]]:
     geodetic, sd_m = table.geodetic.tolist(), standard_deviations(table.covariance_m2).tolist()
     satellites, qualities = table.satellite_counts("%d", unknown), table.qualities().tolist()
     headings, ages = table.headings(decimals=3), table.correction_ages("%.2f")
+    protections = table.protections()
     for row, utc in enumerate(table.utc(decimals=3)):
         (lat_deg, lon_deg, height_m), (east_m, north_m, up_m) = geodetic[row], sd_m[row]
         yield {
@@ -151,4 +153,5 @@ def _point_fields(table: FixTable, unknown: str) -> Iterator[dict[str, str]]:
             "age": ages[row] or unknown,
             "heading": headings[row][0] or unknown,
             "sd_heading": headings[row][1] or unknown,
+            "protection": protections[row] or unknown,
         }

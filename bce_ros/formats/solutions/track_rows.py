@@ -58,13 +58,18 @@ def check_ecef(x_m: float, y_m: float, z_m: float) -> None:
         raise ValueError(f"{x_m:g}, {y_m:g}, {z_m:g} is not an ECEF position in metres")
 
 
-def collect(rows: Iterable[Row]) -> Track:
-    """Return the rows in time order, with coordinates and covariances in the file's own axes."""
+def collect(rows: Iterable[Row], with_protection: bool = False) -> Track:
+    """Return the rows in time order, with coordinates and covariances in the file's own axes.
+
+    If they come `with_protection`, each ends with its protection level.
+    """
     values = array("d")
     for row in rows:
         values.extend(row)
-    table = np.array(values).reshape(-1, 10)
+    table = np.array(values).reshape(-1, 10 + with_protection)
     track = Track(_unwrapped(table[:, 0]), table[:, 1:4], table[:, 4:][:, _SYMMETRIC])
+    if with_protection:
+        track = track.but(protection_m=table[:, -1])
     return track.take(track.time_s.argsort(kind="stable"))
 
 

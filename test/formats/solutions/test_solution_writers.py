@@ -82,6 +82,7 @@ def test_csv_starts_with_the_promised_columns_and_resolves_a_millimetre(written)
         ("sd_vel_east_mps", 0.3), ("sd_vel_north_mps", 0.2), ("sd_vel_up_mps", 0.5),
         ("height_msl_m", ANY), ("heading_deg", ANY), ("sd_heading_deg", ANY),
         ("quality", 5), ("correction_age_s", ANY), ("roll_deg", ANY), ("pitch_deg", ANY),
+        ("protection_m", ANY),
     ]  # fmt: skip
 
 
