@@ -70,6 +70,15 @@
     # How far ahead of the odometry map to odom is dated, in seconds. From 0 to 10.
     transform_tolerance_s: 0.5
 
+    # File in which the estimate survives a restart. {robot} stands for robot_id. Empty for none.
+    state_file: ""
+
+    # Name by which a state file is known as this robot's. Empty takes the node's full name.
+    robot_id: ""
+
+    # Topic of a pose in the map to go on from, such as a dock's on initialpose. Empty for none.
+    initial_pose: ""
+
     # Epochs that may wait to be solved. Beyond it the oldest is dropped. From 4 to 100000.
     queue_size: 10
 

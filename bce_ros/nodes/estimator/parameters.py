@@ -27,6 +27,7 @@ TOPIC_PARAMETERS = {
     "odometry": "Topic of the robot's nav_msgs/Odometry.",
     "imu": "Topic of an IMU's sensor_msgs/Imu.",
     "corrections": "Topic of a base station's RTCM 3, as from NTRIP.",
+    "initial_pose": "Topic of a pose in the map to go on from, such as a dock's on initialpose.",
 }
 _OWN: dict[str, tuple[Any, Rule]] = {
     "source": ("observations", Rule("Where the measurements come from.", tuple(TOPICS))),
@@ -88,6 +89,19 @@ _OWN: dict[str, tuple[Any, Rule]] = {
         0.5,  # outlasts a refit. A consumer gets each correction this much later.
         Rule("How far ahead of the odometry map to odom is dated, in seconds.", (), 0.0, 10.0),
     ),
+    "state_file": (
+        "",
+        Rule(
+            "File in which the estimate survives a restart. {robot} stands for robot_id. "
+            "Empty for none."
+        ),
+    ),
+    "robot_id": (
+        "",
+        Rule(
+            "Name by which a state file is known as this robot's. Empty takes the node's full name."
+        ),
+    ),
     "queue_size": (
         10,  # rides out a refit at 10 Hz, and keeps the fix fresh when we cannot keep up
         Rule("Epochs that may wait to be solved. Beyond it the oldest is dropped.", (), 4, 100_000),
@@ -127,6 +141,8 @@ class Parameters:
     odom_frame: str
     imu_pose_rate_hz: float
     gga_topic: str
+    state_file: str
+    robot_id: str
 
     def __post_init__(self) -> None:
         if self.gga_topic and not self.topics["corrections"]:
@@ -165,6 +181,8 @@ class Parameters:
             frame_name(_frame("odom_frame", values["odom_frame"])),
             _number("imu_pose_rate_hz", values["imu_pose_rate_hz"]),
             _of_type("gga_topic", values["gga_topic"], str, "the name of a topic"),
+            _of_type("state_file", values["state_file"], str, "a path"),
+            str(values["robot_id"]),  # a serial number may come as an integer
         )
 
 
