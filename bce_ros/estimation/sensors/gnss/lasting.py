@@ -67,13 +67,14 @@ def terms(span: Span, signals: Signals, use: Ints, layout: Layout) -> Iterator[T
         yield layout.own(DATUM), -np.column_stack(towards)
 
 
-def evidence(now: Trajectory) -> Iterator[Evidence]:
+def evidence(now: Trajectory, openness: float) -> Iterator[Evidence]:
     """Yield the squared sizes by MacKay's update, which EM would reach in many more rounds.
 
     It sets the states' squares against the share of their variance that the data has removed.
+    In a street the states also take up lasting reflections, so it counts by the sky's `openness`.
     """
     layout, span = now.states.layout, now.span
-    if ORBIT not in layout:
+    if ORBIT not in layout or openness <= 0:
         return
     covariances = now.posterior.slow_covariances()
     for block, (name, size) in zip(SIZES, sizes(span.hyperparameters).items(), strict=True):
@@ -83,5 +84,5 @@ def evidence(now: Trajectory) -> Iterator[Evidence]:
             squares += values[own] @ values[own]
             known += (1 - covariance.diagonal()[place[own]]).sum()
         if known > 0:
-            weight = known / len(covariances) * float(np.ptp(span.time_s))
+            weight = openness * known / len(covariances) * float(np.ptp(span.time_s))
             yield Evidence(name, size**2 * squares / known, weight)

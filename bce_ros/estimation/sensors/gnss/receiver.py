@@ -10,7 +10,7 @@ import numpy as np
 
 from bce_ros._native import local_axes
 from bce_ros.arrays import Floats
-from bce_ros.estimation.graph.hyperparameters import Evidence
+from bce_ros.estimation.graph.hyperparameters import Evidence, Hyperparameters
 from bce_ros.estimation.graph.rows import Observable, Rows
 from bce_ros.estimation.graph.sensor import Relocalisation, Rig, Sensor
 from bce_ros.estimation.graph.span import Span
@@ -151,9 +151,10 @@ class Receiver(Sensor):
         yield from clock.evidence(span, solved.state.states)
         if not uses_paper_model(self.rig.settings):
             yield from (each for noise in NOISES for each in noise.evidence(tracked, solved))
-            yield from lasting.evidence(solved.state)
             if "code" in solved.residuals:
-                yield from skew_evidence(span, solved.residuals["code"].values[:, 0])
+                yield from (sky := [*skew_evidence(span, solved.residuals["code"].values[:, 0])])
+                here = Hyperparameters().updated(sky)
+                yield from lasting.evidence(solved.state, 1 - roughness(here, prior_weight=1e-9))
 
     def hyperparameters(self, span: Span) -> dict[str, float]:
         found = {"drift_walk_mps": clock.drift_walk_mps(span)}

@@ -52,6 +52,6 @@ def reflectivity(learned: Hyperparameters) -> float:
     return min(max((code_skew(learned) - CLEAN_SKEW) / (REFLECTED_SKEW - CLEAN_SKEW), 0.0), 1.0)
 
 
-def roughness(learned: Hyperparameters) -> float:
+def roughness(learned: Hyperparameters, prior_weight: float = PRIOR_WEIGHT) -> float:
     """Return how wide the codes' errors are: 0 for none, and 1 as in any street."""
-    return min(learned.value(SPREAD, ROUGH_M, PRIOR_WEIGHT) / ROUGH_M, 1.0)
+    return min(learned.value(SPREAD, ROUGH_M, prior_weight) / ROUGH_M, 1.0)
