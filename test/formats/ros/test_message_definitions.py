@@ -10,6 +10,7 @@ HASHES = {
     "Habits": "6b9927db5dfc8e25",
     "Ionosphere": "5f9c9f89d8df101d",
     "KeplerEphemeris": "11f64308fe8e8811",
+    "LocalisationStatus": "8d4460f7f3ec1e3b",
     "NoiseComponent": "38d225821bcf06d3",
     "NoiseCondition": "3c38a9a6f9b54c73",
     "NoiseMixture": "31fc3b7105bd67f2",
@@ -17,6 +18,7 @@ HASHES = {
     "Observations": "bda02f9fe31c09c8",
     "Progress": "32186a529eb75c5a",
     "Satellite": "85a5e171fbad3778",
+    "SensorHealth": "50bfead08c4e09eb",
     "Signal": "be39c98c93dc36a0",
     "StateEphemeris": "57348a35fba38020",
 }
