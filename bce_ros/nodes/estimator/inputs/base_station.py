@@ -45,7 +45,7 @@ class BaseStationInput(Input):
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
-        self._notes, self._clues = Notes(), Clues()
+        self.name, self._notes, self._clues = "base station", Notes(), Clues()
         self._placer = Placer(context.parameters.base_position_m)
         self._waiting: list[Due] = []
         self._decoder: RtcmDecoder | None = None  # until the rover has told the date

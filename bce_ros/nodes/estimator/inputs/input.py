@@ -55,9 +55,11 @@ class Input(ABC):
     """One sensor's way into the node. It queues its samples until the node asks for them."""
 
     parameter: ClassVar[str]  # the entry of `parameters.TOPIC_PARAMETERS` that turns it on
+    gives_heading: ClassVar[bool] = False  # if so, a go waits for the heading
 
     def __init__(self, context: Context) -> None:
         self.context, self.topic = context, context.parameters.topics[self.parameter]
+        self.name = self.parameter  # of the sensor, in findings
         self.listeners: list[Listener | RtcmListener] = []  # the node matches and drains these
         self.received, self._acknowledged = 0, -1  # messages, which a subclass counts
         self._count = context.node.create_publisher(

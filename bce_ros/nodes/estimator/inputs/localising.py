@@ -24,6 +24,8 @@ MOST_POSES = 250  # for a backlog of samples; more could take longer than the ne
 class LocalisingInput(StampedInput):
     """Dates a feed's samples in GPS time, and tells the localiser of those that are accepted."""
 
+    gives_heading = True
+
     def __init__(self, context: Context, feed: Feed[Any, Any]) -> None:
         super().__init__(context, feed.kind.message_type)
         self._feed, self._localiser = feed, context.localiser

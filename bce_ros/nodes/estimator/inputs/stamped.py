@@ -31,7 +31,6 @@ class StampedInput(Input):
 
     def __init__(self, context: Context, type_name: str) -> None:
         super().__init__(context)
-        self.name = self.parameter  # of the sensor, in findings
         self.notes = Notes()  # a subclass counts here what it cannot use
         self._heard_at_s: float | None = None  # by the wall clock, as is the next
         self._usable_at_s: float | None = None
