@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -10,10 +11,12 @@ from launch import Action, LaunchContext, LaunchDescription
 from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
 from launch.conditions import evaluate_condition_expression
 from launch.events.process import ProcessExited
+from launch.logging import get_logger
 from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 
 DEFAULTS = Path(get_package_share_directory("bce_ros"), "config", "bce.yaml")
+FLEET = DEFAULTS.with_name("fleet.yaml")
 REPLAYED = {"odometry": "odom", "imu": "imu/data_raw"}  # sensors, and their topics in a replay
 GLOBAL_NAMES = ("/tf", "/tf_static", "/fromLL", "/toLL")
 TEXT_PARAMETERS = (
@@ -56,6 +59,8 @@ ARGUMENTS = {
     "planar_tf": ("", "Leave height and tilt out of map to odom. Empty for params_file's."),
     "platform": ("", "ground, aerial or static. Empty for params_file's."),
     "params_file": (str(DEFAULTS), "The estimator's parameters."),
+    "fleet": ("", "true turns on config/fleet.yaml, which params_file overrides. Empty is false."),
+    "alert_limit_m": ("", "No-go above this protection level. Empty for the parameter files'."),
     "namespace": ("", "Namespace of the nodes and their topics."),
     "namespace_tf": (
         "",
@@ -86,6 +91,8 @@ def _nodes(context: LaunchContext) -> list[Node]:
     overrides |= {name: given[name] for name in TEXT_PARAMETERS if given[name]}
     if given["planar_tf"]:
         overrides["planar_tf"] = _is_true(context, "planar_tf")
+    if given["alert_limit_m"]:
+        overrides["alert_limit_m"] = _number("alert_limit_m", given["alert_limit_m"])
     if given["input"] and overrides.setdefault("source", "observations") != "observations":
         raise RuntimeError("source:= chooses a live input, so it cannot be given with input:=")
     if given["input"]:  # the replay is then the robot
@@ -97,9 +104,12 @@ def _nodes(context: LaunchContext) -> list[Node]:
     own_tf = given["namespace_tf"] and _is_true(context, "namespace_tf")
     moved = {name: name.lstrip("/") for name in GLOBAL_NAMES if own_tf}
     topics = {"rtcm": given["rtcm_topic"] or "rtcm", **moved}
-    nodes = [_node("bce_node", "bce", given["namespace"], [params_file, overrides], topics)]
+    is_fleet = given["fleet"] and _is_true(context, "fleet")
+    files = _with_fleet(params_file) if is_fleet else [params_file]
+    nodes = [_node("bce_node", "bce", given["namespace"], [*files, overrides], topics)]
     if given["input"]:
-        replay = {"input": given["input"], "rate": _rate(given["rate"]), "clock": sim_time}
+        replay = {"input": given["input"], "rate": _number("rate", given["rate"])}
+        replay["clock"] = sim_time
         replayed = ("date", *REPLAYED, "base", "base_position")
         replay |= {name: given[name] for name in replayed if given[name]}
         nodes.append(_node("replay_node", "replay", given["namespace"], [replay], moved))
@@ -110,11 +120,24 @@ def _is_true(context: LaunchContext, name: str) -> bool:
     return evaluate_condition_expression(context, [LaunchConfiguration(name)])
 
 
-def _rate(text: str) -> float:
+def _with_fleet(params_file: Path) -> list[Path]:
+    """Put the fleet's file first. A copy of the defaults would undo it, so say what is undone."""
+    if params_file == DEFAULTS:
+        return [FLEET]
+    ours, theirs = (
+        set(re.findall(r"^ +(\w+): +[^#\s]", each.read_text(errors="replace"), re.MULTILINE))
+        for each in (FLEET, params_file)
+    )
+    if both := ", ".join(sorted(ours & theirs)):
+        get_logger("launch.user").warning(f"{params_file} overrides fleet.yaml's {both}")
+    return [FLEET, params_file]
+
+
+def _number(name: str, text: str) -> float:
     try:
         return float(text)
     except ValueError:
-        raise RuntimeError(f"rate must be a number, not {text!r}") from None
+        raise RuntimeError(f"{name} must be a number, not {text!r}") from None
 
 
 def _node(
