@@ -70,7 +70,7 @@ def is_certain(fix: Fix, settings: Settings) -> bool:
 
 def outcome(fix: Fix, settings: Settings) -> Outcome:
     """Return whether the fix of a receiver's epoch is good enough to be given."""
-    if not fix.satellites:
+    if not fix.by_gnss:
         return Outcome.TOO_FEW_SATELLITES
     return Outcome.FIX if is_certain(fix, settings) else Outcome.UNCERTAIN
 

@@ -22,6 +22,8 @@ class Outcome(Enum):
     TOO_FEW_SATELLITES = "too few satellites"
     INCONSISTENT = "the ranges contradict each other or the estimate"
     UNCERTAIN = "position too uncertain"
+    NO_RECEIVER_FIX = "the receiver has no fix"
+    FAR_OFF = "the receiver's fix is far from the robot's track"
 
 
 class OdometryUse(Enum):

@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 import math
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
-from bce_ros.arrays import Bools, Floats
+from bce_ros.arrays import Bools, Floats, Planars
 from bce_ros.estimation.graph.hyperparameters import Evidence
 from bce_ros.estimation.graph.rows import Observable, Rows
 from bce_ros.estimation.graph.span import Span
 from bce_ros.estimation.graph.trajectory import Marginal, Trajectory
+from bce_ros.estimation.results import Outcome
 from bce_ros.estimation.states.blocks import Block, Need
 from bce_ros.estimation.states.body import Body
 from bce_ros.estimation.states.values import States
@@ -33,6 +35,39 @@ class Sample(Protocol):
     @property
     def time_s(self) -> float:
         """GPS seconds since 1980-01-06."""
+
+
+class FrontEnd(Protocol):
+    """The way in for a receiver's epochs, which set the graph's. It decides which to solve."""
+
+    @property
+    def takes(self) -> type:
+        """The class of its epochs."""
+
+    @property
+    def lost(self) -> bool:
+        """Whether they have refuted the live estimate, which then starts anew."""
+
+    def take(self, epoch: Any) -> Outcome | None:
+        """Take in a live epoch, and return why it cannot be solved, if so."""
+
+    def admit(self, latest: Body | None, predicted: Body | None) -> Floats | Outcome:
+        """Return a position near the epoch that was taken, or why it must be left out."""
+
+    def explained(self, outcome: Outcome) -> Outcome:
+        """Return that epoch's outcome, or a more telling one."""
+
+    def take_recording(self, epochs: Iterable[Any], outcomes: Counter[Outcome]) -> Floats:
+        """Take in a recording, and return the times of its usable epochs. Count the others."""
+
+
+@frozen
+class Velocities:
+    """The horizontal velocities that a sensor's samples show without the graph, one an epoch."""
+
+    time_s: Floats  # for which each holds, at or before its epoch. They never fall.
+    velocity_mps: Planars  # east + i north; NaN where there is none
+    sd_mps: Floats  # of each axis
 
 
 @frozen
@@ -64,6 +99,21 @@ class Rig:
         """Return whether any sensor measures the roll, the pitch and the heading, (n, 3)."""
         return np.any([sensor.orients(time_s) for sensor in self.sensors], axis=0)
 
+    def velocities(self, span: Span) -> Velocities | None:
+        """Return those of the first sensor that has any."""
+        return next(filter(None, (sensor.velocities(span) for sensor in self.sensors)), None)
+
+    def distances_m(self, start_s: Floats, end_s: Floats) -> tuple[Floats, Floats] | None:
+        """Return those of the first sensor that has any."""
+        return next(filter(None, (each.distances_m(start_s, end_s) for each in self.sensors)), None)
+
+    def front_end(self, epoch: object) -> FrontEnd:
+        """Return the front end that a receiver's epoch is for."""
+        for sensor in self.sensors:
+            if sensor.front_end and isinstance(epoch, sensor.front_end.takes):
+                return sensor.front_end
+        raise TypeError(f"a {type(epoch).__name__} is no epoch of a receiver")
+
     def faults(self) -> tuple[str, ...]:
         """Return those of all sensors."""
         return tuple(each for sensor in self.sensors for each in sensor.faults())
@@ -83,6 +133,7 @@ class Sensor:
     """
 
     takes: type | tuple[()] = ()  # the class of its samples
+    front_end: FrontEnd | None = None  # if it is a receiver, which has epochs instead
     paces = True  # its samples come on time, so that the live estimator can go by their stamps
     linear = True  # otherwise its rows are made again at each solution, and keep their number
     revisions = 0  # grows whenever it takes back rows of earlier epochs, which brings a refit
@@ -113,6 +164,20 @@ class Sensor:
 
     def observe(self, span: Span, near: States) -> None:
         """See the epochs that a span counts for the first time, with rough states of the body."""
+
+    def velocities(self, span: Span) -> Velocities | None:
+        """Return those at the epochs that a span counts, if it has any.
+
+        Without Dopplers, the odometry and the IMU are aligned by them and tested against them.
+        """
+        return None
+
+    def distances_m(self, start_s: Floats, end_s: Floats) -> tuple[Floats, Floats] | None:
+        """Return how far apart its samples put the antenna at pairs of times, if they tell that.
+
+        With each comes the error that it seldom exceeds. Both are NaN where there are no samples.
+        """
+        return None
 
     def groups(self) -> dict[str, tuple[Observable, ...]]:
         """Return the noise groups of its `Learned` rows."""

@@ -13,9 +13,10 @@ from functools import cache, partial
 import numpy as np
 
 from bce_ros.arrays import Floats
-from bce_ros.errors import SingularGraphError
+from bce_ros.errors import InputError, SingularGraphError
 from bce_ros.estimation import readout
-from bce_ros.estimation.graph.sensor import Sample
+from bce_ros.estimation.epochs import NEVER_BOTH
+from bce_ros.estimation.graph.sensor import FrontEnd, Sample
 from bce_ros.estimation.live.predictor import Predictor
 from bce_ros.estimation.live.schedule import Schedule
 from bce_ros.estimation.live.smoother import KEYFRAME_S, Smoother
@@ -30,8 +31,8 @@ from bce_ros.estimation.tuning import Tuning
 from bce_ros.gnss.base import BaseEpoch
 from bce_ros.gnss.fix import Fix, LearnedNoise
 from bce_ros.gnss.navigation import Navigation
-from bce_ros.gnss.observations import Epoch
 from bce_ros.gnss.odometry import Odometry, Pose
+from bce_ros.gnss.receiver_fix import AnyEpoch
 from bce_ros.settings import Settings
 
 EPHEMERIS_MEMORY_S = 86400.0  # expired ephemerides stay this long, for a bag that loops
@@ -55,7 +56,8 @@ class SlidingWindow:
         self.navigation = Navigation() if navigation is None else navigation
         self.status = Status()
         self._rig = rig_of(settings, self.navigation, tuning, is_live=True)
-        self._receiver = self._rig.find(Receiver).front_end
+        self._screen = self._rig.find(Receiver).front_end.screen
+        self._front_end: FrontEnd | None = None  # of the kind of epoch that came first
         self._start()
 
     @property
@@ -90,12 +92,18 @@ class SlidingWindow:
         """Return the residuals of the epochs that its last refit has solved."""
         return self._residuals()
 
-    def update(self, epoch: Epoch) -> Fix | None:
-        """Take in an epoch and return its fix. With None, `status` says why there is none."""
+    def update(self, epoch: AnyEpoch) -> Fix | None:
+        """Take in an epoch and return its fix. With None, `status` says why there is none.
+
+        A window takes raw signals or a receiver's fixes, and raises InputError if it is given both.
+        """
+        receiver = self._front_end = self._front_end or self._rig.front_end(epoch)
+        if receiver is not self._rig.front_end(epoch):
+            raise InputError(NEVER_BOTH)
         self.catch_up()
         result: Fix | Outcome = Outcome.UNCERTAIN
         with self._restarting():
-            result = self._solved(epoch)
+            result = self._solved(receiver, epoch)
         fix = result if isinstance(result, Fix) else None
         outcome = result if isinstance(result, Outcome) else readout.outcome(result, self.settings)
         body = self._predictor.origin if self._predictor else None
@@ -103,7 +111,7 @@ class SlidingWindow:
         health["useless"] = tuple(dict.fromkeys([*health["useless"], *self._too_noisy]))
         self.status = replace(
             self.status,
-            outcome=self._receiver.explained(outcome),
+            outcome=receiver.explained(outcome),
             satellites_used=len(fix.satellites) if fix else 0,
             faults=self._rig.faults(),
             **health,
@@ -180,14 +188,11 @@ class SlidingWindow:
             if not isinstance(error, (SingularGraphError, np.linalg.LinAlgError)):
                 raise
 
-    def _solved(self, epoch: Epoch) -> Fix | Outcome:
-        receiver, time_s = self._receiver, epoch.time_s
-        refusal = receiver.take(epoch)
-        if receiver.gate.lost:
+    def _solved(self, receiver: FrontEnd, epoch: AnyEpoch) -> Fix | Outcome:
+        time_s, refusal = epoch.time_s, receiver.take(epoch)
+        if receiver.lost:
             self.reset()
-        elif (
-            receiver.screen.left_out.keys() - {*self.status.useless} and self._schedule.epochs == 1
-        ):
+        elif self._screen.left_out.keys() - {*self.status.useless} and self._schedule.epochs == 1:
             self._start()  # the first epoch had none before it to be screened against
         if refusal:
             return refusal
@@ -201,7 +206,7 @@ class SlidingWindow:
             self.reset()  # the other sensors' clock is far ahead
         body = self._predictor.coasted(time_s) if self._predictor else None
         near_m = receiver.admit(self._predictor.origin if self._predictor else None, body)
-        if receiver.gate.lost:
+        if receiver.lost:
             self.reset()
             body, near_m = None, receiver.admit(None, None)
         if isinstance(near_m, Outcome):

@@ -8,6 +8,7 @@ from bce_ros.estimation.sensors.gnss.receiver import Receiver
 from bce_ros.estimation.sensors.imu.sensor import Inertial
 from bce_ros.estimation.sensors.motion import Motion
 from bce_ros.estimation.sensors.odometry.sensor import Odometer
+from bce_ros.estimation.sensors.receiver_fixes.sensor import ReceiverFixes
 from bce_ros.estimation.tuning import Tuning
 from bce_ros.gnss.navigation import Navigation
 from bce_ros.settings import Settings
@@ -16,6 +17,7 @@ from bce_ros.settings import Settings
 SENSORS: list[type[Sensor]] = [
     Motion,
     Receiver,
+    ReceiverFixes,
     BaseStation,
     Odometer,
     Inertial,

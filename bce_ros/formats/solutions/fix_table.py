@@ -51,7 +51,7 @@ class FixTable(Table):
             np.reshape([fix.covariance_m2 for fix in fixes], (-1, 3, 3)),
             np.reshape([fix.velocity_mps for fix in fixes], (-1, 3)),
             np.reshape([fix.velocity_covariance_m2ps2 for fix in fixes], (-1, 3, 3)),
-            np.array([len(fix.satellites) for fix in fixes], dtype=float),
+            np.array([np.nan if f.from_receiver_fix else len(f.satellites) for f in fixes], float),
             np.reshape([(fix.heading_deg, fix.heading_sd_deg) for fix in fixes], (-1, 2)),
             np.array([fix.quality for fix in fixes], dtype=np.int64),
             np.array([fix.correction_age_s for fix in fixes], dtype=float),
