@@ -10,8 +10,9 @@ from itertools import chain
 import numpy as np
 
 from bce_ros.arrays import Floats
+from bce_ros.errors import InputError
 from bce_ros.estimation import readout
-from bce_ros.estimation.epochs import is_dated
+from bce_ros.estimation.epochs import NEVER_BOTH, is_dated
 from bce_ros.estimation.graph.graph import Graph
 from bce_ros.estimation.graph.hyperparameters import Hyperparameters
 from bce_ros.estimation.graph.sensor import Rig, Sample, Sensor
@@ -28,8 +29,8 @@ from bce_ros.estimation.tuning import Tuning
 from bce_ros.gnss.base import BaseEpoch
 from bce_ros.gnss.fix import LearnedNoise
 from bce_ros.gnss.navigation import Navigation
-from bce_ros.gnss.observations import Epoch
 from bce_ros.gnss.odometry import Odometry
+from bce_ros.gnss.receiver_fix import AnyEpoch
 from bce_ros.noise.loop import Estimate, StopRule, estimate
 from bce_ros.settings import Settings
 
@@ -41,7 +42,7 @@ LONGEST_BRIDGE_S = 3600.0  # a longer gap parts two recordings
 
 
 def solve_batch(
-    epochs: Iterable[Epoch],
+    epochs: Iterable[AnyEpoch],
     navigation: Navigation,
     settings: Settings | None = None,
     odometry: Iterable[Odometry] = (),
@@ -53,6 +54,7 @@ def solve_batch(
 ) -> Solution:
     """Return the fixes of a recording, each from all of its observations, odometry and corrections.
 
+    The `epochs` are raw signals or a receiver's fixes; both together raise InputError.
     `samples` may hold those of any sensor. Where a sensor bridges missing epochs, as in a tunnel,
     there are fixes without satellites. `progress` hears after each round what share of the work is
     done, from 0 to 1.
@@ -93,10 +95,16 @@ def solve_batch(
 
 
 def feed(
-    rig: Rig, epochs: Iterable[Epoch], samples: Iterable[Sample], outcomes: Counter[Outcome]
+    rig: Rig, epochs: Iterable[AnyEpoch], samples: Iterable[Sample], outcomes: Counter[Outcome]
 ) -> tuple[Floats, Floats]:
     """Give the sensors a recording. Return the times of the receiver's epochs and the graph's."""
-    observed_s = rig.find(Receiver).front_end.take_recording(epochs, outcomes)
+    epochs = list(epochs)
+    observed_s: Floats = np.zeros(0)
+    if len(receivers := set(map(rig.front_end, epochs))) > 1:
+        raise InputError(NEVER_BOTH)
+    for receiver in receivers:
+        observed_s = receiver.take_recording(epochs, outcomes)
+    del epochs  # their memory is needed
     dated = sorted((each for each in samples if is_dated(each.time_s)), key=lambda s: s.time_s)
     for sample in dated:
         rig.taking(sample).add(sample)

@@ -13,6 +13,7 @@ from bce_ros.gnss.time import SECONDS_PER_WEEK
 MIN_SATELLITES = 4  # for a position and a clock
 SHORTEST_STEP_S = 0.005  # an epoch closer to the last one is its duplicate
 REORDERING_S = 2.0  # a sample no further back is late, and not a new beginning
+NEVER_BOTH = "a receiver's fixes and its raw signals cannot both be counted: give one kind of epoch"
 
 
 def is_dated(time_s: float) -> bool:

@@ -42,6 +42,12 @@ class Fix:
     roll_deg: float = math.nan
     pitch_deg: float = math.nan
     protection_m: float = math.nan  # horizontal protection level: a bound that allows for faults
+    from_receiver_fix: bool = False  # it rests on the receiver's own, whose satellites are unknown
+
+    @property
+    def by_gnss(self) -> bool:
+        """Whether satellites were used at this epoch, through their signals or a receiver's fix."""
+        return bool(self.satellites) or self.from_receiver_fix
 
 
 @dataclass(frozen=True)

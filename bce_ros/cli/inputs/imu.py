@@ -58,7 +58,7 @@ class ImuInput(RecordedInput):
         self._fixes += 1
         self._with_tilt += math.isfinite(fix.roll_deg)
         self._with_heading += math.isfinite(fix.heading_deg)
-        self._dead_reckoned += not fix.satellites
+        self._dead_reckoned += not fix.by_gnss
 
     def facts(self) -> Iterator[tuple[str, str]]:
         uses, percent = self._uses, 100 / max(self._fixes, 1)

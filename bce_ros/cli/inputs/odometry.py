@@ -55,7 +55,7 @@ class OdometryInput(RecordedInput):
     def note_fix(self, fix: Fix) -> None:
         self._fixes += 1
         self._with_heading += math.isfinite(fix.heading_deg)
-        self._dead_reckoned += not fix.satellites
+        self._dead_reckoned += not fix.by_gnss
 
     def facts(self) -> Iterator[tuple[str, str]]:
         uses = self._uses

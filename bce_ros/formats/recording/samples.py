@@ -11,7 +11,7 @@ from typing import ClassVar, Generic, Protocol, TypeVar
 from bce_ros.formats.notes import Notes
 from bce_ros.formats.recording.summary import Span
 from bce_ros.gnss.navigation import Navigation, NavigationRecord
-from bce_ros.gnss.observations import Epoch
+from bce_ros.gnss.receiver_fix import AnyEpoch
 
 # A sensor that was recorded for longer than the receiver is played only this far around it.
 BEFORE_S, AFTER_S = 10.0, 60.0
@@ -55,7 +55,7 @@ class RecordedSamples(Generic[S]):
             self.span.include(sample.time_s)
             yield sample
 
-    def load(self, rover: Sequence[Epoch], navigation: Navigation) -> Iterator[S]:
+    def load(self, rover: Sequence[AnyEpoch], navigation: Navigation) -> Iterator[S]:
         """Return all samples, for a batch solve of these epochs. They are read on iteration."""
         epochs = Span()
         for epoch in rover:
@@ -75,7 +75,7 @@ class RecordedSamples(Generic[S]):
         samples, epochs, begun = iter(self), Span(), False
         sample = next(samples, None)
         for item in items:
-            if isinstance(item, Epoch):
+            if isinstance(item, AnyEpoch):
                 epochs.include(item.time_s)
             if not isinstance(item, NavigationRecord) and hasattr(item, "time_s"):
                 while sample and sample.time_s <= item.time_s:

@@ -36,12 +36,19 @@ def uses_paper_model(settings: Settings) -> bool:
 class FrontEnd:
     """Holds the newest ranges: those of one live epoch, or of a whole recording."""
 
+    takes = Epoch
+
     def __init__(self, rig: Rig) -> None:
         self._rig, self.screen = rig, Screen()
         self.ranges = prepare([], rig.navigation)
         self.seen = 0  # satellites at the last live epoch,
         self.missing: tuple[int, ...] = ()  # and those of them without an ephemeris
         self.restart()
+
+    @property
+    def lost(self) -> bool:
+        """Whether the epochs have refuted the live estimate."""
+        return self.gate.lost
 
     def restart(self) -> None:
         """Forget the epochs that were solved."""

@@ -48,6 +48,8 @@ NOISES = code.NOISE, doppler.NOISE, phase.NOISE
 class Receiver(Sensor):
     """Its epochs set the graph's, so they come through its `front_end` and not as samples."""
 
+    front_end: FrontEnd
+
     def __init__(self, rig: Rig) -> None:
         self.front_end = FrontEnd(rig)
         self._tracked: WeakKeyDictionary[Span, Tracked] = WeakKeyDictionary()

@@ -8,10 +8,13 @@ from __future__ import annotations
 
 import numpy as np
 
+from bce_ros._native import local_axes
 from bce_ros.arrays import Bools, Floats, Ints
+from bce_ros.estimation.graph.sensor import Rig, Velocities
 from bce_ros.estimation.graph.trajectory import Trajectory
-from bce_ros.estimation.sensors.gnss.tracked import Tracked
+from bce_ros.estimation.sensors.gnss.receiver import Receiver
 from bce_ros.estimation.sensors.imu.model import FORCE, RATE
+from bce_ros.estimation.states.body import POSITION, VELOCITY
 from bce_ros.noise.loop import Solved
 
 # Stricter numbers find a fault sooner, and take reflections for one more often.
@@ -24,6 +27,7 @@ BLUNDER_SDS, BLUNDERS, MOST_VOTES = 8.0, {FORCE.name: 0.2, RATE.name: 0.02}, 5.0
 # turn, so less is enough in its first ones, until it has come through one of this angle.
 PATIENCE_S, FIRST_PATIENCE_S, PROVING_RAD = 10.0, 3.0, 0.6
 TURN_MEMORY_S = 8.0  # for which a turn counts
+WRONG_SDS = 3.0  # of a velocity that a sensor shows without Dopplers
 FEWEST = 6  # Dopplers
 ROUNDS = 4
 
@@ -46,10 +50,12 @@ class Sequential:
         return self._against_s > (FIRST_PATIENCE_S if wary else PATIENCE_S)
 
 
-def against(solved: Solved[Trajectory], tracked: Tracked | None, still: Bools) -> Floats:
+def against(rig: Rig, solved: Solved[Trajectory], still: Bools) -> Floats:
     """Return each epoch's votes against the IMU, which are down to -1 if it speaks for it."""
     now = solved.state
-    votes = np.zeros(len(now.span))
+    votes, tracked = np.zeros(len(now.span)), rig.find(Receiver).tracked(now.span)
+    if not tracked and (shown := rig.velocities(now.span)):
+        votes[now.span.continued :] = _by_velocity(now, shown)
     for name in "phase_change", "doppler":
         if tracked and name in now.groups and len(group := now.groups[name]):
             signals, seen, own = tracked.signals, solved.residuals[name], group.source >= 0
@@ -67,6 +73,18 @@ def against(solved: Solved[Trajectory], tracked: Tracked | None, still: Bools) -
             count = np.minimum(np.abs(missed.values[blunder, 0]) / size, MOST_VOTES)
             np.maximum.at(votes, now.groups[name].rows[0].epoch[blunder], count)
     return votes
+
+
+def _by_velocity(now: Trajectory, shown: Velocities) -> Floats:
+    """Return the votes of the epochs that the span counts, by the velocities that they show."""
+    time_s, states = now.span.time_s, now.states
+    own_mps = (local_axes(states[POSITION]) @ states[VELOCITY][:, :, None])[:, :, 0] @ (1, 1j, 0)
+    off_mps = np.abs(shown.velocity_mps - np.interp(shown.time_s, time_s, own_mps))
+    # A live span may begin after the time for which a velocity holds.
+    slack_mps = SLACK_MPS + WRONG_MPS * np.maximum(time_s[0] - shown.time_s, 0)
+    is_wrong = off_mps > WRONG_SDS * shown.sd_mps + slack_mps
+    votes = np.where(is_wrong, np.minimum(off_mps / WRONG_MPS, MOST_VOTES / 2), -1.0)
+    return np.where(np.isnan(off_mps), 0.0, votes)
 
 
 def _vote(votes: Floats, epoch: Ints, design: Floats, misfit: Floats) -> None:

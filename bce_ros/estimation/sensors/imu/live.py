@@ -10,7 +10,6 @@ import numpy as np
 from bce_ros.arrays import Floats
 from bce_ros.estimation.graph.span import Span
 from bce_ros.estimation.graph.trajectory import Trajectory
-from bce_ros.estimation.sensors.gnss.receiver import Receiver
 from bce_ros.estimation.sensors.imu import alignment, faults
 from bce_ros.estimation.sensors.imu.model import ORIENTATION
 from bce_ros.estimation.sensors.imu.mounting import Mounter
@@ -56,9 +55,7 @@ class LiveVerdicts(Verdicts):
         self._reviewed_s, now = time_s, Kinematics(scene, states)
         self.rate_bias = now.bias[-1, 3:]
         if self._now.alignment:
-            vote = faults.against(
-                solved, self.rig.find(Receiver).tracked(span), scene.still_mps > 0
-            )[-1]
+            vote = faults.against(self.rig, solved, scene.still_mps > 0)[-1]
             turn_radps = now.orientation[-1, 2] @ now.rate_radps[-1]
             moves = math.hypot(*now.velocity_mps[-1]) > MOVES_MPS
             if self._test.refutes(step_s, vote, turn_radps * moves):

@@ -10,7 +10,6 @@ from bce_ros._native import local_axes
 from bce_ros.arrays import Bools, Floats
 from bce_ros.estimation.graph.span import Span
 from bce_ros.estimation.graph.trajectory import Trajectory
-from bce_ros.estimation.sensors.gnss.receiver import Receiver
 from bce_ros.estimation.sensors.imu import alignment, faults
 from bce_ros.estimation.sensors.imu.model import RATE_BIAS
 from bce_ros.estimation.sensors.imu.mounting import Mounter
@@ -62,8 +61,7 @@ class RecordedVerdicts(Verdicts):
             self._is_mounted = True
             self._find_mounting(scene, states)
             return True
-        tracked = self.rig.find(Receiver).tracked(span)
-        votes = faults.against(solved, tracked, scene.still_mps > 0) * scene.aligned
+        votes = faults.against(self.rig, solved, scene.still_mps > 0) * scene.aligned
         if not (refuted := _refuted(votes * _weights_s(span)) & scene.aligned).any():
             return False
         # A wrong convention shows only in some manoeuvres, so its whole stretch goes.

@@ -103,7 +103,9 @@ class Verdicts(ABC):
     def _sees(self, span: Span) -> Bools:
         """Return at which epochs the satellites show the velocity."""
         if not (tracked := self.rig.find(Receiver).tracked(span)):
-            return np.zeros(len(span), dtype=bool)
+            sees, shown = np.zeros(len(span), dtype=bool), self.rig.velocities(span)
+            sees[span.continued :] = np.isfinite(shown.velocity_mps) if shown else False
+            return sees
         epoch = tracked.signals.epoch
         first = new_satellite(epoch, tracked.signals.satellite)
         return np.bincount(epoch[first], minlength=len(span)) >= FEWEST_SATELLITES

@@ -20,6 +20,9 @@ from bce_ros.frozen import frozen
 PRIOR_SD = np.concatenate([block.sd for block in CALIBRATION])
 DRAGGED_M = 5.0  # by which a wrong calibration may have moved the position
 UNSEEN_RADPS = 0.06  # the turning that the fault test allows for beside a dead gyro
+# Beyond the calibration's doubt, a distance may be off by: this much, this share of it, the change
+# of the speed times this time, and this much and that share for each radian of a turn.
+SLACK_M, SLACK, SLACK_S, TURN_SLACK_M, TURN_SLACK = 0.05, 0.02, 0.1, 1.0, 0.1
 # An error is named once it exceeds this by so many sds. Sound odometry stays below.
 NAMED, NAMED_SDS = Cell(delay_s=0.3, turn_scale=0.1, bias_radps=0.008), 5.0
 
@@ -77,6 +80,16 @@ class Calibration:
         false_rad = bias_radps * (time_s - time_s[0]) + bias_radpm * seen.forward_m
         drift_rad = (turn_scale - 1) * seen.yaw_rad - turn_scale * false_rad
         return drift_rad - drift_rad[0]
+
+    def distances_m(self, first: TrackSamples, last: TrackSamples) -> tuple[Floats, Floats]:
+        """Return the straight distances between the track's samples, and their slack."""
+        is_known = first.valid & last.valid & (first.breaks == last.breaks) & (last.ahead_s < 0.25)
+        distance_m = np.abs(last.place_m - first.place_m) * (1 + self.values[0])
+        distance_m[~is_known] = np.nan
+        change_mps = np.abs(np.abs(last.velocity_mps) - np.abs(first.velocity_mps))
+        slack_m = SLACK_M + (SLACK + self.sd[0]) * distance_m + (SLACK_S + self.sd[1]) * change_mps
+        turn_rad = np.abs(last.yaw_rad - first.yaw_rad)
+        return distance_m, slack_m + turn_rad * (TURN_SLACK_M + TURN_SLACK * distance_m)
 
     def write(self, states: States) -> None:
         """Make it the guess for all epochs."""

@@ -19,9 +19,6 @@ import numpy as np
 from bce_ros._native import FaultTest, FaultVerdicts, OdometryCalibration, RangeRates, TrackSamples
 from bce_ros.arrays import Bools, Floats, Table
 from bce_ros.estimation.epochs import MIN_SATELLITES
-from bce_ros.estimation.graph.span import Span
-from bce_ros.estimation.sensors.gnss import doppler
-from bce_ros.estimation.sensors.gnss.tracked import Tracked
 from bce_ros.frozen import frozen
 
 HINDSIGHT_S = 2.5  # a slip may have begun this long before the first evidence of it
@@ -77,23 +74,6 @@ class Verdicts(Table):
     resets: Floats  # how often the rotation has been started anew
     reversed: Bools  # the robot backs up, while the odometry's speed stays positive
     tested: Bools  # there were enough range rates for a velocity
-
-
-def range_rates(span: Span, tracked: Tracked, near_m: Floats) -> RangeRates:
-    """Return the Dopplers of the epochs that a span counts, or the phases where one has none."""
-    signals, first = tracked.signals, int(span.continued)
-    rate_mps = signals.rate_mps
-    has_doppler = np.bincount(signals.epoch, np.isfinite(rate_mps), len(span)) > 0
-    if not has_doppler[first:].all():
-        rate_mps = np.where(has_doppler[signals.epoch], rate_mps, tracked.phase_rates_mps(near_m))
-    return RangeRates(
-        epoch=signals.epoch - first,
-        azimuth_rad=signals.azimuth_rad,
-        elevation_rad=signals.elevation_rad,
-        rate_mps=rate_mps,
-        sd_mps=doppler.NOISE.sd * tracked.thermal_scale,
-        share=1 / tracked.links.bands,
-    )
 
 
 class Faults:

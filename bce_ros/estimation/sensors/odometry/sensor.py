@@ -10,20 +10,20 @@ from typing import Any
 import numpy as np
 from gtsam import Rot3
 
-from bce_ros._native import RangeRates, TrackSamples, dots, local_axes
+from bce_ros._native import TrackSamples, dots, local_axes
 from bce_ros.arrays import Bools, Floats, Planars
 from bce_ros.estimation.graph.rows import Observable, Rows
 from bce_ros.estimation.graph.sensor import Relocalisation, Rig, Sensor
 from bce_ros.estimation.graph.span import Span
 from bce_ros.estimation.graph.trajectory import Marginal, Trajectory
 from bce_ros.estimation.results import OdometryUse
-from bce_ros.estimation.sensors.gnss.receiver import Receiver
 from bce_ros.estimation.sensors.odometry import rows
 from bce_ros.estimation.sensors.odometry.calibration import Calibration
-from bce_ros.estimation.sensors.odometry.faults import LATE_S, Backlog, Faults, Heard, range_rates
+from bce_ros.estimation.sensors.odometry.faults import LATE_S, Backlog, Faults, Heard
 from bce_ros.estimation.sensors.odometry.gross import GrossErrors
 from bce_ros.estimation.sensors.odometry.model import DELAY, ROTATION, attitudes
 from bce_ros.estimation.sensors.odometry.prediction import BLOCKS, predicted
+from bce_ros.estimation.sensors.odometry.rates import TimedRates, independent_rates
 from bce_ros.estimation.sensors.odometry.search import Cell
 from bce_ros.estimation.sensors.odometry.track import Track
 from bce_ros.estimation.states.blocks import Need
@@ -93,24 +93,24 @@ class Odometer(Sensor):
     def observe(self, span: Span, near: States) -> None:
         if not self._track.last:
             return
-        time_s, tracked = span.time_s[span.continued :], self.rig.find(Receiver).tracked(span)
-        rates = (
-            range_rates(span, tracked, near[POSITION])
-            if tracked and tracked.counted.any()
-            else None
-        )
+        rates = independent_rates(self.rig, span, near[POSITION])
         is_live, cell, tilted = self.rig.is_live, None, False
         if rates:
             tilted = self._level(span, near)
             if not is_live:  # the search must know where the robot reversed
                 self._test(span, rates, near)
-            self._epoch_s = time_s[-1]
-            self._gross.hear(time_s, rates)
+            self._epoch_s = span.time_s[-1]
+            self._gross.hear(*rates)
             cell = self._gross.found(self._track, self._faults, self._calibration.cell)
         if cell or (tilted and is_live):
             self._begin(cell or Cell())
         if cell or is_live or not rates:
             self._test(span, rates, near)
+
+    def distances_m(self, start_s: Floats, end_s: Floats) -> tuple[Floats, Floats] | None:
+        if not self._track.last:
+            return None
+        return self._calibration.distances_m(self._seen(start_s), self._seen(end_s))
 
     def groups(self) -> dict[str, tuple[Observable, ...]]:
         return {rows.OBSERVABLE.name: (rows.OBSERVABLE,)}
@@ -225,7 +225,7 @@ class Odometer(Sensor):
         up = local_axes(near[POSITION][solved])[:, 2]
         return self._track.level(time_s, dots(up, near[VELOCITY][solved]))
 
-    def _test(self, span: Span, rates: RangeRates | None, near: States) -> None:
+    def _test(self, span: Span, rates: TimedRates | None, near: States) -> None:
         """Give verdicts on the epochs that a span counts."""
         is_live, cell, dead = self.rig.is_live, self._calibration.cell, self._gross.is_dead
         # Until a gyro has shown that it is alive, it may be dead. In a tunnel it is all there is.
@@ -236,7 +236,11 @@ class Odometer(Sensor):
 
         time_s = span.time_s[span.continued :]
         seen = self._seen(time_s)
-        heard = Heard(time_s, rates, seen) if rates else None
+        heard = None
+        if rates:
+            heard = Heard(
+                *rates, seen if rates.time_s[-1] == time_s[-1] else self._seen(rates.time_s)
+            )
         if heard and is_live:
             heard = self._backlog.reached(heard, self._seen)
         drift_rad = self._calibration.drift_rad(span.time_s, self._seen(span.time_s))

@@ -117,7 +117,7 @@ def write_solution_bag(
                 datum = choice.datum(fix.position_m)
                 write("datum", output_messages.datum_message(bag.make, datum, time_ns, frames))
             messages = output_messages.fix_messages(bag.make, fix, datum, time_ns, frames)
-            if not fix.satellites:  # by dead reckoning, which the node gives as a pose alone
+            if not fix.by_gnss:  # by dead reckoning, which the node gives as a pose alone
                 messages = {topic: messages[topic] for topic in output_messages.POSE_TOPICS}
             for topic, message in messages.items():
                 write(topic, message)

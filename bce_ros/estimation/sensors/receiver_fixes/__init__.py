@@ -1,0 +1,1 @@
+"""A receiver's own fixes, in place of its raw signals."""
