@@ -74,6 +74,7 @@ def solve_batch(
     final, kept = result.solved.state, []
     span, layout = final.span, final.states.layout
     columns = np.concatenate([layout[block] for block in readout.body_blocks(layout)])
+    rig.find(Receiver).find_rivals(result.solved, result.models)
     fixes = readout.fixes(rig, span, final.states, final.posterior.marginals(columns))
     residuals = signals.signal_residuals(rig, method.groups, result)
     flags = np.isin(time_s, observed_s).tolist(), signals.unfit(span, residuals).tolist()

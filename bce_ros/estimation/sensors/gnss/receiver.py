@@ -29,7 +29,11 @@ from bce_ros.estimation.sensors.gnss.divergence import divergence_m
 from bce_ros.estimation.sensors.gnss.front_end import FrontEnd, uses_paper_model
 from bce_ros.estimation.sensors.gnss.noise import dwells_s, misfits
 from bce_ros.estimation.sensors.gnss.reflections import code_skew, roughness, skew_evidence
-from bce_ros.estimation.sensors.gnss.relocalisation import elsewhere
+from bce_ros.estimation.sensors.gnss.relocalisation import (
+    newest_rival,
+    recorded_spreads_m2,
+    widened,
+)
 from bce_ros.estimation.sensors.gnss.signals import Signals
 from bce_ros.estimation.sensors.gnss.tracked import Tracked
 from bce_ros.estimation.states.blocks import Need
@@ -61,6 +65,7 @@ class Receiver(Sensor):
         self._empty: Signals | None = None  # a table without rows, once there was a signal
         self._near_m: Floats | None = None  # about which the newest were linearised
         self._reference, self._disagreement_m, self._roughness = 0, 0.0, 1.0
+        self._rivals_m2: Floats = np.zeros((3, 3))  # their spread; in a recording, by epoch
 
     def tracked(self, span: Span) -> Tracked | None:
         """Return the span's signals, or None before there has been any."""
@@ -126,10 +131,18 @@ class Receiver(Sensor):
             return None
         # A mixture that has grown much wider may have learned the estimate's own error as noise.
         signals, prior = self._tracked[span].signals, code.NOISE.group()[0].shape
-        found = elsewhere(signals, solved, model)
-        if not found and model.prior.spread[0, 0] > prior.spread[0, 0]:
-            return elsewhere(signals, solved, AnchoredMixture(prior, model.learning))
-        return found
+        found = newest_rival(signals, solved, model)
+        if found and not found[1] and model.prior.spread[0, 0] > prior.spread[0, 0]:
+            found = newest_rival(signals, solved, AnchoredMixture(prior, model.learning))
+        if found:
+            self._rivals_m2 = np.zeros((3, 3)) if found[1] else found[0].spread_m2
+        return found[1] if found else None
+
+    def find_rivals(self, solved: Solved[Trajectory], models: Mapping[str, NoiseModel]) -> None:
+        """Note where else a recording's codes would fit, as `relocalisation` does live."""
+        model, tracked = models.get("code"), self.tracked(solved.state.span)
+        if tracked and "code" in solved.residuals and isinstance(model, AnchoredMixture):
+            self._rivals_m2 = recorded_spreads_m2(tracked.signals, solved, model)
 
     def review(self, solved: Solved[Trajectory]) -> bool:
         span, position_m = solved.state.span, solved.state.states[POSITION]
@@ -185,9 +198,11 @@ class Receiver(Sensor):
         fields[position], fields[velocity] = fitted.COVARIANCE.applied(
             fields[position], fields[velocity], self._roughness, self.rig.is_live
         )
-        self._disagreement_m = 0.0
+        to_enu, self._disagreement_m = local_axes(states[POSITION]), 0.0
+        rivals_m2 = to_enu @ self._rivals_m2 @ to_enu.transpose(0, 2, 1)
+        fields[position] = widened(fields[position], rivals_m2)
         if (shift_m := divergence_m(signals, len(span))).any():
-            shift_m = (local_axes(states[POSITION]) @ shift_m[:, :, None])[:, :, 0]
+            shift_m = (to_enu @ shift_m[:, :, None])[:, :, 0]
             # The ellipse reaches the other place. A recording's drift also moves its other epochs.
             spread = shift_m[:, :, None] * shift_m[:, None] / 4
             fields[position] += np.where(shift_m[:, :1, None] != 0, spread, spread.mean(0))
