@@ -312,13 +312,17 @@ def signal_conditions(
 # --- The graph
 
 @dataclass(frozen=True, kw_only=True)
-class Blocks:
-    """A symmetric matrix over the epochs of one segment: their Hessians, or their covariances."""
+class Clique:
+    """Consecutive epochs of one segment, whose rows are summed into one dense factor.
 
-    first: int  # epoch
-    place: Ints  # of each slow state among the segment's S, or -1
-    fast: Floats  # (epochs, 2 d, 2 d + S) the rows of each epoch's two sets of fast states
-    slow: Floats  # (S, S)
+    Its columns are the fast states of the epoch before `first`, if any, and of its own epochs, and
+    then the segment's slow states.
+    """
+
+    first: int
+    end: int
+    fast: int  # states of one epoch
+    place: Ints  # of each slow state among the segment's, or -1
 
 class Jacobian:
     def __init__(
@@ -329,7 +333,8 @@ class Jacobian:
 
     def add_to(
         self,
-        hessian: Blocks,
+        clique: Clique,
+        hessian: Floats,
         gradient: Floats,
         values: Floats,
         information: Floats,
@@ -338,11 +343,14 @@ class Jacobian:
     ) -> None:
         """Add the normal equations of residuals (n, d). Information is (n, d, d) or (n, d)."""
 
-    def write_variances(self, covariance: Blocks, found: Floats) -> None:
-        """Write the variances of the modelled values, for the rows of this segment."""
+    def write_variances(self, clique: Clique, covariance: Floats, found: Floats) -> None:
+        """Write the variances of the modelled values, for the rows of this clique."""
 
-def smooth(blocks: Blocks, roots: Sequence[Floats], links: Sequence[Floats], joint: Floats) -> None:
-    """Fill a segment's covariances from its conditionals, and move `joint` to its first epoch."""
+def joint_covariance(root: Floats, links: Floats, given: Floats) -> Floats:
+    """Return the covariance of (x, y), given that of y and the conditional R x + S y = noise."""
+
+def covariance_from(information: Floats) -> Floats:
+    """Return the inverse of a symmetric matrix, with NaNs unless that is positive definite."""
 
 def student(precision: Floats, dof: float, errors: Floats) -> Floats:
     """Return the precision with which a Gaussian pulls as Student's t does at these errors."""

@@ -5,13 +5,13 @@
 
 #include "array.hpp"
 
-// A symmetric matrix over the epochs of one segment: their Hessians, or their covariances.
-struct Blocks {
-  Index first;  // epoch
-  Ints place;   // of each slow state among the segment's S, or -1
-  Floats fast;  // (epochs, 2 d, 2 d + S) the rows of each epoch's two sets of fast states
-  Floats slow;  // (S, S)
-  FIELDS(first, place, fast, slow)
+// Consecutive epochs of one segment, whose rows are summed into one dense factor. Its columns are
+// the fast states of the epoch before `first`, if any, and of its own epochs, and then the slow ones.
+struct Clique {
+  Index first, end;
+  Index fast;  // states of one epoch
+  Ints place;  // of each slow state among the segment's, or -1
+  FIELDS(first, end, fast, place)
 };
 
 class Jacobian {
@@ -68,22 +68,22 @@ class Jacobian {
   }
 
   // Adds the normal equations of residuals (n, d) less their mean, each counted by its share.
-  // Information is (n, d, d), or its diagonal. The gradient is (epochs, 2 d + S).
-  void add_to(const Blocks& hessian, Floats gradient, Floats values, Floats information,
-              std::optional<Floats> mean, std::optional<Floats> share) const {
-    Index d = dimension_;
+  // Information is (n, d, d), or its diagonal.
+  void add_to(const Clique& clique, Floats hessian, Floats gradient, Floats values,
+              Floats information, std::optional<Floats> mean, std::optional<Floats> share) const {
+    Index d = dimension_, size = gradient.size();
     bool diagonal = information.width() == d;
-    each_observation(hessian, [&](Index i, const Local& local) {
-      double* pull = gradient.row(epoch_[i] - hessian.first, local.width);
+    each_observation(clique, size, [&](Index i, const Index* column, Index first) {
       auto add = [&](Index left, Index right, double weight) {
         if (weight == 0) return;
         weight *= share ? (*share)[i] : 1;
         double error = values[right] - (mean ? (*mean)[right] : 0);
         for (auto a = start_[left]; a < start_[left + 1]; ++a) {
           double weighted = weight * slope_[a];
-          pull[local[a]] += weighted * error;
+          double* to = hessian.row(column[a - first], size);
+          gradient[column[a - first]] += weighted * error;
           for (auto b = start_[right]; b < start_[right + 1]; ++b) {
-            if (double* entry = local.entry(local[a], local[b])) *entry += weighted * slope_[b];
+            to[column[b - first]] += weighted * slope_[b];
           }
         }
       };
@@ -96,16 +96,17 @@ class Jacobian {
     });
   }
 
-  // Writes the variances of the modelled values (n, d), for the rows of this segment.
-  void write_variances(const Blocks& covariance, Floats found) const {
-    each_observation(covariance, [&](Index i, const Local& local) {
+  // Writes the variances of the modelled values (n, d), for the rows of this clique.
+  void write_variances(const Clique& clique, Floats covariance, Floats found) const {
+    Index size = covariance.rows();
+    each_observation(clique, size, [&](Index i, const Index* column, Index first) {
       for (Index row = i * dimension_; row < (i + 1) * dimension_; ++row) {
         double variance = 0;
         for (auto a = start_[row]; a < start_[row + 1]; ++a) {
-          for (auto b = start_[row]; b <= a; ++b) {
-            double entry = *local.entry(std::min(local[a], local[b]), std::max(local[a], local[b]));
-            variance += (a == b ? 1 : 2) * slope_[a] * slope_[b] * entry;
-          }
+          const double* from = covariance.row(column[a - first], size);
+          double sum = slope_[a] * from[column[a - first]] / 2;
+          for (auto b = start_[row]; b < a; ++b) sum += slope_[b] * from[column[b - first]];
+          variance += 2 * slope_[a] * sum;
         }
         found[row] = variance;
       }
@@ -113,37 +114,21 @@ class Jacobian {
   }
 
  private:
-  // One observation's columns among those of its segment, and its epoch's part of the blocks.
-  struct Local {
-    Index fast_rows, width, first;
-    double *fast, *slow;
-    std::vector<Index> columns;
-
-    Index operator[](Index entry) const { return columns[entry - first]; }
-    double* entry(Index row, Index column) const {
-      if (row < fast_rows) return fast + row * width + column;
-      if (column < fast_rows) return nullptr;  // only its mirror image is kept
-      return slow + (row - fast_rows) * (width - fast_rows) + column - fast_rows;
-    }
-  };
-
+  // Visits the observations of a clique of `size` columns, with those of their entries from `first`.
   template <class Visit>
-  void each_observation(const Blocks& blocks, Visit visit) const {
-    Index slow = blocks.slow.rows(), fast = Floats::Numpy(blocks.fast).shape(1);
-    Local local{fast, fast + slow, 0, nullptr, slow ? blocks.slow.row(0, slow) : nullptr, {}};
-    Index end = epoch_.place_of(blocks.first + blocks.fast.rows());
-    for (Index i = epoch_.place_of(blocks.first); i < end; ++i) {
-      local.fast = blocks.fast.row(epoch_[i] - blocks.first, fast * local.width);
-      local.first = start_[i * dimension_];
-      local.columns.assign(column_.begin() + local.first,
-                           column_.begin() + start_[(i + 1) * dimension_]);
-      for (Index& column : local.columns) {
-        if (column < fast) continue;
-        Index place = blocks.place[column - fast];
-        require(place >= 0 && place < slow, "a row has a state that its sensor did not ask for");
-        column = fast + place;
+  void each_observation(const Clique& clique, Index size, Visit visit) const {
+    Index d = clique.fast, begin = std::max<Index>(clique.first - 1, 0);
+    Index slow = (clique.end - begin) * d, end = epoch_.place_of(clique.end);
+    std::vector<Index> columns;
+    for (Index i = epoch_.place_of(clique.first); i < end; ++i) {
+      Index first = start_[i * dimension_], before = (epoch_[i] - 1 - begin) * d;
+      columns.assign(column_.begin() + first, column_.begin() + start_[(i + 1) * dimension_]);
+      for (Index& column : columns) {
+        Index place = column < 2 * d ? before + column : clique.place[column - 2 * d];
+        column = column < 2 * d ? place : slow + place;
+        require(place >= 0 && column < size, "a row has a state that its sensor did not ask for");
       }
-      visit(i, local);
+      visit(i, columns.data(), first);
     }
   }
 
@@ -152,40 +137,6 @@ class Jacobian {
   std::vector<std::uint32_t> start_, column_;  // a row's entries lie from its start to the next's
   std::vector<double> slope_;
 };
-
-// Fills a segment's covariances from its last epoch to its first, as Rauch's smoother does.
-//
-// Each epoch's conditional is R x + S (next, slow) = unit noise, with R upper triangular. `joint`
-// comes as the covariance of the last epoch with the slow states, and leaves as that of the first.
-inline void smooth(const Blocks& blocks, const std::vector<Floats::Numpy>& roots,
-                   const std::vector<Floats::Numpy>& links, Floats joint) {
-  Index size = joint.rows(), d = size - blocks.slow.rows(), width = d + size, given = roots.size();
-  std::vector<double> solved(d * width);  // R^-1 (I, -S): the noise's part and then the gain
-  for (Index k = blocks.fast.rows() - 1; k >= 0; --k) {
-    double* out = blocks.fast.row(k, 2 * d * width);
-    for (Index i = 0; i < d; ++i) std::copy_n(joint.row(i, size), size, out + (d + i) * width + d);
-    if (!given--) return;
-    Floats root = roots[given], link = links.at(given);
-    for (Index i = d - 1; i >= 0; --i) {
-      double *row = &solved[i * width], inverse = 1 / root(i, i);
-      std::fill_n(row, width, 0.0), row[i] = inverse;
-      add_scaled(row + d, -inverse, link.row(i, size), size);
-      for (Index j = i + 1; j < d; ++j)
-        add_scaled(row, -inverse * root(i, j), row + (j - i) * width, width);
-      for (Index j = 0; j < size; ++j)
-        add_scaled(out + i * width + d, row[d + j], joint.row(j, size), size);
-    }
-    for (Index i = 0; i < d; ++i) {
-      const double *row = &solved[i * width], *cross = out + i * width;
-      for (Index j = i; j < d; ++j) {
-        double noise = std::inner_product(row, row + d, &solved[j * width], 0.0);
-        double own = std::inner_product(cross + d, cross + width, &solved[j * width + d], noise);
-        joint(i, j) = joint(j, i) = out[i * width + j] = out[j * width + i] = own;
-      }
-      for (Index j = d; j < size; ++j) joint(i, j) = joint(j, i) = cross[d + j];
-    }
-  }
-}
 
 // Returns the precision with which a Gaussian pulls as Student's t does at these errors.
 inline Floats student(Floats precision, double dof, Floats errors) {

@@ -3,6 +3,7 @@
 
 #include "arcs.hpp"
 #include "binding.hpp"
+#include "covariance.hpp"
 #include "fault_test.hpp"
 #include "jacobian.hpp"
 #include "mixture.hpp"
@@ -56,13 +57,15 @@ PYBIND11_MODULE(_native, module) {
   FUNCTION(running_means, "links, epoch, values, kept");
   FUNCTION(signal_conditions, "history, links, use, step_s, velocity_mps, warning, kind");
 
-  RECORD(Blocks), RECORD(LeftOut);
+  RECORD(Clique), RECORD(LeftOut);
   Class<Jacobian>(module, "Jacobian")
       .init<Ints, Index, const std::vector<Jacobian::Term>&>("epoch, dimension, terms")
       .method("subtracted_from", &Jacobian::subtracted_from, "values, fast, slow, segment")
-      .method("add_to", &Jacobian::add_to, "hessian, gradient, values, information, mean, share")
-      .method("write_variances", &Jacobian::write_variances, "covariance, found");
-  FUNCTION(smooth, "blocks, roots, links, joint");
+      .method("add_to", &Jacobian::add_to,
+              "clique, hessian, gradient, values, information, mean, share")
+      .method("write_variances", &Jacobian::write_variances, "clique, covariance, found");
+  FUNCTION(joint_covariance, "root, links, given");
+  FUNCTION(covariance_from, "information");
   FUNCTION(student, "precision, dof, errors");
   FUNCTION(weighted_squares, "values, mean, information");
   FUNCTION(leave_one_out, "values, mean, information, share, variance, is_fresh");

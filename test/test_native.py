@@ -143,20 +143,37 @@ def subtracted(fast=(2, 2), slow=(1, 1), segment=(0, 0)):
     return jacobian().subtracted_from(np.ones(2), np.ones(fast), np.ones(slow), np.array(segment))
 
 
-def blocks(place=(0,), fast=(2, 4, 5)):
-    return _native.Blocks(
-        first=0, place=np.array(place), fast=np.zeros(fast), slow=np.zeros((1, 1))
-    )
+def clique(place=(0,), end=2):
+    return _native.Clique(first=0, end=end, fast=2, place=np.array(place))
 
 
-def added(hessian, gradient=(2, 5), rows=2):
-    jacobian().add_to(hessian, np.zeros(gradient), np.ones(rows), np.ones(2), None, None)
+def added(clique, hessian=(5, 5), gradient=5, rows=2, columns=(2, 4)):
+    hessian, weights = np.zeros(hessian), np.ones(2)
+    own = jacobian(columns=columns)
+    own.add_to(clique, hessian, np.zeros(gradient), np.ones(rows), weights, None, None)
     return hessian
+
+
+@pytest.mark.parametrize("size", [1, 2, 5, 6, 37])
+def test_covariances_are_the_inverse_of_the_information(size):
+    rng = np.random.default_rng(size)
+    root = np.triu(rng.normal(size=(size, size)) * (rng.random((size, size)) < 0.7), 1)
+    root += np.diag(rng.uniform(2, 4, size))
+    information, front = root.T @ root, size // 2
+    expected = np.linalg.inv(information)
+    assert _native.covariance_from(information) == pytest.approx(expected)
+    conditional = root[:front, :front], root[:front, front:]
+    joint = _native.joint_covariance(*conditional, expected[front:, front:])
+    assert joint == pytest.approx(expected)
+
+
+def test_an_indefinite_matrix_has_no_covariance():
+    assert np.isnan(_native.covariance_from(np.array([[1.0, 2], [2, 1]]))).all()
 
 
 def test_the_calls_that_the_next_test_spoils_are_right():
     assert subtracted().tolist() == [[-1], [-1]]
-    assert added(blocks()).slow.tolist() == [[2]]
+    assert added(clique())[-1].tolist() == [1, 0, 1, 0, 2]
 
 
 @pytest.mark.parametrize(
@@ -177,14 +194,19 @@ def test_the_calls_that_the_next_test_spoils_are_right():
         lambda: subtracted(fast=(1, 2)),
         lambda: subtracted(slow=(1, 0)),
         lambda: subtracted(segment=(0, 1)),
-        lambda: added(blocks(place=(-1,))),
-        lambda: added(blocks(place=(1,))),
-        lambda: added(blocks(fast=(2, 4, 4))),
-        lambda: added(blocks(), gradient=(1, 5)),
-        lambda: added(blocks(), rows=1),
-        lambda: jacobian().write_variances(blocks(), np.zeros(1)),
-        lambda: _native.smooth(blocks(), [np.eye(2)], [], np.eye(3)),
-        lambda: _native.smooth(blocks(), [np.eye(2)], [np.ones((2, 2))], np.eye(3)),
+        lambda: added(clique(place=(-1,))),
+        lambda: added(clique(place=(1,))),
+        lambda: added(clique(end=3)),
+        lambda: added(clique(), hessian=(5, 4)),
+        lambda: added(clique(), hessian=(4, 5)),
+        lambda: added(clique(), gradient=4),
+        lambda: added(clique(), rows=1),
+        lambda: added(clique(), columns=(0, 4)),
+        lambda: jacobian().write_variances(clique(), np.eye(5), np.zeros(1)),
+        lambda: jacobian().write_variances(clique(), np.eye(4), np.zeros(2)),
+        lambda: _native.joint_covariance(np.eye(2), np.ones((2, 2)), np.eye(3)),
+        lambda: _native.joint_covariance(np.eye(2), np.ones((1, 3)), np.eye(3)),
+        lambda: _native.covariance_from(np.ones((2, 3))),
     ],
 )
 def test_a_wrong_index_or_shape_raises(call):

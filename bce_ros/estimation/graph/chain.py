@@ -1,6 +1,7 @@
 """The Gaussian factor graph of one step, which GTSAM eliminates from the oldest epoch on.
 
-An epoch's factor joins its fast states, those of the epoch before, and its segment's slow states.
+An epoch's rows join its fast states, those of the epoch before, and its segment's slow states. Each
+elimination copies the slow states' dense matrix several times, so a few epochs share one.
 """
 
 from __future__ import annotations
@@ -8,21 +9,23 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
-import gtsam
 import numpy as np
 
-from bce_ros._native import Blocks
+from bce_ros._native import Clique
+from bce_ros.arrays import Ints
 from bce_ros.errors import SingularGraphError
-from bce_ros.estimation.graph.posterior import SLOW, Eliminated, Posterior, Segment
+from bce_ros.estimation.graph.elimination import Elimination, Normal
+from bce_ros.estimation.graph.posterior import Posterior, Segment
 from bce_ros.estimation.graph.rows import Weighted
-from bce_ros.estimation.graph.transition import Normal, Transition, transition
+from bce_ros.estimation.graph.transition import transition
 from bce_ros.estimation.states.values import States
 from bce_ros.frozen import frozen
 
-# Levenberg-Marquardt: the model is linear, so the step is damped only if it cannot be computed.
-DAMPINGS = (0.0, 2e-7, 1e-5, 1e-3)
+# A clique's fast states, and the damping. Larger cliques are fewer, but multiply more zeros. Only
+# single epochs get past a weak link after a strong one. The model is linear, so Levenberg and
+# Marquardt's damping is for a step that cannot be computed otherwise.
+ATTEMPTS = (48, 0.0), (0, 0.0), (0, 2e-7), (0, 1e-5), (0, 1e-3)
 
 
 @frozen
@@ -43,10 +46,10 @@ class Chain:
 
     def eliminate(self) -> Posterior:
         """Return the step to the optimum, with its covariances."""
-        for damping in DAMPINGS:
+        for width, damping in ATTEMPTS:
             try:
-                posterior = self._eliminated(damping)
-            except (RuntimeError, np.linalg.LinAlgError):
+                posterior = self._eliminated(max(width // self.states.layout.fast, 1), damping)
+            except RuntimeError:
                 continue
             if (
                 math.isfinite(posterior.step.fast.sum())
@@ -55,19 +58,25 @@ class Chain:
                 return posterior
         raise SingularGraphError("the observations do not determine the states")
 
-    def _eliminated(self, damping: float) -> Posterior:
-        normal, parts = self.prior, list[Eliminated]()
+    def _eliminated(self, epochs: int, damping: float) -> Posterior:
+        normal, parts, d = self.prior, list[Elimination](), self.states.layout.fast
         for number, segment in enumerate(self.segments):
-            entry = self._entry(number, normal) if number else None
-            graph, ordering = self._factors(segment, entry.after if entry else normal, damping)
-            net, rest = graph.eliminatePartialSequential(ordering)
-            normal = Normal(*rest.hessian())
-            parts.append(Eliminated(segment, entry, net))
-        # Elimination refuses a marginal far weaker than the links that led to it, which carrier
-        # phase makes usual. So the last epoch is solved densely.
-        return Posterior.of(self.states, parts, normal, rest.optimizeDensely())
+            if number:
+                entry, normal = self._entry(number, normal)
+                parts.append(entry)
+            for first in range(segment.first, segment.end, epochs):
+                end = min(first + epochs, segment.end)
+                clique = Clique(first=first, end=end, fast=d, place=segment.place)
+                front = (end - max(first, 1)) * d  # all but its last epoch
+                joint, place = self._summed(clique, front, normal)
+                if damping:  # of the slow states once
+                    damped = None if end == segment.end else front + d
+                    np.einsum("ii->i", joint.information)[:damped] *= 1 + damping
+                conditional, normal = joint.eliminated(front)
+                parts.append(Elimination(conditional, place, clique))
+        return Posterior.of(self.states, parts, self.segments[-1], normal)
 
-    def _entry(self, number: int, normal: Normal) -> Transition:
+    def _entry(self, number: int, normal: Normal) -> tuple[Elimination, Normal]:
         before, segment, states = self.segments[number - 1], self.segments[number], self.states
         columns, fast = segment.columns, states.layout.fast
         place = np.concatenate(
@@ -77,39 +86,19 @@ class Chain:
         elapsed_s = segment.time_s - before.time_s
         return transition(normal, place[columns], states.layout, columns, (old, new), elapsed_s)
 
-    def _factors(
-        self, segment: Segment, known: Normal, damping: float
-    ) -> tuple[gtsam.GaussianFactorGraph, gtsam.Ordering]:
-        """Return a segment's factors, and all its epochs but the last."""
-        layout, epochs = self.states.layout, segment.end - segment.first
-        d, size = layout.fast, len(segment.columns)
-        past, own, slow = slice(d), slice(d, 2 * d), slice(2 * d, None)
-        fast, shared = np.zeros((epochs, 2 * d, d + size)), known.information[d:, d:].copy()
-        blocks = Blocks(first=segment.first, place=segment.place, fast=fast, slow=shared)
-        gradient = np.zeros((epochs, d + size))
-        for rows, residuals, information, mean, share in self.weighted:
-            rows.jacobian.add_to(blocks, gradient, residuals, information, mean, share)
-        linked = fast[int(segment.first == 0) :, own, own]
-        linked += layout.unlinked
-        # What is known is of the epoch before the segment, or else of the very first.
-        at = past if segment.first else own
-        fast[0, at, at] += known.information[:d, :d]
-        fast[0, at, slow] += known.information[:d, d:]
-        gradient[0, at] += known.gradient[:d]
-        pull = gradient[:, slow].sum(axis=0) + known.gradient[d:]
-        if damping:
-            fast *= 1 + damping * np.eye(2 * d, d + size)
-            shared *= 1 + damping * np.eye(size - d)
-
-        graph, ordering = gtsam.GaussianFactorGraph(), gtsam.Ordering()
-        zeros = np.zeros(shared.shape, order="F"), np.zeros(len(pull))
-        for k, (h, g) in enumerate(zip(fast, gradient, strict=True), segment.first):
-            parts: list[Any] = [k, SLOW]  # the keys, and then each one's row of blocks
-            if k:
-                parts = [k - 1, *parts, h[past, past], h[past, own], h[past, slow], g[past]]
-                ordering.push_back(k - 1)
-            parts += h[own, own], h[own, slow], g[own]
-            parts += zeros if k > segment.first else (shared, pull)
-            parts.append(0.0)  # the constant term
-            graph.push_back(gtsam.HessianFactor(*parts))
-        return graph, ordering
+    def _summed(self, clique: Clique, front: int, known: Normal) -> tuple[Normal, Ints]:
+        """Return a clique's normal equations, and the places of the states that were `known`."""
+        layout, size = self.states.layout, front + len(known.gradient)
+        d, place = layout.fast, np.arange(front, size)
+        place[:d] -= front
+        information, gradient, slow = np.zeros((size, size)), np.zeros(size), slice(front + d, None)
+        gradient[place] = known.gradient
+        information[:d, :d] = known.information[:d, :d]
+        information[slow, :d] = known.information[d:, :d]
+        information[:d, slow] = known.information[:d, d:]
+        information[slow, slow] = known.information[d:, d:]
+        if layout.unlinked is not None:
+            np.einsum("ii->i", information)[d : front + d].reshape(-1, d)[:] += layout.unlinked
+        for rows, residuals, precision, mean, share in self.weighted:
+            rows.jacobian.add_to(clique, information, gradient, residuals, precision, mean, share)
+        return Normal(information, gradient), place

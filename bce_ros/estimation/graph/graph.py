@@ -10,13 +10,14 @@ import numpy as np
 from bce_ros._native import weighted_squares
 from bce_ros.arrays import Bools, Floats
 from bce_ros.estimation.graph.chain import Chain
+from bce_ros.estimation.graph.elimination import Normal
 from bce_ros.estimation.graph.group import grouped
 from bce_ros.estimation.graph.posterior import Segment
 from bce_ros.estimation.graph.rows import Fixed, Rows, Weighted
 from bce_ros.estimation.graph.sensor import Rig, Sensor
 from bce_ros.estimation.graph.span import Span
 from bce_ros.estimation.graph.trajectory import Marginal, Trajectory
-from bce_ros.estimation.graph.transition import Normal, transition
+from bce_ros.estimation.graph.transition import transition
 from bce_ros.estimation.states.layout import Roster
 from bce_ros.estimation.states.values import ONE_SEGMENT, States
 from bce_ros.noise.interface import Noise
@@ -130,7 +131,7 @@ def _carried(prior: Marginal | None, states: States, segment: Segment) -> Normal
     layout, columns, values = states.layout, segment.columns, states.vector(0)[segment.columns]
     if prior is None:
         nothing, source = Normal(np.zeros((0, 0)), np.zeros(0)), np.full(len(columns), -1)
-        return transition(nothing, source, layout, columns, (values, values), 0.0).after
+        return transition(nothing, source, layout, columns, (values, values), 0.0)[1]
     mean, earlier = States.joined(layout, ONE_SEGMENT, [prior.states]), prior.states.layout
     off, elapsed_s = states.at(0).local(mean).vector(0)[columns], segment.time_s - prior.slow_s
     if earlier is layout and len(columns) == len(prior.columns) == layout.size and not elapsed_s:
@@ -139,4 +140,4 @@ def _carried(prior: Marginal | None, states: States, segment: Segment) -> Normal
     place[prior.columns] = np.arange(len(prior.columns))
     source = place[layout.places_in(earlier)[columns]]
     before = Normal(prior.information, prior.information[:, source[source >= 0]] @ off[source >= 0])
-    return transition(before, source, layout, columns, (values, values), max(elapsed_s, 0.0)).after
+    return transition(before, source, layout, columns, (values, values), max(elapsed_s, 0.0))[1]

@@ -8,11 +8,11 @@ import numpy as np
 
 from bce_ros.arrays import Floats, Ints
 from bce_ros.estimation.graph.chain import Chain
+from bce_ros.estimation.graph.elimination import Normal
 from bce_ros.estimation.graph.group import Group
 from bce_ros.estimation.graph.posterior import Posterior
 from bce_ros.estimation.graph.rows import Rows
 from bce_ros.estimation.graph.span import Span
-from bce_ros.estimation.graph.transition import Normal
 from bce_ros.estimation.states.blocks import Block
 from bce_ros.estimation.states.values import States
 from bce_ros.frozen import frozen

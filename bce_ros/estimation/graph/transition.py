@@ -2,51 +2,15 @@
 
 from __future__ import annotations
 
-import gtsam
 import numpy as np
 
 from bce_ros.arrays import Floats, Ints
+from bce_ros.estimation.graph.elimination import Elimination, Normal
 from bce_ros.estimation.states.layout import Layout
-from bce_ros.frozen import frozen
 
 UNKNOWN_SD = 1e3  # about a first guess, of a state of which nothing else is known
 # On the diagonal of what leaves. GTSAM refuses a pivot that is under 6e-8 of its diagonal entry.
 DAMPING = 2e-7
-_LEAVING, _STAYING = 0, 1  # GTSAM's keys
-
-
-@frozen
-class Normal:
-    """The normal equations of a step: information @ step = gradient."""
-
-    information: Floats
-    gradient: Floats
-
-
-@frozen
-class Transition:
-    """The states after it, and how those before it follow from them."""
-
-    after: Normal
-    place: Ints  # of each earlier state, among those that left and then those after
-    conditional: gtsam.GaussianConditional | None  # of those that left
-
-    def step_before(self, step: Floats) -> Floats:
-        """Return the earlier states' step, given the later ones'."""
-        if self.conditional:
-            given = gtsam.VectorValues()
-            given.insert(_STAYING, step)
-            step = np.concatenate([self.conditional.solve(given).at(_LEAVING), step])
-        return step[self.place]
-
-    def covariance_before(self, covariance: Floats) -> Floats:
-        """Return the earlier states' covariance, given the later ones'."""
-        if self.conditional:
-            root = np.linalg.inv(self.conditional.R())
-            gain = -root @ self.conditional.S()
-            cross = gain @ covariance
-            covariance = np.block([[root @ root.T + cross @ gain.T, cross], [cross.T, covariance]])
-        return covariance[self.place[:, None], self.place]
 
 
 def transition(
@@ -56,7 +20,7 @@ def transition(
     columns: Ints,
     values: tuple[Floats, Floats],
     elapsed_s: float,
-) -> Transition:
+) -> tuple[Elimination, Normal]:
     """Carry normal equations over to these columns of a layout.
 
     `source` has each column's place in `before`, or -1 if it is new. `values` are the columns'
@@ -84,7 +48,7 @@ def transition(
         diagonal[front + fresh] = weight = np.where(unknown, UNKNOWN_SD, sd[fresh]) ** -2
         gradient[front + fresh] = np.where(unknown, 0.0, -weight * new[fresh])
     if not front:
-        return Transition(Normal(information, gradient), place, None)
+        return Elimination(None, place), Normal(information, gradient)
 
     # after = keep * before + noise
     past, own, weight = place[source[wanders]], front + wanders, 1 / variance[wanders]
@@ -92,15 +56,8 @@ def transition(
     pull = weight * (keep * old[wanders] - new[wanders])
     diagonal[:count] *= 1 + DAMPING * (np.bincount(past, minlength=count) == 0)
     diagonal[past] += keep**2 * weight
-    diagonal[own], diagonal[count:front], information[past, own] = weight, 1, -keep * weight
+    diagonal[own], diagonal[count:front], information[own, past] = weight, 1, -keep * weight
     gradient[past] -= keep * pull
     gradient[own] = pull
-    graph = gtsam.GaussianFactorGraph()
-    ordering = gtsam.Ordering()
-    a = slice(front)
-    b = slice(front, None)
-    parts = information[a, a], information[a, b], gradient[a], information[b, b], gradient[b]
-    graph.push_back(gtsam.HessianFactor(_LEAVING, _STAYING, *parts, 0.0))
-    ordering.push_back(_LEAVING)
-    net, rest = graph.eliminatePartialSequential(ordering)
-    return Transition(Normal(*rest.hessian()), place, net.at(0))
+    conditional, after = Normal(information, gradient).eliminated(front)
+    return Elimination(conditional, place), after

@@ -42,7 +42,7 @@ class Layout:
             np.hstack([np.tile(_properties(block), len(labels)) for block, labels in fast + slow])
         )
         self.per_step = np.flatnonzero(per_step)
-        self.unlinked = np.diag((unlinked / self.sd**2)[: self.fast])  # their information
+        self.unlinked = (unlinked / self.sd**2)[: self.fast] if unlinked.any() else None  # 1 / sd^2
 
     def __contains__(self, block: Block) -> bool:
         return block in self.slices
