@@ -67,6 +67,24 @@
     # Leave height and tilt out of map to odom, /fromLL and /toLL, for 2D navigation.
     planar_tf: false
 
+    # Above this protection level, in metres, the status is no-go. 0 is no limit. From 0 to 10000.
+    alert_limit_m: 0.0
+
+    # After this long without a pose, in seconds, the status is no-go. From 0.1 to 3600.
+    max_pose_age_s: 2.0
+
+    # With an input that can give a heading, the status is no-go without one.
+    require_heading: true
+
+    # Send no map to odom while the status is no-go.
+    withhold_tf: false
+
+    # How fast map to odom may move the robot, in metres per second. 0 is no limit. From 0 to 100.
+    max_correction_mps: 0.0
+
+    # With that limit, a correction of more metres than this is one announced jump. From 0 to 1000.
+    max_lag_m: 3.0
+
     # How far ahead of the odometry map to odom is dated, in seconds. From 0 to 10.
     transform_tolerance_s: 0.5
 

@@ -35,6 +35,7 @@ from bce_ros.nodes.estimator.inputs.input import Context
 from bce_ros.nodes.estimator.outputs import Outputs
 from bce_ros.nodes.estimator.parameters import LEAST_QUEUE_SIZE, Parameters, declare
 from bce_ros.nodes.estimator.sources import Source
+from bce_ros.nodes.estimator.status import StatusPublisher
 from bce_ros.nodes.message_factory import message_class
 from bce_ros.nodes.qos import LATCHED
 
@@ -61,7 +62,7 @@ class EstimatorNode(Node):
 
         self._inbox = Inbox(parameters.queue_size)
         self._work = self.create_guard_condition(self._step)
-        self._outputs = Outputs(self, parameters.frames, self._window.path)
+        self._outputs = Outputs(self, parameters.frames, self._window.path, parameters.limits)
         self._source = Source(self, parameters.source, self._inbox, self._work.trigger, self._fail)
         self._source.set_clues(parameters.date_s, self._file_records)
         epoch_topic, wake = self._source.epoch_listener.topic, self._wake
@@ -70,8 +71,9 @@ class EstimatorNode(Node):
         )
         self._listeners = [listener for each in self._inputs for listener in each.listeners]
         self._diagnostics = Diagnostics(
-            self, parameters.source, self._source, self._inbox, self._inputs
+            self, parameters.source, self._source, self._inbox, self._inputs, self._outputs
         )
+        StatusPublisher(self, self._outputs, self._inputs, self._diagnostics, self._tally)
         self._progress = self.create_publisher(Progress, "~/progress", LATCHED)
         self._set_map(parameters.map)
 
@@ -242,6 +244,7 @@ class EstimatorNode(Node):
         except (BceError, OSError) as error:
             return SetParametersResult(successful=False, reason=str(error))
         self._values |= changed
+        self._outputs.verdict.limits = parameters.limits
         if parameters.settings != self._window.settings:
             self._window.configure(parameters.settings)
             self._tally.method = parameters.settings.method

@@ -19,7 +19,9 @@ from bce_ros.formats.ros.output_messages import Frames
 from bce_ros.formats.rtcm.clues import parse_date
 from bce_ros.formats.rtcm.placing import parse_position
 from bce_ros.formats.rtcm.station import Position
+from bce_ros.nodes.estimator.smoothing import Smoothing
 from bce_ros.nodes.estimator.sources import TOPICS
+from bce_ros.nodes.estimator.verdict import Limits
 from bce_ros.settings import RULES, Rule, Settings
 
 # Each names the topic of one of `inputs.INPUTS`.
@@ -85,6 +87,42 @@ _OWN: dict[str, tuple[Any, Rule]] = {
         False,
         Rule("Leave height and tilt out of map to odom, /fromLL and /toLL, for 2D navigation."),
     ),
+    "alert_limit_m": (
+        0.0,
+        Rule(
+            "Above this protection level, in metres, the status is no-go. 0 is no limit.",
+            (),
+            0.0,
+            10000.0,
+        ),
+    ),
+    "max_pose_age_s": (
+        2.0,
+        Rule("After this long without a pose, in seconds, the status is no-go.", (), 0.1, 3600.0),
+    ),
+    "require_heading": (
+        True,
+        Rule("With an input that can give a heading, the status is no-go without one."),
+    ),
+    "withhold_tf": (False, Rule("Send no map to odom while the status is no-go.")),
+    "max_correction_mps": (
+        0.0,
+        Rule(
+            "How fast map to odom may move the robot, in metres per second. 0 is no limit.",
+            (),
+            0.0,
+            100.0,
+        ),
+    ),
+    "max_lag_m": (
+        3.0,
+        Rule(
+            "With that limit, a correction of more metres than this is one announced jump.",
+            (),
+            0.0,
+            1000.0,
+        ),
+    ),
     "transform_tolerance_s": (
         0.5,  # outlasts a refit. A consumer gets each correction this much later.
         Rule("How far ahead of the odometry map to odom is dated, in seconds.", (), 0.0, 10.0),
@@ -110,7 +148,7 @@ _OWN: dict[str, tuple[Any, Rule]] = {
 DEFAULTS: dict[str, Any] = {name: own[0] for name, own in _OWN.items()} | asdict(Settings())
 ALL_RULES: dict[str, Rule] = {name: own[1] for name, own in _OWN.items()} | RULES
 LEAST_QUEUE_SIZE = int(ALL_RULES["queue_size"].low)  # a replay has no more epochs in flight
-READ_ONLY = frozenset(_OWN) - {"datum", "navigation_files"}
+READ_ONLY = frozenset(_OWN) - {"datum", "navigation_files", "alert_limit_m"}
 
 
 @dataclass(frozen=True)
@@ -121,6 +159,7 @@ class Broadcast:
     planar: bool
     tolerance_s: float
     odom: bool  # also from a frame of our own to the body frame
+    smoothing: Smoothing
 
 
 @dataclass(frozen=True)
@@ -136,6 +175,7 @@ class Parameters:
     queue_size: int
     topics: dict[str, str]  # by the names of `TOPIC_PARAMETERS`; empty for a sensor that is off
     broadcast: Broadcast
+    limits: Limits
     base_position_m: Position | None
     body_frame: str
     odom_frame: str
@@ -175,6 +215,15 @@ class Parameters:
                 _of_type("planar_tf", values["planar_tf"], bool, "true or false"),
                 _number("transform_tolerance_s", values["transform_tolerance_s"]),
                 _of_type("publish_odom_tf", values["publish_odom_tf"], bool, "true or false"),
+                Smoothing(
+                    *(_number(name, values[name]) for name in ("max_correction_mps", "max_lag_m"))
+                ),
+            ),
+            Limits(
+                float(_number("alert_limit_m", values["alert_limit_m"]) or "inf"),
+                _number("max_pose_age_s", values["max_pose_age_s"]),
+                _of_type("require_heading", values["require_heading"], bool, "true or false"),
+                _of_type("withhold_tf", values["withhold_tf"], bool, "true or false"),
             ),
             _base_position(values["base_position"]),
             frame_name(_frame("body_frame", values["body_frame"])),
