@@ -204,6 +204,9 @@ def _nav2(context: LaunchContext) -> GroupAction:
     set_in(COMMANDERS, "enable_stamped_cmd_vel", _is_set(context, "stamped_cmd_vel"))
     if not _is_set(context, "require_scan"):  # scans that do come are still heeded
         set_in(("collision_monitor",), "source_timeout", 0.0)
+    if _text(context, "fleet") and _is_set(context, "fleet"):  # the first go can take minutes
+        costmap = parameters["global_costmap"]["global_costmap"]["ros__parameters"]
+        costmap["initial_transform_timeout"] = 86400.0
     if _text(context, "odometry") and not _text(context, "input"):
         set_in(ODOMETRY_READERS, "odom_topic", _text(context, "odometry"))
     with tempfile.NamedTemporaryFile("w", suffix=".yaml", delete=False) as merged:

@@ -26,7 +26,7 @@ from bce_ros.nodes.estimator.cadence import Cadence
 from bce_ros.nodes.estimator.map_services import MapServices
 from bce_ros.nodes.estimator.map_to_odom import MapToOdom, OdomToBody
 from bce_ros.nodes.estimator.odom_frames import OdomFrame, OwnOdom, RobotsOdom
-from bce_ros.nodes.estimator.outputs import Outputs
+from bce_ros.nodes.estimator.outputs import NO_DATUM, Outputs
 from bce_ros.nodes.estimator.parameters import Parameters
 
 HANDOVER_S = 0.25  # without the IMU's poses. Less would hand over between a driver's bursts.
@@ -43,7 +43,10 @@ class Localiser:
         self._gives_odom = broadcast.odom and not parameters.topics["odometry"]
         self.transform = None
         if broadcast.enabled and (parameters.topics["odometry"] or self._gives_odom):
-            self.transform = MapToOdom(node, parameters.frames.map, broadcast)
+            self.transform = outputs.transform = MapToOdom(
+                node, parameters.frames.map, broadcast, lambda: outputs.on_jump()
+            )
+        self._verdict, self._smooths = outputs.verdict, bool(broadcast.smoothing.rate_mps)
         self._odom_to_body = OdomToBody(node) if self._gives_odom else None
         self._services = MapServices(node, broadcast.planar)
         self.pose: Pose | None = None  # the last, unless it was too uncertain to publish
@@ -53,12 +56,14 @@ class Localiser:
         self._odometry, self._imu = Cadence(), Cadence()
         self._robots: RobotsOdom | None = None
         self._own = OwnOdom(parameters.odom_frame, parameters.body_frame)
+        self._last_odometry: Odometry | None = None
         self._last_imu: tuple[ImuReading, Imu] | None = None
         self._antenna_m: Triple = ORIGIN  # as the last sample has it
         self._period_s, self._due_s = 1 / parameters.imu_pose_rate_hz, -math.inf
         self._unled_s = -math.inf  # the time of the odometry's first sample after the IMU's pose
         self._sent_ns = -1
         self._fix: Fix | None = None
+        self._lack = "no fix"  # why the last pose was not sound
         outputs.on_datum = self._on_datum
 
     @property
@@ -88,15 +93,11 @@ class Localiser:
         self._antenna_m, self._unled_s = sample.antenna_m, min(self._unled_s, sample.time_s)
         if not publish:
             return
-        if pose := self._if_sound(self._window.pose(sample)):
-            if pose.heading_known:
-                robots.hold(pose.orientation.tolist())
-            else:
-                pose = replace(pose, orientation=np.array(robots.held_orientation()))
-        in_map = self._in_map(pose)
+        self._last_odometry, pose = sample, self._odometrys_pose(sample, robots)
+        self._correct(in_map := self._in_map(pose), reading)
         patience_s = self._imu.patience_s(max(HANDOVER_S, 2 * self._period_s))
         if sample.time_s - self._unled_s >= patience_s:
-            self._publish(pose, in_map, reading.stamp_ns)
+            self._publish(pose, self._lagged(in_map), reading.stamp_ns)
         self._broadcast(in_map, reading, reading.stamp_ns)
 
     def follow_imu(self, reading: ImuReading, sample: Imu, publish: bool) -> None:
@@ -119,8 +120,11 @@ class Localiser:
                 self._own.hold(pose.orientation.tolist())
             self._unled_s = math.inf
         in_map = self._in_map(pose)
+        if self._gives_odom:
+            self._correct(in_map, self._own.reading)
         if self._unled_s == math.inf:
-            self._publish(pose, in_map, stamp_ns)
+            is_followed = self._gives_odom or not self._odometry.is_silent(sample.time_s)
+            self._publish(pose, self._lagged(in_map) if is_followed else in_map, stamp_ns)
         if self._gives_odom:
             self._broadcast_own(pose, in_map, stamp_ns)
 
@@ -132,23 +136,48 @@ class Localiser:
         self._odometry.note_fix(fix.time_s)
         self._imu.note_fix(fix.time_s)
         if not (self.has_begun and self._odometry.is_silent(fix.time_s)):
+            self._revise_lag()
             return
         stamp_ns = self._stamp_ns(fix.time_s)
+        imu = None if self._imu.is_silent(fix.time_s) else self._last_imu
+        if not (imu and self._window.pose(imu[1])):
+            self._follow_fix(fix, stamp_ns)
         if self._robots:
             self._broadcast(None, self._robots.reading, stamp_ns)
-        imu = None if self._imu.is_silent(fix.time_s) else self._last_imu
-        if imu and self._window.pose(imu[1]):
-            return
+
+    def _follow_fix(self, fix: Fix, stamp_ns: int) -> None:
         guide: OdomFrame = self._own
         if self._robots and self._odometry.time_s >= self._imu.time_s:
             guide = self._robots
         antenna_m = self.given_antenna_m or self._antenna_m
-        pose = self._if_sound(pose_of_fix(fix, guide.held_orientation(), antenna_m))
+        guessed = pose_of_fix(fix, guide.held_orientation(), antenna_m)
+        # If the guess at the heading is wrong, the body may be on the antenna's other side.
+        protection_m = fix.protection_m + 2 * math.hypot(*antenna_m[:2])
+        pose = self._if_sound(replace(guessed, protection_m=protection_m))
         in_map, self._unled_s = self._in_map(pose), -math.inf
-        self._publish(pose, in_map, stamp_ns)
         if pose and self._gives_odom:
             self._own.advance(pose, stamp_ns)
+            self._correct(in_map, self._own.reading)
+            self._publish(pose, self._lagged(in_map), stamp_ns)
             self._broadcast_own(pose, in_map, stamp_ns)
+        else:
+            self._publish(pose, in_map, stamp_ns)
+
+    def _odometrys_pose(self, sample: Odometry, robots: RobotsOdom) -> Pose | None:
+        if (pose := self._if_sound(self._window.pose(sample))) is None:
+            return None
+        if not pose.heading_known:
+            return replace(pose, orientation=np.array(robots.held_orientation()))
+        robots.hold(pose.orientation.tolist())
+        return pose
+
+    def _revise_lag(self) -> None:
+        """Keep an epoch's correction out of the IMU's poses until the transform takes it up."""
+        robots, sample = self._robots, self._last_odometry
+        if not (self._smooths and self._last_imu and self.transform and robots and sample):
+            return
+        if in_map := self._in_map(self._odometrys_pose(sample, robots)):
+            self.transform.revise(in_map)
 
     def _is_due(self, time_s: float) -> bool:
         """Limit the rate, with slack enough for a jittering IMU that is no faster."""
@@ -177,15 +206,29 @@ class Localiser:
 
     def _publish(self, pose: Pose | None, in_map: Pose | None, stamp_ns: int) -> None:
         self.pose = pose
-        if in_map and not 0 <= self._sent_ns - stamp_ns < LATE_NS:
+        if in_map is None:
+            self._verdict.note_no_pose(NO_DATUM if pose else self._lack)
+        elif not 0 <= self._sent_ns - stamp_ns < LATE_NS:
             self._sent_ns = stamp_ns
             self._outputs.publish_pose(in_map, stamp_ns, self.body_frame)
 
+    def _correct(self, in_map: Pose | None, reading: Reading) -> None:
+        """Move the transform on, before the pose that must agree with it is published."""
+        if self.transform and self._verdict.withholds:
+            self.transform.forget()
+        elif self.transform and in_map:
+            self.transform.update(in_map, reading)
+
+    def _lagged(self, in_map: Pose | None) -> Pose | None:
+        return self.transform.lagged(in_map) if self.transform and in_map else in_map
+
     def _broadcast(self, in_map: Pose | None, reading: Reading, stamp_ns: int) -> None:
-        if self.transform:
-            if in_map:
-                self.transform.update(in_map, reading)
-            self.transform.broadcast(stamp_ns)
+        """Send the transform, once the pose has been judged."""
+        if not self.transform:
+            return
+        if self._verdict.withholds or not self.transform.is_ready:  # the verdict may be a new one
+            self._correct(in_map, reading)
+        self.transform.broadcast(stamp_ns)
 
     def _broadcast_own(self, pose: Pose | None, in_map: Pose | None, stamp_ns: int) -> None:
         if pose and self._odom_to_body:
@@ -194,6 +237,7 @@ class Localiser:
 
     def _if_sound(self, pose: Pose | None) -> Pose | None:
         if pose is None:
+            self._lack = "no fix"
             return None
         parts = (
             pose.position_m,
@@ -203,8 +247,13 @@ class Localiser:
             pose.twist_covariance,
         )
         finite = all(np.isfinite(part).all() for part in parts)
-        certain = pose.covariance[:2, :2].trace() <= self._window.settings.max_sd_m**2
-        return pose if finite and certain else None
+        variance_m2, max_sd_m = pose.covariance[:2, :2].trace(), self._window.settings.max_sd_m
+        if finite and variance_m2 <= max_sd_m**2:
+            return pose
+        self._lack = "it is not finite"
+        if finite:
+            self._lack = f"its standard deviation of {variance_m2**0.5:.1f} m is above max_sd_m"
+        return None
 
     def _on_datum(self) -> None:
         self._services.set_datum(self._outputs.datum)

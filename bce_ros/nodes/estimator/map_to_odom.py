@@ -2,20 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING
 
 from rclpy.node import Node
 
+from bce_ros.arrays import Floats
 from bce_ros.formats.odometry.feed import Reading
 from bce_ros.formats.ros.geometry import frame_name
 from bce_ros.formats.ros.input_messages import MAX_STAMP_NS, NS_PER_S
 from bce_ros.formats.ros.odometry_messages import TF_TOPIC, TF_TYPE, transform_message
 from bce_ros.formats.sensors.feed import LATE_NS
-from bce_ros.formats.spatial import Quaternion, to_quaternion, to_rot3, yaw_quaternion
+from bce_ros.formats.spatial import Quaternion, to_quaternion
 from bce_ros.gnss.odometry import Pose
 from bce_ros.nodes.estimator.parameters import Broadcast
+from bce_ros.nodes.estimator.smoothing import NO_OFFSET, Correction, Offset
 from bce_ros.nodes.message_factory import make, message_class
 from bce_ros.nodes.qos import STREAM
+
+if TYPE_CHECKING:
+    from bce_ros.formats.spatial import Rot3
 
 _Link = tuple[tuple[str, str], Sequence[float], Quaternion]  # frames, shift and turn
 
@@ -53,10 +59,25 @@ class MapToOdom(_Broadcaster):
     are busy with an epoch.
     """
 
-    def __init__(self, node: Node, map_frame: str, options: Broadcast) -> None:
+    def __init__(
+        self, node: Node, map_frame: str, options: Broadcast, on_jump: Callable[[], None]
+    ) -> None:
         super().__init__(node)
-        self._map_frame, self._options = frame_name(map_frame), options
+        self._map_frame, self._options, self._on_jump = frame_name(map_frame), options, on_jump
+        self._correction = Correction(options.smoothing, options.planar, options.tolerance_s)
         self._held: _Link | None = None
+        self._last_sent: tuple[Rot3, Floats] | None = None
+        self.jumps, self.jump, self.jump_stamp_ns = 0, NO_OFFSET, 0  # their count, and the last
+
+    @property
+    def is_ready(self) -> bool:
+        """Whether there is a transform to send."""
+        return self._held is not None
+
+    @property
+    def lag(self) -> Offset:
+        """Where the transform puts the robot, less where the estimate does."""
+        return self._correction.lag if self._held else NO_OFFSET
 
     def obstacle(self, reading: Reading) -> str:
         """Return why this odometry allows no transform, or nothing if it does."""
@@ -67,21 +88,33 @@ class MapToOdom(_Broadcaster):
         return ""
 
     def forget(self) -> None:
-        """Drop the transform, as the map has moved."""
+        """Drop the transform, as the map has moved or it is withheld. The next has no lag."""
         self._held = None
+        if self._last_sent:  # the next one's step is from that, as consumers know no other
+            self._correction.turn, self._correction.shift_m = self._last_sent
 
     def update(self, pose: Pose, reading: Reading) -> None:
-        """Make the transform that takes a reading to its pose in the map frame."""
-        position_m = pose.position_m.copy()
-        turn = to_rot3(pose.orientation.tolist()).compose(to_rot3(reading.orientation).inverse())
-        if self._options.planar:
-            turn = to_rot3(yaw_quaternion(turn.yaw()))
-            position_m[2] = reading.position_m[2]
-        shift_m = position_m - turn.matrix() @ reading.position_m
-        held = (self._map_frame, reading.frame), shift_m.tolist(), to_quaternion(turn)
-        self._held = None if self.obstacle(reading) else held
+        """Move the transform towards that which takes a reading to its pose in the map frame."""
+        if self.obstacle(reading):
+            self._held = None
+            return
+        correction, frames = self._correction, (self._map_frame, reading.frame)
+        jump = correction.follow(pose, reading, at_once=self._held is None)
+        self._held = frames, correction.shift_m.tolist(), to_quaternion(correction.turn)
+        if jump:
+            self.jumps, self.jump, self.jump_stamp_ns = self.jumps + 1, jump, reading.stamp_ns
+            self._on_jump()
+
+    def revise(self, pose: Pose) -> None:
+        """Take a new estimate of the last reading's pose, for the poses before the next reading."""
+        self._correction.revise(pose)
+
+    def lagged(self, pose: Pose) -> Pose:
+        """Return a pose in the map frame as the transform has it."""
+        return self._correction.lagged(pose) if self._held else pose
 
     def broadcast(self, stamp_ns: int) -> None:
         """Send the last transform for a new time."""
         if self._held:
+            self._last_sent = self._correction.turn, self._correction.shift_m
             self._send(stamp_ns + round(self._options.tolerance_s * NS_PER_S), self._held)

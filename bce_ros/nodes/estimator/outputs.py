@@ -16,6 +16,9 @@ from bce_ros.formats.ros import output_messages as build
 from bce_ros.formats.ros.output_messages import LATCHED_TOPICS, OUTPUT_TYPES, Frames
 from bce_ros.gnss.fix import Fix
 from bce_ros.gnss.odometry import Pose
+from bce_ros.nodes.estimator.map_to_odom import MapToOdom
+from bce_ros.nodes.estimator.stopwatch import Stopwatches
+from bce_ros.nodes.estimator.verdict import Accuracy, Limits, Verdict
 from bce_ros.nodes.message_factory import make, message_class
 from bce_ros.nodes.qos import LATCHED, STREAM
 
@@ -23,14 +26,23 @@ from bce_ros.nodes.qos import LATCHED, STREAM
 # datum that is off only shifts the origin, while no datum means no pose.
 DATUM_SD_M = 10.0
 DATUM_PATIENCE_S = 10.0
+NO_DATUM = "the map has no datum yet"
 MAX_PATH_POSES = 600  # each takes some 40 microseconds to build
 
 
 class Outputs:
-    """Publishes what the window gives. `path` returns its smoothed positions when asked."""
+    """Publishes what the window gives. `path` returns its smoothed positions when asked.
 
-    def __init__(self, node: Node, frames: Frames, path: Callable[[], Floats]) -> None:
-        self._frames, self._path, self._logger = frames, path, node.get_logger()
+    Each pose is judged first, so that the status never comes after the pose that changes it.
+    """
+
+    def __init__(
+        self, node: Node, frames: Frames, path: Callable[[], Floats], limits: Limits
+    ) -> None:
+        self.frames, self._path, self._logger = frames, path, node.get_logger()
+        self.verdict = Verdict(limits, Stopwatches(node.get_clock()).start)
+        self.transform: MapToOdom | None = None  # the localiser's, if it sends one
+        self.on_jump: Callable[[], None] = lambda: None
         self._publishers = {
             topic: node.create_publisher(
                 message_class(kind), f"~/{topic}", LATCHED if topic in LATCHED_TOPICS else STREAM
@@ -41,8 +53,9 @@ class Outputs:
         self.datum: Datum | None = None
         self.on_datum: Callable[[], None] = lambda: None
         self._first_fix_s: float | None = None  # since the wait for a datum began
-        self._last_fix: Fix | None = None
+        self.last_fix: Fix | None = None
         self._last_fix_ns = 0
+        self._fixes_are_poses = True  # until the localiser gives those of the body frame
         self._path_changed = False
 
     def set_map(self, choice: MapChoice, stamp_ns: int) -> None:
@@ -54,7 +67,7 @@ class Outputs:
         self.datum, self._first_fix_s, self._path_changed = datum, None, True
         self.on_datum()
         if datum is not None:
-            message = build.datum_message(make, datum, stamp_ns, self._frames)
+            message = build.datum_message(make, datum, stamp_ns, self.frames)
             self._publishers["datum"].publish(message)
             self._logger.info(
                 f"datum: [{message.latitude:.8f}, {message.longitude:.8f}, {message.altitude:.3f}]"
@@ -70,21 +83,29 @@ class Outputs:
             waited_s = abs(fix.time_s - self._first_fix_s)
             if horizontal_sd_m(fix) <= DATUM_SD_M or waited_s >= DATUM_PATIENCE_S:
                 self._set_datum(self._choice.datum(fix.position_m), stamp_ns)
-        messages = build.fix_messages(make, fix, self.datum, stamp_ns, self._frames)
+        messages = build.fix_messages(make, fix, self.datum, stamp_ns, self.frames)
+        self.last_fix, self._last_fix_ns, self._fixes_are_poses = fix, stamp_ns, with_pose
+        if with_pose and self.datum:
+            self.verdict.note_pose(Accuracy.of(fix), stamp_ns)
+        elif with_pose:
+            self.verdict.note_no_pose(NO_DATUM)
         for topic, message in messages.items():
             if with_pose or topic not in build.POSE_TOPICS:
                 self._publishers[topic].publish(message)
-        self._last_fix, self._last_fix_ns = fix, stamp_ns
 
     def publish_pose(self, in_map: Pose, stamp_ns: int, body_frame: str) -> None:
         """Publish the body frame's pose in the map frame."""
-        messages = build.pose_messages(make, in_map, stamp_ns, self._frames.map, body_frame)
+        self._fixes_are_poses = False
+        self.verdict.note_pose(Accuracy.of(in_map), stamp_ns)
+        messages = build.pose_messages(make, in_map, stamp_ns, self.frames.map, body_frame)
         for topic, message in messages.items():
             self._publishers[topic].publish(message)
 
     def publish_no_fix(self, stamp_ns: int) -> None:
         """Say that the position is not known."""
-        message = build.no_fix_message(make, self._last_fix, stamp_ns, self._frames)
+        if self._fixes_are_poses and self.verdict.fresh:
+            self.verdict.note_no_pose("no fix")
+        message = build.no_fix_message(make, self.last_fix, stamp_ns, self.frames)
         self._publishers["fix"].publish(message)
 
     def publish_refit(self, window: SlidingWindow, time_s: float, stamp_ns: int) -> None:
@@ -103,9 +124,9 @@ class Outputs:
             return
         self._path_changed = False
         path = self._path()
-        if len(path) and self._last_fix is not None:
-            stamp_ns = self._last_fix_ns + round((path[-1, 0] - self._last_fix.time_s) * 1e9)
+        if len(path) and self.last_fix is not None:
+            stamp_ns = self._last_fix_ns + round((path[-1, 0] - self.last_fix.time_s) * 1e9)
             thinned = path[:: -math.ceil(len(path) / MAX_PATH_POSES)][::-1]
             publisher.publish(
-                build.path_message(make, thinned, self.datum, max(stamp_ns, 0), self._frames)
+                build.path_message(make, thinned, self.datum, max(stamp_ns, 0), self.frames)
             )
