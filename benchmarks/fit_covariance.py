@@ -39,10 +39,13 @@ QUANTILE, MARGINS = 0.985, (1.05, 1.25, 1.25)  # horizontal, up and velocity
 DRAWN = 500  # fixes of each run
 
 
-def needed(drive: Path, case: Case) -> Floats:
+def needed(drive: Path, case: Case, keep: Path | None) -> Floats:
     """Return for some scored fixes the three factors that would just cover their errors."""
     with tempfile.TemporaryDirectory() as scratch:
-        solve_case(case, drive, Plan(), output := Path(scratch) / "fixes.npz")
+        output = (keep or Path(scratch)) / case.mode / f"{drive.name}.npz"
+        if not output.exists():
+            output.parent.mkdir(parents=True, exist_ok=True)
+            solve_case(case, drive, Plan(), output)
         fixes, reference = read_case(output)[0], read_track(drive / "truth.csv")
     scored_s, time_s = read_times(drive / "epochs.txt"), fixes.time_s % SECONDS_PER_WEEK
     rows = np.flatnonzero(np.abs(time_s[:, None] - scored_s % SECONDS_PER_WEEK).min(axis=1) < 0.05)
@@ -86,13 +89,14 @@ def main() -> None:
     parser.add_argument("drives", nargs="+", type=Path, metavar="FOLDER")
     parser.add_argument("--groups", type=Path, default=Path(__file__).with_name("groups.yaml"))
     parser.add_argument("--fits", type=Path, metavar="FOLDER", help="Add to PLACE.json here.")
+    parser.add_argument("--keep", type=Path, metavar="FOLDER", help="Keep and reuse the fixes.")
     args = parser.parse_args()
     groups = Groups.parse(load_yaml(args.groups, "a file of groups"), args.groups)
     drives = [drive for folder in args.drives for drive in find_drives(folder)]
     with ProcessPoolExecutor() as pool:
         futures = {
             name: [
-                pool.submit(needed, drive, case)
+                pool.submit(needed, drive, case, args.keep)
                 for drive in matching(drives, patterns)
                 for case in CASES
             ]

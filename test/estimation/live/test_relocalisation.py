@@ -10,8 +10,7 @@ from bce_ros.estimation.sensors.gnss import relocalisation
 from bce_ros.gnss.model import prepare, sight
 
 
-def test_ranges_that_all_show_another_place_are_soon_followed(simulated, monkeypatch):
-    drive = simulated(route="static", duration_s=100)
+def last_error_and_radius_m(drive, spoil=lambda epoch: epoch):
     place_m = drive.drive.truth().position_m[0]
     offset_m = np.cross([0, 0, 1], place_m)
     offset_m *= 40 / np.linalg.norm(offset_m)
@@ -24,12 +23,30 @@ def test_ranges_that_all_show_another_place_are_soon_followed(simulated, monkeyp
         code_m = seen.code_m - [nearer_m.get(each, 0) for each in seen.satellite]
         return replace(epoch, observations=replace(seen, code_m=code_m))
 
-    def last_error_m():
-        window = SlidingWindow(navigation=drive.navigation)
-        *_, fix = map(window.update, [*drive.epochs[:40], *map(moved, drive.epochs[40:62])])
-        assert not window.status.restarts
-        return np.linalg.norm(fix.position_m - place_m - offset_m)
+    window = SlidingWindow(navigation=drive.navigation)
+    epochs = map(spoil, [*drive.epochs[:40], *map(moved, drive.epochs[40:62])])
+    *_, fix = map(window.update, epochs)
+    assert not window.status.restarts
+    radius_m = 2.45 * np.linalg.eigvalsh(fix.covariance_m2[:2, :2])[1] ** 0.5
+    return np.linalg.norm(fix.position_m - place_m - offset_m), radius_m
 
-    assert last_error_m() < 5
+
+def test_ranges_that_all_show_another_place_are_soon_followed(simulated, monkeypatch):
+    drive = simulated(route="static", duration_s=100)
+    assert last_error_and_radius_m(drive)[0] < 5
     monkeypatch.setattr(relocalisation, "EVIDENCE", math.inf)
-    assert last_error_m() > 20
+    assert last_error_and_radius_m(drive)[0] > 20
+
+
+def test_until_they_are_followed_the_ellipse_reaches_towards_their_place(simulated, monkeypatch):
+    def without_phase(epoch):  # or the test for drifting codes would widen it
+        seen = epoch.observations
+        return replace(epoch, observations=replace(seen, phase_cycles=seen.phase_cycles * np.nan))
+
+    drive = simulated(route="static", duration_s=100)
+    monkeypatch.setattr(relocalisation, "LEAST_M", math.inf)
+    error_m, radius_m = last_error_and_radius_m(drive, without_phase)
+    assert 20 < error_m < 2 * radius_m
+    monkeypatch.setattr(relocalisation, "EVIDENCE", math.inf)
+    error_m, radius_m = last_error_and_radius_m(drive, without_phase)
+    assert error_m > 2 * radius_m
