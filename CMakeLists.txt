@@ -12,6 +12,15 @@ file(GLOB messages RELATIVE "${PROJECT_SOURCE_DIR}" CONFIGURE_DEPENDS msg/*.msg)
 rosidl_generate_interfaces(${PROJECT_NAME} ${messages}
   DEPENDENCIES builtin_interfaces geometry_msgs std_msgs)
 
+# It is off by default, as another distribution's generated files may not compile as one.
+option(UNITY_MESSAGES "Compile each library of the messages as one file, which is quicker" OFF)
+foreach(support c cpp fastrtps_c fastrtps_cpp)
+  set(library ${PROJECT_NAME}__rosidl_typesupport_${support})
+  if(UNITY_MESSAGES AND TARGET ${library})
+    set_target_properties(${library} PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
+  endif()
+endforeach()
+
 # The message generator has already claimed the Python package of this name, so
 # ament_python_install_package cannot be called again. Our modules go into the same folder.
 set(python_package "${PYTHON_INSTALL_DIR}/${PROJECT_NAME}")

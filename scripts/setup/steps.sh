@@ -62,7 +62,7 @@ step_build() {
     # from a folder of links.
     mkdir -p "$home/source"
     ln -sf "$root"/{CMakeLists.txt,package.xml,bce_ros,config,launch,msg,native,resource} "$home/source"
-    build_package "$home/source" "$home/build"
+    build_package "$home/source" "$home/build" "-DUNITY_MESSAGES=$([[ $distro ]] && echo OFF || echo ON)"
 }
 
 step_tf2() {
@@ -72,12 +72,12 @@ step_tf2() {
     build_package "$home/tf2/source" "$home/tf2/build"
 }
 
-# build_package SOURCE_FOLDER BUILD_FOLDER
+# build_package SOURCE_FOLDER BUILD_FOLDER [CMAKE_ARGUMENT...]
 build_package() {
     MAKEFLAGS=${MAKEFLAGS:--j$(nproc)} colcon --log-base /dev/null build \
         --paths "$1" --build-base "$2" --install-base "$install" \
         --merge-install --symlink-install --event-handlers console_direct+ --cmake-force-configure \
-        --cmake-args -DBUILD_TESTING=OFF "-DPython3_EXECUTABLE=$venv/bin/python3" ||
+        --cmake-args -DBUILD_TESTING=OFF "-DPython3_EXECUTABLE=$venv/bin/python3" "${@:3}" ||
         { rm -rf "$2" && false; } # the next try starts clean
 }
 
