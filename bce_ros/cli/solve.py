@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import math
 import sys
 from contextlib import nullcontext
 from pathlib import Path
@@ -55,6 +56,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--report", type=Path, metavar="HTML", help="Also write a page of plots. Needs matplotlib."
     )
     parser.add_argument(
+        "--alert-limit-m",
+        type=float,
+        default=math.inf,
+        metavar="M",
+        help="The report lists a protection level above this as an incident. Default: twice the "
+        "run's median, and at least 1.",
+    )
+    parser.add_argument(
         "--reference",
         type=Path,
         metavar="FILE",
@@ -93,6 +102,8 @@ def _check_formats(args: argparse.Namespace) -> None:
     known = (*WRITERS, *BAG_SUFFIXES)
     if args.output.suffix.lower() not in known and not is_stream_name(args.output):
         raise BceError(f"{args.output}: unknown output format; end the name in {', '.join(known)}")
+    if not args.alert_limit_m > 0:
+        raise BceError(f"--alert-limit-m must be above 0, not {args.alert_limit_m:g}")
     if args.report:
         from bce_ros.evaluation.plots import require_plotting
 
@@ -161,7 +172,8 @@ def _evaluate(
         from bce_ros.evaluation.report import Report, write_report
 
         facts = solver.tally.facts(recording.notes)
-        report = Report(solution, settings, args.live, recording.files, facts, errors)
+        run = solution, settings, args.live, recording.files, facts, errors, solver.statuses
+        report = Report(*run, alert_limit_m=args.alert_limit_m)
         with progress("Drawing"):
             write_report(args.report, report)
         say_facts([("Wrote", str(args.report))])

@@ -30,6 +30,7 @@ class Errors:
     east_north_m: Floats  # (n, 2) fix minus reference
     covariance_m2: Floats  # (n, 2, 2) as reported with the fix; NaN where it gave none
     solved: float  # per cent of the wanted times that have a fix
+    protection_m: Floats | float = math.nan  # (n,) as reported with the fix; NaN where it gave none
 
     @property
     def distance_m(self) -> Floats:
@@ -63,7 +64,7 @@ class Errors:
 
 @dataclass(frozen=True)
 class Summary:
-    """Figures of the horizontal error. `inside` and `radius` are NaN without covariances."""
+    """Figures of the horizontal error. The last four are NaN for fixes that report nothing."""
 
     solved: float  # per cent of the wanted times that have a fix
     median: float  # m
@@ -73,6 +74,8 @@ class Summary:
     score: float  # m, the mean of the median and the 95th percentile
     inside: float  # per cent of the errors within their reported 95 % ellipse
     radius: float  # m, the median semi-major axis of that ellipse
+    bounded: float = math.nan  # per cent of the errors within their protection level
+    bound: float = math.nan  # m, the median of that level
 
 
 HEADINGS = {  # of a table's columns, in the order of Summary's fields
@@ -84,6 +87,8 @@ HEADINGS = {  # of a table's columns, in the order of Summary's fields
     "score": "Score m",
     "inside": "Inside %",
     "radius": "Radius m",
+    "bounded": "Bounded %",
+    "bound": "Bound m",
 }
 
 
@@ -114,9 +119,8 @@ def horizontal_errors(track: Track, reference: Track, times: Floats | None = Non
             f"that the reference ({_span(reference)}) covers"
         )
     track = track.take(rows)
-    return Errors(
-        track.time_s, _east_north(track, reference), track.covariance_m2[:, :2, :2], 100 * solved
-    )
+    off_m, covariance_m2 = _east_north(track, reference), track.covariance_m2[:, :2, :2]
+    return Errors(track.time_s, off_m, covariance_m2, 100 * solved, track.protection_m)
 
 
 def summarise(errors: Errors) -> Summary:
@@ -124,6 +128,8 @@ def summarise(errors: Errors) -> Summary:
     distance_m = errors.distance_m
     median, p95 = np.percentile(distance_m, [50, 95]).tolist()
     reported = np.isfinite(errors.radius_m).any()
+    bounds_m = np.extract(np.isfinite(errors.protection_m), errors.protection_m)
+    within = distance_m <= errors.protection_m
     return Summary(
         solved=errors.solved,
         median=median,
@@ -133,12 +139,14 @@ def summarise(errors: Errors) -> Summary:
         score=(median + p95) / 2,
         inside=100 * float(errors.inside.mean()) if reported else math.nan,
         radius=float(np.median(errors.radius_m)) if reported else math.nan,
+        bounded=100 * float(within.mean()) if len(bounds_m) else math.nan,
+        bound=float(np.median(bounds_m)) if len(bounds_m) else math.nan,
     )
 
 
 def describe(summary: Summary) -> list[tuple[str, str]]:
     """Return the main figures in words, as headings and their text."""
-    return [
+    facts = [
         (
             "Error",
             f"median {summary.median:.2f} m, 95 % {summary.p95:.2f} m, "
@@ -150,6 +158,10 @@ def describe(summary: Summary) -> list[tuple[str, str]]:
             f"whose median radius is {summary.radius:.2f} m",
         ),
     ]
+    if math.isfinite(summary.bound):
+        within = f"{summary.bounded:.1f} % of errors within the protection level"
+        facts.append(("Bound", f"{within}, whose median is {summary.bound:.2f} m"))
+    return facts
 
 
 def in_week_of(times: Floats, others: Floats) -> Floats:

@@ -10,7 +10,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from bce_ros.errors import InputError
-from bce_ros.estimation.results import Outcome, SignalResiduals, Solution
+from bce_ros.estimation.results import Outcome, SignalResiduals, Solution, Status
 from bce_ros.formats.recording.reader import Recording
 from bce_ros.gnss.fix import Fix, LearnedNoise
 from bce_ros.gnss.navigation import Navigation, NavigationRecord
@@ -25,6 +25,7 @@ class Run(Protocol):
     """One pass over a recording."""
 
     tally: Tally
+    statuses: list[tuple[float, Status]]  # with their epochs' times, of a live run that remembers
 
     def fixes(self) -> Iterator[Fix]:
         """Yield the fixes. Raises InputError at the end if there was none."""
@@ -48,6 +49,7 @@ class BatchRun:
             epochs, navigation = recording.load()
             samples = [each.samples.load(epochs, navigation) for each in inputs]
         self.tally = Tally(without_ephemeris=_without_ephemeris(epochs, navigation), inputs=inputs)
+        self.statuses: list[tuple[float, Status]] = []
         shares = [0.0]
         with progress(f"Solving {len(epochs)} epochs", lambda: shares[-1]):
             self._solution = solve_batch(
@@ -86,6 +88,7 @@ class LiveRun:
         self.tally = Tally(inputs=inputs)
         self._recording, self._remember, self._inputs = recording, remember, inputs
         self._window = SlidingWindow(settings, Navigation(recording.records))
+        self.statuses: list[tuple[float, Status]] = []
         self._fixes: list[Fix] = []
         self._residuals: list[SignalResiduals] = []
         self._remembered_until_s, self._refits = -math.inf, 0
@@ -98,6 +101,8 @@ class LiveRun:
             if isinstance(item, Epoch):
                 fix = self._window.update(item)
                 self.tally.note_status(self._window.status)
+                if self._remember:
+                    self.statuses.append((item.time_s, self._window.status))
                 if fix:
                     yield self._noted(fix)
             elif isinstance(item, NavigationRecord):

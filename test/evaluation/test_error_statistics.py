@@ -25,9 +25,11 @@ def track(seconds, east_m=0.0, north_m=0.0, up_m=0.0, covariance=np.nan, side=1)
 def test_the_figures_of_errors_from_0_to_100_m():
     steps = np.arange(101.0)
     solution = track(steps, 0.6 * steps, 0.8 * steps, covariance=100 * np.eye(3))
+    solution = solution.but(protection_m=np.full(101, 80.5))
     summary = summarise(horizontal_errors(solution, track(steps)))
     expected = {"solved": 100, "median": 50, "variance": 850, "p95": 95, "maximum": 100}
     expected |= {"score": 72.5, "inside": 100 * 25 / 101, "radius": 24.477}
+    expected |= {"bounded": 100 * 81 / 101, "bound": 80.5}
     assert vars(summary) == pytest.approx(expected, abs=1e-3)
 
 
