@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from bce_ros.estimation.results import Outcome as Outcome
     from bce_ros.estimation.results import Solution as Solution
     from bce_ros.estimation.results import Status as Status
+    from bce_ros.formats.fixes.reader import read_fixes as read_fixes
     from bce_ros.formats.imu.reader import read_imu as read_imu
     from bce_ros.formats.odometry.reader import read_odometry as read_odometry
     from bce_ros.formats.recording.base import read_base as read_base
@@ -39,6 +40,7 @@ if TYPE_CHECKING:
     from bce_ros.gnss.observations import Epoch as Epoch
     from bce_ros.gnss.odometry import Odometry as Odometry
     from bce_ros.gnss.odometry import Pose as Pose
+    from bce_ros.gnss.receiver_fix import ReceiverFix as ReceiverFix
     from bce_ros.gnss.satellites import satellite_name as satellite_name
     from bce_ros.gnss.time import from_week_tow as from_week_tow
     from bce_ros.gnss.time import to_week_tow as to_week_tow

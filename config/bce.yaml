@@ -8,7 +8,11 @@
     #   ublox_gps     that driver's rxmraw and rxmsfrb
     #   ubx           a u-blox receiver's bytes on raw_data_stream
     #   rtcm          any receiver's RTCM 3 on rtcm
+    #   navsatfix     any receiver's own fixes on fix_topic, in place of raw signals
     source: observations
+
+    # Topic of the receiver's NavSatFix, for the source navsatfix.
+    fix_topic: fix
 
     # Navigation and precise-product files or folders: a list, or separated by commas.
     navigation_files: ""

@@ -21,15 +21,17 @@ REPLAYED = {"odometry": "odom", "imu": "imu/data_raw"}  # sensors, and their top
 GLOBAL_NAMES = ("/tf", "/tf_static", "/fromLL", "/toLL")
 TEXT_PARAMETERS = (
     *("source", *REPLAYED, "navigation_files", "date", "corrections", "base_position", "gga_topic"),
-    *("datum", "map_projection", "map_frame", "platform"),
+    *("datum", "map_projection", "map_frame", "platform", "fix_topic"),
 )
 ARGUMENTS = {
     "input": ("", "A folder, a bag, or comma-separated files to replay. Empty for live topics."),
     "rate": ("1.0", "Replay speed as a multiple of real time. 0 is as fast as it is solved."),
     "source": (
         "",
-        "Live input: observations, ublox_dgnss, ublox_gps, ubx or rtcm. Empty for params_file's.",
+        "Live input: observations, ublox_dgnss, ublox_gps, ubx, rtcm or navsatfix. Empty for "
+        "params_file's.",
     ),
+    "fix_topic": ("", "The receiver's NavSatFix, for source:=navsatfix. Empty for params_file's."),
     "odometry": (
         "",
         "The robot's odometry topic; empty for params_file's. With input:=, the odometry to "

@@ -8,13 +8,13 @@ import sys
 from contextlib import nullcontext
 from pathlib import Path
 
-from bce_ros.cli.inputs import add_inputs, open_inputs
-from bce_ros.cli.options import add_files, add_map, add_settings, map_from, settings_from
+from bce_ros.cli.inputs import add_inputs, add_receiver, open_all
+from bce_ros.cli.options import add_map, add_settings, map_from, settings_from
 from bce_ros.errors import BceError, InputError
 from bce_ros.formats.datum import MapChoice
 from bce_ros.formats.files.atomic import check_output, same_file
 from bce_ros.formats.products.geoid import NO_GRID, has_geoid
-from bce_ros.formats.recording.reader import Recording, read_recording
+from bce_ros.formats.recording.reader import Recording
 from bce_ros.formats.ros.bags.detect import BAG_SUFFIXES
 from bce_ros.formats.solutions.fix_table import fix_tables
 from bce_ros.formats.solutions.reader import read_track
@@ -36,7 +36,7 @@ REPORT_SUFFIXES = (".html", ".htm")
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the command's arguments."""
-    add_files(parser)
+    add_receiver(parser)
     add_inputs(parser)
     parser.add_argument(
         "-o",
@@ -79,8 +79,7 @@ def run(args: argparse.Namespace) -> int:
     _check_formats(args)
     _check_outputs(args, [*args.files, *filter(None, [args.reference, args.params_file])])
     reference = read_track(args.reference) if args.reference else None
-    recording = read_recording(args.files, args.date)
-    inputs = open_inputs(args, recording)
+    recording, inputs = open_all(args)
     _check_outputs(args, _files(recording, inputs))  # now the files inside folders are known
     if args.output.suffix.lower() == ".nmea" and not has_geoid():
         recording.notes.warn(f"GGA holds ellipsoidal heights, as {NO_GRID}")

@@ -15,6 +15,7 @@ from bce_ros.formats.recording.reader import Recording
 from bce_ros.gnss.fix import Fix, LearnedNoise
 from bce_ros.gnss.navigation import Navigation, NavigationRecord
 from bce_ros.gnss.observations import Epoch
+from bce_ros.gnss.receiver_fix import AnyEpoch
 from bce_ros.programs.progress import progress
 from bce_ros.programs.recorded_input import RecordedInput
 from bce_ros.programs.tally import Tally
@@ -98,7 +99,7 @@ class LiveRun:
         for each in reversed(self._inputs):  # the first input's samples come just before an epoch
             items = each.samples.among(items)
         for item in items:
-            if isinstance(item, Epoch):
+            if isinstance(item, AnyEpoch):
                 fix = self._window.update(item)
                 self.tally.note_status(self._window.status)
                 if self._remember:
@@ -145,7 +146,7 @@ def _emptied(epochs: list[Epoch]) -> Iterator[Epoch]:
 def _without_ephemeris(epochs: list[Epoch], navigation: Navigation) -> set[int]:
     """Return the satellites that had no ephemeris when they were last seen."""
     last_seen_s: dict[int, float] = {}
-    for epoch in epochs:
+    for epoch in (each for each in epochs if isinstance(each, Epoch)):
         last_seen_s.update(dict.fromkeys(epoch.observations.satellite.tolist(), epoch.time_s))
     satellites = np.array(list(last_seen_s), dtype=int)
     covered = navigation.covers(satellites, np.array(list(last_seen_s.values())))

@@ -1,4 +1,4 @@
-"""The sensors that `bce solve` takes beside the receiver: one module each."""
+"""What `bce solve` takes: the receiver's recording, and other sensors, with one module each."""
 
 from __future__ import annotations
 
@@ -6,7 +6,10 @@ import argparse
 from typing import Protocol
 
 from bce_ros.cli.inputs import base_station, imu, odometry
-from bce_ros.formats.recording.reader import Recording
+from bce_ros.cli.options import add_files
+from bce_ros.errors import SettingsError
+from bce_ros.formats.recording.reader import Recording, read_recording
+from bce_ros.formats.recording.samples import RecordedSamples
 from bce_ros.programs.recorded_input import RecordedInput
 
 
@@ -24,10 +27,41 @@ class InputModule(Protocol):
 INPUTS: tuple[InputModule, ...] = (odometry, imu, base_station)
 
 
+def add_receiver(parser: argparse.ArgumentParser) -> None:
+    """Declare the receiver's recording: its files, or its own fixes."""
+    add_files(parser, optional=True)
+    parser.add_argument(
+        "--fixes",
+        metavar="FILE",
+        help="The receiver's own fixes, in place of raw signals: a log of NMEA; a CSV with the "
+        "columns gps_week, gps_tow, lat_deg and lon_deg; a bag; BAG:TOPIC; or a topic of the "
+        "input's bag, such as /fix.",
+    )
+
+
 def add_inputs(parser: argparse.ArgumentParser) -> None:
     """Declare every sensor's flags."""
     for module in INPUTS:
         module.add_arguments(parser)
+
+
+def open_all(args: argparse.Namespace) -> tuple[Recording, list[RecordedInput]]:
+    """Open the receiver's recording, and the sensors that the command line asks for."""
+    if args.fixes is None:
+        if not args.files:
+            raise SettingsError("give a recording's files, or a receiver's own fixes with --fixes")
+        recording = read_recording(args.files, args.date)
+        return recording, open_inputs(args, recording)
+    if args.base:
+        raise SettingsError("--base corrects raw signals, so it cannot be given with --fixes")
+    from bce_ros.formats.fixes.reader import read_fixes
+
+    fixes = read_fixes(args.fixes, args.files, args.date)
+    sensors = open_inputs(args, fixes)
+    for samples in (each.samples for each in sensors):
+        if isinstance(samples, RecordedSamples):
+            fixes.date_by(samples)
+    return fixes, sensors
 
 
 def open_inputs(args: argparse.Namespace, recording: Recording) -> list[RecordedInput]:

@@ -228,6 +228,8 @@ class Diagnostics:
         return f", only {instead}" if instead else ""
 
     def _epoch_finding(self, status: Status) -> Finding:
+        if status.outcome is Outcome.FIX and not status.satellites_seen:
+            return OK, "fix from the receiver's own"
         missing = f"no ephemeris for {len(status.without_ephemeris)} satellites"
         used = f"{status.satellites_used} of {status.satellites_seen} satellites"
         if status.outcome is Outcome.FIX and status.satellites_used < MIN_SATELLITES:

@@ -27,7 +27,7 @@ from bce_ros.formats.files.escaping import printable
 from bce_ros.formats.notes import Notes
 from bce_ros.formats.recording.reader import read_navigation
 from bce_ros.gnss.navigation import NavigationRecord
-from bce_ros.gnss.observations import Epoch
+from bce_ros.gnss.receiver_fix import AnyEpoch
 from bce_ros.nodes.estimator.diagnostics import Diagnostics, Tally
 from bce_ros.nodes.estimator.inbox import Inbox, WaitingEpoch
 from bce_ros.nodes.estimator.inputs import open_inputs, take_due
@@ -63,7 +63,14 @@ class EstimatorNode(Node):
         self._inbox = Inbox(parameters.queue_size)
         self._work = self.create_guard_condition(self._step)
         self._outputs = Outputs(self, parameters.frames, self._window.path, parameters.limits)
-        self._source = Source(self, parameters.source, self._inbox, self._work.trigger, self._fail)
+        self._source = Source(
+            self,
+            parameters.source,
+            self._inbox,
+            self._work.trigger,
+            self._fail,
+            parameters.fix_topic,
+        )
         self._source.set_clues(parameters.date_s, self._file_records)
         epoch_topic, wake = self._source.epoch_listener.topic, self._wake
         self._inputs = open_inputs(
@@ -136,6 +143,9 @@ class EstimatorNode(Node):
         """Give the window the samples up to a GPS time, and let it work on a pending refit."""
         refits = self._window.status.refits
         try:
+            if any(each.locates for each in self._inputs):
+                for each in self._inputs:
+                    each.assume_time()
             for due in take_due(self._inputs, until_s):
                 if self._window.add(due.sample) and due.on_accepted:
                     due.on_accepted()
@@ -168,7 +178,7 @@ class EstimatorNode(Node):
         self._diagnostics.note_epoch()
         self._diagnostics.publish(self._tally, only_if_changed=True)
 
-    def _solve(self, epoch: Epoch, stamp_ns: int) -> None:
+    def _solve(self, epoch: AnyEpoch, stamp_ns: int) -> None:
         tally, window = self._tally, self._window
         refits, self._solved_at = window.status.refits, (epoch.time_s, stamp_ns)
         tally.fix = fix = window.update(epoch)

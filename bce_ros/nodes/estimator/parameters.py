@@ -20,7 +20,7 @@ from bce_ros.formats.rtcm.clues import parse_date
 from bce_ros.formats.rtcm.placing import parse_position
 from bce_ros.formats.rtcm.station import Position
 from bce_ros.nodes.estimator.smoothing import Smoothing
-from bce_ros.nodes.estimator.sources import TOPICS
+from bce_ros.nodes.estimator.sources import FIX_TOPIC, NAVSATFIX, TOPICS
 from bce_ros.nodes.estimator.verdict import Limits
 from bce_ros.settings import RULES, Rule, Settings
 
@@ -33,6 +33,7 @@ TOPIC_PARAMETERS = {
 }
 _OWN: dict[str, tuple[Any, Rule]] = {
     "source": ("observations", Rule("Where the measurements come from.", tuple(TOPICS))),
+    "fix_topic": (FIX_TOPIC, Rule("Topic of the receiver's NavSatFix, for the source navsatfix.")),
     "navigation_files": (
         "",
         Rule("Navigation and precise-product files or folders: a list, or separated by commas."),
@@ -168,6 +169,7 @@ class Parameters:
 
     settings: Settings
     source: str
+    fix_topic: str
     navigation_files: list[str]
     date_s: float | None
     map: MapChoice
@@ -187,6 +189,10 @@ class Parameters:
     def __post_init__(self) -> None:
         if self.gga_topic and not self.topics["corrections"]:
             raise SettingsError("gga_topic needs corrections, the topic of the caster's answer")
+        if self.source == NAVSATFIX and self.topics["corrections"]:
+            raise SettingsError(
+                "corrections need raw signals; with navsatfix, send them to the receiver"
+            )
         frames = frame_name(self.frames.map), self.odom_frame, self.body_frame
         if self.broadcast.odom and len(set(frames)) < len(frames):
             raise SettingsError(
@@ -199,6 +205,7 @@ class Parameters:
         return cls(
             Settings(**{name: values[name] for name in RULES}),
             _source(values["source"]),
+            _of_type("fix_topic", values["fix_topic"], str, "the name of a topic"),
             path_list("navigation_files", values["navigation_files"]),
             parse_date(values["date"]),
             MapChoice.parse(values["datum"], values["map_projection"]),

@@ -21,6 +21,7 @@ from bce_ros.formats.rtcm.placing import Placer
 from bce_ros.formats.rtcm.station import Station, describe
 from bce_ros.gnss.fix import Fix
 from bce_ros.gnss.observations import Epoch
+from bce_ros.gnss.receiver_fix import AnyEpoch
 from bce_ros.nodes.estimator.caster_position import CasterPosition
 from bce_ros.nodes.estimator.findings import (
     ERROR,
@@ -71,7 +72,7 @@ class BaseStationInput(Input):
         if self._caster:
             self._caster.note_fix(fix)
 
-    def note_epoch(self, epoch: Epoch, stamp_ns: int, arrival_ns: int) -> None:
+    def note_epoch(self, epoch: AnyEpoch, stamp_ns: int, arrival_ns: int) -> None:
         """Date the corrections by the rover's epoch."""
         if is_dated(epoch.time_s):
             if not abs(epoch.time_s - self._rover_s) < ELSEWHEN_S:

@@ -13,7 +13,7 @@ from rclpy.node import Node
 from bce_ros.estimation.live.window import SlidingWindow
 from bce_ros.estimation.results import Status
 from bce_ros.gnss.fix import Fix
-from bce_ros.gnss.observations import Epoch
+from bce_ros.gnss.receiver_fix import AnyEpoch
 from bce_ros.nodes.counts import COUNT_TYPE, count_name
 from bce_ros.nodes.estimator.findings import Finding
 from bce_ros.nodes.estimator.listener import Listener
@@ -72,7 +72,15 @@ class Input(ABC):
         """Whether it publishes the body's pose, in place of the antenna's at each fix."""
         return False
 
-    def note_epoch(self, epoch: Epoch, stamp_ns: int, arrival_ns: int) -> None:  # noqa: B027
+    @property
+    def locates(self) -> bool:
+        """Whether it can give a position before the receiver's first epoch, as indoors."""
+        return False
+
+    def assume_time(self) -> None:  # noqa: B027
+        """Take its stamps for UTC until the first epoch, as some input `locates`."""
+
+    def note_epoch(self, epoch: AnyEpoch, stamp_ns: int, arrival_ns: int) -> None:  # noqa: B027
         """Note the epoch that is solved next. Its stamp is 0 if it has none."""
 
     def note_fix(self, fix: Fix) -> None:  # noqa: B027

@@ -13,7 +13,7 @@ from bce_ros.formats.ros.output_messages import heading_of
 from bce_ros.formats.sensors.feed import Feed
 from bce_ros.formats.spatial import Triple
 from bce_ros.gnss.fix import Fix
-from bce_ros.gnss.observations import Epoch
+from bce_ros.gnss.receiver_fix import AnyEpoch
 from bce_ros.nodes.estimator.findings import OK, WARN, Finding
 from bce_ros.nodes.estimator.inputs.input import Context, Due
 from bce_ros.nodes.estimator.inputs.stamped import StampedInput
@@ -45,7 +45,12 @@ class LocalisingInput(StampedInput):
         self._feed.add(message, arrival_ns)
         return self._feed.newest is not before
 
-    def note_epoch(self, epoch: Epoch, stamp_ns: int, arrival_ns: int) -> None:
+    def assume_time(self) -> None:
+        if newest := self._feed.newest:
+            self._feed.clock.assume(newest.stamp_ns)
+            self._localiser.receivers_clock.assume(newest.stamp_ns)
+
+    def note_epoch(self, epoch: AnyEpoch, stamp_ns: int, arrival_ns: int) -> None:
         self._feed.clock.note_epoch(epoch.time_s, stamp_ns, arrival_ns)
 
     def note_fix(self, fix: Fix) -> None:
