@@ -32,7 +32,7 @@
   <exec_depend>std_srvs</exec_depend>
   <exec_depend>tf2_msgs</exec_depend>
 
-  <!-- gtsam's Python module, georinex and rosbags come from pip: see requirements.txt. -->
+  <!-- gtsam's Python module, georinex, pynmeagps and rosbags come from pip: see requirements.txt. -->
   <exec_depend>python3-numpy</exec_depend>
   <exec_depend>python3-pyproj</exec_depend>
   <exec_depend>python3-scipy</exec_depend>

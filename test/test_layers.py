@@ -18,7 +18,7 @@ MAY_IMPORT = {
     "frozen": {"typing_extensions"},  # for the type checker alone
     "noise": {"gtsam", "sklearn"},
     "gnss": set(),
-    "formats": {"gnss", "gtsam", "rosbags", "apsw", "pyproj"},
+    "formats": {"gnss", "gtsam", "rosbags", "apsw", "pynmeagps", "pyproj"},
     "estimation": {"noise", "gnss", "gtsam"},
     "simulation": {"gnss", "formats", "scipy"},
     "evaluation": LIBRARY | {"matplotlib", "sklearn", "georinex"},

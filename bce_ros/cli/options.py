@@ -20,11 +20,11 @@ MAP_PARAMETERS = ("datum", "map_projection")
 DEFAULTS = vars(Settings())
 
 
-def add_files(parser: argparse.ArgumentParser) -> None:
+def add_files(parser: argparse.ArgumentParser, optional: bool = False) -> None:
     """Add the files of a recording."""
     parser.add_argument(
         "files",
-        nargs="+",
+        nargs="*" if optional else "+",
         type=Path,
         metavar="FILE",
         help="Observation, navigation and product files, u-blox or RTCM 3 logs, bags or "
@@ -38,8 +38,8 @@ def add_date(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--date",
         metavar="YYYY-MM-DD",
-        help="The day on which RTCM streams start. Needed only where neither their ephemerides "
-        "nor the other files tell it.",
+        help="The day on which RTCM streams or a log of NMEA start. Needed only where neither "
+        "they nor the other files tell it.",
     )
 
 

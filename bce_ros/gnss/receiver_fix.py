@@ -22,6 +22,7 @@ class ReceiverFix:
     height_m: float = math.nan  # ellipsoidal; NaN if unknown
     sd_m: tuple[float, float, float] = UNREPORTED  # east, north and up, as the receiver claims
     quality: Quality = Quality.SINGLE  # likewise
+    hdop: float = math.nan  # scales the usual sd of its status, if it claims no sd
 
     @property
     def has_position(self) -> bool:

@@ -79,7 +79,7 @@ class Tally:
             ("Likely cause", self._why_unfit()),
             ("Useless", self._useless()),
             ("Disagreement", self._disagreement()),
-            ("Satellites", f"{per_fix:.1f} per fix, of {_by_system(self.uses)}"),
+            ("Satellites", f"{per_fix:.1f} per fix, of {_by_system(self.uses)}" * (per_fix > 0)),
             ("No ephemeris", " ".join(map(satellite_name, unused))),
             *(fact for each in self.inputs for fact in each.facts()),
             *(("Fault", text) for text in self._lasting_faults()),

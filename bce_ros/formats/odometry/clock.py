@@ -12,7 +12,7 @@ import math
 from collections import deque
 from typing import NamedTuple
 
-from bce_ros.formats.ros.input_messages import MAX_WEEK, NS_PER_S
+from bce_ros.formats.ros.input_messages import GPS_EPOCH_UNIX_S, MAX_WEEK, NS_PER_S, gps_time_s
 from bce_ros.gnss.time import SECONDS_PER_WEEK
 
 MEMORY_NS = 30 * NS_PER_S  # longer finds a prompter stamp, and follows a drifting clock later
@@ -52,12 +52,12 @@ class _Run:
 
 
 class OdometryClock:
-    """Converts between the odometry's stamps and GPS time, once there was an epoch."""
+    """Converts between the odometry's stamps and GPS time, once there was an epoch or `assume`."""
 
     def __init__(self) -> None:
         self.apart = False  # whether the receiver's stamps are of another clock than the odometry's
         self._offset_ns: int | None = None
-        self._offsets: deque[_Offset] = deque()
+        self._offsets: deque[_Offset] = deque()  # empty until an epoch has set the offset
         self._since_ns = 0
         self._outliers, self._in_real_time, self._by_arrival = _Run(), _Run(), _Run()
         self._lags_ns: deque[tuple[int, int]] = deque(maxlen=100)  # arrival, and that less stamp
@@ -69,6 +69,11 @@ class OdometryClock:
     def is_set(self) -> bool:
         """Whether times can be converted."""
         return self._offset_ns is not None
+
+    def assume(self, stamp_ns: int) -> None:
+        """Take stamps such as this one for UTC, until an epoch tells better."""
+        if self._offset_ns is None:
+            self._offset_ns = stamp_ns - nanoseconds(assumed_time_s(stamp_ns))
 
     def time_s(self, stamp_ns: int) -> float:
         """Return the GPS time of a stamp."""
@@ -118,7 +123,7 @@ class OdometryClock:
         offset = _Offset(gps_ns, (stamp_ns if stamp_ns > 0 else arrival_ns) - gps_ns)
         if self._lags_ns:
             offset = self._on_the_odometrys_clock(offset, arrival_ns)
-        if self._offset_ns is None or self.apart != was_apart:
+        if self._offset_ns is None or not self._offsets or self.apart != was_apart:
             self._start([offset])
         elif offset.offset_ns < self._offset_ns - JUMP_NS and self._is_settling(offset):
             self._start([offset])  # those before had queued up
@@ -160,6 +165,13 @@ class OdometryClock:
             limit_ns = round(SLEW * min(max(step_ns, 0), NS_PER_S))
             change_ns = min(max(change_ns, -limit_ns), limit_ns)
         self._offset_ns = offset_ns + change_ns
+
+
+def assumed_time_s(stamp_ns: int) -> float:
+    """Return a stamp's GPS time if it is UTC. A simulator's, from zero, is put in GPS week 2."""
+    if stamp_ns > (GPS_EPOCH_UNIX_S + 2 * SECONDS_PER_WEEK) * NS_PER_S:
+        return gps_time_s(stamp_ns)
+    return 2 * SECONDS_PER_WEEK + stamp_ns / NS_PER_S
 
 
 def nanoseconds(time_s: float) -> int:

@@ -250,7 +250,7 @@ def _identify(source: Source, head: bytes, text: bytes) -> Kind:
     elif re.match(_WEB_PAGE, text, re.I):
         cause = "a web page, not GNSS data; the download probably failed or needs a login"
     elif re.search(rb"^\$G[A-Z]{4},", text, re.M):
-        cause = "NMEA, which holds a receiver's fixes but not its raw measurements"
+        cause = "NMEA, which holds a receiver's fixes but not its raw measurements; use --fixes"
     elif re.search(rb"^Raw,\d+,", text, re.M):
         cause = "a GnssLogger log without the comment that names its columns, # Raw,..."
     elif kinds := kinds_in_csv(text):

@@ -23,7 +23,7 @@ class Row(NamedTuple):
 
     line: int
     time_s: float
-    values: list[float]  # in the order of `SensorKind.measured`
+    values: list[float]  # in the order of `SensorKind.measured`, and then of its `optional`
 
 
 def read_rows(text: Text, kind: SensorKind, limits: Mapping[str, float]) -> Iterator[Row]:
@@ -45,7 +45,7 @@ def _rows(text: Text, kind: SensorKind, limits: Mapping[str, float]) -> Iterator
     try:
         for cells in columns.cells(lines):
             try:
-                row = _row(text.line_number, values := columns.values(cells), limits)
+                row = _row(text.line_number, values := columns.values(cells), kind, limits)
             except ValueError as error:
                 if not found:
                     errors.append(text.error(str(error)))
@@ -71,7 +71,7 @@ def _header(lines: Iterator[str], text: Text, kind: SensorKind) -> Columns:
     for line in islice(lines, LINES_TO_RECOGNISE):
         if set(names_in(line)) & set(kind.columns):
             try:
-                return Columns(line, kind.columns)
+                return Columns(line, kind.columns, kind.optional)
             except ValueError as error:
                 raise text.error(f"{error}; {kind.content} needs {wanted}") from None
     if not text.line_number:
@@ -81,9 +81,13 @@ def _header(lines: Iterator[str], text: Text, kind: SensorKind) -> Columns:
     )
 
 
-def _row(line: int, values: dict[str, float], limits: Mapping[str, float]) -> Row | None:
-    if any(map(math.isnan, values.values())):
+def _row(
+    line: int, values: dict[str, float], kind: SensorKind, limits: Mapping[str, float]
+) -> Row | None:
+    if any(math.isnan(values[name]) for name in kind.columns):
         return None
+    for name in kind.optional:
+        values[name] = values.pop(name, math.nan)
     for name, limit in limits.items():
         if abs(values[name]) > limit:
             raise ValueError(f"{name} is {values[name]:g}, beyond the limit of {limit:g}")

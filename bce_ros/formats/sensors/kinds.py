@@ -16,6 +16,7 @@ class SensorKind(NamedTuple):
     message_type: str
     measured: tuple[str, ...]  # the CSV's columns beside the time
     keeps_repeats: bool = False  # samples of one time go on to the estimator, which reports them
+    optional: tuple[str, ...] = ()  # further columns, which are NaN where they are absent or empty
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -30,4 +31,11 @@ IMU = SensorKind(
     IMU_TYPE,
     ("ax_mps2", "ay_mps2", "az_mps2", "gx_radps", "gy_radps", "gz_radps"),
     keeps_repeats=True,
+)
+FIXES = SensorKind(
+    "fix",
+    "fixes",
+    "sensor_msgs/msg/NavSatFix",
+    ("lat_deg", "lon_deg"),
+    optional=("height_m", "sd_east_m", "sd_north_m", "sd_up_m", "quality"),
 )

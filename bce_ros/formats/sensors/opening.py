@@ -28,7 +28,7 @@ def open_samples(
 ) -> tuple[str, Path, Callable[[Notes], Generator[S, None, None]], Notes]:
     """Return the arguments of a `RecordedSamples`. Raises InputError if there is no source."""
     notes, path = recording.notes if recording else Notes(), user_path(given)
-    if _is_text(path):
+    if is_text(path):
         source = Source(path)
         if not path.is_dir() and not path.is_file():  # it is read more than once
             raise InputError(f"{source.name}: not a regular file")
@@ -42,14 +42,15 @@ def open_samples(
 
 def first_message(given: str | Path, recording: Recording, feed: Feed[Any, Any]) -> Any:
     """Return the first message of the topic that `open_samples` would read, or None for a CSV."""
-    if _is_text(path := user_path(given)):
+    if is_text(path := user_path(given)):
         return None
     from bce_ros.formats.ros.bags.sensors import first_of_topic
 
     return first_of_topic(*_find_topic(path, recording.files, feed), feed.kind)
 
 
-def _is_text(path: Path) -> bool:
+def is_text(path: Path) -> bool:
+    """Return whether a name is that of a file, and not of a bag or a topic."""
     return path.exists() and not is_bag(path)
 
 

@@ -16,11 +16,12 @@ from bce_ros.arrays import Floats
 from bce_ros.errors import InputError
 from bce_ros.formats.files.columns import number
 from bce_ros.formats.files.unpacking import Source
+from bce_ros.formats.fixes.nmea import SENTENCE
 from bce_ros.formats.notes import Notes
 from bce_ros.formats.ros.bags.detect import is_bag
 from bce_ros.formats.solutions.csv_reader import is_csv_header, read_csv
 from bce_ros.formats.solutions.map_readers import read_geojson, read_kml
-from bce_ros.formats.solutions.nmea_reader import SENTENCE, read_nmea
+from bce_ros.formats.solutions.nmea_reader import read_nmea
 from bce_ros.formats.solutions.pos_reader import fields_of, is_pos_line, read_pos
 from bce_ros.formats.solutions.track import Track
 from bce_ros.formats.solutions.track_rows import (

@@ -7,14 +7,14 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from bce_ros.gnss.ephemeris import BroadcastRecord
-from bce_ros.gnss.observations import Epoch
+from bce_ros.gnss.receiver_fix import AnyEpoch
 
 
 @dataclass(frozen=True)
 class WaitingEpoch:
     """An epoch that may not be decoded yet, so that dropping it costs next to nothing."""
 
-    read: Callable[[], tuple[Epoch, int]]  # the epoch and its stamp, 0 if it has none
+    read: Callable[[], tuple[AnyEpoch, int]]  # the epoch and its stamp, 0 if it has none
     arrival_ns: int
 
 

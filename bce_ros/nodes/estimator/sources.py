@@ -8,17 +8,22 @@ from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from typing import Any
 
+from rclpy.exceptions import NameValidationException
 from rclpy.node import Node
 from rclpy.serialization import deserialize_message
 
 from bce_ros.errors import SettingsError
 from bce_ros.formats.byte_streams import Protocol, instead_of_epochs
+from bce_ros.formats.fixes.grid import Grid
+from bce_ros.formats.fixes.messages import fix_from_message
 from bce_ros.formats.notes import Notes
+from bce_ros.formats.odometry.clock import assumed_time_s
 from bce_ros.formats.ros import input_messages
 from bce_ros.formats.ros.rtcm_messages import RTCM_TOPIC, RTCM_TYPES, message_bytes
 from bce_ros.formats.rtcm.clues import Clues
 from bce_ros.formats.rtcm.decoder import Item, RtcmDecoder
 from bce_ros.formats.rtcm.station import Station
+from bce_ros.formats.sensors.kinds import FIXES
 from bce_ros.formats.ublox.decoder import (
     BYTES_TYPE,
     DGNSS_RAWX,
@@ -29,11 +34,13 @@ from bce_ros.formats.ublox.decoder import (
 )
 from bce_ros.gnss.navigation import NavigationRecord
 from bce_ros.gnss.observations import Epoch
+from bce_ros.gnss.receiver_fix import AnyEpoch
 from bce_ros.nodes.estimator.inbox import Inbox, WaitingEpoch, WaitingRecords
 from bce_ros.nodes.estimator.listener import Listener
 from bce_ros.nodes.estimator.rtcm_listener import RtcmListener
 from bce_ros.nodes.message_factory import message_class
 
+NAVSATFIX, FIX_TOPIC = "navsatfix", "fix"
 # By source: what a topic carries, its name and its type. The topic of the epochs comes last.
 TOPICS = {
     "observations": (
@@ -50,6 +57,7 @@ TOPICS = {
     ),
     "ubx": (("bytes", "raw_data_stream", BYTES_TYPE),),
     "rtcm": tuple(("rtcm", RTCM_TOPIC, kind) for kind in RTCM_TYPES),  # any one of them
+    NAVSATFIX: (("fix", FIX_TOPIC, FIXES.message_type),),
 }
 UNUSED_BYTES = 1 << 14  # kept to tell what comes instead of epochs: a second or more of output
 
@@ -64,6 +72,7 @@ class Source:
         inbox: Inbox,
         wake: Callable[[], None],
         fail: Callable[[str, Exception], None],
+        fix_topic: str = FIX_TOPIC,
     ) -> None:
         self._clock, self._inbox, self._wake, self._fail = node.get_clock(), inbox, wake, fail
         self.notes = Notes()
@@ -72,11 +81,13 @@ class Source:
         self._name, self._unused, self._logger = name, b"", node.get_logger()
         self._rtcm = RtcmDecoder(self.notes, live=True)
         self._open_epoch: tuple[float | None, int] = (None, 0)  # its time and its first stamp
-        self._logged_date = ""
+        self._logged_date, self._grid = "", Grid()
         self._listeners: list[Listener | RtcmListener] = []
         if name == "rtcm":
             receive = partial(self._receive, self._on_rtcm, RTCM_TOPIC)
             self._listeners.append(RtcmListener(node, RTCM_TOPIC, receive))
+        elif name == NAVSATFIX:
+            self._listeners.append(self._listen_to_fixes(node, fix_topic))
         else:
             self._listeners += [self._listen(node, *topic) for topic in TOPICS[name]]
         self.record_listener, self.epoch_listener = self._listeners[0], self._listeners[-1]
@@ -129,6 +140,15 @@ class Source:
         receive = partial(self._receive, getattr(self, f"_on_{content}"), topic, kind)
         return Listener(node, kind, topic, receive, content == "ephemerides")
 
+    def _listen_to_fixes(self, node: Node, topic: str) -> Listener:
+        try:
+            listener = self._listen(node, "fix", topic, FIXES.message_type)
+        except NameValidationException:
+            raise SettingsError(f"fix_topic must be the name of a topic, not {topic!r}") from None
+        if listener.topic == node.resolve_topic_name("~/fix"):
+            raise SettingsError(f"fix_topic must be the receiver's, not the node's own {topic}")
+        return listener
+
     def _receive(self, handle: Callable[..., None], topic: str, kind: Any, data: bytes) -> None:
         try:
             handle(partial(deserialize_message, data, kind))
@@ -144,6 +164,12 @@ class Source:
             return input_messages.epoch_from_message(message), input_messages.stamp_of(message)
 
         self._inbox.put(WaitingEpoch(read, self._clock.now().nanoseconds))
+
+    def _on_fix(self, load: Callable[[], Any]) -> None:
+        message, arrival_ns = load(), self._clock.now().nanoseconds
+        stamp_ns = input_messages.stamp_of(message)
+        time_s = self._grid.time_s(assumed_time_s(stamp_ns if stamp_ns > 0 else arrival_ns))
+        self._inbox.put(_decoded(fix_from_message(message, time_s), stamp_ns, arrival_ns))
 
     def _on_ephemerides(self, load: Callable[[], Any]) -> None:
         message = load()
@@ -193,7 +219,7 @@ class Source:
                 self._inbox.put(WaitingRecords([item], 1))
 
 
-def _decoded(epoch: Epoch, stamp_ns: int, arrival_ns: int) -> WaitingEpoch:
+def _decoded(epoch: AnyEpoch, stamp_ns: int, arrival_ns: int) -> WaitingEpoch:
     return WaitingEpoch(lambda: (epoch, stamp_ns), arrival_ns)
 
 

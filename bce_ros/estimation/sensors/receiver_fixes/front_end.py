@@ -155,7 +155,7 @@ def _refusal(fix: ReceiverFix) -> Outcome | None:
 
 
 def _sd_m(fix: ReceiverFix) -> Floats:
-    usual_m = USUAL_SD_M[fix.quality]
+    usual_m = USUAL_SD_M[fix.quality] * (fix.hdop if fix.hdop > 1 else 1.0)
     east, north = (sd if sd > 0 else usual_m for sd in fix.sd_m[:2])
     up = fix.sd_m[2] if fix.sd_m[2] > 0 else east + north
     return np.clip([east, north, NO_HEIGHT_SD_M if math.isnan(fix.height_m) else up], *SD_RANGE_M)

@@ -20,7 +20,6 @@ from bce_ros.formats.notes import Notes
 from bce_ros.formats.ros.bags import typestore
 from bce_ros.formats.ros.bags.opening import damage, open_bag
 from bce_ros.formats.ros.bags.reader import Stamped, stamped_epochs
-from bce_ros.formats.ros.input_messages import gps_time_s
 from bce_ros.formats.ros.odometry_messages import TF_STATIC_TOPIC, TF_TYPE
 from bce_ros.formats.sensors.feed import MOST_WAITING, Feed
 from bce_ros.formats.sensors.kinds import SensorKind
@@ -112,8 +111,7 @@ def _fill(
             continue
         feed.add(each, recorded_ns)
         if not first and feed.newest and not feed.clock.is_set:
-            at_ns = feed.newest.stamp_ns
-            feed.clock.note_epoch(gps_time_s(at_ns), at_ns, recorded_ns)
+            feed.clock.assume(feed.newest.stamp_ns)
         if len(feed.waiting) >= MOST_WAITING or not first:  # no epoch for long, as in a tunnel
             yield math.inf
     yield math.inf

@@ -1,0 +1,1 @@
+"""A receiver's own fixes, from `NavSatFix`, NMEA or a CSV."""
