@@ -15,7 +15,7 @@ import numpy as np
 from bce_ros._native import Clique
 from bce_ros.arrays import Ints
 from bce_ros.errors import SingularGraphError
-from bce_ros.estimation.graph.elimination import Elimination, Normal
+from bce_ros.estimation.graph.elimination import Elimination, Normal, diagonal
 from bce_ros.estimation.graph.posterior import Posterior, Segment
 from bce_ros.estimation.graph.rows import Weighted
 from bce_ros.estimation.graph.transition import transition
@@ -51,10 +51,7 @@ class Chain:
                 posterior = self._eliminated(max(width // self.states.layout.fast, 1), damping)
             except RuntimeError:
                 continue
-            if (
-                math.isfinite(posterior.step.fast.sum())
-                and posterior.last_covariance.diagonal().min() > 0
-            ):
+            if math.isfinite(posterior.step.fast.sum() + posterior.last_covariance.trace()):
                 return posterior
         raise SingularGraphError("the observations do not determine the states")
 
@@ -71,7 +68,7 @@ class Chain:
                 joint, place = self._summed(clique, front, normal)
                 if damping:  # of the slow states once
                     damped = None if end == segment.end else front + d
-                    np.einsum("ii->i", joint.information)[:damped] *= 1 + damping
+                    diagonal(joint.information)[:damped] *= 1 + damping
                 conditional, normal = joint.eliminated(front)
                 parts.append(Elimination(conditional, place, clique))
         return Posterior.of(self.states, parts, self.segments[-1], normal)
@@ -98,7 +95,7 @@ class Chain:
         information[:d, slow] = known.information[:d, d:]
         information[slow, slow] = known.information[d:, d:]
         if layout.unlinked is not None:
-            np.einsum("ii->i", information)[d : front + d].reshape(-1, d)[:] += layout.unlinked
+            diagonal(information)[d : front + d].reshape(-1, d)[:] += layout.unlinked
         for rows, residuals, precision, mean, share in self.weighted:
             rows.jacobian.add_to(clique, information, gradient, residuals, precision, mean, share)
         return Normal(information, gradient), place

@@ -14,6 +14,11 @@ _ORDERING = gtsam.Ordering()
 _ORDERING.push_back(_LEAVING)
 
 
+def diagonal(matrix: Floats) -> Floats:
+    """Return a contiguous matrix's diagonal as a view that can be written to."""
+    return matrix.reshape(-1)[:: len(matrix) + 1]
+
+
 @frozen
 class Normal:
     """The normal equations of a step: information @ step = gradient."""

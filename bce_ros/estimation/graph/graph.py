@@ -139,5 +139,7 @@ def _carried(prior: Marginal | None, states: States, segment: Segment) -> Normal
     place = np.full(earlier.size + 1, -1)
     place[prior.columns] = np.arange(len(prior.columns))
     source = place[layout.places_in(earlier)[columns]]
-    before = Normal(prior.information, prior.information[:, source[source >= 0]] @ off[source >= 0])
+    moved = np.zeros(len(prior.columns) + 1)  # the last one takes the new states
+    moved[source] = off
+    before = Normal(prior.information, prior.information @ moved[:-1])
     return transition(before, source, layout, columns, (values, values), max(elapsed_s, 0.0))[1]

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
+import numpy as np
+
 from bce_ros._native import leave_one_out
 from bce_ros.estimation.graph.graph import Graph
 from bce_ros.estimation.graph.group import joined
@@ -40,7 +42,7 @@ def with_left_out(
         values = alone = residuals[name].values
         if (variance := known.get(name)) is None:
             # Rounding can take a phase's square millimetres below zero, beside a new ambiguity.
-            variance = joined([next(variances) for _ in group.rows]).clip(min=0.0)
+            variance = np.maximum(joined([next(variances) for _ in group.rows]), 0.0)
         if own := noise.get(name):
             found = leave_one_out(
                 values, own.mean, own.information, group.share, variance, name in fresh

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from bce_ros.arrays import Floats, Ints
-from bce_ros.estimation.graph.elimination import Elimination, Normal
+from bce_ros.estimation.graph.elimination import Elimination, Normal, diagonal
 from bce_ros.estimation.states.layout import Layout
 
 UNKNOWN_SD = 1e3  # about a first guess, of a state of which nothing else is known
@@ -31,7 +31,7 @@ def transition(
     variance = layout.walk[columns] ** 2 * elapsed_s + np.minimum(sd, UNKNOWN_SD) ** 2 * (
         1 - keep**2
     )
-    same, wanders = np.flatnonzero(kept & (variance == 0)), np.flatnonzero(kept & (variance > 0))
+    (same,), (wanders,) = (kept & (variance == 0)).nonzero(), (kept & (variance > 0)).nonzero()
     leaves = np.ones(len(before.gradient), dtype=bool)
     leaves[source[same]] = False
     # Two spare states end those that leave, as GTSAM 4.2 needs its last two pivots to be alike.
@@ -40,12 +40,13 @@ def transition(
     place = leaves.cumsum() - 1
     place[source[same]] = front + same
     information, gradient = np.zeros((front + len(new),) * 2), np.zeros(front + len(new))
-    information[place[:, None], place], gradient[place] = before.information, before.gradient
+    information.put(place[:, None] * len(gradient) + place, before.information)
+    gradient[place] = before.gradient
 
-    diagonal = np.einsum("ii->i", information)
+    pivots = diagonal(information)
     if len(fresh := np.flatnonzero(~kept)):
         unknown = np.isinf(sd[fresh]) | (np.abs(new[fresh]) >= layout.unusual[columns[fresh]])
-        diagonal[front + fresh] = weight = np.where(unknown, UNKNOWN_SD, sd[fresh]) ** -2
+        pivots[front + fresh] = weight = np.where(unknown, UNKNOWN_SD, sd[fresh]) ** -2
         gradient[front + fresh] = np.where(unknown, 0.0, -weight * new[fresh])
     if not front:
         return Elimination(None, place), Normal(information, gradient)
@@ -54,9 +55,9 @@ def transition(
     past, own, weight = place[source[wanders]], front + wanders, 1 / variance[wanders]
     keep = keep[wanders]
     pull = weight * (keep * old[wanders] - new[wanders])
-    diagonal[:count] *= 1 + DAMPING * (np.bincount(past, minlength=count) == 0)
-    diagonal[past] += keep**2 * weight
-    diagonal[own], diagonal[count:front], information[own, past] = weight, 1, -keep * weight
+    pivots[:count] *= 1 + DAMPING * (np.bincount(past, minlength=count) == 0)
+    pivots[past] += keep**2 * weight
+    pivots[own], pivots[count:front], information[own, past] = weight, 1, -keep * weight
     gradient[past] -= keep * pull
     gradient[own] = pull
     conditional, after = Normal(information, gradient).eliminated(front)

@@ -34,6 +34,7 @@ LEAST_TRAVEL_SD_M = 1e-3  # keeps the equations well conditioned at high rates
 # what the mean velocity gives, and its climb. These pick them.
 _ACCELERATION, _TRAVEL, _CLIMB = np.eye(3).repeat([3, 3, 1], axis=1)
 _AXIS = np.array([0, 1, 2, 0, 1, 2, 2])
+_WALKED = {platform: np.diag(walk_mps**2) for platform, walk_mps in WALKS_MPS.items()}
 _NEEDS = Need(POSITION), Need(VELOCITY)
 _BODY_ALONE = Layout(((POSITION, (0,)), (VELOCITY, (0,))))
 
@@ -50,7 +51,7 @@ def coasted(origin: Body, time_s: float, platform: str) -> Body:
     step_s = time_s - origin.time_s
     covariance = origin.covariance.copy()
     motion = origin.velocity_covariance
-    walked = np.diag(WALKS_MPS[platform] ** 2 * abs(step_s))
+    walked = _WALKED[platform] * abs(step_s)
     covariance[:3, :3] += (motion + walked / 3) * step_s**2
     position_m = (
         origin.position_m + origin.velocity_mps * min(step_s, LONGEST_COAST_S) @ origin.to_enu

@@ -27,6 +27,7 @@ FASTEST_MPS = 100.0  # that any robot is taken to move
 KNOWN_HEADING_DEG = 15.0  # a heading with a larger sd is unknown. More gives a rougher one sooner.
 OVERCONFIDENCE = 4.0  # on the graph's variances of the attitude, and of what follows from it
 UNKNOWN_VARIANCE = 1e6
+_SAME = np.eye(6)
 
 
 @frozen
@@ -49,17 +50,22 @@ class Body:
         """Clockwise from north, and its sd. Both are NaN while it is unknown."""
         return heading_deg(self.attitude, self.covariance[5, 5])
 
+    def but(self, **fields: Any) -> Body:
+        """Return a copy with these fields, several times faster than `dataclasses.replace`."""
+        return Body(**vars(self) | fields)
+
     def pose(self, stamp_s: float, antenna_m: tuple[float, float, float]) -> Pose:
         """Return the pose of the body frame, given the antenna's place in it."""
-        east, north, up = lever_m = self.attitude.rotate(np.array(antenna_m))
+        lever_m = self.attitude.rotate(np.array(antenna_m))
+        east, north, up = lever_m.tolist()
         known, covariance = math.isfinite(self.heading_deg[0]), self.covariance.copy()
-        if known:
-            by = np.eye(6)
+        if known and any(antenna_m):
+            by = _SAME.copy()
             by[:3, 3:] = (0, -up, north), (up, 0, -east), (-north, east, 0)
             covariance = by @ covariance @ by.T
-        else:  # the body frame lies anywhere on a circle round the antenna
+        elif not known:  # the body frame lies anywhere on a circle round the antenna
             covariance[5] = covariance[:, 5] = 0
-            covariance += np.diag([*[east**2 + north**2] * 2, 0, 0, 0, UNKNOWN_VARIANCE])
+            covariance += _SAME * (*[east**2 + north**2] * 2, 0, 0, 0, UNKNOWN_VARIANCE)
         turn: Any = self.attitude.toQuaternion()
         return Pose(
             stamp_s,
@@ -67,7 +73,7 @@ class Body:
             np.array([turn.x(), turn.y(), turn.z(), turn.w()]),
             covariance,
             np.zeros(6) if self.twist is None else self.twist,
-            np.eye(6) * (UNKNOWN_VARIANCE if self.twist_variance is None else self.twist_variance),
+            _SAME * (UNKNOWN_VARIANCE if self.twist_variance is None else self.twist_variance),
             known,
         )
 

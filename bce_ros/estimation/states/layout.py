@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from functools import lru_cache
+from functools import cache, lru_cache
 
 import numpy as np
 
@@ -38,9 +38,10 @@ class Layout:
         self.curved = [block for block in self.slices if type(block) is not Block]
         self._columns = {block: np.arange(self.size)[at] for block, at in self.slices.items()}
         self._own = {block: columns + self.fast for block, columns in self._columns.items()}
-        self.sd, self.walk, self.life_s, self.linger_s, self.unusual, unlinked, per_step = (
-            np.hstack([np.tile(_properties(block), len(labels)) for block, labels in fast + slow])
-        )
+        self._lookups: dict[Block, tuple[Ints, Ints]] = {}
+        self.sd, self.walk, self.life_s, self.linger_s, self.unusual, unlinked, per_step = np.array(
+            [axis for block, labels in fast + slow for axis in _axes(block) * len(labels)]
+        ).T
         self.per_step = np.flatnonzero(per_step)
         self.unlinked = (unlinked / self.sd**2)[: self.fast] if unlinked.any() else None  # 1 / sd^2
 
@@ -60,17 +61,17 @@ class Layout:
             return self._own[block]
         if block not in self.slices:
             return np.full((len(labels), len(block.sd)), -1)
-        known = self.labels[block]
-        at = np.minimum(known.searchsorted(labels), len(known) - 1)
-        return np.where(
-            (known[at] == labels)[:, None], self._own[block].reshape(len(known), -1)[at], -1
-        )
+        if block not in self._lookups:  # every other interval between these edges holds one label
+            known = self.labels[block]
+            table = np.full((2 * len(known) + 1, len(block.sd)), -1)
+            table[1::2] = self._own[block].reshape(len(known), -1)
+            self._lookups[block] = (known[:, None] + (-1, 0)).ravel(), table
+        edges, table = self._lookups[block]
+        return table.take(edges.searchsorted(labels), axis=0)
 
     def places_in(self, other: Layout) -> Ints:
         """Return for each column the other layout's, or -1."""
-        if other is self:
-            return np.arange(self.size)
-        return np.array([other._keys.get(key, -1) for key in self._keys])
+        return _places(self, other)
 
     def active(self, needs: Iterable[Need], time_s: Floats, segment: Ints) -> Bools:
         """Return which columns each segment has, (segments, size)."""
@@ -92,9 +93,16 @@ class Layout:
         return np.isfinite(needed_s) & (begin_s - needed_s <= self.linger_s)
 
 
-def _properties(block: Block) -> Floats:
+@cache
+def _axes(block: Block) -> list[list[float]]:
     each = block.walk, block.life_s, block.linger_s, block.unusual, block.unlinked, block.per_step
-    return np.array(np.broadcast_arrays(block.sd, *each), dtype=float)
+    properties: list[list[float]] = np.column_stack(np.broadcast_arrays(block.sd, *each)).tolist()
+    return properties
+
+
+@lru_cache(maxsize=8)
+def _places(layout: Layout, other: Layout) -> Ints:
+    return np.array([other._keys.get(key, -1) for key in layout._keys])
 
 
 _layout = lru_cache(maxsize=8)(Layout)  # most epochs have the layout of the one before
@@ -111,15 +119,16 @@ class Roster:
         members: dict[Block, set[int]] = {}
         first_s, last_s = float(time_s[0]), float(time_s[-1])
         for need in needs:
-            block, labels = need.block, set(need.labels.tolist())
-            members[block] = members.get(block, labels) | labels
+            block, labels = need.block, need.labels.tolist()
+            members.setdefault(block, set()).update(labels)
             if block.slow and block.linger_s:
                 until_s = dict.fromkeys(labels, last_s + block.linger_s)
                 self._until_s.setdefault(block, {}).update(until_s)
         for block, until_s in self._until_s.items():
-            lingering = (label for label, end_s in until_s.items() if end_s >= first_s)
+            lingering = [label for label, end_s in until_s.items() if end_s >= first_s]
             members.setdefault(block, set()).update(lingering)
-        return _layout(tuple((b, tuple(sorted(labels))) for b, labels in members.items() if labels))
+        ordered = [(block, tuple(sorted(labels))) for block, labels in members.items() if labels]
+        return _layout(tuple(ordered))
 
     def forget_before(self, time_s: float) -> None:
         """Let go of the blocks that no graph from this time on has."""

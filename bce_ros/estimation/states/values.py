@@ -25,9 +25,10 @@ class States:
     segment: Ints  # of each epoch
 
     def __getitem__(self, block: Block) -> Floats:
+        at, fast = self.layout.slices[block], self.layout.fast
         if block.slow:
-            return self.slow[:, self.layout[block] - self.layout.fast].take(self.segment, axis=0)
-        return self.fast[:, self.layout.slices[block]]
+            return self.slow[:, at.start - fast : at.stop - fast].take(self.segment, axis=0)
+        return self.fast[:, at]
 
     def __setitem__(self, block: Block, values: ArrayLike) -> None:
         """Write a fast block's values by epoch, or a slow block's for all."""
@@ -60,19 +61,19 @@ class States:
                 whole.fast[first:end], whole.slow[:] = part.fast, slow
                 continue
             source = layout.places_in(part.layout)
-            own, shared = np.flatnonzero(source[:fast] >= 0), np.flatnonzero(source[fast:] >= 0)
+            (own,), (shared,) = (source[:fast] >= 0).nonzero(), (source[fast:] >= 0).nonzero()
             whole.fast[first:end, own] = part.fast[:, source[own]]
             whole.slow[:, shared] = slow[:, source[fast + shared] - part.layout.fast]
         return whole
 
     def at(self, epoch: int) -> States:
         """Return a copy of one epoch."""
-        slow = self.slow[self.segment[epoch], None].copy()
+        slow = self.slow[self.segment.item(epoch), None].copy()
         return States(self.layout, self.fast[epoch, None].copy(), slow, ONE_SEGMENT)
 
     def vector(self, epoch: int) -> Floats:
         """Return one epoch's values in the layout's columns."""
-        return np.concatenate([self.fast[epoch], self.slow[self.segment[epoch]]])
+        return np.concatenate([self.fast[epoch], self.slow[self.segment.item(epoch)]])
 
     def retracted(self, step: States) -> States:
         """Return the states after a step."""

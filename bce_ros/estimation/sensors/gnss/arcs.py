@@ -17,7 +17,7 @@ def join_arcs(
     windup = np.concatenate([each.windup_m / each.wavelength_m for each in tables])
     found = arcs(last[0].compiled() if last else None, ranges.compiled(), windup, one_clock)
     first = found.first[len(windup) - len(signals) :]
-    jumps_m = np.column_stack([found.phase_jump_m, found.code_jump_m, found.ticks_m])
+    jumps_m = np.array([found.phase_jump_m, found.code_jump_m, found.ticks_m]).T
     return signals.but(
         arc_start_s=np.concatenate([each.arc_start_s for each in tables])[first],
         shift_m=np.concatenate([each.shift_m for each in tables])[first],

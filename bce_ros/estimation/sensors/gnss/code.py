@@ -42,7 +42,7 @@ def terms(span: Span, signals: Signals, use: Ints, layout: Layout) -> list[Term]
 def rows(span: Span, tracked: Tracked, states: States) -> Rows:
     """Return the code of every signal."""
     signals = tracked.signals
-    use = np.flatnonzero(tracked.counted & np.isfinite(signals.code_m))
+    (use,) = (tracked.counted & np.isfinite(signals.code_m)).nonzero()
     noise = NOISE.learned(span, tracked, use, states[VELOCITY])
     every = terms(span, signals, use, states.layout)
     return Rows.linear(states, signals.epoch[use], signals.code_m[use], every, noise)

@@ -23,11 +23,11 @@ CLEARLY = 3.0  # times further than the shift leaves unexplained
 def divergence_m(signals: Signals, epochs: int) -> Floats:
     """Return at each epoch the codes' position less the phases', ECEF, or zero if they agree."""
     found = np.zeros((epochs, 3))
-    use = np.flatnonzero(signals.arc_start_s < signals.time_s)
+    (use,) = (signals.arc_start_s < signals.time_s).nonzero()
     use = use[new_satellite(signals.epoch[use], signals.satellite[use])]
     epoch, apart_m = signals.epoch[use], (signals.code_m - signals.phase_m - signals.shift_m)[use]
     apart_m -= medians(apart_m, epoch, epochs)[epoch]
-    for k in np.flatnonzero(medians(np.abs(apart_m), epoch, epochs) > LEAST_M):
+    for k in (medians(np.abs(apart_m), epoch, epochs) > LEAST_M).nonzero()[0]:
         own = np.arange(*epoch.searchsorted([k, k + 1]))
         if len(own) < FEWEST:
             continue

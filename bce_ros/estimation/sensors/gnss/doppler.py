@@ -31,7 +31,7 @@ SCATTERED_DBHZ = 22.0  # the C/N0 at which that share is taken to be a half
 def rows(span: Span, tracked: Tracked, states: States) -> Rows:
     """Return the range rate of every signal that has one."""
     signals, layout = tracked.signals, states.layout
-    use = np.flatnonzero(tracked.counted & np.isfinite(signals.rate_mps))
+    (use,) = (tracked.counted & np.isfinite(signals.rate_mps)).nonzero()
     epoch, direction = signals.epoch[use], signals.direction.take(use, axis=0)
     velocity_mps, shortfall = states[VELOCITY], states[SHORTFALL][epoch, 0]
     scattered = 1 / (1 + 10 ** ((signals.cn0_dbhz[use] - SCATTERED_DBHZ) / 10))

@@ -27,14 +27,14 @@ CREEP = Block("creep", (7e-4,) * 3 + (3.0,) * 3, slow=True, life_s=LIFE_S / 2)
 
 def rows(span: Span, tracked: Tracked, states: States) -> Rows:
     """Return one row for every signal whose arc goes on from the epoch before."""
-    signals, layout, use = tracked.signals, states.layout, np.flatnonzero(tracked.links.on_arc)
+    signals, layout, use = tracked.signals, states.layout, tracked.links.on_arc.nonzero()[0]
     earlier = tracked.links.earlier[use]
     direction, step_s = signals.direction.take(use, axis=0), span.step_s[signals.epoch[use] - 1]
     before = signals.direction.take(earlier, axis=0)
     terms: list[Term] = [
         (layout.previous(POSITION), before),
         (layout.own(POSITION), -direction),
-        (layout.own(CREEP), np.hstack([-direction * step_s[:, None], before - direction])),
+        (layout.own(CREEP), np.concatenate([-direction * step_s[:, None], before - direction], 1)),
         (layout.own(PHASE_STEP), 1.0),
     ]
     change_m = signals.phase_m[use] - signals.phase_m[earlier]

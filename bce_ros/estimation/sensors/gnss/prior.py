@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -25,6 +26,10 @@ class Prior:
 
     def shape(self) -> Shape:
         """Return it as the mixture takes it."""
+        return self._shape
+
+    @cached_property
+    def _shape(self) -> Shape:
         return Shape(
             np.column_stack([(0, *self.odds), np.outer([0, 1, 2], self.risk)]),
             np.column_stack([self.spread, [self.width, self.reach, self.reach]]),

@@ -37,7 +37,7 @@ class Screen:
         if ranges.epoch[-1]:  # a whole recording is not kept
             self._last = ranges.take(ranges.epoch == ranges.epoch[-1])
         found = screen_votes(earlier.compiled() if earlier else None, ranges.compiled())
-        votes = np.column_stack([found.doppler, found.phase, found.code])
+        votes = np.concatenate([found.doppler[:, None], found.phase[:, None], found.code], axis=1)
         if not np.count_nonzero(votes > 0) and max(self._against.tolist()) <= 0.01:
             return ranges
         useless = votes == 1

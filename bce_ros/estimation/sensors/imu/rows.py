@@ -47,14 +47,17 @@ class Kinematics:
         force_bias, rate_bias, self.scale_errors, self.delay_s, lever_m = (
             states[block] for block in CALIBRATION
         )
-        self.bias, self.lever_m = np.hstack([force_bias, rate_bias]), scene.lever_m + lever_m
+        self.bias, self.lever_m = (
+            np.concatenate([force_bias, rate_bias], 1),
+            scene.lever_m + lever_m,
+        )
         self.axes, self.orientation = local_axes(states[POSITION]), exp(states[ORIENTATION])
         self.velocity_mps = times(self.axes, states[VELOCITY])
         self.gravity_mps2 = -normal_gravity_mps2(states[POSITION])[:, None] * UP
         self.earth_radps = EARTH_ROTATION_RAD_PER_S * self.axes[:, :, 2]
         # The rate, the force and the lever arm only correct other terms, so they may be rough.
         self.rate_radps = scene.rate_radps
-        self.force_mps2 = times(self.orientation, np.nan_to_num(scene.seen.force_mps2))
+        self.force_mps2 = times(self.orientation, scene.force_mps2)
         self.by_lever_arm = self.orientation @ skew(self.rate_radps)
         self.swing_mps = times(self.by_lever_arm, self.lever_m)
         self.acceleration_mps2 = self.force_mps2 + self.gravity_mps2
@@ -99,8 +102,8 @@ def scalar_rows(
     epoch: Ints, residuals: Floats, terms: list[Term], kind: Observable, sd: Floats, share: Floats
 ) -> Rows:
     """Return a row for each axis of (n, d) residuals, as the mixtures take them."""
-    sigma = np.broadcast_to(sd, residuals.shape).reshape(-1, 1)
-    share = np.broadcast_to(share, residuals.shape).ravel()
+    every = np.ones(residuals.shape)
+    sigma, share = (sd * every).reshape(-1, 1), (share * every).ravel()
     noise = Learned(kind.name, sigma, share=share, leads=kind is not model.SLIP)
     return Rows(epoch.repeat(residuals.shape[1]), residuals.ravel(), terms, noise)
 

@@ -54,7 +54,9 @@ class Scene:
         # A copy: a scene is cached for as long as its span lives, so it must not keep that alive.
         self.span, self.seen, self.mounting = replace(span), track.at(time_s), mounting
         self.lever_m, self.scales = lever_m, noise_scales(span.hyperparameters)
-        self.rate_radps = np.nan_to_num(self.seen.rate_radps) - rate_bias_radps  # as last estimated
+        both = np.array([self.seen.force_mps2, self.seen.rate_radps])
+        self.force_mps2, rate_radps = np.where(np.isnan(both), 0.0, both)  # NaN until it has units
+        self.rate_radps = rate_radps - rate_bias_radps  # as last estimated
         self.sample_s = track.usual_s
         self.label = np.array([generation])  # of its calibration's blocks
         self.mounted = np.array([mounting.number])  # of its mounting's
@@ -65,7 +67,9 @@ class Scene:
         self.counted = self.valid & (np.arange(len(span)) >= span.continued)
 
         linked = self.valid[1:] & self.valid[:-1] & (span.step_s <= LONGEST_STEP_S)
-        self.steps: Ints = 1 + np.flatnonzero(linked & (np.diff(self.seen.since_s) == 0))
+        self.steps: Ints = (
+            1 + (linked & (self.seen.since_s[1:] == self.seen.since_s[:-1])).nonzero()[0]
+        )
         self.deltas = preintegrated.between(time_s[self.steps - 1], time_s[self.steps])
         before, own = self.steps - 1, self.steps
         self.step_s = span.step_s[before, None]

@@ -22,10 +22,12 @@ BLIND_MPS, SMOOTH_SHARE = 1.0, 0.1
 
 def shaking(track: Track, time_s: Floats) -> Floats:
     """Return the log of the vibration before these times; infinite where the force has changed."""
-    last, first = track.at(time_s), track.at(time_s - QUIET_S)
-    square = (last.shaking - first.shaking)[:, 0] / QUIET_S
-    steady = np.linalg.norm(last.force_mps2 - first.force_mps2, axis=1) < CHANGE_MPS2
-    return np.where(steady & (first.since_s == last.since_s), np.log(square + 1e-12) / 2, np.inf)
+    seen = track.at(np.concatenate([time_s, time_s - QUIET_S]))
+    last, first = slice(len(time_s)), slice(len(time_s), None)
+    square = (seen.shaking[last, 0] - seen.shaking[first, 0]) / QUIET_S
+    steady = np.linalg.norm(seen.force_mps2[last] - seen.force_mps2[first], axis=1) < CHANGE_MPS2
+    steady &= seen.since_s[first] == seen.since_s[last]
+    return np.where(steady, np.log(square + 1e-12) / 2, np.inf)
 
 
 class Standstills:

@@ -127,15 +127,18 @@ class Track:
     def between(self, first_s: float, last_s: float) -> tuple[Floats, Floats]:
         """Return the parts into which the samples cut an interval, and each one's mean readings."""
         known_s = self._time_s[: self._count]
-        first, end = known_s.searchsorted(first_s, "right"), known_s.searchsorted(last_s)
+        first, end = int(known_s.searchsorted(first_s, "right")), int(known_s.searchsorted(last_s))
         end = max(first, end)  # an empty interval may lie on a sample
         knots_s = np.concatenate([(first_s,), known_s[first:end], (last_s,)])
-        values = self._rows[np.clip(np.arange(first - 1, end + 1), 0, self._count - 1), :6]
+        values = self._rows[: self._count].take(np.arange(first - 1, end + 1), 0, mode="clip")[
+            :, :6
+        ]
         # The readings run straight from one sample to the next.
-        for at, inner, outer in (0, first, first - 1), (-1, end - 1, end):
+        for at, at_s, inner, outer in (0, first_s, first, first - 1), (-1, last_s, end - 1, end):
             if min(inner, outer) >= 0 and max(inner, outer) < self._count:
-                share = (knots_s[at] - known_s[outer]) / (known_s[inner] - known_s[outer])
-                values[at] += share * (self._rows[inner, :6] - values[at])
+                inner_s, outer_s = known_s.item(inner), known_s.item(outer)
+                if share := (at_s - outer_s) / (inner_s - outer_s):
+                    values[at] += share * (self._rows[inner, :6] - values[at])
         factors = (self.units.force / 2,) * 3 + (self.units.rate / 2,) * 3
         return knots_s[1:] - knots_s[:-1], (values[1:] + values[:-1]) * factors
 

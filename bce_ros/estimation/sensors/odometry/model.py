@@ -45,7 +45,7 @@ REST_MPS, REST_RADPS = 0.05, 0.05
 UNFORESEEN_RADPS2 = 0.08  # the change of the yaw rate that an extrapolation misses
 
 
-def extra_lever_m(antenna_m: complex, ahead_m: Floats, turn_scale: Floats) -> Planars:
+def extra_lever_m(antenna_m: complex, ahead_m: Floats, turn_scale: Floats | float) -> Planars:
     """Return what to add to the track's lever arm, so that the antenna swings as it truly does."""
     return turn_scale * (antenna_m + ahead_m + 0j) - antenna_m
 
