@@ -29,6 +29,8 @@ if TYPE_CHECKING:
     from bce_ros.formats.recording.reader import read_navigation as read_navigation
     from bce_ros.formats.recording.reader import read_recording as read_recording
     from bce_ros.formats.solutions.writer import write_solution as write_solution
+    from bce_ros.gnss.aids import Heading as Heading
+    from bce_ros.gnss.aids import MapPose as MapPose
     from bce_ros.gnss.base import BaseEpoch as BaseEpoch
     from bce_ros.gnss.fix import Fix as Fix
     from bce_ros.gnss.fix import LearnedNoise as LearnedNoise

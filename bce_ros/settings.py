@@ -84,6 +84,20 @@ class Settings:
     imu_x_m: float = _number(0.0, -100.0, 100.0, "How far the IMU is ahead of the body frame.")
     imu_y_m: float = _number(0.0, -100.0, 100.0, "How far the IMU is left of the body frame.")
     imu_z_m: float = _number(0.0, -100.0, 100.0, "How far the IMU is above the body frame.")
+    heading_yaw_deg: float = _number(
+        0.0,
+        -360.0,
+        360.0,
+        "The yaw of two antennas' baseline in the body frame. 0 takes that of TF.",
+    )
+    heading_convention: str = _choice(
+        ("standard", "mirrored"),
+        "mirrored: the heading is clockwise from north where its type is anticlockwise from east, "
+        "or the reverse.",
+    )
+    heading_check: str = _choice(
+        ("auto", "none"), "none: the robot's motion never refutes the heading, as a ferry needs."
+    )
 
     def __post_init__(self) -> None:
         for setting in fields(self):

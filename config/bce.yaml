@@ -176,3 +176,13 @@
 
     # How far the IMU is above the body frame. From -100 to 100.
     imu_z_m: 0.0
+
+    # The yaw of two antennas' baseline in the body frame. 0 takes that of TF. From -360 to 360.
+    heading_yaw_deg: 0.0
+
+    # mirrored: the heading is clockwise from north where its type is anticlockwise from east, or
+    # the reverse. One of standard, mirrored.
+    heading_convention: standard
+
+    # none: the robot's motion never refutes the heading, as a ferry needs. One of auto, none.
+    heading_check: auto

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Protocol, TypeVar
 
@@ -21,6 +21,7 @@ from bce_ros.estimation.states.body import Body
 from bce_ros.estimation.states.values import States
 from bce_ros.estimation.tuning import Tuning
 from bce_ros.frozen import frozen
+from bce_ros.gnss.fix import Fix
 from bce_ros.gnss.navigation import Navigation
 from bce_ros.noise.interface import NoiseModel
 from bce_ros.noise.loop import Solved
@@ -80,6 +81,15 @@ class Relocalisation:
     covariance: Floats  # is added to theirs
 
 
+@frozen
+class Latest:
+    """A live estimate, against which a sensor may test a sample before the graph has it."""
+
+    marginal: Marginal  # of its newest epoch
+    fix: Fix
+    body: Callable[[float], Body]  # predicted at a time by the receiver's clock
+
+
 @dataclass
 class Rig:
     """The sensors of one estimator, and what they share."""
@@ -90,6 +100,7 @@ class Rig:
     is_live: bool  # otherwise the sensors see a whole recording at once
     sensors: list[Sensor] = field(default_factory=list)
     antenna_m: tuple[float, float, float] = (0.0, 0.0, 0.0)  # in the body frame
+    latest: Latest | None = None
 
     def find(self, kind: type[S]) -> S:
         """Return the sensor of this class."""
@@ -113,6 +124,20 @@ class Rig:
             if sensor.front_end and isinstance(epoch, sensor.front_end.takes):
                 return sensor.front_end
         raise TypeError(f"a {type(epoch).__name__} is no epoch of a receiver")
+
+    def facing(self, span: Span, states: States) -> Floats:
+        """Return at each epoch the yaw that the last of the sensors with one shows, or NaN."""
+        yaw_rad = np.full(len(span), math.nan)
+        for sensor in self.sensors:
+            if (own_rad := sensor.facing(span, states)) is not None:
+                yaw_rad = np.where(np.isnan(own_rad), yaw_rad, own_rad)
+        return yaw_rad
+
+    def place_antenna(self, by_tf_m: tuple[float, float, float]) -> tuple[float, float, float]:
+        """Take `antenna_m` from the settings, or else from a sample if that has it. Return it."""
+        given_m = self.settings.antenna_x_m, self.settings.antenna_y_m, self.settings.antenna_z_m
+        self.antenna_m = next(filter(any, (given_m, by_tf_m)), self.antenna_m)
+        return self.antenna_m
 
     def faults(self) -> tuple[str, ...]:
         """Return those of all sensors."""
@@ -138,6 +163,7 @@ class Sensor:
     linear = True  # otherwise its rows are made again at each solution, and keep their number
     revisions = 0  # grows whenever it takes back rows of earlier epochs, which brings a refit
     misleads = False  # its wrong rows pull the estimate far, so that refit starts from scratch
+    claims_heading = False  # its rows give the body a heading, though `orients` may not vouch yet
 
     def __init__(self, rig: Rig) -> None:
         self.rig = rig
@@ -193,6 +219,13 @@ class Sensor:
         Other sensors then leave out what they only assume.
         """
         return np.zeros((len(time_s), 3), dtype=bool)
+
+    def facing(self, span: Span, states: States) -> Floats | None:
+        """Return the yaw that follows from its samples and the solved motion, with NaN for none.
+
+        A measured heading is tested against it.
+        """
+        return None
 
     def guess(self, span: Span, states: States) -> None:
         """Write first guesses over the NaNs of its blocks. Any that are left become zero."""

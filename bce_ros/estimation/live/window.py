@@ -16,7 +16,7 @@ from bce_ros.arrays import Floats
 from bce_ros.errors import InputError, SingularGraphError
 from bce_ros.estimation import readout
 from bce_ros.estimation.epochs import NEVER_BOTH
-from bce_ros.estimation.graph.sensor import FrontEnd, Sample
+from bce_ros.estimation.graph.sensor import FrontEnd, Latest, Sample
 from bce_ros.estimation.live.predictor import Predictor
 from bce_ros.estimation.live.schedule import Schedule
 from bce_ros.estimation.live.smoother import KEYFRAME_S, Smoother
@@ -172,6 +172,7 @@ class SlidingWindow:
             sensor.restart()
         self._smoother, self._schedule = Smoother(self._rig), Schedule()
         self._predictor: Predictor | None = None
+        self._rig.latest = None
         self._checkpoints = deque[tuple[Smoother, Predictor | None]](maxlen=CHECKPOINTS)
         self._noted: object = None  # the refit that the next four are of
         self._noise: Callable[[], tuple[LearnedNoise, ...]] = tuple
@@ -231,6 +232,7 @@ class SlidingWindow:
         self._smoother.work(math.inf)
         self._checkpoints.append((copy.copy(self._smoother), self._predictor))
         self._add_epoch(time_s, near_m, body, 0.0)
+        self.status = replace(self.status, faults=self._rig.faults())
 
     def _add_epoch(self, time_s: float, near_m: Floats, body: Body | None, share_s: float) -> Fix:
         """Solve a new epoch, and do this much time's share of a refit."""
@@ -242,6 +244,7 @@ class SlidingWindow:
         if smoother.last and smoother.last.time_s == time_s:
             last = smoother.last
         self._predictor = Predictor(self._rig, smoother.span([time_s]), last)
+        self._rig.latest = Latest(last, self._predictor.solved, self._predictor.body)
         return self._predictor.solved
 
     def _is_covered(self, time_s: float) -> bool:

@@ -5,7 +5,9 @@ from __future__ import annotations
 from bce_ros.estimation.graph.sensor import Rig, Sensor
 from bce_ros.estimation.sensors.gnss.base.sensor import BaseStation
 from bce_ros.estimation.sensors.gnss.receiver import Receiver
+from bce_ros.estimation.sensors.heading import TwoAntennas
 from bce_ros.estimation.sensors.imu.sensor import Inertial
+from bce_ros.estimation.sensors.map_pose import MapLocaliser
 from bce_ros.estimation.sensors.motion import Motion
 from bce_ros.estimation.sensors.odometry.sensor import Odometer
 from bce_ros.estimation.sensors.receiver_fixes.sensor import ReceiverFixes
@@ -21,6 +23,8 @@ SENSORS: list[type[Sensor]] = [
     BaseStation,
     Odometer,
     Inertial,
+    MapLocaliser,
+    TwoAntennas,
 ]
 
 

@@ -54,9 +54,7 @@ class Verdicts(ABC):
         rig, units, settings = self.rig, self.track.units, self.rig.settings
         angles_deg = settings.imu_roll_deg, settings.imu_pitch_deg, settings.imu_yaw_deg
         place_m = settings.imu_x_m, settings.imu_y_m, settings.imu_z_m
-        antenna_m = settings.antenna_x_m, settings.antenna_y_m, settings.antenna_z_m
-        if any(antenna_m) or any(sample.antenna_m):
-            rig.antenna_m = antenna_m if any(antenna_m) else sample.antenna_m
+        rig.place_antenna(sample.antenna_m)
         self._given = None
         if any(angles_deg) or settings.imu_mounting == "given":
             self._given = Rot3.RzRyRx(np.radians(angles_deg)).matrix()

@@ -125,13 +125,15 @@ class Faults:
         known: OdometryCalibration,
         proposed_rad: Floats,
         drift_rad: Floats | float = 0.0,
+        is_told: bool = False,
     ) -> None:
         """Give verdicts on new epochs, at which the track is `valid` or not.
 
         `heard` is of as many epochs: these, or earlier ones if the odometry comes late. Without it
         the last verdict stands, and any guess is taken. `proposed_rad` has for each epoch the
         graph's rotation and a fresh guess, each NaN if there is none. `drift_rad` is
-        how far the calibration has turned the rotation by then.
+        how far the calibration has turned the rotation by then. If that `is_told` by another
+        sensor, it holds unless the range rates refute it.
         """
         before = self._every
         if before and before.time_s[-1] >= time_s[0]:  # those were epochs without signals
@@ -142,7 +144,7 @@ class Faults:
             found = self._test.run(heard.time_s, heard.rates, heard.seen, known, proposed_rad)
             self.trusted = bool(found.sound[-1] or not heard.seen.valid[-1])
         else:
-            confirms = np.isfinite(proposed_rad) & (False, not aligned)
+            confirms = np.isfinite(proposed_rad) & (False, not (aligned or is_told))
             found = FaultVerdicts(
                 sound=valid & self.trusted,
                 decisive=confirms.sum(1) > 0,
@@ -153,6 +155,8 @@ class Faults:
             )
         edges = np.arange(len(time_s) + 1)
         counts = np.diff(heard.rates.epoch.searchsorted(edges) if heard else 0 * edges)
+        if is_told and before:
+            before = before.but(aligned=np.append(before.aligned[:-1], True))
         new = _followed(
             time_s, found, valid, counts >= MIN_SATELLITES, (proposed_rad.T - drift_rad).T, before
         )

@@ -21,8 +21,8 @@ from bce_ros.estimation.sensors.odometry import rows
 from bce_ros.estimation.sensors.odometry.calibration import Calibration
 from bce_ros.estimation.sensors.odometry.faults import LATE_S, Backlog, Faults, Heard
 from bce_ros.estimation.sensors.odometry.gross import GrossErrors
-from bce_ros.estimation.sensors.odometry.model import DELAY, ROTATION, attitudes
-from bce_ros.estimation.sensors.odometry.prediction import BLOCKS, predicted
+from bce_ros.estimation.sensors.odometry.model import DELAY, REST_MPS, ROTATION, attitudes
+from bce_ros.estimation.sensors.odometry.prediction import BLOCKS, KNOWN_VARIANCE, predicted
 from bce_ros.estimation.sensors.odometry.rates import TimedRates, independent_rates
 from bce_ros.estimation.sensors.odometry.search import Cell
 from bce_ros.estimation.sensors.odometry.track import Track
@@ -125,6 +125,13 @@ class Odometer(Sensor):
             known[:, 2] = self._faults.verdicts(time_s).aligned & measured
         return known
 
+    def facing(self, span: Span, states: States) -> Floats | None:
+        if not self._faults:
+            return None
+        products = self._products(span.time_s, states)
+        yaw_rad = np.angle(products) + self._seen(span.time_s).yaw_rad
+        return np.where(np.abs(products) > REST_MPS**2, yaw_rad, math.nan)
+
     def guess(self, span: Span, states: States) -> None:
         if self._faults and self._is_new and not self.rig.is_live:
             self._calibration.write(states)
@@ -139,7 +146,8 @@ class Odometer(Sensor):
             return ()
         verdicts = self._faults.verdicts(span.time_s)
         levelled = self.rig.orients(span.time_s)[:, 0]
-        return rows.rows(span, states, self._track, verdicts, self._turns, levelled)
+        headed = any(each.claims_heading for each in self.rig.sensors)
+        return rows.rows(span, states, self._track, verdicts, self._turns, levelled, headed)
 
     def relocalisation(
         self, solved: Solved[Trajectory], models: Mapping[str, NoiseModel]
@@ -256,8 +264,16 @@ class Odometer(Sensor):
         learning = self._faults.is_aligned if is_live else ROTATION in near.layout
         known = self._calibration.for_the_test(self._track.antenna_m, dead, learning)
         withdrawals = self._faults.withdrawals
-        self._faults.test(time_s, seen.valid, heard, known, proposed_rad, drift_rad)
+        self._faults.test(
+            time_s, seen.valid, heard, known, proposed_rad, drift_rad, self._is_told(time_s)
+        )
         self.revisions += self._faults.withdrawals - withdrawals
+
+    def _is_told(self, time_s: Floats) -> bool:
+        """Return whether another sensor vouches for a heading that has set the live rotation."""
+        headed = self.rig.is_live and any(each.claims_heading for each in self.rig.sensors)
+        is_set = self._rotation_sd_rad**2 < KNOWN_VARIANCE
+        return headed and is_set and bool(self.rig.orients(time_s)[0, 2])
 
     def _products(self, time_s: Floats, states: States) -> Planars:
         """Return the graph's velocities times the conjugates of the odometry's."""
