@@ -113,9 +113,33 @@ def test_a_bias_comes_with_its_beacon_and_goes_after_it(example, ranges, monkeyp
     assert last.isdisjoint(first)
 
 
-def test_a_sample_that_is_undated_or_older_than_the_last_solve_is_refused(ranges):
+@pytest.mark.parametrize("late_s", [0.4, 3.0])
+def test_late_samples_count_once(example, ranges, monkeypatch, late_s):
+    """Every second beacon's ranges come late. An update takes those within reach, a refit all."""
+    heard, during = {}, example.Beacons.during
+
+    def watched(self, span):
+        epoch, samples = during(self, span)
+        heard[len(span) == 2, span.time_s[-1]] = [each[:2] for each in samples]
+        return epoch, samples
+
+    monkeypatch.setattr(example.Beacons, "during", watched)
+    some = [each for each in ranges if each.time_s < ranges[0].time_s + 15]
     window = SlidingWindow()
-    assert all(map(window.add, ranges[:100]))
+    assert all(map(window.add, sorted(some, key=lambda s: s.time_s + late_s * (s.beacon % 2))))
+    _, first_s = min(heard)
+    updates = [v for (two, end_s), v in heard.items() if two and end_s > first_s + 1]
+    counted = [each for update in updates for each in update]
+    assert len(counted) == len(set(counted))
+    assert any(beacon % 2 for _, beacon in counted) == (late_s < example.Beacons.reach_s)
+    end_s = max(end_s for two, end_s in heard if not two)
+    due = {each[:2] for each in some if first_s <= each.time_s < end_s - late_s}
+    assert due <= set(heard[False, end_s])
+
+
+def test_a_sample_that_is_undated_or_older_than_all_that_a_refit_solves_is_refused(ranges):
+    window = SlidingWindow(Settings(window_s=10))
+    assert all(map(window.add, ranges[:400]))
     assert not window.add(ranges[0])
-    assert not window.add(ranges[100]._replace(time_s=math.nan))
-    assert window.add(ranges[100])
+    assert not window.add(ranges[400]._replace(time_s=math.nan))
+    assert window.add(ranges[400])

@@ -21,7 +21,7 @@ from bce_ros.estimation.sensors.imu.live import LiveVerdicts
 from bce_ros.estimation.sensors.imu.model import AXLE, DELAY, MOUNTING_ERROR, ORIENTATION
 from bce_ros.estimation.sensors.imu.prediction import Strapdown
 from bce_ros.estimation.sensors.imu.recorded import RecordedVerdicts
-from bce_ros.estimation.sensors.imu.rotations import UP, exp, levelling, log
+from bce_ros.estimation.sensors.imu.rotations import UP, exp, levelling, log, yaws_rad
 from bce_ros.estimation.sensors.imu.scene import LONGEST_STEP_S, Scene
 from bce_ros.estimation.sensors.imu.track import GAP_S, Track
 from bce_ros.estimation.sensors.imu.verdicts import Verdicts
@@ -99,6 +99,15 @@ class Inertial(Sensor):
     def orients(self, time_s: Floats) -> Bools:
         valid = np.array([each in self._verdicts.at for each in time_s.tolist()], dtype=bool)
         return valid[:, None] & (UP == 0)
+
+    def facing(self, span: Span, states: States) -> Floats | None:
+        scene, labels = self._verdicts.scene(span), states.layout.labels
+        if not scene or labels.get(DELAY) != scene.label or labels.get(AXLE) != scene.mounted:
+            return None
+        body = vehicle.attitudes(
+            scene, states, rows.Kinematics(scene, states), np.arange(len(span))
+        )
+        return np.where(vehicle.headed(scene), yaws_rad(body), math.nan)
 
     def guess(self, span: Span, states: States) -> None:
         if not (scene := self._verdicts.scene(span)):

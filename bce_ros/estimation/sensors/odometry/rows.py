@@ -104,9 +104,18 @@ class _Turning:
 
 
 def rows(
-    span: Span, states: States, track: Track, verdicts: Verdicts, turns: Turns, levelled: Bools
+    span: Span,
+    states: States,
+    track: Track,
+    verdicts: Verdicts,
+    turns: Turns,
+    levelled: Bools,
+    headed: bool = False,
 ) -> Iterator[Rows]:
-    """Yield all of them. Where the body is `levelled`, another sensor gives its roll and pitch."""
+    """Yield all of them. Where the body is `levelled`, another sensor gives its roll and pitch.
+
+    If it is `headed`, another sensor gives its yaw, and so the rotation.
+    """
     scale_error, delay_s, ahead_m = (states[block][1:, 0] for block in CALIBRATION[:3])
     first, last = track.at(span.time_s[:-1] + delay_s), track.at(span.time_s[1:] + delay_s)
     measured = verdicts.sound[1:] & (last.ahead_s < FURTHEST_AHEAD_S)
@@ -129,7 +138,7 @@ def rows(
         states,
         last,
         last.valid & ~levelled[1:],
-        sound & verdicts.aligned[1:] & turns.give_heading,
+        sound & (verdicts.aligned[1:] & turns.give_heading | headed),
     )
     axes, by_swing = local_axes(states[POSITION][1:]), steps.by_lever_arm * sign[:, None]
     slopes = {
