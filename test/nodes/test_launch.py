@@ -132,6 +132,15 @@ def test_the_map_and_the_platform_are_taken_from_the_launch_line(graph):
     assert list(map(parameter_value_to_python, values)) == ["mgrs", "aerial", False]
 
 
+def test_fleet_is_turned_on_under_the_parameter_file_and_the_launch_line(graph, tmp_path):
+    path = tmp_path / "robot.yaml"
+    path.write_text("/**:\n  ros__parameters:\n    max_correction_mps: 0.2\n    state_file: ''\n")
+    launched = launch(graph, fleet="true", alert_limit_m=4, params_file=path)
+    values = parameters(graph, "withhold_tf", "max_correction_mps", "alert_limit_m")
+    assert list(map(parameter_value_to_python, values)) == [True, 0.2, 4.0]
+    assert "overrides fleet.yaml's max_correction_mps" in launched.output
+
+
 def test_two_robots_share_a_map_and_keep_their_transforms_apart(graph, short_drive):
     heard = {name: graph.record(TFMessage, f"{name}/tf") for name in ("", "/a", "/b")}
     folder = short_drive[0].parents[1]

@@ -28,6 +28,7 @@ from bce_ros.nodes.estimator.map_to_odom import MapToOdom, OdomToBody
 from bce_ros.nodes.estimator.odom_frames import OdomFrame, OwnOdom, RobotsOdom
 from bce_ros.nodes.estimator.outputs import NO_DATUM, Outputs
 from bce_ros.nodes.estimator.parameters import Parameters
+from bce_ros.nodes.estimator.smoothing import Offset
 
 HANDOVER_S = 0.25  # without the IMU's poses. Less would hand over between a driver's bursts.
 OTHER_CLOCK_NS = NS_PER_S  # an IMU whose stamps are this far off has a clock of its own
@@ -56,7 +57,6 @@ class Localiser:
         self._odometry, self._imu = Cadence(), Cadence()
         self._robots: RobotsOdom | None = None
         self._own = OwnOdom(parameters.odom_frame, parameters.body_frame)
-        self._last_odometry: Odometry | None = None
         self._last_imu: tuple[ImuReading, Imu] | None = None
         self._antenna_m: Triple = ORIGIN  # as the last sample has it
         self._period_s, self._due_s = 1 / parameters.imu_pose_rate_hz, -math.inf
@@ -93,7 +93,11 @@ class Localiser:
         self._antenna_m, self._unled_s = sample.antenna_m, min(self._unled_s, sample.time_s)
         if not publish:
             return
-        self._last_odometry, pose = sample, self._odometrys_pose(sample, robots)
+        if pose := self._if_sound(self._window.pose(sample)):
+            if pose.heading_known:
+                robots.hold(pose.orientation.tolist())
+            else:
+                pose = replace(pose, orientation=np.array(robots.held_orientation()))
         self._correct(in_map := self._in_map(pose), reading)
         patience_s = self._imu.patience_s(max(HANDOVER_S, 2 * self._period_s))
         if sample.time_s - self._unled_s >= patience_s:
@@ -123,8 +127,7 @@ class Localiser:
         if self._gives_odom:
             self._correct(in_map, self._own.reading)
         if self._unled_s == math.inf:
-            is_followed = self._gives_odom or not self._odometry.is_silent(sample.time_s)
-            self._publish(pose, self._lagged(in_map) if is_followed else in_map, stamp_ns)
+            self._publish(pose, self._imus_lagged(in_map, sample.time_s), stamp_ns)
         if self._gives_odom:
             self._broadcast_own(pose, in_map, stamp_ns)
 
@@ -136,7 +139,6 @@ class Localiser:
         self._odometry.note_fix(fix.time_s)
         self._imu.note_fix(fix.time_s)
         if not (self.has_begun and self._odometry.is_silent(fix.time_s)):
-            self._revise_lag()
             return
         stamp_ns = self._stamp_ns(fix.time_s)
         imu = None if self._imu.is_silent(fix.time_s) else self._last_imu
@@ -162,22 +164,6 @@ class Localiser:
             self._broadcast_own(pose, in_map, stamp_ns)
         else:
             self._publish(pose, in_map, stamp_ns)
-
-    def _odometrys_pose(self, sample: Odometry, robots: RobotsOdom) -> Pose | None:
-        if (pose := self._if_sound(self._window.pose(sample))) is None:
-            return None
-        if not pose.heading_known:
-            return replace(pose, orientation=np.array(robots.held_orientation()))
-        robots.hold(pose.orientation.tolist())
-        return pose
-
-    def _revise_lag(self) -> None:
-        """Keep an epoch's correction out of the IMU's poses until the transform takes it up."""
-        robots, sample = self._robots, self._last_odometry
-        if not (self._smooths and self._last_imu and self.transform and robots and sample):
-            return
-        if in_map := self._in_map(self._odometrys_pose(sample, robots)):
-            self.transform.revise(in_map)
 
     def _is_due(self, time_s: float) -> bool:
         """Limit the rate, with slack enough for a jittering IMU that is no faster."""
@@ -221,6 +207,15 @@ class Localiser:
 
     def _lagged(self, in_map: Pose | None) -> Pose | None:
         return self.transform.lagged(in_map) if self.transform and in_map else in_map
+
+    def _imus_lagged(self, in_map: Pose | None, time_s: float) -> Pose | None:
+        """Carry the odometry's last pose on, as only its readings move the transform."""
+        if self._gives_odom or not (self._smooths and self._robots and self.transform and in_map):
+            return self._lagged(in_map)
+        if self._odometry.is_silent(time_s):
+            return in_map
+        motion = self._own.motion_since(self._robots.reading.stamp_ns)
+        return self.transform.lagged(in_map, Offset(*motion))
 
     def _broadcast(self, in_map: Pose | None, reading: Reading, stamp_ns: int) -> None:
         """Send the transform, once the pose has been judged."""

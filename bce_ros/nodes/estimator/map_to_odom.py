@@ -105,13 +105,11 @@ class MapToOdom(_Broadcaster):
             self.jumps, self.jump, self.jump_stamp_ns = self.jumps + 1, jump, reading.stamp_ns
             self._on_jump()
 
-    def revise(self, pose: Pose) -> None:
-        """Take a new estimate of the last reading's pose, for the poses before the next reading."""
-        self._correction.revise(pose)
-
-    def lagged(self, pose: Pose) -> Pose:
-        """Return a pose in the map frame as the transform has it."""
-        return self._correction.lagged(pose) if self._held else pose
+    def lagged(self, pose: Pose, motion: Offset | None = None) -> Pose:
+        """Return the last reading's pose as the transform has it, or that after a motion since."""
+        if not self._held:
+            return pose
+        return self._correction.carried(pose, motion) if motion else self._correction.lagged(pose)
 
     def broadcast(self, stamp_ns: int) -> None:
         """Send the last transform for a new time."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import deque
 from collections.abc import Iterable
 from dataclasses import replace
 
@@ -17,6 +18,7 @@ from bce_ros.formats.spatial import (
     IDENTITY,
     ORIGIN,
     Quaternion,
+    to_pose3,
     to_quaternion,
     to_rot3,
     yaw_of,
@@ -29,6 +31,7 @@ JUMP_RAD, JUMP_RADPS = 0.3, 4.0
 # So does a position that comes this near the origin from this far, however long that took.
 ORIGIN_M, LEAP_M = 1.0, 5.0
 LEVELLING_S = 1.0  # our own frame's tilt follows the estimate's. Less passes more of its steps on.
+REMEMBERED = 500  # poses of our own frame: 2.5 s at 200 Hz, for odometry that arrives late
 UP = np.array([0.0, 0.0, 1.0])
 
 
@@ -77,6 +80,20 @@ class OwnOdom(OdomFrame):
     def __init__(self, frame: str, body_frame: str) -> None:
         super().__init__(Reading(0, frame, body_frame, ORIGIN, IDENTITY, has_pose=True))
         self._twist: Floats | None = None
+        self._past = deque([self.reading], maxlen=REMEMBERED)
+
+    def motion_since(self, stamp_ns: int) -> tuple[Floats, Floats]:
+        """Return the body's shift and rotation vector since a stamp, along its axes at the time."""
+        then = next((r for r in reversed(self._past) if r.stamp_ns <= stamp_ns), self._past[0])
+        moved = to_pose3(then.position_m, then.orientation).between(
+            to_pose3(self.reading.position_m, self.reading.orientation)
+        )
+        early_s = min((stamp_ns - then.stamp_ns) / NS_PER_S, LONGEST_STEP_S)
+        early, turn = (
+            np.zeros(6) if self._twist is None else early_s * self._twist,
+            moved.rotation(),
+        )
+        return moved.translation() - early[:3], turn.Logmap(turn) - early[3:]
 
     def advance(self, pose: Pose, stamp_ns: int, velocity_mps: Floats | None = None) -> None:
         """Move on to a pose's time. The motion during a long pause is left out.
@@ -106,6 +123,7 @@ class OwnOdom(OdomFrame):
         self.reading = replace(
             last, stamp_ns=stamp_ns, position_m=(x, y, z), orientation=(qx, qy, qz, qw)
         )
+        self._past.append(self.reading)
 
 
 def _rotation_onto(start: Floats, end: Floats) -> Floats:

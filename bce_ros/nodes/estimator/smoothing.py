@@ -33,7 +33,7 @@ class Smoothing:
 
 
 class Offset(NamedTuple):
-    """A shift of the robot, and a rotation vector about it. Both are along the map's axes."""
+    """A shift of the robot, and a rotation vector about it."""
 
     shift_m: Floats
     turn_rad: Floats
@@ -63,7 +63,7 @@ class Correction:
         """`ahead_s` is how much later a consumer applies each transform."""
         self._smoothing, self._planar, self._ahead_s = smoothing, planar, ahead_s
         self.turn, self.shift_m = to_rot3(IDENTITY), np.zeros(3)
-        self.lag = NO_OFFSET  # where the transform puts the robot, less where the estimate does
+        self.lag = NO_OFFSET  # the transform's robot less the estimate's, along the map's axes
         self._reading: Reading | None = None
 
     def follow(self, pose: Pose, reading: Reading, at_once: bool = False) -> Offset | None:
@@ -72,7 +72,8 @@ class Correction:
         turn, position_m = self._target(pose, reading)
         self.lag, jump = NO_OFFSET, None
         if before and self._smoothing.rate_mps:
-            lag = self._lag_behind(turn, position_m, reading)
+            turn_rad = turn.Logmap(self.turn.compose(turn.inverse()))
+            lag = Offset(self._placed_m(reading) - position_m, turn_rad)
             step_s = abs(reading.stamp_ns - before.stamp_ns) / NS_PER_S
             allowed_m = self._smoothing.rate_mps * min(step_s, LONGEST_STEP_S)
             # The robot will have driven on by the time that the transform applies.
@@ -87,24 +88,24 @@ class Correction:
         self.turn, self.shift_m = turn, position_m - turn.matrix() @ reading.position_m
         return jump
 
-    def revise(self, pose: Pose) -> None:
-        """Take a new estimate of the last reading's pose. The lag changes, the transform stays."""
-        if self._reading and self._smoothing.rate_mps:
-            self.lag = self._lag_behind(*self._target(pose, self._reading), self._reading)
-
     def lagged(self, pose: Pose) -> Pose:
-        """Return a pose as the transform has it, with the lag counted as an error."""
-        if (lag := self.lag) is NO_OFFSET:
+        """Return the last reading's pose as the transform has it."""
+        return _with_lag(pose, self.lag)
+
+    def carried(self, pose: Pose, motion: Offset) -> Pose:
+        """Return a later pose as the transform has it, given the body's motion since the reading.
+
+        The motion is along the body's axes. An epoch in between so moves the pose no sooner than
+        it moves the transform.
+        """
+        if (reading := self._reading) is None:
             return pose
-        error = np.concatenate(lag)
-        turn = _turned(to_rot3(pose.orientation.tolist()), lag.turn_rad)
-        return replace(
-            pose,
-            position_m=pose.position_m + lag.shift_m,
-            orientation=np.array(to_quaternion(turn)),
-            covariance=pose.covariance + np.outer(error, error),
-            protection_m=pose.protection_m + math.hypot(*lag.shift_m[:2]),
-        )
+        facing = self.turn.compose(to_rot3(reading.orientation))
+        shift_m = self._placed_m(reading) + facing.matrix() @ motion.shift_m - pose.position_m
+        turn = facing.expmap(motion.turn_rad).compose(to_rot3(pose.orientation.tolist()).inverse())
+        if self._planar:
+            return _with_lag(pose, Offset(shift_m * (1, 1, 0), np.array([0.0, 0.0, turn.yaw()])))
+        return _with_lag(pose, Offset(shift_m, turn.Logmap(turn)))
 
     def _target(self, pose: Pose, reading: Reading) -> tuple[Rot3, Floats]:
         """Return the transform's rotation, and the robot's position, as they are without a lag."""
@@ -115,9 +116,23 @@ class Correction:
             position_m[2] = reading.position_m[2]
         return turn, position_m
 
-    def _lag_behind(self, turn: Rot3, position_m: Floats, reading: Reading) -> Offset:
-        held_m = self.turn.matrix() @ reading.position_m + self.shift_m
-        return Offset(held_m - position_m, turn.Logmap(self.turn.compose(turn.inverse())))
+    def _placed_m(self, reading: Reading) -> Floats:
+        return self.turn.matrix() @ reading.position_m + self.shift_m
+
+
+def _with_lag(pose: Pose, lag: Offset) -> Pose:
+    """Move a pose by a lag, and count that as an error."""
+    if lag is NO_OFFSET:
+        return pose
+    error = np.concatenate(lag)
+    turn = _turned(to_rot3(pose.orientation.tolist()), lag.turn_rad)
+    return replace(
+        pose,
+        position_m=pose.position_m + lag.shift_m,
+        orientation=np.array(to_quaternion(turn)),
+        covariance=pose.covariance + np.outer(error, error),
+        protection_m=pose.protection_m + math.hypot(*lag.shift_m[:2]),
+    )
 
 
 def _reduced(lag: Offset, allowed_m: float, reach_m: float) -> Offset:

@@ -11,7 +11,7 @@ from scipy.spatial.transform import Rotation
 
 from bce_ros.formats.odometry.feed import Reading
 from bce_ros.gnss.odometry import Pose
-from bce_ros.nodes.estimator.smoothing import Correction, Smoothing
+from bce_ros.nodes.estimator.smoothing import Correction, Offset, Smoothing
 
 LIMIT = Smoothing(rate_mps=0.5, max_lag_m=3.0)
 FAR_M = np.array([3000.0, -4000.0, 0.0])  # from the origin of odom, as after an hour's drive
@@ -80,11 +80,14 @@ def test_a_pause_does_not_save_up_for_a_large_step():
     assert placed(correction)[0] == pytest.approx(0.1)
 
 
-def test_a_new_estimate_between_readings_leaves_the_pose_where_it_was():
-    correction, pose = settled(), pose_at((1, 2, 0), yaw_deg=3)
-    correction.revise(pose)
-    lagged = correction.lagged(pose)
-    assert [*lagged.position_m, *lagged.orientation] == pytest.approx([0] * 6 + [1], abs=1e-9)
+def test_a_pose_between_readings_goes_on_from_the_transform_whatever_the_estimate_does():
+    correction = settled()
+    correction.follow(pose_at((0, 0, 0), yaw_deg=90), reading_at(0.1))
+    ahead = Offset(np.array([0.3, 0, 0]), np.zeros(3))
+    carried = correction.carried(pose_at((3, 4.3, 0), yaw_deg=93), ahead)
+    assert carried.position_m == pytest.approx((0, 0.3, 0), abs=1e-9)
+    assert carried.orientation == pytest.approx(pose_at((0, 0, 0), yaw_deg=90).orientation)
+    assert carried.protection_m == pytest.approx(5 + 5)
 
 
 def test_without_a_limit_nothing_lags_or_counts_as_a_jump():

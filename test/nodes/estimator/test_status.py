@@ -1,16 +1,19 @@
 """The go or no-go, the withheld transform and the smoothed one, over DDS on simulated drives."""
 
 import math
+from functools import partial
 from itertools import groupby
 from pathlib import Path
 
 import numpy as np
 import pytest
+from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.duration import Duration
 from rclpy.qos import QoSProfile
 from rig import KEEP_ALL, Rig
 from std_msgs.msg import Bool
 from test_imu import TOLERANCE_NS, Vehicle, drive_of, odometry_of, placed
+from tf2_msgs.msg import TFMessage
 
 from bce_ros.formats.ros.input_messages import stamp_ns, stamp_of
 from bce_ros.nodes.estimator.status import LocalisationStatus as Status
@@ -164,8 +167,45 @@ def test_an_imus_poses_are_as_steady_as_the_transform(graph, other):
     since_ns = max(go_ns, stamp_ns(statuses[-1].jump_stamp)) + 2 * 10**8
     place_m, _ = placed(each.pose.pose for each in poses if stamp_of(each) > since_ns)
     assert len(place_m) > 300
-    # Driving adds under 3 mm to a second difference, and a step of the transform up to 20 mm.
-    assert np.linalg.norm(np.diff(place_m, 2, axis=0), axis=1).max() < 0.03
+    # A step of the transform is up to 2 cm, and the sensors' noise adds to it. The epochs move
+    # the estimate by up to half a metre.
+    assert np.linalg.norm(np.diff(place_m, 2, axis=0), axis=1).max() < 0.1
+
+
+@pytest.mark.slow
+def test_two_robots_at_once_have_a_verdict_and_a_transform_each(graph, short_drive, tmp_path):
+    folder, fleet = short_drive[0].parents[1], str(ROOT / "config" / "fleet.yaml")
+    shared, diagnostics = (
+        graph.record(TFMessage, "/tf"),
+        graph.record(DiagnosticArray, "/diagnostics"),
+    )
+    statuses, transforms, replays = {}, {}, []
+    for name, limit_m in {"a": 1000.0, "b": 0.01}.items():
+        statuses[name] = graph.record(Status, f"{name}/bce/status", KEEP_ALL)
+        transforms[name] = graph.record(TFMessage, f"{name}/tf", KEEP_ALL)
+        own = "-r", f"__ns:=/{name}", "-r", "/tf:=tf", "-r", "/tf_static:=tf_static"
+        (changes := tmp_path / f"{name}.yaml").write_text(
+            f"/{name}/bce: {{ros__parameters: {{alert_limit_m: {limit_m}, state_file: ''}}}}"
+        )
+        files = "--params-file", fleet, "--params-file", str(changes)
+        graph.start("bce_node", *own, *files, odometry="odom", **PATIENT)
+        graph.spin_until(statuses[name].copy)
+        played = {"input": folder / "input", "odometry": folder / "odometry.csv", "rate": 5}
+        replays.append(partial(graph.start, "replay_node", *own, **played))
+    running = [start() for start in replays]
+    graph.spin_until(lambda: not any(each.alive for each in running))
+    assert [each.wait() for each in running] == [0, 0]
+
+    assert statuses["a"][-1].go
+    assert statuses["b"][-1].reason == Status.REASON_ALERT_LIMIT
+    assert statuses["b"][-1].sensors[1].topic == "/b/odom"
+    parents = {
+        name: {link.header.frame_id for message in messages for link in message.transforms}
+        for name, messages in transforms.items()
+    }
+    assert (parents, shared) == ({"a": {"map", "odom"}, "b": {"odom"}}, [])
+    said = {each.status[0].name: each.status[0].message for each in diagnostics}
+    assert ["no-go" in said[f"{name}/bce: positioning"] for name in "ab"] == [False, True]
 
 
 @pytest.mark.slow
