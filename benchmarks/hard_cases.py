@@ -42,6 +42,7 @@ class Figures(NamedTuple):
     radius_m: float  # the median semi-major axis of the 95 % ellipse
     inside: float  # per cent
     astray: float  # per cent
+    bounded: float  # per cent within their protection level, of all: also just after an outage
     # These two are of the second half, by when the codes have had time to show the speed.
     speed_ratio: float  # the mean velocity along the true course, over the true speed
     trailing_m: float  # the mean error against the true course
@@ -93,6 +94,7 @@ def measure(case: HardCase, mode: str) -> Figures:
         float(np.median(errors.radius_m[counted])),
         100 * float(errors.inside[counted].mean()),
         100 * float(errors.astray[counted].mean()),
+        100 * float(np.mean(errors.distance_m <= errors.protection_m)),
         float(speed_ratio),
         float(trailing_m),
         float(back_s),

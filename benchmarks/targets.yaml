@@ -12,6 +12,10 @@
 "Inside the 95 % ellipse, worst of all drives, *": {at_least: 88}
 "Astray, worst of all drives, *": {at_most: 1}
 "Median radius over 95th-percentile error, all drives, *": {at_most: 1.5}
+"Bounded, mean of all drives, live*": {at_least: 99.9}
+"Bounded, worst of all drives, live*": {at_least: 99}
+"Median bound over 95th-percentile error, all drives, live*": {at_most: 3}
+"With a base station: median bound while fixed, worst pair": {at_most: 0.3}
 "Live, * drives: lower than with learning frozen by": {at_least: 15}
 "Live, * drives: lower than with the best kernel by": {at_least: 25}
 "Tuned numbers and fitted coefficients": {at_most: 200}

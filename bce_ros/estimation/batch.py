@@ -19,6 +19,7 @@ from bce_ros.estimation.graph.sensor import Rig, Sample, Sensor
 from bce_ros.estimation.graph.span import Span
 from bce_ros.estimation.graph.trajectory import Trajectory
 from bce_ros.estimation.methods import Method
+from bce_ros.estimation.protection import protected
 from bce_ros.estimation.results import Outcome, SignalResiduals, Solution
 from bce_ros.estimation.sensors.gnss import readout as signals
 from bce_ros.estimation.sensors.gnss.grouped import fill_gaps
@@ -76,6 +77,7 @@ def solve_batch(
     columns = np.concatenate([layout[block] for block in readout.body_blocks(layout)])
     rig.find(Receiver).find_rivals(result.solved, result.models)
     fixes = readout.fixes(rig, span, final.states, final.posterior.marginals(columns))
+    fixes = protected(rig, span, final.states, fixes)
     residuals = signals.signal_residuals(rig, method.groups, result)
     flags = np.isin(time_s, observed_s).tolist(), signals.unfit(span, residuals).tolist()
     for fix, observed, missed in zip(fixes, *flags, strict=True):

@@ -14,7 +14,6 @@ from bce_ros.estimation.graph.sensor import Rig
 from bce_ros.estimation.graph.span import Span
 from bce_ros.estimation.graph.trajectory import Trajectory
 from bce_ros.estimation.methods import Method
-from bce_ros.estimation.protection import protection_m
 from bce_ros.estimation.results import Outcome
 from bce_ros.estimation.sensors.gnss.readout import by_strength
 from bce_ros.estimation.states.blocks import Block
@@ -54,7 +53,6 @@ def fixes(rig: Rig, span: Span, states: States, covariances: Floats) -> list[Fix
         fields["heading_deg"], fields["heading_sd_deg"] = zip(*headings, strict=True)
     for sensor in rig.sensors:
         sensor.describe(span, states, fields)
-    fields["protection_m"] = [*map(protection_m, fields["covariance_m2"])]
     return [Fix(**{name: each[k] for name, each in fields.items()}) for k in range(len(span))]
 
 

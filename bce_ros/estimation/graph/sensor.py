@@ -255,6 +255,13 @@ class Sensor:
     def describe(self, span: Span, states: States, fields: dict[str, Any]) -> None:
         """Add to the fixes: `fields` has, by the name of a `Fix` field, a value per epoch."""
 
+    def separation_m(self, span: Span, states: States) -> Floats | None:
+        """Return how far its samples alone would move each fix horizontally, if it can tell.
+
+        It is asked once for each published epoch, and goes into the protection level.
+        """
+        return None
+
     def health(self, time_s: float, body: Body | None) -> dict[str, Any]:
         """Return its fields of `Status` at an epoch, given the newest estimate."""
         return {}

@@ -10,11 +10,12 @@ import numpy as np
 from gtsam import Rot3
 
 from bce_ros._native import local_axes
+from bce_ros.arrays import Floats
 from bce_ros.estimation import readout
 from bce_ros.estimation.graph.sensor import Rig, Sample
 from bce_ros.estimation.graph.span import Span
 from bce_ros.estimation.graph.trajectory import Marginal
-from bce_ros.estimation.protection import protection_m
+from bce_ros.estimation.protection import Threats, threats
 from bce_ros.estimation.sensors.motion import coasted
 from bce_ros.estimation.states.body import ATTITUDE, OVERCONFIDENCE, UNKNOWN_VARIANCE, Body
 from bce_ros.gnss.fix import Fix, Quality
@@ -24,10 +25,13 @@ from bce_ros.gnss.odometry import Pose
 class Predictor:
     """Goes on from one solved epoch. Each sensor in turn may improve on the prediction."""
 
-    def __init__(self, rig: Rig, span: Span, last: Marginal) -> None:
+    def __init__(self, rig: Rig, span: Span, last: Marginal, before: Predictor | None) -> None:
         self._rig, self._last, self.time_s = rig, last, last.time_s
         covariance = last.covariance_of(*readout.body_blocks(last.states.layout))
-        (self.solved,) = readout.fixes(rig, span, last.states, covariance[None])
+        (fix,) = readout.fixes(rig, span, last.states, covariance[None])
+        untested_m = before._untested_m(fix.position_m) if before else 0.0
+        (self._threats,) = threats(rig, span, last.states, [fix], untested_m)
+        self.solved: Fix = replace(fix, protection_m=self._threats.level_m(fix.covariance_m2))
 
     @cached_property
     def origin(self) -> Body:
@@ -48,10 +52,7 @@ class Predictor:
 
     def body(self, time_s: float) -> Body:
         """Return the body at a time by the receiver's clock."""
-        body = self.coasted(time_s)
-        for sensor in self._rig.sensors:
-            body = sensor.predict(self._last, self.origin, body)
-        return body
+        return self._predicted(time_s)[0]
 
     def pose(self, like: Sample | None = None) -> Pose | None:
         """Return the body frame's pose at the newest sample that deserves one."""
@@ -60,12 +61,13 @@ class Predictor:
         if not times:
             return None
         stamp_s, time_s = max(times)
-        pose = self.body(time_s).pose(stamp_s, self._rig.antenna_m)
-        return replace(pose, protection_m=protection_m(pose.covariance))
+        body, allowed = self._predicted(time_s)
+        pose = body.pose(stamp_s, self._rig.antenna_m)
+        return replace(pose, protection_m=allowed.level_m(pose.covariance))
 
     def fix(self, time_s: float) -> Fix:
         """Return the antenna's fix at a time by the receiver's clock."""
-        body = self.body(time_s)
+        body, allowed = self._predicted(time_s)
         tilt_deg = np.degrees(body.attitude.rpy()[:2]).tolist() if body.is_levelled else ()
         return Fix(
             self.solved.time_s + time_s - self.time_s,
@@ -78,5 +80,18 @@ class Predictor:
             Quality.DEAD_RECKONING,
             math.nan,
             *tilt_deg or (math.nan, math.nan),
-            protection_m(body.covariance),
+            allowed.level_m(body.covariance),
         )
+
+    def _predicted(self, time_s: float) -> tuple[Body, Threats]:
+        """Return the body, and what its protection level allows for."""
+        body = plain = self.coasted(time_s)
+        for sensor in self._rig.sensors:
+            body = sensor.predict(self._last, self.origin, body)
+        fault_m = self._threats.fault_m
+        if self.solved.by_gnss:  # a wheel may spin before the next epoch can show it
+            fault_m += math.hypot(*(body.to_enu[:2] @ (body.position_m - plain.position_m)))
+        return body, Threats(fault_m, self._untested_m(body.position_m))
+
+    def _untested_m(self, position_m: Floats) -> float:
+        return self._threats.untested_m + math.dist(position_m, self.solved.position_m)

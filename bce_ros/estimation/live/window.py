@@ -243,7 +243,7 @@ class SlidingWindow:
         smoother.work(share_s)
         if smoother.last and smoother.last.time_s == time_s:
             last = smoother.last
-        self._predictor = Predictor(self._rig, smoother.span([time_s]), last)
+        self._predictor = Predictor(self._rig, smoother.span([time_s]), last, self._predictor)
         self._rig.latest = Latest(last, self._predictor.solved, self._predictor.body)
         return self._predictor.solved
 

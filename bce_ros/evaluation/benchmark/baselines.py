@@ -51,9 +51,12 @@ class Scores(NamedTuple):
     fixed: float = math.nan
     wrong: float = math.nan  # of the fixed
     wall_s: float = math.nan
+    bounded: float = math.nan  # of the errors within their protection level
+    fixed_bound_m: float = math.nan  # the median of that level while fixed
 
 
 HEADER = ["Pair", "Solver", "Score mm", "Inside %", "Fixed %", "Wrong %", "Seconds"]
+HEADER += ["Bounded %", "Fixed bound m"]
 Runs = dict[tuple[Path, Solver], Scores]
 
 
@@ -112,9 +115,12 @@ def _pairs(drives: list[Path]) -> list[Path]:
 def _integrity(results: Runs, title: str) -> list[Figure]:
     ours = [each for (_, solver), each in results.items() if solver != RTKLIB] or [Scores()]
     worst, least = Scores(*np.max(ours, axis=0)), Scores(*np.min(ours, axis=0))
+    widest_m = float(np.fmax.reduce([each.fixed_bound_m for each in ours]))  # some never fix
     return [
         Figure(f"{title}: fixed but wrong, worst pair", worst.wrong, "%"),
         Figure(f"{title}: inside the 95 % ellipse, worst pair", least.inside, "%"),
+        Figure(f"{title}: bounded, worst pair", least.bounded, "%"),
+        Figure(f"{title}: median bound while fixed, worst pair", widest_m, "m"),
     ]
 
 
@@ -156,11 +162,14 @@ def _score(solution: Path, pair: Path, reference_m: float) -> Scores:
     errors = horizontal_errors(track, read_track(pair / "truth.csv"), times)
     allowed = errors.covariance_m2 + np.eye(2) * reference_m**2 / CHI2_95_2D
     fixed = _is_fixed(solution)[np.searchsorted(track.time_s, errors.time_s)]
+    summary, bounds_m = summarise(errors), np.extract(fixed, errors.protection_m)
     return Scores(
-        1000 * summarise(errors).score,
+        1000 * summary.score,
         100 * float(replace(errors, covariance_m2=allowed).inside.mean()),
         100 * float(fixed.mean()),
         100 * int((errors.distance_m[fixed] > WRONG_M).sum()) / max(int(fixed.sum()), 1),
+        bounded=summary.bounded,
+        fixed_bound_m=float(np.median(bounds_m)) if len(bounds_m) else math.nan,
     )
 
 

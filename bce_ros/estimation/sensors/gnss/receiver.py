@@ -34,6 +34,7 @@ from bce_ros.estimation.sensors.gnss.relocalisation import (
     recorded_spreads_m2,
     widened,
 )
+from bce_ros.estimation.sensors.gnss.separation import Separation
 from bce_ros.estimation.sensors.gnss.signals import Signals
 from bce_ros.estimation.sensors.gnss.tracked import Tracked
 from bce_ros.estimation.states.blocks import Need
@@ -66,6 +67,7 @@ class Receiver(Sensor):
         self._near_m: Floats | None = None  # about which the newest were linearised
         self._reference, self._disagreement_m, self._roughness = 0, 0.0, 1.0
         self._rivals_m2: Floats = np.zeros((3, 3))  # their spread; in a recording, by epoch
+        self._separation = Separation()
 
     def tracked(self, span: Span) -> Tracked | None:
         """Return the span's signals, or None before there has been any."""
@@ -207,6 +209,10 @@ class Receiver(Sensor):
             spread = shift_m[:, :, None] * shift_m[:, None] / 4
             fields[position] += np.where(shift_m[:, :1, None] != 0, spread, spread.mean(0))
             self._disagreement_m = float(np.hypot(*shift_m[:, :2].T).max())
+
+    def separation_m(self, span: Span, states: States) -> Floats | None:
+        tracked = self.tracked(span)
+        return self._separation.horizontal_m(span, tracked, states) if tracked else None
 
     def health(self, time_s: float, body: Body | None) -> dict[str, Any]:
         front = self.front_end
