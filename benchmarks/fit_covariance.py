@@ -24,7 +24,7 @@ from scipy.stats import chi2
 
 from bce_ros.arrays import Floats
 from bce_ros.cli.options import load_yaml
-from bce_ros.estimation.sensors.gnss.calibration import BATCH_WIDENING, Calibration
+from bce_ros.estimation.sensors.gnss.calibration import Calibration
 from bce_ros.estimation.sensors.gnss.fitted import COVARIANCE
 from bce_ros.evaluation.benchmark.cases import Case, Plan, read_case, solve_case
 from bce_ros.evaluation.benchmark.groups import Groups, matching
@@ -35,7 +35,7 @@ from bce_ros.gnss.time import SECONDS_PER_WEEK
 
 CASES = Case("live"), Case("batch")
 # Above 95 %, as the ellipse must hold on every drive, and not only on average.
-QUANTILE, MARGINS = 0.985, (1.05, 1.25, 1.25)  # horizontal, up and velocity
+QUANTILE, MARGINS = 0.985, (1.2, 1.25, 1.25)  # horizontal, up and velocity
 DRAWN = 500  # fixes of each run
 
 
@@ -67,7 +67,6 @@ def needed(drive: Path, case: Case, keep: Path | None) -> Floats:
         (off * np.linalg.solve(covariance, off)).sum(axis=(1, 2)) / chi2.ppf(0.95, off.shape[1])
         for off, covariance in parts
     ]
-    sizes[0] *= 1 if case.mode == "live" else BATCH_WIDENING  # so that it stays a margin
     return np.column_stack(sizes) * astuple(COVARIANCE)
 
 

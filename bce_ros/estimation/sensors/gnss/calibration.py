@@ -15,9 +15,6 @@ from bce_ros.arrays import Floats
 # The graph's ellipse says little of the error's direction, as a reflection may pull to any side.
 # So it is moved this far towards a circle, which holds as many errors within a shorter radius.
 ROUNDING = 0.75
-# On a recording's horizontal factor. Its ellipses are small, and their errors last for long
-# stretches, so a slight misjudgement puts many outside at once.
-BATCH_WIDENING = 1.2
 _MEANS = np.array([[1, 1, 0], [1, 1, 0], [0, 0, 2]]) / 2
 
 
@@ -30,7 +27,7 @@ class Calibration:
     velocity: float
 
     def applied(
-        self, position: Floats, velocity: Floats, roughness: float, is_live: bool
+        self, position: Floats, velocity: Floats, roughness: float
     ) -> tuple[Floats, Floats]:
         """Return the calibrated ENU covariances of position and velocity, each (epochs, 3, 3).
 
@@ -38,7 +35,7 @@ class Calibration:
         height's fades to its root, as the atmosphere's errors go there.
         """
         circles = (position.diagonal(0, 1, 2) @ _MEANS)[:, :, None] * np.eye(3)
-        across = (self.horizontal * (1 if is_live else BATCH_WIDENING)) ** (roughness / 2)
+        across = self.horizontal ** (roughness / 2)
         root = np.array([across, across, self.up ** ((1 + roughness) / 4)])
         rounder = (1 - ROUNDING) * position + ROUNDING * circles
         return rounder * root * root[:, None], velocity * self.velocity

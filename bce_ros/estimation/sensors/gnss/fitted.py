@@ -33,4 +33,4 @@ PRIORS = {
         reach=(0.0, 0.0, 0.0, 0.48, -0.26, 0.0, 0.0),
     ),
 }
-COVARIANCE = Calibration(horizontal=6.9, up=7.2, velocity=5.6)
+COVARIANCE = Calibration(horizontal=6.8, up=6.0, velocity=5.5)

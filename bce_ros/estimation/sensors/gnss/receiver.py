@@ -198,7 +198,7 @@ class Receiver(Sensor):
             self._roughness = roughness(span.hyperparameters)
         position, velocity = "covariance_m2", "velocity_covariance_m2ps2"
         fields[position], fields[velocity] = fitted.COVARIANCE.applied(
-            fields[position], fields[velocity], self._roughness, self.rig.is_live
+            fields[position], fields[velocity], self._roughness
         )
         to_enu, self._disagreement_m = local_axes(states[POSITION]), 0.0
         rivals_m2 = to_enu @ self._rivals_m2 @ to_enu.transpose(0, 2, 1)
