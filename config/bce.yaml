@@ -48,6 +48,13 @@
     # Topic of an IMU's sensor_msgs/Imu. Empty for none.
     imu: ""
 
+    # Topic of two antennas' heading: a sensor_msgs/Imu, or a driver's own type. Empty for none.
+    heading: ""
+
+    # Topic of a localiser's geometry_msgs/PoseWithCovarianceStamped in the map frame. Empty for
+    # none.
+    map_pose: ""
+
     # Topic of a base station's RTCM 3, as from NTRIP. Empty for none.
     corrections: ""
 

@@ -21,7 +21,7 @@ REPLAYED = {"odometry": "odom", "imu": "imu/data_raw"}  # sensors, and their top
 GLOBAL_NAMES = ("/tf", "/tf_static", "/fromLL", "/toLL")
 TEXT_PARAMETERS = (
     *("source", *REPLAYED, "navigation_files", "date", "corrections", "base_position", "gga_topic"),
-    *("datum", "map_projection", "map_frame", "platform", "fix_topic"),
+    *("datum", "map_projection", "map_frame", "platform", "fix_topic", "heading", "map_pose"),
 )
 ARGUMENTS = {
     "input": ("", "A folder, a bag, or comma-separated files to replay. Empty for live topics."),
@@ -42,6 +42,8 @@ ARGUMENTS = {
         "An IMU's topic; empty for params_file's. With input:=, its samples to replay: a CSV, a "
         "bag or a topic of the input's bag.",
     ),
+    "heading": ("", "The topic of two antennas' heading. Empty for params_file's."),
+    "map_pose": ("", "The topic of a localiser's poses in the map. Empty for params_file's."),
     "corrections": ("", "The topic of a base station's RTCM 3. Empty for params_file's."),
     "base": ("", "With input:=, a base station's comma-separated files to replay."),
     "base_position": (

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, Protocol
 
 from bce_ros.estimation.results import Solution, Status
+from bce_ros.formats.recording.samples import RecordedSamples
 from bce_ros.gnss.fix import Fix
 from bce_ros.gnss.navigation import Navigation
 from bce_ros.gnss.observations import Epoch
@@ -45,3 +46,15 @@ class RecordedInput(ABC):
     @abstractmethod
     def facts(self) -> Iterable[tuple[str, str]]:
         """Return the summary's lines, as headings and their text."""
+
+
+class CountedInput(RecordedInput):
+    """Reports only how many samples there were. The run itself reports a sensor's faults."""
+
+    samples: RecordedSamples[Any]
+
+    def __init__(self, samples: RecordedSamples[Any]) -> None:
+        self.samples = samples
+
+    def facts(self) -> Iterator[tuple[str, str]]:
+        yield self.samples.sensor.capitalize(), f"{self.samples.count} samples"

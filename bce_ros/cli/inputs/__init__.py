@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 from typing import Protocol
 
-from bce_ros.cli.inputs import base_station, imu, odometry
+from bce_ros.cli.inputs import base_station, heading, imu, map_pose, odometry
 from bce_ros.cli.options import add_files
 from bce_ros.errors import SettingsError
 from bce_ros.formats.recording.reader import Recording, read_recording
@@ -24,7 +24,7 @@ class InputModule(Protocol):
 
 
 # In the order of the help and of the summary.
-INPUTS: tuple[InputModule, ...] = (odometry, imu, base_station)
+INPUTS: tuple[InputModule, ...] = (odometry, imu, heading, map_pose, base_station)
 
 
 def add_receiver(parser: argparse.ArgumentParser) -> None:

@@ -11,7 +11,7 @@ import numpy as np
 
 from bce_ros.arrays import Bools, Floats, Ints
 from bce_ros.estimation.epochs import is_dated
-from bce_ros.estimation.graph.sensor import Rig, Sample, Sensor
+from bce_ros.estimation.graph.sensor import Rig, Sensor
 from bce_ros.estimation.graph.span import Span
 from bce_ros.estimation.states.body import POSITION, VELOCITY
 from bce_ros.estimation.states.values import States
@@ -39,7 +39,7 @@ class SampledSensor(Sensor):
     def restart(self) -> None:
         self._solved_s = self._oldest_s = -math.inf
 
-    def add(self, sample: Sample) -> bool:
+    def add(self, sample: Any) -> bool:
         if not (is_dated(time_s := sample.time_s) and time_s >= self._oldest_s):
             return False
         if self.rig.is_live:

@@ -14,18 +14,19 @@ import numpy as np
 from bce_ros.arrays import Bools, Floats
 from bce_ros.estimation.graph.sensor import Relocalisation
 from bce_ros.estimation.graph.span import Span
-from bce_ros.estimation.graph.trajectory import Trajectory
+from bce_ros.estimation.graph.trajectory import Marginal, Trajectory
 from bce_ros.estimation.sensors import yaw
-from bce_ros.estimation.sensors.heading_check import MotionCheck, is_erratic
+from bce_ros.estimation.sensors.heading_check import MOVING_MPS, MotionCheck, is_erratic
+from bce_ros.estimation.sensors.motion import coasted
 from bce_ros.estimation.sensors.yaw import Reading, YawSensor, wrapped
 from bce_ros.estimation.states.blocks import Block
-from bce_ros.estimation.states.body import OVERCONFIDENCE, Body
+from bce_ros.estimation.states.body import OVERCONFIDENCE, UNKNOWN_VARIANCE, Body
 from bce_ros.estimation.states.values import States
 from bce_ros.gnss.aids import Heading
 from bce_ros.noise.interface import NoiseModel
 from bce_ros.noise.loop import Solved
 
-NAME = "the antennas' heading"  # begins each of its faults
+NAME = "the heading"  # begins each of its faults
 # Multipath lasts, so a receiver's sd is taken for no less than the first. The second is for none.
 LEAST_SD_DEG, USUAL_SD_DEG, WIDEST_SD_DEG = 0.5, 2.0, 30.0
 MOUNTING_SD_RAD = math.radians(1.5)  # of the baseline's direction, as a tape measure gives it
@@ -66,6 +67,23 @@ class TwoAntennas(YawSensor):
     def covers(self, time_s: Floats) -> Bools:
         return np.zeros(len(time_s), dtype=bool)
 
+    def predict(self, last: Marginal, origin: Body, body: Body) -> Body:
+        """Give no heading while an unproven one has the odometry go against the solved velocity."""
+        body = super().predict(last, origin, body)
+        if self._is_proven or not self.claims_heading:
+            return body
+        velocity_mps = complex(*origin.velocity_mps[:2])
+        least_mps = max(MOVING_MPS, yaw.AGREED_SDS * origin.velocity_covariance[0, 0] ** 0.5)
+        moved_m = complex(*origin.to_enu[:2] @ (body.position_m - origin.position_m))
+        agreement = moved_m * velocity_mps.conjugate() * (body.time_s - origin.time_s)
+        if abs(velocity_mps) < least_mps or agreement.real >= abs(agreement.imag):
+            return body
+        plain = coasted(origin, body.time_s, self.rig.settings.platform)
+        plain.covariance[5, 5] = UNKNOWN_VARIANCE
+        return plain.but(
+            attitude=body.attitude, twist=body.twist, twist_variance=body.twist_variance
+        )
+
     def observe(self, span: Span, near: States) -> None:
         super().observe(span, near)
         if not (self._samples and (latest := self.rig.latest)):
@@ -76,7 +94,7 @@ class TwoAntennas(YawSensor):
             fault = self._hear(yaw.body_of(latest.fix, time_s), witness_rad, min(step_s, 1.0))
             if fault and self.claims_heading:
                 self.withdraw()
-                self.revisions += 1
+                self.revisions, self._jumped_s = self.revisions + 1, math.inf
             self._faults = dict.fromkeys(filter(None, [fault]))
         self._is_needless = not self._is_proven and self.rig.orients(span.time_s[-1:])[0, 2]
         if self._is_needless:

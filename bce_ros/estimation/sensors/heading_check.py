@@ -79,7 +79,7 @@ class MotionCheck:
         scores = self._scores - step_s * np.append(cost, UNKNOWN_COST)
         self._scores = scores = np.maximum(scores - scores.max(), -MOST_S)
         self.is_opposed = cost[0] == 1
-        if scores[0] <= -DECISIVE_S or (self.fault and (scores[0] or scores[-1] > -DECISIVE_S)):
+        if scores[0] <= -DECISIVE_S or (self.fault and (scores[0] or scores[-1] > -DECISIVE_S / 2)):
             self.fault, self.is_proven = FAULTS[scores.argmax()] or self.fault, False
         else:
             self.fault = ""

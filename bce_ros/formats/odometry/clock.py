@@ -56,6 +56,7 @@ class OdometryClock:
 
     def __init__(self) -> None:
         self.apart = False  # whether the receiver's stamps are of another clock than the odometry's
+        self.apart_ns = APART_NS  # more for a sensor that may be later than that
         self._offset_ns: int | None = None
         self._offsets: deque[_Offset] = deque()  # empty until an epoch has set the offset
         self._since_ns = 0
@@ -140,9 +141,9 @@ class OdometryClock:
         # Arrival tells nothing while input comes in bursts, as in a fast replay.
         steady = self._in_real_time.confirms(_Offset(stamped.gps_ns, arrival_ns - stamped.gps_ns))
         steady &= self._by_arrival.confirms(arrived)
-        if apart_ns > (APART_NS if steady else FAR_APART_NS):
+        if apart_ns > (self.apart_ns if steady else FAR_APART_NS):
             self.apart = True
-        elif apart_ns < APART_NS // 2:
+        elif apart_ns < self.apart_ns // 2:
             self.apart = False
         return arrived if self.apart else stamped
 

@@ -39,6 +39,7 @@ class RecordedSamples(Generic[S]):
     """
 
     sensor: ClassVar[str]
+    before_s, after_s = BEFORE_S, AFTER_S
 
     def __init__(
         self, name: str, path: Path, read: Callable[[Notes], Generator[S, None, None]], notes: Notes
@@ -79,14 +80,14 @@ class RecordedSamples(Generic[S]):
                 epochs.include(item.time_s)
             if not isinstance(item, NavigationRecord) and hasattr(item, "time_s"):
                 while sample and sample.time_s <= item.time_s:
-                    if begun := begun or sample.time_s >= item.time_s - BEFORE_S:
+                    if begun := begun or sample.time_s >= item.time_s - self.before_s:
                         yield sample
                     else:
                         self.notes.skip(f"{self.sensor} samples long before the first epoch")
                     sample = next(samples, None)
             yield item
         for later in chain([sample], samples) if sample else ():
-            if begun and later.time_s <= epochs.last_s + AFTER_S:
+            if begun and later.time_s <= epochs.last_s + self.after_s:
                 yield later
             else:
                 self.notes.skip(f"{self.sensor} samples after the last epoch")

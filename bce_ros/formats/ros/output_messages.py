@@ -137,20 +137,24 @@ def pose_messages(
     }
 
 
-def pose_of_fix(fix: Fix, facing: Quaternion, antenna_m: Triple = ORIGIN) -> Pose:
-    """Return the pose of the body frame under the antenna, given a guess at its orientation."""
+def pose_of_fix(
+    fix: Fix, facing: Quaternion, antenna_m: Triple = ORIGIN, yaw_sd_rad: float = math.inf
+) -> Pose:
+    """Return the pose of the body frame under the antenna. Without an sd, `facing` is a guess."""
     to_enu = to_rot3(facing).matrix()
     lever_m = to_enu @ antenna_m
     # If the guess is wrong, the body is anywhere on a circle round the antenna.
-    unknown_m2 = np.diag([1.0, 1.0, 0.0]) * (lever_m[:2] @ lever_m[:2])
+    unknown_m2 = np.diag([1.0, 1.0, 0.0]) * (lever_m[:2] @ lever_m[:2]) * min(yaw_sd_rad, 1) ** 2
     _, covariance = _without_rotation(np.eye(3), lever_m, fix.covariance_m2 + unknown_m2)
+    if is_known := yaw_sd_rad < math.inf:
+        covariance[5, 5] = yaw_sd_rad**2
     return Pose(
         fix.time_s,
         fix.position_m - lever_m @ enu_rotation(ecef_to_geodetic(fix.position_m)),
         np.array(facing),
         covariance,
         *_without_rotation(to_enu.T, fix.velocity_mps, fix.velocity_covariance_m2ps2),
-        heading_known=False,
+        heading_known=is_known,
     )
 
 

@@ -12,7 +12,7 @@ from bce_ros.formats.notes import Notes
 from bce_ros.formats.odometry.clock import OdometryClock
 from bce_ros.formats.odometry.static_frames import StaticFrames
 from bce_ros.formats.ros.geometry import frame_name
-from bce_ros.formats.ros.input_messages import NS_PER_S, stamp_ns
+from bce_ros.formats.ros.input_messages import NS_PER_S, stamp_of
 from bce_ros.formats.sensors.kinds import SensorKind
 
 MOST_WAITING = 5000  # samples, for the first epoch
@@ -29,10 +29,7 @@ S = TypeVar("S")  # the estimator's sample
 
 
 class Feed(ABC, Generic[R, S]):
-    """Keeps messages until they are taken. Tell `clock` of each epoch, and `frames` of /tf_static.
-
-    Covariances are never used as weights: the estimator learns the noise.
-    """
+    """Keeps messages until they are taken. Tell `clock` of epochs, and `frames` of /tf_static."""
 
     kind: ClassVar[SensorKind]
 
@@ -44,7 +41,7 @@ class Feed(ABC, Generic[R, S]):
 
     def add(self, message: Any, arrival_ns: int) -> None:
         """Take in a message, or count why it cannot be used."""
-        at_ns = stamp_ns(message.header.stamp)
+        at_ns = stamp_of(message)
         at_ns = at_ns if at_ns > 0 else arrival_ns
         back_ns = self.newest.stamp_ns - at_ns if self.newest else -1
         is_behind = 0 < back_ns < LATE_NS and not self.clock.is_set_back(at_ns)

@@ -17,6 +17,12 @@ class SensorKind(NamedTuple):
     measured: tuple[str, ...]  # the CSV's columns beside the time
     keeps_repeats: bool = False  # samples of one time go on to the estimator, which reports them
     optional: tuple[str, ...] = ()  # further columns, which are NaN where they are absent or empty
+    other_types: tuple[str, ...] = ()  # in which some drivers publish the same
+
+    @property
+    def message_types(self) -> tuple[str, ...]:
+        """All in which it is read."""
+        return self.message_type, *self.other_types
 
     @property
     def columns(self) -> tuple[str, ...]:

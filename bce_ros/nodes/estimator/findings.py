@@ -6,14 +6,14 @@ from diagnostic_msgs.msg import DiagnosticStatus
 
 from bce_ros.formats.notes import Notes
 from bce_ros.nodes.estimator.listener import Listener
-from bce_ros.nodes.estimator.rtcm_listener import RtcmListener
+from bce_ros.nodes.estimator.multi_type_listener import MultiTypeListener
 
 OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
 
 Finding = tuple[bytes, str]  # one of those levels, and a clause of the summary
 
 
-def describe_topic(listener: Listener | RtcmListener) -> str:
+def describe_topic(listener: Listener | MultiTypeListener) -> str:
     """Return a topic's name, with a remark if it has no publisher."""
     return listener.topic + ("" if listener.publishers else ", which has no publisher")
 

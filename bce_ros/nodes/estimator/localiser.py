@@ -1,6 +1,7 @@
-"""What the node does with odometry or an IMU: one stream of the body frame's poses, and TF.
+"""What the node does with the robot's sensors: one stream of the body frame's poses, and TF.
 
-The IMU's samples get the poses. Without those the odometry's do, and without either the fixes.
+The IMU's samples get the poses. Without those the odometry's do, and without either the fixes and
+a localiser's poses.
 """
 
 from __future__ import annotations
@@ -12,16 +13,20 @@ import numpy as np
 from rclpy.node import Node
 
 from bce_ros.estimation.live.window import SlidingWindow
+from bce_ros.estimation.protection import SIGMAS
+from bce_ros.formats.aids.map_pose import LATEST_NS
 from bce_ros.formats.imu.feed import ImuReading
 from bce_ros.formats.odometry.clock import OdometryClock
 from bce_ros.formats.odometry.feed import OdometryFeed, Reading
 from bce_ros.formats.ros.input_messages import MAX_STAMP_NS, NS_PER_S
 from bce_ros.formats.ros.output_messages import pose_of_fix
 from bce_ros.formats.sensors.feed import LATE_NS
-from bce_ros.formats.spatial import ORIGIN, Triple
+from bce_ros.formats.spatial import ORIGIN, Triple, yaw_quaternion
+from bce_ros.gnss.aids import MapPose
 from bce_ros.gnss.fix import Fix
 from bce_ros.gnss.imu import Imu
 from bce_ros.gnss.odometry import Odometry, Pose
+from bce_ros.gnss.receiver_fix import AnyEpoch
 from bce_ros.nodes.estimator.cadence import Cadence
 from bce_ros.nodes.estimator.map_services import MapServices
 from bce_ros.nodes.estimator.map_to_odom import MapToOdom, OdomToBody
@@ -62,7 +67,10 @@ class Localiser:
         self._period_s, self._due_s = 1 / parameters.imu_pose_rate_hz, -math.inf
         self._unled_s = -math.inf  # the time of the odometry's first sample after the IMU's pose
         self._sent_ns = -1
+        self._epoch: AnyEpoch | None = None
         self._fix: Fix | None = None
+        self._is_aided = False  # by two antennas or a localiser, so a fix's heading is measured
+        self._mapped_s = -math.inf  # the time of the last map pose that got a pose of its own
         self._lack = "no fix"  # why the last pose was not sound
         outputs.on_datum = self._on_datum
 
@@ -82,7 +90,19 @@ class Localiser:
     @property
     def has_begun(self) -> bool:
         """Whether a sample has been accepted. The poses are the antenna's until then."""
-        return bool(self._robots or self._last_imu)
+        return bool(self._robots or self._last_imu or self._is_aided)
+
+    def note_epoch(self, epoch: AnyEpoch, stamp_ns: int, arrival_ns: int) -> None:
+        """Set the receiver's clock by an epoch, once, however many inputs tell of it."""
+        if epoch is not self._epoch:
+            self._epoch = epoch
+            self.receivers_clock.note_epoch(epoch.time_s, stamp_ns, arrival_ns)
+
+    def note_aid(self, antenna_m: Triple) -> None:
+        """Note that the window has accepted a heading or a map pose."""
+        self._is_aided = True
+        if not (self._robots or self._last_imu):
+            self._antenna_m = antenna_m
 
     def follow_odometry(self, reading: Reading, sample: Odometry, publish: bool) -> None:
         """Note a sample that the window has just accepted, and publish what follows if asked."""
@@ -131,6 +151,24 @@ class Localiser:
         if self._gives_odom:
             self._broadcast_own(pose, in_map, stamp_ns)
 
+    def follow_map_pose(self, sample: MapPose, publish: bool) -> None:
+        """Do the same for a map pose, if it is the newest of all and no other sensor gets poses."""
+        self.note_aid(sample.antenna_m)
+        time_s = sample.time_s
+        if not (publish and self._odometry.is_silent(time_s) and self._imu.is_silent(time_s)):
+            return
+        if self._fix and 0 <= self._fix.time_s - time_s < LATEST_NS / NS_PER_S:
+            return
+        self._mapped_s, stamp_ns = time_s, self._stamp_ns(time_s)
+        if pose := self._if_sound(self._window.pose(sample)):
+            if pose.heading_known:
+                self._guide.hold(pose.orientation.tolist())
+            else:
+                pose = self._guide.steadied(pose)
+        self._stand_in(pose, stamp_ns)
+        if self._robots:
+            self._broadcast(None, self._robots.reading, stamp_ns)
+
     def stand_in(self, fix: Fix) -> None:
         """Make up for silent sensors: repeat the transform, and give the fix's own pose."""
         if fix is self._fix:
@@ -140,6 +178,8 @@ class Localiser:
         self._imu.note_fix(fix.time_s)
         if not (self.has_begun and self._odometry.is_silent(fix.time_s)):
             return
+        if 0 <= self._mapped_s - fix.time_s < LATE_NS / NS_PER_S:
+            return
         stamp_ns = self._stamp_ns(fix.time_s)
         imu = None if self._imu.is_silent(fix.time_s) else self._last_imu
         if not (imu and self._window.pose(imu[1])):
@@ -147,15 +187,24 @@ class Localiser:
         if self._robots:
             self._broadcast(None, self._robots.reading, stamp_ns)
 
-    def _follow_fix(self, fix: Fix, stamp_ns: int) -> None:
-        guide: OdomFrame = self._own
+    @property
+    def _guide(self) -> OdomFrame:
+        """The frame of the sensor that was heard last, which holds the heading."""
         if self._robots and self._odometry.time_s >= self._imu.time_s:
-            guide = self._robots
-        antenna_m = self.given_antenna_m or self._antenna_m
-        guessed = pose_of_fix(fix, guide.held_orientation(), antenna_m)
-        # If the guess at the heading is wrong, the body may be on the antenna's other side.
-        protection_m = fix.protection_m + 2 * math.hypot(*antenna_m[:2])
-        pose = self._if_sound(replace(guessed, protection_m=protection_m))
+            return self._robots
+        return self._own
+
+    def _follow_fix(self, fix: Fix, stamp_ns: int) -> None:
+        antenna_m, sd_rad = self.given_antenna_m or self._antenna_m, math.inf
+        if self._is_aided and math.isfinite(fix.heading_deg):
+            self._guide.hold(yaw_quaternion(math.radians(90 - fix.heading_deg)))
+            sd_rad = math.radians(fix.heading_sd_deg)
+        pose = pose_of_fix(fix, self._guide.held_orientation(), antenna_m, sd_rad)
+        # If the heading is a wrong guess, the body may be on the antenna's other side.
+        protection_m = fix.protection_m + min(SIGMAS * sd_rad, 2) * math.hypot(*antenna_m[:2])
+        self._stand_in(self._if_sound(replace(pose, protection_m=protection_m)), stamp_ns)
+
+    def _stand_in(self, pose: Pose | None, stamp_ns: int) -> None:
         in_map, self._unled_s = self._in_map(pose), -math.inf
         if pose and self._gives_odom:
             self._own.advance(pose, stamp_ns)

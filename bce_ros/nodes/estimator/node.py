@@ -10,6 +10,7 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from typing import Any
 
 from rcl_interfaces.msg import SetParametersResult
@@ -150,6 +151,8 @@ class EstimatorNode(Node):
                 if self._window.add(due.sample) and due.on_accepted:
                     due.on_accepted()
             self._window.catch_up()
+            if (faults := self._window.status.faults) != self._tally.status.faults:  # as indoors
+                self._tally.status = replace(self._tally.status, faults=faults)
             if self._window.status.refits > refits:
                 self._outputs.publish_refit(self._window, *self._solved_at)
         except Exception as error:  # no message may end the node

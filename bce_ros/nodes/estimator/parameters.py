@@ -28,6 +28,8 @@ from bce_ros.settings import RULES, Rule, Settings
 TOPIC_PARAMETERS = {
     "odometry": "Topic of the robot's nav_msgs/Odometry.",
     "imu": "Topic of an IMU's sensor_msgs/Imu.",
+    "heading": "Topic of two antennas' heading: a sensor_msgs/Imu, or a driver's own type.",
+    "map_pose": "Topic of a localiser's geometry_msgs/PoseWithCovarianceStamped in the map frame.",
     "corrections": "Topic of a base station's RTCM 3, as from NTRIP.",
     "initial_pose": "Topic of a pose in the map to go on from, such as a dock's on initialpose.",
 }

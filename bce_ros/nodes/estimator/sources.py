@@ -37,7 +37,7 @@ from bce_ros.gnss.observations import Epoch
 from bce_ros.gnss.receiver_fix import AnyEpoch
 from bce_ros.nodes.estimator.inbox import Inbox, WaitingEpoch, WaitingRecords
 from bce_ros.nodes.estimator.listener import Listener
-from bce_ros.nodes.estimator.rtcm_listener import RtcmListener
+from bce_ros.nodes.estimator.multi_type_listener import MultiTypeListener
 from bce_ros.nodes.message_factory import message_class
 
 NAVSATFIX, FIX_TOPIC = "navsatfix", "fix"
@@ -82,10 +82,10 @@ class Source:
         self._rtcm = RtcmDecoder(self.notes, live=True)
         self._open_epoch: tuple[float | None, int] = (None, 0)  # its time and its first stamp
         self._logged_date, self._grid = "", Grid()
-        self._listeners: list[Listener | RtcmListener] = []
+        self._listeners: list[Listener | MultiTypeListener] = []
         if name == "rtcm":
             receive = partial(self._receive, self._on_rtcm, RTCM_TOPIC)
-            self._listeners.append(RtcmListener(node, RTCM_TOPIC, receive))
+            self._listeners.append(MultiTypeListener(node, RTCM_TOPIC, RTCM_TYPES, receive))
         elif name == NAVSATFIX:
             self._listeners.append(self._listen_to_fixes(node, fix_topic))
         else:

@@ -5,9 +5,10 @@ from functools import cache
 
 import numpy as np
 
-from bce_ros import Epoch, Navigation, Odometry, Settings, SlidingWindow, solve_batch
+from bce_ros import Navigation, Odometry, Settings, SlidingWindow, solve_batch
 from bce_ros.formats.odometry.integration import Integrator
 from bce_ros.gnss.frames import ecef_to_geodetic, enu_rotation
+from bce_ros.gnss.receiver_fix import AnyEpoch
 from bce_ros.simulation import aids
 from bce_ros.simulation.drive import Drive
 from bce_ros.simulation.scenario import Scenario
@@ -54,7 +55,7 @@ class Robot:
             return Run(self, found.fixes, [(self.start_s, found.faults)])
         window, fixes, faults = SlidingWindow(Settings(**settings), navigation), [], []
         for item in sorted([*samples, *epochs], key=lambda each: each.time_s + late_s(each)):
-            if isinstance(item, Epoch):
+            if isinstance(item, AnyEpoch):
                 fixes += filter(None, [window.update(item)])
             elif window.add(item):
                 fixes += window.bridge()

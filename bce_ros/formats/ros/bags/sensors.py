@@ -32,7 +32,7 @@ def sensor_topics(path: Path, kind: SensorKind) -> dict[str, int]:
     """Return the bag's topics of a sensor's type, with their numbers of messages."""
     counts: dict[str, int] = {}
     with open_bag(path) as reader:
-        for each in _of_type(reader, kind.message_type):
+        for each in _of_type(reader, kind.message_types):
             counts[each.topic] = counts.get(each.topic, 0) + each.msgcount
     return dict(sorted(counts.items()))
 
@@ -71,10 +71,10 @@ def read_topic(
     name, feed, last_s = printable(f"{path}:{topic}"), new_feed(notes), -math.inf
     kind = feed.kind
     with open_bag(path) as reader:
-        static = _of_type(reader, TF_TYPE, TF_STATIC_TOPIC)
+        static = _of_type(reader, (TF_TYPE,), TF_STATIC_TOPIC)
         for _, message in _messages(reader, static, name, notes):
             feed.frames.add(message)
-        messages = _messages(reader, _of_type(reader, kind.message_type, topic), name, notes)
+        messages = _messages(reader, _of_type(reader, kind.message_types, topic), name, notes)
         for latest_s in _fill(feed, stamped_epochs(path), messages, name, notes):
             for _, sample in feed.take():
                 is_new = sample.time_s != last_s or kind.keeps_repeats
@@ -117,13 +117,13 @@ def _fill(
     yield math.inf
 
 
-def _of_type(reader: Reader, kind: str, topic: str = "") -> list[Connection]:
-    filled = (each for each in reader.connections if each.msgcount and each.msgtype == kind)
+def _of_type(reader: Reader, types: tuple[str, ...], topic: str = "") -> list[Connection]:
+    filled = (each for each in reader.connections if each.msgcount and each.msgtype in types)
     return [each for each in filled if topic in ("", each.topic)]
 
 
 def _first(reader: Reader, topic: str, kind: SensorKind) -> Any:
-    messages = _messages(reader, _of_type(reader, kind.message_type, topic), "", Notes())
+    messages = _messages(reader, _of_type(reader, kind.message_types, topic), "", Notes())
     return next((message for _, message in messages), None)
 
 

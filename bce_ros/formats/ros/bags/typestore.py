@@ -11,6 +11,7 @@ from rosbags.interfaces import Connection, MessageDefinitionFormat
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from rosbags.typesys.store import Typestore
 
+from bce_ros.formats.ros.heading_messages import HEADING_FIELDS
 from bce_ros.formats.ros.rtcm_messages import MAVROS_TYPE, RTCM_MSGS_TYPE
 from bce_ros.formats.ublox.decoder import DGNSS_RAWX, DGNSS_SFRBX, KUMAR_RAWX, KUMAR_SFRBX
 
@@ -42,7 +43,8 @@ _DRIVER_FIELDS = {
 @cache
 def known_types() -> Typestore:
     """Return ROS's common types, ours and the drivers'."""
-    definitions = {name: fields.replace(", ", "\n") for name, fields in _DRIVER_FIELDS.items()}
+    drivers = _DRIVER_FIELDS | HEADING_FIELDS
+    definitions = {name: fields.replace(", ", "\n") for name, fields in drivers.items()}
     definitions |= {f"bce_ros/msg/{file.stem}": file.read_text("utf-8") for file in _msg_files()}
     store = get_typestore(Stores.ROS2_JAZZY)  # those that we use are the same from Humble on
     store.register(_parsed(definitions.items()))

@@ -7,12 +7,20 @@ from collections.abc import Iterator
 from operator import attrgetter
 
 from bce_ros.nodes.estimator.inputs.base_station import BaseStationInput
+from bce_ros.nodes.estimator.inputs.heading import HeadingInput
 from bce_ros.nodes.estimator.inputs.imu import ImuInput
 from bce_ros.nodes.estimator.inputs.input import Context, Due, Input
+from bce_ros.nodes.estimator.inputs.map_pose import MapPoseInput
 from bce_ros.nodes.estimator.inputs.odometry import OdometryInput
 
 # In the order of their findings on /diagnostics.
-INPUTS: tuple[type[Input], ...] = (BaseStationInput, OdometryInput, ImuInput)
+INPUTS: tuple[type[Input], ...] = (
+    BaseStationInput,
+    OdometryInput,
+    ImuInput,
+    HeadingInput,
+    MapPoseInput,
+)
 
 
 def open_inputs(context: Context) -> list[Input]:

@@ -14,7 +14,7 @@ from bce_ros.estimation.epochs import is_dated
 from bce_ros.estimation.results import Status
 from bce_ros.formats.byte_streams import Protocol, instead_of_epochs
 from bce_ros.formats.notes import Notes
-from bce_ros.formats.ros.rtcm_messages import message_bytes
+from bce_ros.formats.ros.rtcm_messages import RTCM_TYPES, message_bytes
 from bce_ros.formats.rtcm.clues import Clues
 from bce_ros.formats.rtcm.decoder import RtcmDecoder
 from bce_ros.formats.rtcm.placing import Placer
@@ -32,7 +32,7 @@ from bce_ros.nodes.estimator.findings import (
     describe_topic,
 )
 from bce_ros.nodes.estimator.inputs.input import Context, Due, Input
-from bce_ros.nodes.estimator.rtcm_listener import RtcmListener
+from bce_ros.nodes.estimator.multi_type_listener import MultiTypeListener
 from bce_ros.nodes.estimator.sources import UNUSED_BYTES
 
 SILENCE_S = 10.0  # radio links and mobile networks often pause for a few seconds
@@ -54,7 +54,7 @@ class BaseStationInput(Input):
         self._unused = b""  # the bytes since the last epoch
         self._rover_s, self._heard_at_s, self._epochs = math.nan, -math.inf, 0
         try:
-            self._listener = RtcmListener(context.node, self.topic, self._receive)
+            self._listener = MultiTypeListener(context.node, self.topic, RTCM_TYPES, self._receive)
         except Exception:  # rclpy's type for a bad name differs by release
             raise SettingsError(
                 f"corrections must be the name of a topic, not {self.topic!r}"

@@ -13,7 +13,6 @@ from bce_ros.formats.ros.imu_messages import IMU_TYPE, imu_from_cdr
 from bce_ros.formats.spatial import Quaternion, Triple, to_rot3
 from bce_ros.gnss.fix import Fix
 from bce_ros.gnss.imu import Imu
-from bce_ros.gnss.receiver_fix import AnyEpoch
 from bce_ros.nodes.estimator.findings import OK, WARN, Finding
 from bce_ros.nodes.estimator.inputs.input import Context, Due
 from bce_ros.nodes.estimator.inputs.localising import LocalisingInput
@@ -38,10 +37,6 @@ class ImuInput(LocalisingInput):
 
     def follow(self, reading: ImuReading, sample: Imu, publish: bool) -> None:
         self._localiser.follow_imu(reading, sample, publish)
-
-    def note_epoch(self, epoch: AnyEpoch, stamp_ns: int, arrival_ns: int) -> None:
-        super().note_epoch(epoch, stamp_ns, arrival_ns)
-        self._localiser.receivers_clock.note_epoch(epoch.time_s, stamp_ns, arrival_ns)
 
     def take(self, until_s: float) -> Iterator[Due]:
         self._feed.body_frame = self._localiser.body_frame

@@ -18,9 +18,9 @@ from bce_ros.nodes.counts import COUNT_TYPE, count_name
 from bce_ros.nodes.estimator.findings import Finding
 from bce_ros.nodes.estimator.listener import Listener
 from bce_ros.nodes.estimator.localiser import Localiser
+from bce_ros.nodes.estimator.multi_type_listener import MultiTypeListener
 from bce_ros.nodes.estimator.outputs import Outputs
 from bce_ros.nodes.estimator.parameters import Parameters
-from bce_ros.nodes.estimator.rtcm_listener import RtcmListener
 from bce_ros.nodes.message_factory import message_class
 from bce_ros.nodes.qos import LATCHED
 
@@ -60,7 +60,7 @@ class Input(ABC):
     def __init__(self, context: Context) -> None:
         self.context, self.topic = context, context.parameters.topics[self.parameter]
         self.name = self.parameter  # of the sensor, in findings
-        self.listeners: list[Listener | RtcmListener] = []  # the node matches and drains these
+        self.listeners: list[Listener | MultiTypeListener] = []  # the node matches and drains these
         self.received, self._acknowledged = 0, -1  # messages, which a subclass counts
         self._count = context.node.create_publisher(
             message_class(COUNT_TYPE), f"~/{count_name(self.parameter)}", LATCHED

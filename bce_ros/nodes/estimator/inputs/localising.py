@@ -1,4 +1,4 @@
-"""The base class of the inputs whose samples get poses: the odometry's and the IMU's."""
+"""The base class of the inputs that make the node publish the body frame's poses."""
 
 from __future__ import annotations
 
@@ -27,7 +27,7 @@ class LocalisingInput(StampedInput):
     gives_heading = True
 
     def __init__(self, context: Context, feed: Feed[Any, Any]) -> None:
-        super().__init__(context, feed.kind.message_type)
+        super().__init__(context, *feed.kind.message_types)
         self._feed, self._localiser = feed, context.localiser
         self.name, self.notes = feed.kind.name, feed.notes
         self.listen_latched(TF_TYPE, TF_STATIC_TOPIC, feed.frames.add)
@@ -52,6 +52,7 @@ class LocalisingInput(StampedInput):
 
     def note_epoch(self, epoch: AnyEpoch, stamp_ns: int, arrival_ns: int) -> None:
         self._feed.clock.note_epoch(epoch.time_s, stamp_ns, arrival_ns)
+        self._localiser.note_epoch(epoch, stamp_ns, arrival_ns)
 
     def note_fix(self, fix: Fix) -> None:
         self._localiser.stand_in(fix)

@@ -12,12 +12,14 @@ from rclpy.exceptions import NameValidationException
 from rclpy.serialization import deserialize_message
 
 from bce_ros.errors import SettingsError
+from bce_ros.estimation.results import Status
 from bce_ros.formats.notes import Notes
 from bce_ros.gnss.fix import Fix
 from bce_ros.nodes.counts import count_name
 from bce_ros.nodes.estimator.findings import ERROR, WARN, Finding, describe_skipped, describe_topic
 from bce_ros.nodes.estimator.inputs.input import Context, Input
 from bce_ros.nodes.estimator.listener import Listener
+from bce_ros.nodes.estimator.multi_type_listener import MultiTypeListener
 from bce_ros.nodes.message_factory import message_class
 
 SILENCE_S = 3.0
@@ -29,13 +31,13 @@ class StampedInput(Input):
     Its queue is separate from the inbox, so a backlog of epochs never drops a sample.
     """
 
-    def __init__(self, context: Context, type_name: str) -> None:
+    def __init__(self, context: Context, *type_names: str) -> None:
         super().__init__(context)
         self.notes = Notes()  # a subclass counts here what it cannot use
         self._heard_at_s: float | None = None  # by the wall clock, as is the next
         self._usable_at_s: float | None = None
         try:
-            self.listener = self._subscribe(type_name, self.topic, self._on_message, latched=False)
+            self.listener = self._subscribe(type_names, self.topic, self._on_message, latched=False)
         except NameValidationException:
             raise SettingsError(
                 f"{self.parameter} must be the name of a topic, not {self.topic!r}"
@@ -51,11 +53,13 @@ class StampedInput(Input):
 
     def listen_latched(self, type_name: str, topic: str, handle: Callable[[Any], None]) -> None:
         """Also hand `handle` the messages of a latched topic, such as /tf_static."""
-        self._subscribe(type_name, topic, lambda load: handle(load()), latched=True)
+        self._subscribe((type_name,), topic, lambda load: handle(load()), latched=True)
 
     def outage(self) -> Finding | None:
         """Return why no usable sample is arriving, if none is."""
         name, where, now_s = self.name, describe_topic(self.listener), time.monotonic()
+        if self.listener.obstacle:
+            return ERROR, f"cannot listen to {where}: {self.listener.obstacle}"
         if self._heard_at_s is None:
             return WARN, f"no {name} yet on {where}"
         if now_s - self._heard_at_s > SILENCE_S:
@@ -64,6 +68,10 @@ class StampedInput(Input):
             return ERROR, f"no usable {name} on {where}, only {' and '.join(self.notes.skipped)}"
         return None
 
+    def is_faulty(self, status: Status) -> bool:
+        """Return whether the estimator names a fault of this sensor."""
+        return any(each.startswith(f"the {self.name}") for each in status.faults)
+
     def values(self, fix: Fix | None) -> dict[str, object]:
         return {
             count_name(self.parameter): self.received,
@@ -71,18 +79,25 @@ class StampedInput(Input):
         }
 
     def _subscribe(
-        self, type_name: str, topic: str, handle: Callable[[Callable[[], Any]], None], latched: bool
-    ) -> Listener:
-        kind = message_class(type_name)
-
-        def receive(data: bytes) -> None:
+        self,
+        types: tuple[str, ...],
+        topic: str,
+        handle: Callable[[Callable[[], Any]], None],
+        latched: bool,
+    ) -> Listener | MultiTypeListener:
+        def receive(kind: Any, data: bytes) -> None:
             try:
                 handle(partial(self.deserialise, data, kind))
             except Exception as error:  # no message may end the node
                 self.context.fail(f"cannot read a message on {topic}", error)
             self.context.wake()
 
-        listener = Listener(self.context.node, kind, topic, receive, latched)
+        node, kind = self.context.node, message_class(types[0])
+        listener = (
+            MultiTypeListener(node, topic, types, receive)
+            if types[1:]
+            else Listener(node, kind, topic, partial(receive, kind), latched)
+        )
         self.listeners.append(listener)
         return listener
 

@@ -1,4 +1,4 @@
-"""A subscription to RTCM, in whichever message type the topic's publisher has chosen."""
+"""A subscription in whichever of several types the topic's publisher has chosen."""
 
 from __future__ import annotations
 
@@ -9,7 +9,6 @@ from typing import Any
 
 from rclpy.node import Node
 
-from bce_ros.formats.ros.rtcm_messages import RTCM_TYPES
 from bce_ros.nodes.estimator.listener import Listener
 from bce_ros.nodes.message_factory import message_class
 
@@ -17,14 +16,17 @@ from bce_ros.nodes.message_factory import message_class
 FIRST_PATIENCE_S, PATIENCE_S = 2.5, 30.0
 
 
-class RtcmListener:
+class MultiTypeListener:
     """Hands `receive` each serialised message and its class.
 
     DDS allows a node one type for each topic, so we subscribe only once a publisher shows its type.
     `obstacle` says why a publisher cannot be heard, if so.
     """
 
-    def __init__(self, node: Node, topic: str, receive: Callable[[Any, bytes], None]) -> None:
+    def __init__(
+        self, node: Node, topic: str, types: tuple[str, ...], receive: Callable[[Any, bytes], None]
+    ) -> None:
+        self._types = types
         self._node, self._name, self._receive = node, topic, receive
         self.topic: str = node.resolve_topic_name(topic)  # after remapping
         self.publishers = 0
@@ -53,9 +55,9 @@ class RtcmListener:
             self._listener.drain()
 
     def _subscribe(self, offered: list[str]) -> None:
-        self.obstacle = f"its type {offered[0]} is none of {', '.join(RTCM_TYPES)}"
-        after = RTCM_TYPES.index(self._type) + 1 if self._type else 0  # so that each has its turn
-        for type_name in filter(offered.__contains__, RTCM_TYPES[after:] + RTCM_TYPES[:after]):
+        self.obstacle = f"its type {offered[0]} is none of {', '.join(self._types)}"
+        after = self._types.index(self._type) + 1 if self._type else 0  # so that each has its turn
+        for type_name in filter(offered.__contains__, self._types[after:] + self._types[:after]):
             try:
                 kind = message_class(type_name)
             except (ImportError, AttributeError):

@@ -1,0 +1,1 @@
+"""Two antennas' heading and a pose in the map, from a CSV or from ROS messages."""
