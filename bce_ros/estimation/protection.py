@@ -66,6 +66,9 @@ def threats(
     tested = [fix.from_receiver_fix or len(fix.satellites) >= TESTING_SATELLITES for fix in fixes]
     if all(tested):
         return [*map(Threats, faults_m)]
+    # The last separation stands without satellites, but says nothing of a place that a map gave.
+    placed = np.any([each.places(span.time_s) for each in rig.sensors], axis=0)
+    faults_m = np.where(placed & ~np.array(tested), 0.0, faults_m).tolist()
     steps_m = np.linalg.norm(np.diff(states[POSITION], axis=0), axis=1)
     way_m = np.append(untested_m, steps_m).cumsum()
     since_m = way_m - np.maximum.accumulate(np.where(tested, way_m, 0.0))

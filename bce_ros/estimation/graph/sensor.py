@@ -262,6 +262,10 @@ class Sensor:
         """
         return None
 
+    def places(self, time_s: Floats) -> Bools:
+        """Return at which times it has placed the robot anew since the satellites last did."""
+        return np.zeros(len(time_s), dtype=bool)
+
     def health(self, time_s: float, body: Body | None) -> dict[str, Any]:
         """Return its fields of `Status` at an epoch, given the newest estimate."""
         return {}

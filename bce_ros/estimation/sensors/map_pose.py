@@ -19,7 +19,7 @@ from gtsam import Rot3
 
 from bce_ros._native import local_axes
 from bce_ros.arrays import Bools, Floats
-from bce_ros.estimation.graph.rows import Learned, Observable, Rows, Term
+from bce_ros.estimation.graph.rows import Fixed, Learned, Observable, Rows, Term
 from bce_ros.estimation.graph.sensor import Latest, Relocalisation
 from bce_ros.estimation.graph.span import Span
 from bce_ros.estimation.graph.trajectory import Marginal, Trajectory
@@ -46,6 +46,7 @@ NOISE_SHARE = 0.5  # of those sds, for the error that is new in each second
 # Slipping wheels part the estimate from the poses no faster than this, and poses that come at
 # least so often show it. A faster parting is the localiser's jump.
 SLIP_MPS, SLIP_RADPS, DENSE_S = 2.0, 1.0, 1.5
+UNDONE = 0.6  # the share of a marker's step that may remain when the next one takes it back
 PAST = 10  # estimates, at most two a second, that are kept to test late poses
 PLACE, HEIGHT = PARTS = 0, 1  # each has its own verdict. The yaw goes with the place.
 _AXES = slice(0, 2), slice(2, 3)
@@ -64,6 +65,7 @@ class Placed(Reading):
     position_m: Any = None  # ECEF
     root_m: Any = None  # (3, 3) ENU: the symmetric root of its lasting error's covariance
     is_stated: bool = True  # its covariance was given
+    is_alone: bool = False  # none came shortly before it, as with a marker
     has_height: bool = False
     uses_height: bool = False
     off: Floats = field(default_factory=lambda: np.zeros(4))  # the estimate: in ENU, and its yaw
@@ -81,17 +83,21 @@ class MapLocaliser(YawSensor):
         self._past = deque[Latest](maxlen=PAST)
         self._last: Placed | None = None  # that was tested
         self._parted: Floats | None = None  # from the estimate, which is to follow
+        self._used: Placed | None = None  # the last that was
+        self._checked_s = -math.inf  # the last epoch with satellites
         self.withdraw()
 
     def add(self, sample: MapPose) -> bool:
         if not (pose := _placed(sample, self.rig.place_antenna(sample.antenna_m))):
             return False
+        pose.is_alone = not self.before(pose.time_s, pose.time_s - DENSE_S)
         if past := (*self._past, *filter(None, [self.rig.latest])):
             before = (each for each in past[::-1] if each.marginal.time_s <= pose.time_s)
             self._test(pose, next(before, past[0]))
         if not pose.is_stated:
             self._named[UNSTATED] = pose.time_s + self.reach_s
         self._named = {text: end_s for text, end_s in self._named.items() if end_s > pose.time_s}
+        self._used = pose if pose.is_used else self._used
         return self.keep(pose)
 
     def locate(self, time_s: Floats) -> Floats:
@@ -157,6 +163,8 @@ class MapLocaliser(YawSensor):
         due_s = self._past[-1].marginal.time_s + KEYFRAME_S / 2 if self._past else -math.inf
         if self._samples and (latest := self.rig.latest) and latest.marginal.time_s > due_s:
             self._past.append(latest)
+        if self.rig.latest and _is_checked(self.rig.latest):
+            self._checked_s = self.rig.latest.marginal.time_s
 
     def groups(self) -> dict[str, tuple[Observable, ...]]:
         return {OBSERVABLE.name: (OBSERVABLE,)}
@@ -193,20 +201,20 @@ class MapLocaliser(YawSensor):
         off_m += late_mps * states[DELAY][epoch]
         step_s = np.append(1.0, span.step_s)[epoch]
         variance = (NOISE_SHARE * sd_m) ** 2 + WALKS_MPS["aerial"] ** 2 * bend_s3[:, None]
-        use = np.array([(True, True, each.uses_height) for each in poses])
-        slopes: list[Term] = [
-            *((columns, (along * share[:, None, None])[use]) for columns, share in terms),
-            (layout.own(self.lasting, self._label)[0, 1:], by_error[use]),
-            (layout.own(DELAY), -late_mps[use]),
-        ]
-        each = use.nonzero()[0]
-        sigma, share = np.sqrt(variance[use])[:, None], np.minimum(step_s, 1)[each]
-        yield Rows(
-            epoch[each],
-            off_m[use],
-            slopes,
-            Learned(OBSERVABLE.name, sigma, None, share, leads=True),
-        )
+        used = np.array([(True, True, each.uses_height) for each in poses])
+        alone = np.array([each.is_alone for each in poses])[:, None]
+        for use, is_alone in (used & ~alone, False), (used & alone, True):
+            if not len(each := use.nonzero()[0]):
+                continue
+            slopes: list[Term] = [
+                *((columns, (along * share[:, None, None])[use]) for columns, share in terms),
+                (layout.own(self.lasting, self._label)[0, 1:], by_error[use]),
+                (layout.own(DELAY), -late_mps[use]),
+            ]
+            sigma, share = np.sqrt(variance[use])[:, None], np.minimum(step_s, 1)[each]
+            learned = Learned(OBSERVABLE.name, sigma, None, share, leads=True)
+            # Among many codes with one lasting error, a lone pose would be taken for the outlier.
+            yield Rows(epoch[each], off_m[use], slopes, Fixed(sigma**-2) if is_alone else learned)
 
     def relocalisation(
         self, solved: Solved[Trajectory], models: Mapping[str, NoiseModel]
@@ -263,6 +271,11 @@ class MapLocaliser(YawSensor):
                     pose.uses_height = pose.has_height and not is_out
             self._out[part] = bool(out.any())
 
+    def places(self, time_s: Floats) -> Bools:
+        if self.rig.is_live or not self._samples:
+            return np.full(len(time_s), bool(self._used and self._used.time_s > self._checked_s))
+        return np.array([any(p.is_used for p in self.before(each)) for each in time_s.tolist()])
+
     def faults(self) -> Iterator[str]:
         out = next((text for text, is_out in zip(DISAGREES, self._out, strict=True) if is_out), "")
         for each in filter(None, (out, *self._named)):
@@ -290,6 +303,8 @@ class MapLocaliser(YawSensor):
         out = place > (AGREED_SDS if is_doubted else REFUTED_SDS) or not (pose.is_stated or is_sure)
         if out and last and last.is_used and not (_is_checked(then) or _has_jumped(pose, last)):
             out, self._parted, self._named[FOLLOWED] = False, pose.off, pose.time_s + self.reach_s
+        elif out and pose.is_stated and self._used and _undoes(pose, self._used):
+            out, self._parted = False, pose.off
         self._out = [out, height > (AGREED_SDS if self._out[HEIGHT] else REFUTED_SDS)]
         pose.is_used, pose.uses_height = not out, pose.has_height and not self._out[HEIGHT]
 
@@ -346,6 +361,15 @@ def _has_jumped(new: Placed, old: Placed) -> bool:
     most_m = SLIP_MPS * step_s + AGREED_SDS * new.root_m[:2, :2].trace() / 2
     most_rad = SLIP_RADPS * step_s + AGREED_SDS * new.lasting_rad
     return step_s > DENSE_S or math.hypot(*change[:2]) > most_m or change[3] > most_rad
+
+
+def _undoes(new: Placed, old: Placed) -> bool:
+    """Return whether a lone pose leads back to where the estimate was before another moved it.
+
+    That makes two against one. Otherwise one wrong marker would shut out all that follow.
+    """
+    left_m, off_m = math.hypot(*(new.off + old.off)[:2]), math.hypot(*new.off[:2])
+    return new.is_alone and old.is_alone and left_m < UNDONE * off_m
 
 
 def _is_checked(estimate: Latest) -> bool:

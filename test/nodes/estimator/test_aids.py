@@ -1,12 +1,13 @@
 """The node with two antennas' heading or a localiser's poses, over DDS. All is simulated."""
 
 import math
+import sys
 from dataclasses import replace
 
 import numpy as np
 import pytest
 from aid_messages import receiver_fixes
-from rig import KEEP_ALL
+from rig import KEEP_ALL, Rig
 from vehicle import Vehicle, drive_of, odometry_of, placed
 
 from bce_ros import MapPose
@@ -18,6 +19,16 @@ from bce_ros.simulation import aids
 
 Status = message_class("bce_ros/msg/LocalisationStatus")
 TOPICS = {"odometry": "wheels", "imu": "mems", "heading": "navheading", "map_pose": "lidar_pose"}
+# ublox_gps without fixed integers. It is a process, as its package must be on the library path.
+FLOAT_BASELINE = """
+import rclpy
+from ublox_msgs.msg import NavRELPOSNED9
+rclpy.init(args=[])
+node = rclpy.create_node("driver")
+publisher = node.create_publisher(NavRELPOSNED9, "navrelposned", 10)
+node.create_timer(0.2, lambda: publisher.publish(NavRELPOSNED9(flags=256 + 32 + 8 + 7)))
+rclpy.spin(node)
+"""
 
 
 def robots(*usual):
@@ -76,7 +87,7 @@ def knows_heading(poses):
 
 @robots("observations", None)
 def test_two_antennas_give_the_heading_at_rest_from_the_first_second(graph, source, other):
-    drive = drive_of("static", 6, imu_rate_hz=20, antenna_m=(4.0, 0.0, 0.3))
+    drive = drive_of("static", 6, imu_rate_hz=20, antenna_m=(8.0, 0.0, 0.3))
     robot = Aided(graph, drive, source, "heading", other, alert_limit_m=30.0)
     robot.said("no heading yet on /navheading")
     robot.mount(baseline=((0, 0, 0), yaw_quaternion(math.pi / 2)))
@@ -86,7 +97,7 @@ def test_two_antennas_give_the_heading_at_rest_from_the_first_second(graph, sour
     assert since_s[0] <= 1
     assert knows_heading(poses)[since_s >= 1].all()
     assert yaw_deg[since_s >= 1].max() < 2
-    assert off_m[since_s >= 1].max() < 3  # of base_link, 4 m behind the antenna
+    assert off_m[since_s >= 1].max() < 5  # of base_link, 8 m behind the antenna
     status, heading = robot.verdict("heading")
     assert (status.go, status.heading) == (True, Status.HEADING_KNOWN)
     assert status.protection_m > off_m[-1]
@@ -126,11 +137,12 @@ def test_late_map_poses_carry_the_robot_from_indoors_out_and_in_again(graph, sou
     assert since_s[0] < 3
     assert np.diff(since_s).max() < 1.1
     assert off_m.max() < 2.5  # 3 m/s2 between two poses, before the odometry is aligned
-    assert off_m[since_s > 7].max() < (2 if other == "imu" else 1)
+    most_m = 2 if other == "imu" else 1  # on this straight road the IMU finds its heading late
+    assert off_m[since_s > 7].max() < most_m
     assert yaw_deg[since_s > 3].max() < 5
     true_m = robot.datum.enu(drive.true_body(drive.start_s + since_s)[0])
     steps_m = np.diff(placed(each.pose.pose for each in poses)[0] - true_m, axis=0)
-    assert np.hypot(*steps_m[(since_s[1:] > 7) & (since_s[1:] < 20), :2].T).max() < 1
+    assert np.hypot(*steps_m[(since_s[1:] > 7) & (since_s[1:] < 20), :2].T).max() < most_m
     status, map_pose = robot.verdict("map_pose")
     assert (status.go, status.quality) == (True, "dead reckoning")
     assert off_m[-1] < status.protection_m < 15
@@ -170,6 +182,13 @@ def test_a_start_indoors_survives_a_computer_that_does_not_know_the_date(graph):
     assert np.diff(since_s).max() < 1.1
     assert robot.errors(since_s, poses)[0][since_s > 7].max() < 1
     assert robot.verdict("map_pose")[0].go
+
+
+@pytest.mark.slow
+def test_a_drivers_own_type_is_found_and_its_flags_are_read(graph, driver_messages):
+    robot = Rig(graph).start(heading="navrelposned")
+    graph.run([sys.executable, "-c", FLOAT_BASELINE])
+    robot.said("only heading messages without fixed ambiguities")
 
 
 @pytest.mark.slow
