@@ -87,6 +87,11 @@
 "Simulated IMU and odometry, 30 s tunnels: median growth": {at_most: 1}
 "Real IMU with cuts, over GNSS alone coasting": {at_most: 0.3}
 
+# fixes
+"Fixes and odometry over those fixes alone: geometric mean": {at_most: 0.8}
+"Fixes and odometry over those fixes alone: worst drive": {at_most: 1.1}
+"Fixes and odometry: heading error, *": {at_most: 6}
+
 # time, real-time and latency
 "Whole-process time on the urban drives over RTKLIB's, batch": {at_most: 2.5}
 "Whole-process time on the urban drives over RTKLIB's, live": {at_most: 12}

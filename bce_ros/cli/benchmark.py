@@ -15,6 +15,7 @@ from bce_ros.evaluation.benchmark import (
     baselines,
     bridges,
     drives,
+    fixes,
     imu,
     learning,
     load,
@@ -38,6 +39,7 @@ SECTIONS: Sections = {
     "bridges": bridges.bridges,
     "odometry": odometry.odometry,
     "imu": imu.imu,
+    "fixes": fixes.fixes,
     "learning": learning.learning,
     "time": drives.timing,
     "real-time": real_time.real_time,
@@ -93,7 +95,7 @@ def add_arguments(parser: argparse.ArgumentParser, known: Sections = SECTIONS) -
         metavar="FACTOR",
         help="Scale the simulated drives' durations, for a trial. Default: 1.",
     )
-    group = parser.add_argument_group("the sections odometry, imu and learning")
+    group = parser.add_argument_group("the sections odometry, imu, fixes and learning")
     for flag, names in ("--parts", PARTS), ("--modes", MODES):
         group.add_argument(
             flag,

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from numpy.random import default_rng
 
 from bce_ros.cli.main import main
 from bce_ros.evaluation import spoiling
@@ -17,8 +18,10 @@ from bce_ros.formats.solutions.fix_table import FixTable
 from bce_ros.formats.solutions.track import Track
 from bce_ros.gnss.fix import Fix, Quality
 from bce_ros.gnss.odometry import Odometry
+from bce_ros.gnss.time import to_week_tow
 from bce_ros.simulation.drive import Drive
 from bce_ros.simulation.files import write_drive
+from bce_ros.simulation.fixes import Spell, receiver_fixes
 from bce_ros.simulation.scenario import Scenario
 
 START_S = 2158 * 604800.0
@@ -79,6 +82,25 @@ def test_the_section_on_an_imu_solves_a_drives_own_with_cuts(tmp_path, capsys):
     assert main(["benchmark", str(tmp_path), "--sections", "imu", "--parts", "cuts"]) == 0
     (line,) = (each for each in capsys.readouterr().out.splitlines() if "alone coasting" in each)
     assert float(line.split("|")[2].split()[0]) < 0.3  # the car stops during the cut
+
+
+def test_the_section_on_fixes_sets_them_beside_raw_signals(tmp_path, capsys):
+    drive = Drive(Scenario(duration_s=20, systems="G", surroundings="open"))
+    write_drive(drive, tmp_path / "drive")
+    rows = [
+        "{},{},".format(*to_week_tow(fix.time_s)) + f"{fix.lat_deg},{fix.lon_deg}\n"
+        for fix in receiver_fixes(drive.truth(), [Spell(0, Quality.SINGLE, 20)], default_rng(0))
+    ]
+    header = "gps_week,gps_tow,lat_deg,lon_deg\n"
+    (tmp_path / "drive" / "receiver.csv").write_text("".join([header, *rows]))
+    assert main(["benchmark", str(tmp_path), "--sections", "fixes", "--jobs", "1"]) == 0
+    lines = capsys.readouterr().out.splitlines()
+    fixes, raw = (
+        float(line.split("|")[2].split()[0])
+        for line in lines
+        if "odometry over those fixes alone: worst drive" in line
+    )
+    assert raw < 0.3 < fixes < 1.5
 
 
 def test_tunnels_lie_apart_and_where_the_robot_moves():

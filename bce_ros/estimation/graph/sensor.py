@@ -162,6 +162,7 @@ class Sensor:
     paces = True  # its samples come on time, so that the live estimator can go by their stamps
     linear = True  # otherwise its rows are made again at each solution, and keep their number
     revisions = 0  # grows whenever it takes back rows of earlier epochs, which brings a refit
+    is_coarse = False  # it places the body, but says too little of its velocity to outweigh a prior
     misleads = False  # its wrong rows pull the estimate far, so that refit starts from scratch
     claims_heading = False  # its rows give the body a heading, though `orients` may not vouch yet
 

@@ -26,6 +26,9 @@ WALKS_MPS = {
 NEWEST_WALK = 1.65  # on that in an update, where no later epoch can show a steady velocity wrong
 # So much is added at rest, or a vehicle that sets off is held back, and fades until this speed.
 SETTING_OFF_WALK_MPS, SETTING_OFF_MPS = 0.7, 3.0
+# On that where odometry measures the motion and only a coarse sensor checks it. A steady velocity
+# would otherwise pull at the odometry's calibration, towards lower speeds and wider turns.
+MEASURED_WALK = 5.0
 CLIMB_SD_MPS, SLOPE_SD = 0.125, 0.02  # on the ground. Steeper roads pass as outliers to this.
 LONGEST_COAST_S = 10.0  # of a prediction at constant velocity. Longer overshoots after a gap.
 LEAST_TRAVEL_SD_M = 1e-3  # keeps the equations well conditioned at high rates
@@ -82,6 +85,9 @@ class Motion(Sensor):
             newest = walk_mps * (NEWEST_WALK - 1) * (len(step_s) == 1)
             setting_off = SETTING_OFF_WALK_MPS * np.maximum(1 - speed_mps / SETTING_OFF_MPS, 0)
             walk_mps = walk_mps + (_AXIS < 2) * (newest + setting_off)
+        if any(sensor.is_coarse for sensor in self.rig.sensors):
+            measured = self.rig.orients(span.time_s)[1:, 2:]
+            walk_mps = walk_mps * np.where(measured & (_AXIS < 2), MEASURED_WALK, 1)
         travel = _TRAVEL * (step_s**2 / 12 * (platform != "static"))
         variance = walk_mps**2 * step_s * (_ACCELERATION + travel) + _TRAVEL * LEAST_TRAVEL_SD_M**2
         climb_mps = CLIMB_SD_MPS + SLOPE_SD * speed_mps

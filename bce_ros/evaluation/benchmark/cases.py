@@ -21,6 +21,7 @@ from bce_ros.errors import BceError
 from bce_ros.evaluation import spoiling
 from bce_ros.evaluation.statistics import GAP_S, in_week_of
 from bce_ros.formats.files.atomic import replace_atomically
+from bce_ros.formats.fixes.reader import read_fixes
 from bce_ros.formats.imu.reader import read_imu
 from bce_ros.formats.odometry.reader import read_odometry
 from bce_ros.formats.recording.reader import Recording, read_recording
@@ -30,12 +31,13 @@ from bce_ros.formats.solutions.reader import read_track
 from bce_ros.gnss.fix import Fix
 from bce_ros.gnss.navigation import Navigation, NavigationRecord
 from bce_ros.gnss.observations import Epoch
+from bce_ros.gnss.receiver_fix import AnyEpoch
 from bce_ros.settings import Settings
 
 PARTS = ("plain", "faults", "tunnels", "cuts", "kernels", "frozen", "starts", "thinned", "noise")
 MODES = ("live", "batch")
 FAULTS_PROGRAM, IMU_PROGRAM = "odometry-faults", "simulated-imu"  # they lie side by side
-REAL_IMU = "imu.csv.gz"
+REAL_IMU, OWN_FIXES = "imu.csv.gz", "receiver.csv"
 ASKEW_DEG = "160", "25", "-70"  # the roll, pitch and yaw of a simulated IMU, on every other drive
 START_S, MOST_STARTS = 60.0, 5
 
@@ -68,12 +70,13 @@ class Case:
     odometry: bool = False
     removed: bool = False  # the observable is left out, instead of being replaced by noise
     imu: bool = False
+    fixes: bool = False  # the receiver's own take the place of its raw signals
 
     @property
     def title(self) -> str:
         """Its name in a table, and of its file."""
         part = "without" if self.removed else self.part * (self.part != "plain")
-        sensors = "odometry" * self.odometry, "imu" * self.imu
+        sensors = "fixes" * self.fixes, "odometry" * self.odometry, "imu" * self.imu
         return " ".join(filter(None, [self.mode, *sensors, part, self.detail]))
 
     def program(self, drive: Path, plan: Plan) -> Path | None:
@@ -87,7 +90,7 @@ def solve_case(case: Case, drive: Path, plan: Plan, output: Path) -> None:
     """Write the case's fixes, and where its tunnels begin, for `read_case`."""
     if plan.prepare:
         plan.prepare(drive)
-    recording = read_recording([drive / "input"])
+    recording = read_fixes(drive / OWN_FIXES) if case.fixes else read_recording([drive / "input"])
     epochs, logged = _read(recording)
     times_s = np.array([epoch.time_s for epoch in epochs])
     known_s = in_week_of(read_track(drive / "truth.csv").time_s, times_s)
@@ -125,9 +128,9 @@ def read_case(path: Path) -> tuple[FixTable, Floats]:
 
 
 def _read(recording: Recording) -> tuple[list[Epoch], Logged]:
-    epochs, logged = list[Epoch](), Logged()
+    epochs, logged = list[Any](), Logged()
     for item in recording.stream():
-        if isinstance(item, Epoch):
+        if isinstance(item, AnyEpoch):
             epochs.append(item)
         else:
             logged.append((epochs[-1].time_s if epochs else -math.inf, item))
@@ -206,7 +209,7 @@ def _solve(
     for each in sensors:
         items = each.among(items)
     for item in items:
-        if not isinstance(item, Epoch):
+        if not isinstance(item, AnyEpoch):
             window.add(item)
             fixes += window.bridge()
         elif fix := window.update(item):

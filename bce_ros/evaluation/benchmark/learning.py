@@ -8,7 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from bce_ros.errors import BceError
-from bce_ros.evaluation.benchmark.cases import MODES, START_S, Case
+from bce_ros.evaluation.benchmark.cases import MODES, OWN_FIXES, START_S, Case
 from bce_ros.evaluation.benchmark.drives import ABOUT_SCORES, KERNELS, geometric_mean
 from bce_ros.evaluation.benchmark.groups import Groups, matching
 from bce_ros.evaluation.benchmark.results import Figure, Section
@@ -53,7 +53,7 @@ def learning(bench: Bench) -> Section:
     pairs = [each for case in NOISY for each in (case, replace(case, removed=True))]
     wanted = dict.fromkeys([LIVE, BATCH], bench.drives)
     wanted |= dict.fromkeys([*RIVALS, *FROZEN, STARTS, *THINNED, *pairs], urban)
-    study, receivers = Study(bench, wanted), _receivers(bench)
+    study, receivers = Study(bench, wanted), receiver_summaries(bench, bench.urban)
     figures = [
         *_scores(study, urban, bench.groups),
         *_against_receivers(study, {drive: own.score for drive, own in receivers.items()}),
@@ -73,11 +73,12 @@ def learning(bench: Bench) -> Section:
     return Section("Learning", ABOUT, header, rows, figures)
 
 
-def _receivers(bench: Bench) -> dict[Path, Summary]:
+def receiver_summaries(bench: Bench, drives: list[Path]) -> dict[Path, Summary]:
+    """Return the figures of the receiver's own fixes, on those drives that have them."""
     found = {}
-    for drive in (drive for drive in bench.urban if (drive / "receiver.csv").exists()):
+    for drive in (drive for drive in drives if (drive / OWN_FIXES).exists()):
         try:
-            found[drive] = score_file(drive / "receiver.csv", drive)
+            found[drive] = score_file(drive / OWN_FIXES, drive)
         except BceError as error:
             bench.fail(f"the receiver's own fixes on {drive.name}: {error}")
     return found

@@ -21,8 +21,15 @@ from bce_ros.gnss.frames import degrees_to_ecef
 from bce_ros.gnss.receiver_fix import ReceiverFix
 
 # Stands in for the horizontal sd that a fix does not report. The vertical one is twice that.
-USUAL_SD_M = {Quality.SINGLE: 5, Quality.DIFFERENTIAL: 3, Quality.FLOAT: 0.5, Quality.FIXED: 0.015}
-SD_RANGE_M = 0.005, 1000.0  # of a reported one
+USUAL_SD_M = {
+    Quality.SINGLE: 3.5,
+    Quality.DIFFERENTIAL: 2.5,
+    Quality.FLOAT: 0.5,
+    Quality.FIXED: 0.015,
+}
+# A reported sd is kept within these. Without integers, receivers claim centimetres and err by
+# decimetres. A higher floor would smooth away more of a good float solution.
+LEAST_FIXED_SD_M, LEAST_SD_M, MOST_SD_M = 0.005, 0.15, 1000.0
 NO_HEIGHT_SD_M = 30.0  # about the last height, or zero, of a fix that has none
 # A reported sd is followed with this lag, unless it changes by this factor. Its jitter, as with
 # each satellite that comes and goes, would otherwise pass for ever new errors, which average out.
@@ -42,6 +49,8 @@ class Fixes(Table):
     quality: Ints
     is_reported: Bools  # whether that sd is
     has_height: Bools
+    error_m: Planars  # less its white noise, as it was estimated at the time; NaN before that
+    disputed_m: Floats  # by which it then contradicted the estimate, or else zero
     # (n, lags) each, which `learning.compare` fills in.
     miss: Floats
     slack: Floats
@@ -136,6 +145,8 @@ class FixFrontEnd:
             np.array([fix.quality for fix in given], dtype=np.int64),
             np.array([fix.sd_m[0] > 0 for fix in given]),
             np.array([math.isfinite(fix.height_m) for fix in given]),
+            error_m=np.full(len(given), math.nan, dtype=complex),
+            disputed_m=np.zeros(len(given)),
             miss=np.full((len(given), 2), math.nan),
             slack=np.full((len(given), 2), math.nan),
             least=np.zeros((len(given), 2)),
@@ -158,7 +169,9 @@ def _sd_m(fix: ReceiverFix) -> Floats:
     usual_m = USUAL_SD_M[fix.quality] * (fix.hdop if fix.hdop > 1 else 1.0)
     east, north = (sd if sd > 0 else usual_m for sd in fix.sd_m[:2])
     up = fix.sd_m[2] if fix.sd_m[2] > 0 else east + north
-    return np.clip([east, north, NO_HEIGHT_SD_M if math.isnan(fix.height_m) else up], *SD_RANGE_M)
+    up = NO_HEIGHT_SD_M if math.isnan(fix.height_m) else up
+    least_m = LEAST_FIXED_SD_M if fix.quality == Quality.FIXED else LEAST_SD_M
+    return np.clip([east, north, up], least_m, MOST_SD_M)
 
 
 def _unreachable(fixes: list[ReceiverFix], reach: int = 4) -> Bools:

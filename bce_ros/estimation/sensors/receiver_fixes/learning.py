@@ -19,13 +19,16 @@ from bce_ros.estimation.sensors.receiver_fixes.front_end import Fixes
 from bce_ros.gnss.fix import Quality
 
 LAGS_S = np.array([1.0, 10.0])
-LIFE_S = 20.0  # of the error that wanders. Longer follows the odometry's drift, shorter the fixes.
+LIFE_S = 15.0  # of the error that wanders. Longer follows the odometry's drift, shorter the fixes.
 WHITE = 0.1  # of the reported sd, until more is learned. Receivers filter their fixes.
 LEAST_SCALE = 0.15  # on the reported sd. A receiver that stands holds its fix, however wrong.
 PRIOR_S = 5.0  # of comparisons, that the report is worth
 MOST_SDS = 3.0  # that one comparison counts for, so that a slip is not blamed on the fixes
 # Misses of either sign, throughout this time, are no slip, and widen the noise at once.
 RECENT_S, LEAST_RECENT_S, BLOCK_S = 60.0, 10.0, 5.0
+# The wander follows the street. Its estimated changes over this time, and its last size, have these
+# shares in its variance, up to so many sds. More rides through reflections, and follows a slip too.
+LATELY_S, LATELY_SHARE, SIZE_SHARE, LATELY_SDS = 30.0, 0.5, 0.15, 5.0
 QUARTILE = 0.6745  # of a standard normal variable
 STANDING_M = 0.1
 
@@ -50,7 +53,9 @@ def compare(rig: Rig, fixes: Fixes, since_s: float) -> None:
     distance_m, slack_m = (each.reshape(first.shape) for each in found)
     own = rows[:, None]
     moved_m, sd_m = fixes.path_m[own] - fixes.path_m[first], fixes.sd_m[:, :2].mean(axis=1)
-    miss_m = np.where(distance_m < STANDING_M, moved_m.real, np.abs(moved_m) - distance_m)
+    # At rest all of the displacement is a miss, on two axes, and its direction gives the sign.
+    resting_m = np.copysign(np.abs(moved_m), moved_m.real + moved_m.imag) / np.sqrt(2)
+    miss_m = np.where(distance_m < STANDING_M, resting_m, np.abs(moved_m) - distance_m)
     miss_m[(first == own) | (fixes.quality[first] != fixes.quality[own])] = np.nan
     sd_m = np.maximum(sd_m[own], sd_m[first])
     fixes.miss[rows], fixes.slack[rows] = miss_m / sd_m, slack_m / sd_m
@@ -74,14 +79,17 @@ def mean_squares(fixes: Fixes, learned: Hyperparameters) -> Floats:
 
     The misses also hold the odometry's errors, and their excess over its slack lacks some of the
     fixes'. The truth lies between the two, and so the report is believed as far as it does too.
+    Over the long lag the slack is wide, so there the report is first scaled as the short lag says.
     """
     found = np.zeros(fixes.least.shape)
     for quality in set(fixes.quality.tolist()):
+        own, optimism = fixes.quality == quality, np.ones(1)
         for lag, prior in enumerate(_REPORTED.tolist()):
             whole, excess = (learned.value(n, prior, PRIOR_S) for n in _names(quality, lag))
-            square = max(min(whole, max(excess, prior)), LEAST_SCALE**2 * prior)
-            found[fixes.quality == quality, lag] = square
-    return np.maximum(found, fixes.least)
+            square = np.minimum(whole, np.maximum(excess, optimism * prior))
+            found[own, lag] = square.clip(fixes.least[own, lag].clip(LEAST_SCALE**2 * prior))
+            optimism = np.maximum(found[own, lag] / prior, 1)
+    return found
 
 
 def scales(squares: Floats) -> tuple[Floats, Floats]:
@@ -90,6 +98,25 @@ def scales(squares: Floats) -> tuple[Floats, Floats]:
     white = np.maximum((short * much - long * little) / (much - little), 0.0)
     wander = np.maximum((long - white) / much, LEAST_SCALE**2)
     return np.sqrt(np.maximum(white, WHITE**2 * wander)), np.sqrt(wander)
+
+
+def lately(fixes: Fixes, usual_m: Floats) -> Floats:
+    """Return how large the estimated errors have been before each fix, over their usual sd.
+
+    It counts their change and their size. Unlike the misses, they also show across the track.
+    Without odometry they may as well be an IMU's drift, which wider errors would only feed.
+    """
+    rows, error_m = np.arange(len(fixes)), fixes.error_m
+    first = earlier(fixes, rows, LAGS_S[-1], LAGS_S[-1] + 1.5)
+    change = np.abs(error_m - error_m[first]) ** 2 / (4 * _DECAYED[-1] * usual_m**2)
+    is_known = np.isfinite(change) & (first < rows) & (fixes.quality[first] == fixes.quality)
+    change = np.where(is_known, np.minimum(change, LATELY_SDS**2), 1.0)
+    sums, since = np.append(0, np.cumsum(change)), fixes.last_at(fixes.time_s - LATELY_S) + 1
+    change = (sums[rows + 1] - sums[since]) / (rows + 1 - since)
+    size = np.nan_to_num(np.abs(np.append(0, error_m[:-1])) / usual_m) ** 2 / 2
+    size = np.minimum(size, LATELY_SDS**2) * (fixes.quality == fixes.quality[rows - 1])
+    is_compared = np.isfinite(fixes.miss).any()
+    return np.sqrt(1 + is_compared * (LATELY_SHARE * (change - 1) + SIZE_SHARE * size))
 
 
 def evidence(fixes: Fixes, learned: Hyperparameters) -> Iterator[Evidence]:

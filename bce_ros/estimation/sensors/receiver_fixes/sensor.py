@@ -21,10 +21,10 @@ from bce_ros.estimation.graph.sensor import Relocalisation, Rig, Sensor, Velocit
 from bce_ros.estimation.graph.span import Span
 from bce_ros.estimation.graph.trajectory import Trajectory
 from bce_ros.estimation.sensors.receiver_fixes import learning
-from bce_ros.estimation.sensors.receiver_fixes.errors import BIAS_LIFE_S, BIAS_SD_M, Errors
+from bce_ros.estimation.sensors.receiver_fixes.errors import BIAS_LIFE_S, Errors
 from bce_ros.estimation.sensors.receiver_fixes.front_end import LONGEST_DOUBT_S, FixFrontEnd
 from bce_ros.estimation.states.blocks import UNKNOWN, Block, Need
-from bce_ros.estimation.states.body import POSITION
+from bce_ros.estimation.states.body import POSITION, VELOCITY
 from bce_ros.estimation.states.values import States
 from bce_ros.gnss.fix import Quality
 from bce_ros.noise.interface import NoiseModel
@@ -33,8 +33,21 @@ from bce_ros.noise.loop import Solved
 # Their rows say how large they are. A live update's first solve leaves the wander's rows out.
 WANDER = Block("fix's wander", (1000.0,) * 3, unlinked=True)
 BIAS = Block("fix's bias", (UNKNOWN,) * 3)
+# What the atmosphere and the orbits leave, or a float ambiguity, whatever the receiver reports. It
+# lasts too long for odometry to show it, so its size is by the status alone.
+OFFSET = Block("fix's offset", (1.0, 1.0, 2.0), slow=True, life_s=1800.0)
+OFFSET_M = {
+    Quality.SINGLE: 1.5,
+    Quality.DIFFERENTIAL: 1.0,
+    Quality.FLOAT: 0.3,
+    Quality.FIXED: 0.005,
+}
+# A receiver smooths noisy fixes, so they fall behind each change of velocity and then catch up.
+# The odometry's delay would otherwise take that up. In seconds for each metre of the wander.
+LAG = Block("fix's lag", (1.0,), slow=True, life_s=3600.0)
+LAG_SPM, LONGEST_LAG_S = 0.1, 1.0
 # By status: the white noise, and the wander's change from one epoch to the next.
-GROUPS = {quality: (f"{quality.word}_fix", f"{quality.word}_fix_change") for quality in BIAS_SD_M}
+GROUPS = {quality: (f"{quality.word}_fix", f"{quality.word}_fix_change") for quality in OFFSET_M}
 VELOCITY_CAUTION = 2.0  # on the sd of a velocity from two fixes, as its error lasts for seconds
 LONGEST_STEP_S = 5.5  # between fixes that give a velocity
 TURNING_MPS2 = 0.05  # by which the mean velocity over a step misses that in its middle, per second
@@ -66,7 +79,8 @@ class ReceiverFixes(Sensor):
         return found_m
 
     def observe(self, span: Span, near: States) -> None:
-        if (fixes := self.front_end.fixes) and fixes.time_s[-1] >= span.time_s[0]:
+        self.is_coarse = bool(fixes := self.front_end.fixes)
+        if fixes and fixes.time_s[-1] >= span.time_s[0]:
             self._compare(span.time_s[0] - learning.LAGS_S[0])  # the odometry may have been late
 
     def velocities(self, span: Span) -> Velocities | None:
@@ -75,12 +89,14 @@ class ReceiverFixes(Sensor):
         fixes, time_s = errors.fixes, span.time_s[span.continued :]
         own = fixes.last_at(time_s).clip(0)
         first = learning.earlier(fixes, own, learning.LAGS_S[0], LONGEST_STEP_S)
-        jumps = np.cumsum(errors.jump_m > 0)
+        jumps = np.cumsum((errors.jump_m > 0) | (np.diff(fixes.quality, prepend=0) < 0))
         use = (fixes.time_s[own] == time_s) & (first < own) & (jumps[first] == jumps[own])
         if not (use.any() or (fixes.time_s[own[-1]] == time_s[-1] and first[-1] < own[-1])):
             return None
         step_s = np.where(use, time_s - fixes.time_s[first], learning.LAGS_S[0])
         noise_m = VELOCITY_CAUTION * np.maximum(errors.second_m[own], errors.second_m[first])
+        # A slip also makes the estimated errors grow, so those of the last seconds do not count.
+        noise_m *= np.maximum(errors.lately[fixes.last_at(time_s - learning.LAGS_S[-1]).clip(0)], 1)
         return Velocities(
             np.maximum.accumulate(time_s - step_s / 2),
             np.where(use, (fixes.path_m[own] - fixes.path_m[first]) / step_s, math.nan),
@@ -92,7 +108,7 @@ class ReceiverFixes(Sensor):
         return {name: (Observable(name, "m", lasting=True, precise=True),) for name in names}
 
     def needs(self, span: Span) -> Iterable[Need]:
-        return (Need(WANDER), Need(BIAS)) if self.front_end.fixes else ()
+        return map(Need, (WANDER, BIAS, OFFSET, LAG)) if self.front_end.fixes else ()
 
     def rows(self, span: Span, states: States) -> Iterator[Rows]:
         if not (errors := self._errors_of(span)):
@@ -112,18 +128,26 @@ class ReceiverFixes(Sensor):
         keep, sd_m = _gauss_markov(wander_m, step_s / learning.LIFE_S)
         jumped_m2 = np.cumsum(errors.jump_m**2)[at]
         sd_m = np.sqrt(sd_m**2 + np.diff(jumped_m2, prepend=jumped_m2[0])[:, None])
+        change_mps = np.diff(states[VELOCITY], axis=0, prepend=states[VELOCITY][:1])
+        behind_m = (local_axes(states[POSITION]) @ change_mps[:, :, None])[:, :, 0] * (1, 1, 0)
+        behind_m *= np.minimum(LAG_SPM * errors.usual_m[at], LONGEST_LAG_S)
+        behind_m *= self.rig.orients(span.time_s)[:, 2:] & (step_s < LONGEST_STEP_S)
         for each in set(quality[counted].tolist()):
             (white, change), own = GROUPS[each], counted & (quality == each)
             for use in epoch[own & is_new], epoch[own & ~is_new]:
                 if len(use):
                     noise = Learned(change, sd_m[use].reshape(-1, 1))
-                    yield _changes(states, WANDER, use, keep, noise)
+                    lag = layout.own(LAG), behind_m[use].ravel()
+                    yield _changes(states, WANDER, use, keep, noise, lag)
             if len(use := epoch[own & (fixes.time_s[at] == span.time_s)]):
                 axes = local_axes(position_m := fixes.position_m[at[use]])
                 off_m = (axes @ (position_m - states[POSITION][use])[:, :, None])[:, :, 0]
-                off_m -= states[WANDER][use] + states[BIAS][use]
+                off_m -= (
+                    states[WANDER][use] + states[BIAS][use] + OFFSET_M[each] * states[OFFSET][use]
+                )
                 same = np.tile(np.eye(3), (len(use), 1))
                 terms: list[Term] = [(layout.own(block), same) for block in (WANDER, BIAS)]
+                terms.append((layout.own(OFFSET), OFFSET_M[each] * same))
                 terms.append((layout.own(POSITION), axes.reshape(-1, 3)))
                 noise = Learned(white, errors.white_m[at[use]].reshape(-1, 1))
                 yield Rows(use.repeat(3), off_m.ravel(), terms, noise)
@@ -132,13 +156,13 @@ class ReceiverFixes(Sensor):
         self, solved: Solved[Trajectory], models: Mapping[str, NoiseModel]
     ) -> Relocalisation | None:
         span, states = solved.state.span, solved.state.states
-        if (
-            len(span) != 2
-            or not span.continued
-            or span.time_s[-1] - self._agreed_s < LONGEST_DOUBT_S
-        ):
+        fixes, since_s = self.front_end.fixes, span.time_s[-1] - LONGEST_DOUBT_S
+        if len(span) != 2 or not span.continued or not fixes:
             return None
-        if not self._unexplained_m(span, states)[-1].any():
+        # An estimate is not defended against a better status than those that it rests on.
+        is_best = (fixes.quality[:-1][fixes.time_s[:-1] > since_s] > fixes.quality[-1]).all()
+        is_due = is_best or self._agreed_s <= since_s
+        if not (is_due and self._unexplained_m(span, states)[-1].any()):
             return None
         self._agreed_s, wander_m = span.time_s[-1], states[WANDER][0]
         shift = np.append(wander_m @ local_axes(states[POSITION][:1])[0], -wander_m)
@@ -149,6 +173,13 @@ class ReceiverFixes(Sensor):
         if not (errors := self._errors_of(span)):
             return False
         fixes, self._faults = errors.fixes, []
+        at = fixes.last_at(span.time_s)
+        if WANDER in states.layout:
+            use = (fixes.time_s[at] == span.time_s) & (np.arange(len(span)) >= span.continued)
+            fixes.error_m[at[use]] = (states[WANDER] + states[BIAS])[use] @ (1, 1j, 0)
+            fixes.disputed_m[at[use]] = np.linalg.norm(
+                self._unexplained_m(span, states)[use], axis=1
+            )
         if not self.rig.is_live:  # again, now that the odometry's calibration is better known
             self._compare(-math.inf)
         elif off_m := math.hypot(*self._unexplained_m(span, states)[-1]):
@@ -186,13 +217,22 @@ class ReceiverFixes(Sensor):
         at = fixes.last_at(span.time_s)
         fields["from_receiver_fix"] = has_fix = (fixes.time_s[at] == span.time_s).tolist()
         claims = zip(fixes.quality[at].tolist(), errors.total_m[at].tolist(), strict=True)
-        far_m = self._unexplained_m(span, states)
+        far_m, disputed_m = self._unexplained_m(span, states), self.separation_m(span, states)
+        assert disputed_m is not None
         for k, (claimed, sd_m) in enumerate(claims):
             if has_fix[k]:
-                fields["quality"][k] = _believed(Quality(claimed), sd_m + math.hypot(*far_m[k]))
+                fields["quality"][k] = _believed(Quality(claimed), sd_m + disputed_m[k])
         # Either the fix or the estimate is wrong, so the ellipse reaches the other place.
         fields["covariance_m2"] += far_m[:, :, None] * far_m[:, None] / 4
         fields["covariance_m2"][:, 2, 2] += NO_HEIGHT_M2 * ~fixes.has_height[at]
+
+    def separation_m(self, span: Span, states: States) -> Floats | None:
+        """A dispute is remembered, as the estimate may since have given in to a wrong fix."""
+        if not (fixes := self.front_end.fixes):
+            return None
+        first, last = fixes.last_at(span.time_s - LONGEST_DOUBT_S), fixes.last_at(span.time_s)
+        pairs = zip(first.tolist(), last.tolist(), strict=True)
+        return np.array([fixes.disputed_m[a + 1 : b + 1].max(initial=0.0) for a, b in pairs])
 
     def faults(self) -> Iterable[str]:
         return self._faults
@@ -232,11 +272,11 @@ def _gauss_markov(sd_m: Floats, lives: Floats) -> tuple[Floats, Floats]:
 
 
 def _changes(
-    states: States, block: Block, epoch: Ints, keep: Floats, noise: Learned | Fixed
+    states: States, block: Block, epoch: Ints, keep: Floats, noise: Learned | Fixed, *more: Term
 ) -> Rows:
     """Return the rows of: the error - what it keeps of the epoch before = 0."""
     same = np.tile(np.eye(3), (len(epoch), 1))
-    terms: list[Term] = [(states.layout.own(block), same)]
+    terms: list[Term] = [(states.layout.own(block), same), *more]
     if epoch[0]:
         terms.append((states.layout.previous(block), -same * keep[epoch].reshape(-1, 1)))
     return Rows.linear(states, epoch.repeat(3), np.zeros(len(same)), terms, noise)
