@@ -60,21 +60,21 @@ def assert_bounded(run):
 def test_odometry_carries_centimetres_through_float_and_single_fixes(optimism, live):
     run = solve(fixes_of(switching(optimism)), car().odometry, live)
     assert run.error_m[run.during(16, 30) | run.during(49)].max() < 0.1
-    assert run.error_m[run.during(30, 48)].max() < 1.5  # where the receiver errs by metres
+    assert run.error_m[run.during(30, 48)].max() < 2.5  # the single fixes have an sd of 3 m
     assert np.percentile(run.heading_deg[run.during(20)], 95) < 2
     assert_bounded(run)
 
 
 def test_an_imu_takes_the_place_of_odometry():
     run = solve(fixes_of(switching(1)), car().imu)
-    assert run.error_m[run.during(30, 35)].max() < 0.5
+    assert run.error_m[run.during(30, 32)].max() < 0.2
     assert run.heading_deg[run.during(50)].max() < 2
     assert_bounded(run)
 
 
 def test_wrong_integers_are_named_and_left_out():
     run = solve(fixes_of(WRONG_INTEGERS, rate_hz=2), car().odometry)
-    assert run.error_m.max() < 1
+    assert run.error_m.max() < 1.5  # of their 2.2 m
     assert 30 <= min(run.named_s("off the robot's track")) < 31
     assert_bounded(run)
 

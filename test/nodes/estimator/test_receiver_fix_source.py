@@ -91,7 +91,7 @@ def test_good_fixes_give_every_output(rover):
     rover.until(lambda: all(heard for topic, heard in rover.heard.items() if topic != "datum"))
     verdict = rover.verdicts[-1]
     assert (verdict.quality, verdict.heading) == ("fixed", LocalisationStatus.HEADING_KNOWN)
-    assert off.m[-1] < verdict.protection_m < 1
+    assert off.m[-1] < verdict.protection_m < 2  # of a pose half a second after the last fix
     assert not rover.observations.get_subscription_count()  # so raw signals cannot count as well
 
 

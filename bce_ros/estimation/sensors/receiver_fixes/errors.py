@@ -13,11 +13,13 @@ from bce_ros.estimation.sensors.receiver_fixes.front_end import (
     Fixes,
     running_median,
 )
+from bce_ros.gnss.fix import Quality
 
 CAUTION = 2.0  # on the learned wander. It changes smoothly, so one lag shows too little of it.
-# The bias is as large as reported, up to the usual sd of its status. This share of the other errors
-# adds to it: the street that causes them biases the fix too. A longer life follows the odometry's
-# drift for longer.
+# The bias is as large as reported, or as much larger as the wander is, up to a single fix's usual
+# sd. This share of the other errors adds to it: the street that causes them biases the fix too. A
+# longer life follows the odometry's drift for longer.
+MOST_BIAS_M = USUAL_SD_M[Quality.SINGLE] * np.array([1, 1, np.inf])
 BIAS_SHARE, BIAS_LIFE_S = 0.4, 120.0
 # A step is a jump if it leaves the velocity of those around it by more than the sum of: this
 # acceleration, the travel in this time, and so many sds of the noise.
@@ -36,8 +38,7 @@ class Errors:
         reported_m = fixes.sd_m[:, :2].mean(axis=1)
         self.lately = learning.lately(fixes, np.hypot(self.white, self.wander) * reported_m)
         self.wander_m = self.usual_m * self.lately[:, None]
-        status_m = np.outer([USUAL_SD_M[each] for each in fixes.quality.tolist()], (1, 1, np.inf))
-        own_m = np.minimum(fixes.sd_m, status_m)
+        own_m = np.minimum(fixes.sd_m * np.maximum(self.wander, 1)[:, None], MOST_BIAS_M)
         self.bias_m = np.hypot(own_m, BIAS_SHARE * np.hypot(self.white_m, self.usual_m))
         self.second_m = np.sqrt(squares[:, 0]) * reported_m  # the error's change in one
         self.jump_m, self.astray_m = np.zeros((2, len(fixes)))

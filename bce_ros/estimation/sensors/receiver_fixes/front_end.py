@@ -50,7 +50,7 @@ class Fixes(Table):
     is_reported: Bools  # whether that sd is
     has_height: Bools
     error_m: Planars  # less its white noise, as it was estimated at the time; NaN before that
-    disputed_m: Floats  # by which it then contradicted the estimate, or else zero
+    disputed_m: Floats  # by which fixed integers have left the live prediction, or else zero
     # (n, lags) each, which `learning.compare` fills in.
     miss: Floats
     slack: Floats

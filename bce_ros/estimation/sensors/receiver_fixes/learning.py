@@ -104,7 +104,7 @@ def lately(fixes: Fixes, usual_m: Floats) -> Floats:
     """Return how large the estimated errors have been before each fix, over their usual sd.
 
     It counts their change and their size. Unlike the misses, they also show across the track.
-    Without odometry they may as well be an IMU's drift, which wider errors would only feed.
+    But wider errors would only feed an IMU's drift, or a slip beside fixed integers.
     """
     rows, error_m = np.arange(len(fixes)), fixes.error_m
     first = earlier(fixes, rows, LAGS_S[-1], LAGS_S[-1] + 1.5)
@@ -115,8 +115,8 @@ def lately(fixes: Fixes, usual_m: Floats) -> Floats:
     change = (sums[rows + 1] - sums[since]) / (rows + 1 - since)
     size = np.nan_to_num(np.abs(np.append(0, error_m[:-1])) / usual_m) ** 2 / 2
     size = np.minimum(size, LATELY_SDS**2) * (fixes.quality == fixes.quality[rows - 1])
-    is_compared = np.isfinite(fixes.miss).any()
-    return np.sqrt(1 + is_compared * (LATELY_SHARE * (change - 1) + SIZE_SHARE * size))
+    may_drift = np.isfinite(fixes.miss).any() & (fixes.quality != Quality.FIXED)
+    return np.sqrt(1 + may_drift * (LATELY_SHARE * (change - 1) + SIZE_SHARE * size))
 
 
 def evidence(fixes: Fixes, learned: Hyperparameters) -> Iterator[Evidence]:

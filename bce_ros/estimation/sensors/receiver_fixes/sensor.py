@@ -22,7 +22,7 @@ from bce_ros.estimation.graph.span import Span
 from bce_ros.estimation.graph.trajectory import Trajectory
 from bce_ros.estimation.sensors.receiver_fixes import learning
 from bce_ros.estimation.sensors.receiver_fixes.errors import BIAS_LIFE_S, Errors
-from bce_ros.estimation.sensors.receiver_fixes.front_end import LONGEST_DOUBT_S, FixFrontEnd
+from bce_ros.estimation.sensors.receiver_fixes.front_end import LONGEST_DOUBT_S, Fixes, FixFrontEnd
 from bce_ros.estimation.states.blocks import UNKNOWN, Block, Need
 from bce_ros.estimation.states.body import POSITION, VELOCITY
 from bce_ros.estimation.states.values import States
@@ -82,6 +82,7 @@ class ReceiverFixes(Sensor):
         self.is_coarse = bool(fixes := self.front_end.fixes)
         if fixes and fixes.time_s[-1] >= span.time_s[0]:
             self._compare(span.time_s[0] - learning.LAGS_S[0])  # the odometry may have been late
+            self._dispute(fixes)
 
     def velocities(self, span: Span) -> Velocities | None:
         if not (errors := self._errors_of(span)):
@@ -104,7 +105,7 @@ class ReceiverFixes(Sensor):
         )
 
     def groups(self) -> dict[str, tuple[Observable, ...]]:
-        names = (name for pair in GROUPS.values() for name in pair)
+        names = (name for own, pair in GROUPS.items() if own != Quality.FIXED for name in pair)
         return {name: (Observable(name, "m", lasting=True, precise=True),) for name in names}
 
     def needs(self, span: Span) -> Iterable[Need]:
@@ -136,7 +137,7 @@ class ReceiverFixes(Sensor):
             (white, change), own = GROUPS[each], counted & (quality == each)
             for use in epoch[own & is_new], epoch[own & ~is_new]:
                 if len(use):
-                    noise = Learned(change, sd_m[use].reshape(-1, 1))
+                    noise = _noise(each, change, sd_m[use])
                     lag = layout.own(LAG), behind_m[use].ravel()
                     yield _changes(states, WANDER, use, keep, noise, lag)
             if len(use := epoch[own & (fixes.time_s[at] == span.time_s)]):
@@ -149,7 +150,7 @@ class ReceiverFixes(Sensor):
                 terms: list[Term] = [(layout.own(block), same) for block in (WANDER, BIAS)]
                 terms.append((layout.own(OFFSET), OFFSET_M[each] * same))
                 terms.append((layout.own(POSITION), axes.reshape(-1, 3)))
-                noise = Learned(white, errors.white_m[at[use]].reshape(-1, 1))
+                noise = _noise(each, white, errors.white_m[at[use]])
                 yield Rows(use.repeat(3), off_m.ravel(), terms, noise)
 
     def relocalisation(
@@ -177,9 +178,6 @@ class ReceiverFixes(Sensor):
         if WANDER in states.layout:
             use = (fixes.time_s[at] == span.time_s) & (np.arange(len(span)) >= span.continued)
             fixes.error_m[at[use]] = (states[WANDER] + states[BIAS])[use] @ (1, 1j, 0)
-            fixes.disputed_m[at[use]] = np.linalg.norm(
-                self._unexplained_m(span, states)[use], axis=1
-            )
         if not self.rig.is_live:  # again, now that the odometry's calibration is better known
             self._compare(-math.inf)
         elif off_m := math.hypot(*self._unexplained_m(span, states)[-1]):
@@ -217,22 +215,24 @@ class ReceiverFixes(Sensor):
         at = fixes.last_at(span.time_s)
         fields["from_receiver_fix"] = has_fix = (fixes.time_s[at] == span.time_s).tolist()
         claims = zip(fixes.quality[at].tolist(), errors.total_m[at].tolist(), strict=True)
-        far_m, disputed_m = self._unexplained_m(span, states), self.separation_m(span, states)
-        assert disputed_m is not None
+        far_m = self._unexplained_m(span, states)
+        off_m = np.linalg.norm(far_m, axis=1) + self.separation_m(span, states)
         for k, (claimed, sd_m) in enumerate(claims):
             if has_fix[k]:
-                fields["quality"][k] = _believed(Quality(claimed), sd_m + disputed_m[k])
+                fields["quality"][k] = _believed(Quality(claimed), sd_m + off_m[k])
         # Either the fix or the estimate is wrong, so the ellipse reaches the other place.
         fields["covariance_m2"] += far_m[:, :, None] * far_m[:, None] / 4
         fields["covariance_m2"][:, 2, 2] += NO_HEIGHT_M2 * ~fixes.has_height[at]
 
-    def separation_m(self, span: Span, states: States) -> Floats | None:
-        """A dispute is remembered, as the estimate may since have given in to a wrong fix."""
-        if not (fixes := self.front_end.fixes):
-            return None
+    def separation_m(self, span: Span, states: States) -> Floats:
+        """A step too small for a jump is followed. It may be a slip, or else wrong integers."""
+        if not (errors := self._errors_of(span)):
+            return np.zeros(len(span))
+        fixes = errors.fixes
+        followed_m = fixes.disputed_m * (errors.jump_m + errors.astray_m == 0)
         first, last = fixes.last_at(span.time_s - LONGEST_DOUBT_S), fixes.last_at(span.time_s)
         pairs = zip(first.tolist(), last.tolist(), strict=True)
-        return np.array([fixes.disputed_m[a + 1 : b + 1].max(initial=0.0) for a, b in pairs])
+        return np.array([followed_m[a + 1 : b + 1].max(initial=0.0) for a, b in pairs])
 
     def faults(self) -> Iterable[str]:
         return self._faults
@@ -245,6 +245,16 @@ class ReceiverFixes(Sensor):
     def _compare(self, since_s: float) -> None:
         if self.front_end.fixes and self.rig.settings.method == "bce":
             learning.compare(self.rig, self.front_end.fixes, since_s)
+
+    def _dispute(self, fixes: Fixes) -> None:
+        """Hold the newest of two fixes with integers against the other sensors' prediction."""
+        latest, time_s = self.rig.latest, float(fixes.time_s[-1])
+        is_fixed = len(fixes) > 1 and (fixes.quality[-2:] == Quality.FIXED).all()
+        if is_fixed and latest and latest.fix.time_s < time_s:
+            body = latest.body(time_s)
+            off_m = math.hypot(*(body.to_enu @ (fixes.position_m[-1] - body.position_m))[:2])
+            if off_m > FAR_SDS * math.sqrt(body.covariance[:2, :2].diagonal().max()):
+                fixes.disputed_m[-1] = off_m
 
     def _errors_of(self, span: Span) -> Errors | None:
         if span not in self._errors and (fixes := self.front_end.fixes):
@@ -269,6 +279,15 @@ def _gauss_markov(sd_m: Floats, lives: Floats) -> tuple[Floats, Floats]:
     before_m = np.vstack([sd_m[:1], sd_m[:-1]])
     keep = np.exp(-lives) * np.minimum(sd_m / before_m, 1) ** 2
     return keep, np.sqrt(sd_m**2 - (keep * before_m) ** 2)
+
+
+def _noise(quality: int, group: str, sd_m: Floats) -> Learned | Fixed:
+    """Fixed integers cannot drift, and jumps are found beforehand, so theirs has no outliers.
+
+    Otherwise the graph would side with a wheel that slips too little for the odometry's own test.
+    """
+    sd_m = sd_m.reshape(-1, 1)
+    return Fixed(sd_m**-2) if quality == Quality.FIXED else Learned(group, sd_m)
 
 
 def _changes(
