@@ -99,11 +99,16 @@
     # How far ahead of the odometry map to odom is dated, in seconds. From 0 to 10.
     transform_tolerance_s: 0.5
 
-    # File in which the estimate survives a restart. {robot} stands for robot_id. Empty for none.
+    # File in which the estimate survives a restart. {robot} stands for robot_id, and {domain}
+    # for the ROS domain. Empty for none.
     state_file: ""
 
     # Name by which a state file is known as this robot's. Empty takes the node's full name.
     robot_id: ""
+
+    # How far the robot may be moved while it is off, in metres. The protection level of a saved
+    # pose gains it until a fix.
+    moved_while_off_m: 0.0
 
     # Topic of a pose in the map to go on from, such as a dock's on initialpose. Empty for none.
     initial_pose: ""

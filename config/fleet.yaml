@@ -16,3 +16,13 @@
 
     # No step of map -> odom moves the robot by over 0.09 m, unless the status announces it.
     max_correction_mps: 0.45
+
+    # A restart goes on from here. Each node's name and ROS domain has a file of its own.
+    state_file: "~/.ros/bce_ros/{robot}-{domain}.json"
+
+    # Without satellites, the saved pose is believed. If anyone may carry the robot away while it is
+    # off, set this above alert_limit_m: a go then waits for a fix, or for a dock's pose.
+    moved_while_off_m: 0.0
+
+    # A dock, or RViz's "2D Pose Estimate", says where the robot is.
+    initial_pose: initialpose

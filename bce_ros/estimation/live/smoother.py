@@ -63,13 +63,16 @@ class Smoother:
     def configure(self) -> None:
         """Go on under the rig's present settings, learning the noise anew."""
         self.method = Method(self._rig)
-        self._models: Models = self.method.noise_models()
-        self._learned = Hyperparameters()
+        self.recall(Hyperparameters(), self.method.noise_models())
         self._refitting: Iterator[None] | None = None
+
+    def recall(self, learned: Hyperparameters, models: Models) -> None:
+        """Learn the noise from these on."""
+        self.learned, self.models, self._first_models = learned, models, models
 
     def span(self, time_s: list[float], continued: bool = False) -> Span:
         """Return the span of these epochs."""
-        return Span(np.array(time_s), continued, self._learned)
+        return Span(np.array(time_s), continued, self.learned)
 
     def path(self) -> Floats:
         """Return the window's times and ECEF positions, (n, 4)."""
@@ -125,10 +128,10 @@ class Smoother:
         for _ in range(ATTEMPTS):
             graph = Graph(rig, span, [near], False, self._roster, self.last)
             if last:
-                solved = solves.update(graph, self.method, self._models)
+                solved = solves.update(graph, self.method, self.models)
             else:
                 *_, solved = solves.starting(graph, self.method)
-            if last and (found := relocalised(rig, solved, self._models)):
+            if last and (found := relocalised(rig, solved, self.models)):
                 self.last, near = found
                 self._refitting, self._skipped = None, 0.0
                 self._go_on_from(self.last, (Keyframe(last.time_s, self.last.states),))
@@ -140,7 +143,7 @@ class Smoother:
 
     def _refitted(self, afresh: bool, may_move: bool) -> Iterator[None]:
         """Run BCE over the keyframes, and let the oldest go. It pauses between its stages."""
-        method, models, keyframes = self.method, self._models, self.keyframes
+        method, models, keyframes = self.method, self.models, self.keyframes
         span = self.span([each.time_s for each in keyframes], bool(self._prior))
         graph = Graph(
             self._rig, span, [k.states for k in keyframes], True, self._roster, self._prior
@@ -148,7 +151,7 @@ class Smoother:
         start = graph.start
         yield
         if afresh:
-            models = method.noise_models()
+            models = self._first_models
             for start in solves.starting(graph, method):  # noqa: B007
                 yield
         for result in method.bce(graph, start, models, models, StopRule(1)):  # noqa: B007
@@ -181,5 +184,5 @@ class Smoother:
         # Windows overlap, so only the share of this one that is new counts as evidence.
         share = min(since_s / max(time_s[-1] - time_s[0], 1), 1)
         keep = math.exp(-since_s / LEARNING_MEMORY_S)
-        self._learned = self._learned.updated(self.method.evidence(result.solved), share, keep)
-        self.refit, self._models = result, {**self._models, **result.models}
+        self.learned = self.learned.updated(self.method.evidence(result.solved), share, keep)
+        self.refit, self.models = result, {**self.models, **result.models}

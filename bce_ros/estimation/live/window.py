@@ -197,6 +197,10 @@ class SlidingWindow:
             self._start()  # the first epoch had none before it to be screened against
         if refusal:
             return refusal
+        return self._admitted(receiver, time_s)
+
+    def _admitted(self, receiver: FrontEnd, time_s: float) -> Fix | Outcome:
+        """Solve the epoch that a receiver has taken, if it fits the estimate."""
         while (
             self._checkpoints
             and self._predictor

@@ -11,6 +11,8 @@ from bce_ros.estimation.sensors.map_pose import MapLocaliser
 from bce_ros.estimation.sensors.motion import Motion
 from bce_ros.estimation.sensors.odometry.sensor import Odometer
 from bce_ros.estimation.sensors.receiver_fixes.sensor import ReceiverFixes
+from bce_ros.estimation.sensors.warm.calibration import EarlierCalibration
+from bce_ros.estimation.sensors.warm.claim import ClaimedPose
 from bce_ros.estimation.tuning import Tuning
 from bce_ros.gnss.navigation import Navigation
 from bce_ros.settings import Settings
@@ -25,6 +27,8 @@ SENSORS: list[type[Sensor]] = [
     Inertial,
     MapLocaliser,
     TwoAntennas,
+    EarlierCalibration,
+    ClaimedPose,
 ]
 
 

@@ -28,6 +28,7 @@ from bce_ros.nodes.estimator.inputs.input import Input
 from bce_ros.nodes.estimator.outputs import DATUM_PATIENCE_S, DATUM_SD_M, Outputs
 from bce_ros.nodes.estimator.sources import Source
 from bce_ros.nodes.estimator.verdict import Reason
+from bce_ros.nodes.estimator.warm_start import WarmStart
 from bce_ros.nodes.qos import STREAM
 
 SILENCE_S = 3.0  # without an epoch for this long, or for two of the usual intervals, we say so
@@ -85,6 +86,7 @@ class Diagnostics:
         self._node, self._source_name, self._source, self._inbox = node, source_name, source, inbox
         self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", STREAM)
         self._inputs, self._outputs, self._verdict = inputs, outputs, outputs.verdict
+        self.warm_start: WarmStart | None = None
         self._epochs = 0  # that have been handled
         self._epoch_at_s: float | None = None
         self._intervals_s = (0.0, 0.0)
@@ -199,6 +201,7 @@ class Diagnostics:
             no_go = "no-go, and the transform is withheld" if withheld else "no-go"
             findings.append((ERROR, f"{no_go}: {self.why_no_go(tally)}"))
         findings += [finding for sensor in self.sensors(tally) for finding in sensor.findings]
+        findings += self.warm_start.findings() if self.warm_start else ()
         if tally.fix and self._outputs.datum is None and not verdict.limits.are_enforced:
             findings.append((OK, self.why_no_go(tally)))
         if (pose := verdict.fresh) and not tally.fix:
@@ -273,6 +276,7 @@ class Diagnostics:
             "epochs_rejected": tally.rejected,
             "fixes": tally.fixes,
             "restarts": status.restarts,
+            **({"claimed_pose": self.warm_start.use.value} if self.warm_start else {}),
             "skipped": describe_skipped(self._source.notes),
             **{key: v for each in self._inputs for key, v in each.values(tally.fix).items()},
             "errors": self._errors,

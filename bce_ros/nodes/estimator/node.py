@@ -20,7 +20,7 @@ from rclpy.node import Node
 from std_srvs.srv import Trigger
 
 from bce_ros.errors import BceError
-from bce_ros.estimation.live.window import SlidingWindow
+from bce_ros.estimation.live.warm_window import WarmWindow
 from bce_ros.estimation.readout import horizontal_sd_m
 from bce_ros.estimation.results import Outcome
 from bce_ros.formats.datum import MapChoice
@@ -37,6 +37,7 @@ from bce_ros.nodes.estimator.outputs import Outputs
 from bce_ros.nodes.estimator.parameters import LEAST_QUEUE_SIZE, Parameters, declare
 from bce_ros.nodes.estimator.sources import Source
 from bce_ros.nodes.estimator.status import StatusPublisher
+from bce_ros.nodes.estimator.warm_start import WarmStart
 from bce_ros.nodes.message_factory import message_class
 from bce_ros.nodes.qos import LATCHED
 
@@ -54,7 +55,7 @@ class EstimatorNode(Node):
         super().__init__("bce", **options)
         self._values = declare(self)
         parameters = Parameters.parse(self._values)
-        self._window = SlidingWindow(parameters.settings)
+        self._window = WarmWindow(parameters.settings)
         self._file_records: list[NavigationRecord] = []
         self._load(parameters.navigation_files)
         self._tally = Tally(method=parameters.settings.method)
@@ -74,9 +75,10 @@ class EstimatorNode(Node):
         )
         self._source.set_clues(parameters.date_s, self._file_records)
         epoch_topic, wake = self._source.epoch_listener.topic, self._wake
-        self._inputs = open_inputs(
-            Context(self, parameters, self._window, self._outputs, epoch_topic, wake, self._fail)
+        context = Context(
+            self, parameters, self._window, self._outputs, epoch_topic, wake, self._fail
         )
+        self._inputs = open_inputs(context)
         self._listeners = [listener for each in self._inputs for listener in each.listeners]
         self._diagnostics = Diagnostics(
             self, parameters.source, self._source, self._inbox, self._inputs, self._outputs
@@ -84,6 +86,7 @@ class EstimatorNode(Node):
         StatusPublisher(self, self._outputs, self._inputs, self._diagnostics, self._tally)
         self._progress = self.create_publisher(Progress, "~/progress", LATCHED)
         self._set_map(parameters.map)
+        self._warm = self._diagnostics.warm_start = WarmStart(context, self._inputs)
 
         self.add_on_set_parameters_callback(self._on_parameters)
         self.create_service(Trigger, "~/reset", self._on_reset)
@@ -97,6 +100,11 @@ class EstimatorNode(Node):
             backwards, post_callback=lambda _: self._start_afresh("the clock jumped back")
         )
         self._publish_progress()
+
+    def destroy_node(self) -> None:
+        """Save the state for the last time, and end."""
+        self._warm.close()
+        super().destroy_node()
 
     def _match(self) -> None:
         self._source.match()
@@ -135,6 +143,10 @@ class EstimatorNode(Node):
         # time. Once we fall behind, a fresh pose matters more.
         if waiting is None or self._inbox.epochs >= LEAST_QUEUE_SIZE:
             self._add_samples(math.inf)
+        try:
+            self._warm.keep()
+        except Exception as error:
+            self._fail("cannot keep the state", error)
         if batches or waiting is not None:
             self._publish_progress()
         if self._inbox or (self._inputs and waiting is not None):
@@ -144,10 +156,10 @@ class EstimatorNode(Node):
         """Give the window the samples up to a GPS time, and let it work on a pending refit."""
         refits = self._window.status.refits
         try:
-            if any(each.locates for each in self._inputs):
+            if self._warm.locates or any(each.locates for each in self._inputs):
                 for each in self._inputs:
                     each.assume_time()
-            for due in take_due(self._inputs, until_s):
+            for due in self._warm.passing(take_due(self._inputs, until_s)):
                 if self._window.add(due.sample) and due.on_accepted:
                     due.on_accepted()
             self._window.catch_up()
@@ -170,6 +182,7 @@ class EstimatorNode(Node):
             self._drain_inputs()
             for each in self._inputs:
                 each.note_epoch(epoch, stamp_ns, waiting.arrival_ns)
+            self._warm.note_epoch(epoch)
             self._add_samples(epoch.time_s)
             try:
                 self._solve(epoch, stamp_ns if stamp_ns > 0 else waiting.arrival_ns)
@@ -188,6 +201,7 @@ class EstimatorNode(Node):
         tally.status, self._silent = window.status, False
         tally.rejected += tally.status.outcome in (Outcome.OUT_OF_ORDER, Outcome.BAD_TIME)
         if fix is not None:
+            self._warm.note_fix(fix)
             with_pose = not any(each.publishes_pose for each in self._inputs)
             self._outputs.publish_fix(fix, stamp_ns, with_pose)
             for each in self._inputs:
@@ -227,6 +241,7 @@ class EstimatorNode(Node):
     def _start_afresh(self, reason: str) -> None:
         self.get_logger().info(f"starting afresh: {reason}")
         self._window.reset()
+        self._warm.forget()
         self._tally.status, self._tally.horizontal_sd_m = self._window.status, None
         self._add(self._file_records)  # the window forgets those that it has left behind
 

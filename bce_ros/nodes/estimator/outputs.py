@@ -61,9 +61,10 @@ class Outputs:
     def set_map(self, choice: MapChoice, stamp_ns: int) -> None:
         """Move the map. An automatic datum is left to the next trustworthy fix."""
         self._choice = choice
-        self._set_datum(choice.given(), stamp_ns)
+        self.set_datum(choice.given(), stamp_ns)
 
-    def _set_datum(self, datum: Datum | None, stamp_ns: int) -> None:
+    def set_datum(self, datum: Datum | None, stamp_ns: int) -> None:
+        """Lay the map out about this datum, or wait for one."""
         self.datum, self._first_fix_s, self._path_changed = datum, None, True
         self.on_datum()
         if datum is not None:
@@ -82,7 +83,7 @@ class Outputs:
             self._first_fix_s = self._first_fix_s or fix.time_s
             waited_s = abs(fix.time_s - self._first_fix_s)
             if horizontal_sd_m(fix) <= DATUM_SD_M or waited_s >= DATUM_PATIENCE_S:
-                self._set_datum(self._choice.datum(fix.position_m), stamp_ns)
+                self.set_datum(self._choice.datum(fix.position_m), stamp_ns)
         messages = build.fix_messages(make, fix, self.datum, stamp_ns, self.frames)
         self.last_fix, self._last_fix_ns, self._fixes_are_poses = fix, stamp_ns, with_pose
         if with_pose and self.datum:

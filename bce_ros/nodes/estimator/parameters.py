@@ -133,14 +133,24 @@ _OWN: dict[str, tuple[Any, Rule]] = {
     "state_file": (
         "",
         Rule(
-            "File in which the estimate survives a restart. {robot} stands for robot_id. "
-            "Empty for none."
+            "File in which the estimate survives a restart. {robot} stands for robot_id, and "
+            "{domain} for the ROS domain. Empty for none."
         ),
     ),
     "robot_id": (
         "",
         Rule(
             "Name by which a state file is known as this robot's. Empty takes the node's full name."
+        ),
+    ),
+    "moved_while_off_m": (
+        0.0,
+        Rule(
+            "How far the robot may be moved while it is off, in metres. The protection level of "
+            "a saved pose gains it until a fix.",
+            (),
+            0.0,
+            10000.0,
         ),
     ),
     "queue_size": (
@@ -187,6 +197,7 @@ class Parameters:
     gga_topic: str
     state_file: str
     robot_id: str
+    moved_while_off_m: float
 
     def __post_init__(self) -> None:
         if self.gga_topic and not self.topics["corrections"]:
@@ -241,6 +252,7 @@ class Parameters:
             _of_type("gga_topic", values["gga_topic"], str, "the name of a topic"),
             _of_type("state_file", values["state_file"], str, "a path"),
             str(values["robot_id"]),  # a serial number may come as an integer
+            _number("moved_while_off_m", values["moved_while_off_m"]),
         )
 
 

@@ -62,6 +62,11 @@ class Inertial(Sensor):
             track.forget_before(sample.time_s - self.rig.settings.window_s - UNUSED_S)
         return True
 
+    @property
+    def verdicts(self) -> Verdicts:
+        """What it has found so far, such as its mounting."""
+        return self._verdicts
+
     def covers(self, time_s: Floats) -> Bools:
         if not self._track:
             return super().covers(time_s)

@@ -36,6 +36,14 @@ class Standstills:
     def __init__(self) -> None:
         self._level = self._moving_level = self._rested_s = self._moved_s = self._smooth_s = 0.0
 
+    def learned(self) -> tuple[float, ...]:
+        """Return all that it knows, for `recall`."""
+        return self._level, self._moving_level, self._rested_s, self._moved_s, self._smooth_s
+
+    def recall(self, learned: tuple[float, ...]) -> None:
+        """Go on from an earlier run."""
+        self._level, self._moving_level, self._rested_s, self._moved_s, self._smooth_s = learned
+
     def note(self, step_s: float, level: float, speed_mps: float) -> None:
         """Take in an epoch whose speed the satellites have shown."""
         if speed_mps < RESTS_MPS and math.isfinite(level):

@@ -78,6 +78,11 @@ class Odometer(Sensor):
             self._track.forget_before(sample.time_s - UNUSED_S)
         return True
 
+    @property
+    def track(self) -> Track:
+        """The antenna's path as the samples give it."""
+        return self._track
+
     def covers(self, time_s: Floats) -> Bools:
         if not self._track.last or not self._faults.trusted:
             return super().covers(time_s)

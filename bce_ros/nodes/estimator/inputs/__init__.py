@@ -9,6 +9,7 @@ from operator import attrgetter
 from bce_ros.nodes.estimator.inputs.base_station import BaseStationInput
 from bce_ros.nodes.estimator.inputs.heading import HeadingInput
 from bce_ros.nodes.estimator.inputs.imu import ImuInput
+from bce_ros.nodes.estimator.inputs.initial_pose import InitialPoseInput
 from bce_ros.nodes.estimator.inputs.input import Context, Due, Input
 from bce_ros.nodes.estimator.inputs.map_pose import MapPoseInput
 from bce_ros.nodes.estimator.inputs.odometry import OdometryInput
@@ -20,6 +21,7 @@ INPUTS: tuple[type[Input], ...] = (
     ImuInput,
     HeadingInput,
     MapPoseInput,
+    InitialPoseInput,
 )
 
 

@@ -10,7 +10,7 @@ from typing import Any, ClassVar, NamedTuple
 
 from rclpy.node import Node
 
-from bce_ros.estimation.live.window import SlidingWindow
+from bce_ros.estimation.live.warm_window import WarmWindow
 from bce_ros.estimation.results import Status
 from bce_ros.gnss.fix import Fix
 from bce_ros.gnss.receiver_fix import AnyEpoch
@@ -31,7 +31,7 @@ class Context:
 
     node: Node
     parameters: Parameters
-    window: SlidingWindow
+    window: WarmWindow
     outputs: Outputs
     epoch_topic: str  # the receiver's, after remapping
     wake: Callable[[], None]  # has the node take the samples that are due, at once or soon

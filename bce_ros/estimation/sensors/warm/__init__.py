@@ -1,0 +1,1 @@
+"""What a live estimate is told at its start: a claimed pose, and an earlier calibration."""

@@ -1,0 +1,1 @@
+"""The state file, in which the node's estimate survives a restart."""
