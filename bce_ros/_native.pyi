@@ -2,11 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Final
+from typing import Any, Final, TypeAlias
 
 from numpy.typing import NDArray
 
-from bce_ros.arrays import Bools, Floats, Ints, Planars
+from bce_ros.arrays import Bools, Floats, Ints, Planars, Table
+
+# Those of the layers above, of which the loops read the columns that they need by their names.
+_Observations: TypeAlias = Table
+_Ranges: TypeAlias = Table
+_Signals: TypeAlias = Table
+_Residuals: TypeAlias = object
 
 # These are described in native/constants.hpp.
 SPEED_OF_LIGHT_MPS: Final[float]
@@ -31,8 +37,11 @@ LONGEST_ARC_GAP_S: Final[float]
 
 # --- Tables and frames
 
-def concatenated(tables: list[list[NDArray[Any]]]) -> list[NDArray[Any]] | None:
+def concatenated(tables: list[dict[str, Any]]) -> dict[str, NDArray[Any]] | None:
     """Return each column of one or more tables, joined, or None unless all are plain and alike."""
+
+def taken(table: dict[str, Any], rows: Ints) -> dict[str, NDArray[Any]] | None:
+    """Return these rows of each column, or None unless all are plain and have them."""
 
 def dots(a: Floats, b: Floats) -> Floats:
     """Return the scalar product of each pair of rows."""
@@ -49,18 +58,14 @@ def enu_rotations(latitude_rad: Floats, longitude_rad: Floats) -> Floats:
 def local_axes(ecef: Floats) -> Floats:
     """Return the rotations from ECEF to east, north and up at these positions, (n, 3, 3)."""
 
-# --- The observation model
+def rotation_matrices(vectors: Floats) -> Floats:
+    """Return the matrices of these rotation vectors, (n, 3, 3)."""
 
-@dataclass(frozen=True, kw_only=True)
-class Observed:
-    satellite: Ints
-    band: Ints
-    attribute: Ints
-    channel: Ints
-    code_m: Floats
-    phase_cycles: Floats
-    doppler_hz: Floats
-    cn0_dbhz: Floats
+def rotation_vectors(matrices: Floats) -> Floats: ...
+def turned_further(first: Floats, second: Floats) -> Floats:
+    """Return the rotation vector of each first turn followed by its second, about fixed axes."""
+
+# --- The observation model
 
 @dataclass(frozen=True, kw_only=True)
 class Usable:
@@ -70,7 +75,7 @@ class Usable:
     first_band: Bools
 
 def usable_signals(
-    seen: Observed,
+    seen: _Observations,
     epoch: Ints,
     ephemeris: Ints,
     sent_channel: Ints,
@@ -88,7 +93,11 @@ class InMetres:
     cn0_dbhz: Floats
 
 def in_metres(
-    seen: Observed, usable: Usable, clock_s: Floats, drift_s_per_s: Floats, group_delay_s: Floats
+    seen: _Observations,
+    usable: Usable,
+    clock_s: Floats,
+    drift_s_per_s: Floats,
+    group_delay_s: Floats,
 ) -> InMetres:
     """Return the usable observations without what their satellites' clocks add."""
 
@@ -99,7 +108,9 @@ class SignVotes:
     phase_right: Floats
     phase_wrong: Floats
 
-def sign_votes(first: Observed, second: Observed, step_s: float, wavelength_m: Floats) -> SignVotes:
+def sign_votes(
+    first: _Observations, second: _Observations, step_s: float, wavelength_m: Floats
+) -> SignVotes:
     """Return how many signals of each system's band speak for and against the written signs."""
 
 @dataclass(frozen=True, kw_only=True)
@@ -141,8 +152,22 @@ class Ephemerides:
     glonass_m: Floats
     glonass_mps: Floats
 
-    def states(self, index: Ints, time_s: Floats, flight_s: Floats) -> SatelliteStates:
-        """Evaluate them. GLONASS's are counted after the Keplerian ones."""
+def satellite_states(
+    ephemerides: Ephemerides, index: Ints, time_s: Floats, flight_s: Floats
+) -> SatelliteStates:
+    """Evaluate them. GLONASS's are counted after the Keplerian ones."""
+
+@dataclass(frozen=True, kw_only=True)
+class Timetable:
+    """The spans in which one ephemeris is the best, by `timeline_key`."""
+
+    starts: Ints
+    ends: Ints
+    choices: Ints
+    end_of_time_s: int
+
+def current_ephemerides(table: Timetable, satellite: Ints, time_s: Floats) -> Ints:
+    """Return the index of each satellite's current ephemeris, or -1."""
 
 @dataclass(frozen=True, kw_only=True)
 class Ionosphere:
@@ -150,41 +175,21 @@ class Ionosphere:
     alpha: Sequence[float]
     beta: Sequence[float]
 
-    def slant_m(
-        self,
-        time_s: Floats,
-        latitude_rad: Floats,
-        longitude_rad: Floats,
-        elevation_rad: Floats,
-        azimuth_rad: Floats,
-    ) -> Floats:
-        """Return the delay on L1."""
+def ionosphere_slant_m(
+    model: Ionosphere,
+    time_s: Floats,
+    latitude_rad: Floats,
+    longitude_rad: Floats,
+    elevation_rad: Floats,
+    azimuth_rad: Floats,
+) -> Floats:
+    """Return the delay on L1."""
 
 def sun_directions(time_s: Floats) -> Floats:
     """Return ECEF unit vectors towards the Sun, (n, 3)."""
 
 def from_body(body_m: Floats, position_m: Floats, time_s: Floats, geostationary: Bools) -> Floats:
     """Return in ECEF the vectors (n, 3) that are given in their satellites' axes."""
-
-@dataclass(frozen=True, kw_only=True)
-class Ranges:
-    epoch: Ints
-    satellite: Ints
-    band: Ints
-    attribute: Ints
-    channel: Ints
-    time_s: Floats
-    wavelength_m: Floats
-    code_m: Floats
-    phase_m: Floats
-    rate_mps: Floats
-    lock_s: Floats
-    orbit_id: Floats
-    position_m: Floats
-    velocity_mps: Floats
-    beidou_3: Bools
-    slip: Bools
-    half_cycle: Bools
 
 @dataclass(frozen=True, kw_only=True)
 class Sight:
@@ -207,7 +212,7 @@ class Sight:
     windup_m: Floats  # within half a wavelength of zero: unwrap it along an arc
 
 def sight(
-    ranges: Ranges, geostationary: Bools, receiver_m: Floats, ionosphere: Ionosphere
+    ranges: _Ranges, geostationary: Bools, receiver_m: Floats, ionosphere: Ionosphere
 ) -> Sight: ...
 
 @dataclass(frozen=True, kw_only=True)
@@ -218,16 +223,19 @@ class Lines:
 def lines_of_sight(epoch: Ints, satellite_m: Floats, receiver_m: Floats) -> Lines:
     """Return the geometry alone, from `receiver_m[epoch]`."""
 
+def elevation_sines(ranges: _Ranges, receiver_m: Floats) -> Floats:
+    """Return the sine of each row's elevation, for a spherical Earth."""
+
+def misfits_m(ranges: _Ranges, receiver_m: Floats) -> list[float]:
+    """Return the ascending sizes of one epoch's code residuals, with a clock for each system.
+
+    The residual that sets each clock is left out, so three or fewer prove nothing of a solution.
+    """
+
 # --- The receiver's signals
 
-@dataclass(frozen=True, kw_only=True)
-class Votes:
-    doppler: Floats
-    phase: Floats
-    code: Floats  # (epochs, systems)
-
-def screen_votes(earlier: Ranges | None, ranges: Ranges) -> Votes:
-    """Return for each epoch and kind how surely it is noise, from 0 to 1, or NaN."""
+def screen_votes(earlier: _Ranges | None, ranges: _Ranges) -> Floats:
+    """Return by epoch how surely Doppler, phase and each system's code are noise, or NaN."""
 
 @dataclass(frozen=True, kw_only=True)
 class Linearised:
@@ -241,19 +249,26 @@ class Linearised:
     phase_m: Floats
     rate_mps: Floats
     arc_start_s: Floats
+    shift_m: Floats
+    cn0_dbhz: Floats
+    strength_db: Floats
+    thermal_scale: Floats
 
-def linearised(ranges: Ranges, sight: Sight, receiver_m: Floats) -> Linearised:
+def linearised(
+    ranges: _Ranges, sight: Sight, receiver_m: Floats, typical_dbhz: float, strong_dbhz: float
+) -> Linearised:
     """Return the columns of `Signals` that are worked out."""
 
 @dataclass(frozen=True, kw_only=True)
 class Arcs:
-    first: Ints  # the row at which each row's arc began
-    ticks_m: Floats  # by epoch: a step of both clocks by a multiple of 100 ns;
-    phase_jump_m: Floats  # any further one's size: of the phase's clock against the Doppler's,
-    code_jump_m: Floats  # and of the code's against the phase's
+    arc_start_s: Floats
+    shift_m: Floats
+    clock_jumped_m: Floats
 
-def arcs(earlier: Ranges | None, ranges: Ranges, windup_cycles: Floats, one_clock: bool) -> Arcs:
-    """The rows and the wind-up are those of the earlier epoch, if any, and then of `ranges`."""
+def arcs(
+    ranges: _Ranges, signals: _Signals, last: tuple[_Ranges, _Signals] | None, one_clock: bool
+) -> Arcs:
+    """Return those columns of the signals, going on from the `last` epoch before."""
 
 @dataclass(frozen=True, kw_only=True)
 class Links:
@@ -266,30 +281,20 @@ class Links:
 def links(
     epoch: Ints, track: Ints, time_s: Floats, arc_start_s: Floats, rate_mps: Floats, epochs: int
 ) -> Links: ...
-def running_means(links: Links, epoch: Ints, values: Floats, kept: Floats) -> Floats:
-    """Return each signal's running means of `values` (n, m), with so much kept at each step."""
-
-@dataclass(frozen=True, kw_only=True)
-class SignalHistory:
-    epoch: Ints
-    time_s: Floats
-    arc_start_s: Floats
-    direction: Floats
-    elevation_rad: Floats
-    cn0_dbhz: Floats
-    strength_db: Floats
-    thermal_scale: Floats
 
 @dataclass(frozen=True, kw_only=True)
 class SignalKind:
     sd: float
+    share: float
     alone_share: float
     moving_mps: float
+    first_s: float
     rest_s: float
     moving_s: float
     share_slopes: Sequence[float]
     lean: float
     lean_ahead: float
+    warned_by: int | None
 
 @dataclass(frozen=True, kw_only=True)
 class SignalConditions:
@@ -299,15 +304,108 @@ class SignalConditions:
     lean: Floats
 
 def signal_conditions(
-    history: SignalHistory,
+    signals: _Signals,
     links: Links,
     use: Ints,
     step_s: Floats,
     velocity_mps: Floats,
-    warning: Floats | None,
+    lasting_s: Floats | None,
     kind: SignalKind,
 ) -> SignalConditions:
-    """Describe the signals in `use`. `warning` has every signal's recent misfit."""
+    """Describe the signals in `use`. Errors that have lasted for `lasting_s` count for less."""
+
+def running_misfits(
+    signals: _Signals,
+    links: Links,
+    groups: Sequence[tuple[Ints, Floats, Floats] | None],
+    scale: float,
+    largest: float,
+    kept: Floats,
+) -> Floats:
+    """Return `Signals.misfit`, given each group's signals, residuals and assumed sds."""
+
+def phase_rates_mps(signals: _Signals, links: Links, near_m: Floats) -> Floats:
+    """Return each phase's rate over its last step, as a Doppler would give it, or NaN."""
+
+def still_shares(
+    signals: _Signals,
+    links: Links,
+    position_m: Floats,
+    drift_mps: Floats,
+    sd_mps: float,
+    floor_mps: float,
+    fitting_sds: float,
+) -> Floats:
+    """Return for each epoch how well its rates fit a standing antenna, from 0 to 1."""
+
+def still_precision(pulls: Floats, still_mps: float, moving_mps: float, off_mps: Floats) -> Floats:
+    """Return the precision of each velocity's three rows. It fades as the speed grows."""
+
+def guessed_clocks(
+    signals: _Signals,
+    links: Links,
+    time_s: Floats,
+    position_m: Floats,
+    clocks: Floats,
+    kinds: Ints,
+    biases_m: Floats,
+) -> tuple[Floats, Floats]:
+    """Return the clock, drift and phase step by epoch, and the kinds' biases, without NaNs."""
+
+def offset_equations(
+    signals: _Signals, use: Ints, residual_m: Floats, sd_m: float, kernel_width: float
+) -> tuple[Ints, Floats]:
+    """Return these codes' epochs, and the [matrix | vector] of each one's offset."""
+
+def divergences_m(
+    signals: _Signals, epochs: int, fewest: int, least_m: float, clearly: float
+) -> Floats: ...
+
+# --- The sensors' rows
+
+@dataclass(frozen=True, kw_only=True)
+class Equations:
+    """Linear rows. The function that makes them describes its columns in `native/`."""
+
+    observed: Floats  # (n, d)
+    slopes: Floats  # (n, d, c)
+    precision: Floats  # (n, d)
+
+@dataclass(frozen=True, kw_only=True)
+class MotionNoise:
+    walk_mps: float
+    up_walk_mps: float
+    setting_off_walk_mps: float
+    setting_off_mps: float
+    climb_sd_mps: float
+    slope_sd: float
+    least_travel_sd_m: float
+    travels: bool
+
+def motion_equations(
+    step_s: Floats,
+    position_m: Floats,
+    velocity_mps: Floats,
+    noise: MotionNoise,
+    looser: Floats | None,
+) -> Equations: ...
+def clock_equations(
+    signals: _Signals,
+    step_s: Floats,
+    phase_walk_m: float,
+    code_walk_m: float,
+    drift_walk_mps: float,
+) -> Equations: ...
+def doppler_equations(
+    signals: _Signals,
+    use: Ints,
+    velocity_mps: Floats,
+    shortfall: Floats,
+    scattered_dbhz: float,
+    moving_mps: float,
+) -> Equations: ...
+def fading(step_s: Floats, velocity_mps: Floats, distance_m: float, time_s: float) -> Floats:
+    """Return how much is left after each step of what fades over this distance and this time."""
 
 # --- The graph
 
@@ -331,26 +429,29 @@ class Jacobian:
     def subtracted_from(self, values: Floats, fast: Floats, slow: Floats, segment: Ints) -> Floats:
         """Return `values` less the Jacobian times these states, (n, d)."""
 
-    def add_to(
-        self,
-        clique: Clique,
-        hessian: Floats,
-        gradient: Floats,
-        values: Floats,
-        information: Floats,
-        mean: Floats | None,
-        share: Floats | None,
-    ) -> None:
-        """Add the normal equations of residuals (n, d). Information is (n, d, d) or (n, d)."""
-
     def write_variances(self, clique: Clique, covariance: Floats, found: Floats) -> None:
         """Write the variances of the modelled values, for the rows of this clique."""
+
+def summed(
+    clique: Clique,
+    known: Floats,
+    known_gradient: Floats,
+    unlinked: Floats | None,
+    weighted: Sequence[tuple[Jacobian, Floats, Floats, Floats | None, Floats | None]],
+) -> tuple[Floats, Floats]:
+    """Return the information and the gradient of a clique's rows, and of what is known before.
+
+    Rows come with residuals (n, d), information (n, d, d) or (n, d), and any means and shares.
+    """
 
 def joint_covariance(root: Floats, links: Floats, given: Floats) -> Floats:
     """Return the covariance of (x, y), given that of y and the conditional R x + S y = noise."""
 
-def covariance_from(information: Floats) -> Floats:
+def inverse(matrix: Floats) -> Floats:
     """Return the inverse of a symmetric matrix, with NaNs unless that is positive definite."""
+
+def marginalised(information: Floats, front: int) -> Floats:
+    """Return the information of all states but the first few."""
 
 def student(precision: Floats, dof: float, errors: Floats) -> Floats:
     """Return the precision with which a Gaussian pulls as Student's t does at these errors."""
@@ -408,20 +509,19 @@ class MixtureShape:
     widening: float
     dof: float
 
-class Mixture:
-    def __init__(
-        self,
-        shape: MixtureShape,
-        caution: float,
-        values: Floats,
-        sigma: Floats,
-        conditions: Floats | None,
-        variance: Floats | None,
-        lean: Floats | None,
-    ) -> None: ...
-    def components(self) -> Components: ...
-    def derivatives(self, count: Floats) -> Derivatives: ...
-    def assigned(self, least_curvature: float, discount: float) -> Assigned: ...
+def mixture_components(
+    shape: MixtureShape, caution: float, residuals: _Residuals
+) -> Components: ...
+def mixture_derivatives(
+    shape: MixtureShape, residuals: _Residuals, count: Floats
+) -> Derivatives: ...
+def mixture_assigned(
+    shape: MixtureShape,
+    caution: float,
+    residuals: _Residuals,
+    least_curvature: float,
+    discount: float,
+) -> Assigned: ...
 
 # --- The odometry
 

@@ -8,7 +8,7 @@ from typing import Any, TypeAlias, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from bce_ros._native import concatenated
+from bce_ros._native import concatenated, taken
 
 Floats: TypeAlias = NDArray[np.floating[Any]]
 Ints: TypeAlias = NDArray[np.integer[Any]]
@@ -28,22 +28,26 @@ class Table:
         """Return the chosen rows."""
         if isinstance(rows, np.ndarray) and rows.ndim == 1:
             chosen: Any = np.arange(len(self))[rows] if rows.dtype == bool else rows
-            return self.but(
-                **{name: each.take(chosen, axis=0) for name, each in vars(self).items()}
-            )
+            if columns := taken(vars(self), chosen):
+                return self._of(columns)
         return self.but(**{name: column[rows] for name, column in vars(self).items()})
 
     def but(self: T, **columns: Any) -> T:
         """Return a copy with these columns, in a tenth of the time of `dataclasses.replace`."""
-        table = object.__new__(type(self))
-        vars(table).update(vars(self), **columns)
+        table = self._of(vars(self) | columns)
         assert len(vars(table)) == len(vars(self)), "no such column"
         return table
 
     @classmethod
     def concatenate(cls: type[T], tables: Sequence[T]) -> T:
         """Return the rows of one or more tables, in order."""
-        names = vars(tables[0])
-        parts = [list(vars(each).values()) for each in tables]  # all have them in one order
-        columns = concatenated(parts) or map(np.concatenate, zip(*parts, strict=True))
-        return tables[0].but(**dict(zip(names, columns, strict=True)))
+        parts = [*map(vars, tables)]
+        return tables[0]._of(
+            concatenated(parts)
+            or {n: np.concatenate([each[n] for each in parts]) for n in parts[0]}
+        )
+
+    def _of(self: T, columns: dict[str, Any]) -> T:
+        table = object.__new__(type(self))
+        object.__setattr__(table, "__dict__", columns)
+        return table

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "changes.hpp"
+#include "signals.hpp"
 
 constexpr double LONGEST_ARC_GAP_S = 60;  // over a longer one, the ionosphere can hide a slip
 
@@ -9,8 +10,8 @@ constexpr double LONGEST_ARC_GAP_S = 60;  // over a longer one, the ionosphere c
 // account, or because it left the Doppler or the code.
 //
 // A jump that all phases share is a clock's, unless code and phase must have `one_clock`.
-inline std::vector<double> kept_phases_m(const std::vector<Change>& changes, const Floats& windup,
-                                         bool one_clock) {
+inline std::vector<double> kept_phases_m(const std::vector<Change>& changes,
+                                         const std::vector<double>& windup, bool one_clock) {
   // A phase that leaves its Doppler or code by more has slipped. Less cuts good arcs in a jolt or
   // at a reflection; more leaves slips to the noise model.
   constexpr double DOPPLER_SLIP_MPS = 1, LEAST_SLIP_M = 0.3, CODE_SLIP_M = 20;
@@ -22,7 +23,7 @@ inline std::vector<double> kept_phases_m(const std::vector<Change>& changes, con
     bool held = !change.lost_lock() && change.step_s() <= LONGEST_ARC_GAP_S &&
                 now.half_cycle == before.half_cycle && now.attribute == before.attribute &&
                 now.orbit_id == before.orbit_id &&
-                !(std::abs(windup[now.row] - windup[before.row]) > 0.5);
+                !(std::abs(windup.at(now.row) - windup.at(before.row)) > 0.5);
     phases_m.push_back(held ? change.phase_m() : NaN);
     from_doppler.add(phases_m.back() - change.doppler_m());
     from_code.add(phases_m.back() - change.code_m());
@@ -80,25 +81,41 @@ inline std::tuple<double, double, double> clock_jumps_m(const std::vector<Change
 }
 
 struct Arcs {
-  Ints first;                                 // the row at which each row's arc began
-  Floats ticks_m, phase_jump_m, code_jump_m;  // by epoch
-  FIELDS(first, ticks_m, phase_jump_m, code_jump_m)
+  Floats arc_start_s, shift_m, clock_jumped_m;
+  FIELDS(arc_start_s, shift_m, clock_jumped_m)
 };
 
-inline Arcs arcs(const Ranges* earlier, const Ranges& ranges, Floats windup, bool one_clock) {
-  Changes epochs(earlier, ranges);
-  Arcs found;
-  auto& [first, ticks_m, phase_jump_m, code_jump_m] = found;
-  allocate(windup.size(), first), allocate(epochs.epochs(), ticks_m, phase_jump_m, code_jump_m);
-  for (Index row = 0; row < first.size(); ++row) first[row] = row;
+// Returns those columns of the signals, going on from the `last` epoch before, if any.
+inline Arcs arcs(const Ranges& ranges, const Signals& signals,
+                 const std::optional<std::pair<Ranges, Signals>>& last, bool one_clock) {
+  std::vector<double> windup, start_s, shift_m;  // of the last epoch's rows, and then of ours
+  auto append = [&](const Ranges& of, const Signals& own) {
+    for (Index i = 0; i < of.epoch.size(); ++i) {
+      windup.push_back(own.windup_m[i] / of.wavelength_m[i]);
+      start_s.push_back(own.arc_start_s[i]), shift_m.push_back(own.shift_m[i]);
+    }
+  };
+  if (last) append(last->first, last->second);
+  Index known = windup.size(), n = ranges.epoch.size(), i = 0;
+  append(ranges, signals);
+
+  Changes epochs(last ? std::optional(last->first) : std::nullopt, ranges);
+  Vector jumped_m = known ? Vector::at(last->second.clock_jumped_m.row(0, 3)) : Vector{};
+  Arcs found{Floats::zeros({n}), Floats::zeros({n}), Floats::zeros({n, 3})};
   for (Index epoch = 0; epoch < epochs.epochs(); ++epoch) {
     std::vector<Change> changes = epochs.next();
     std::vector<double> phases_m = kept_phases_m(changes, windup, one_clock);
-    for (std::size_t i = 0; i < changes.size(); ++i) {
-      if (!std::isnan(phases_m[i])) first[changes[i].now.row] = first[changes[i].before.row];
+    for (std::size_t k = 0; k < changes.size(); ++k) {
+      Index now = changes[k].now.row, before = changes[k].before.row;
+      if (std::isnan(phases_m[k])) continue;
+      start_s.at(now) = start_s.at(before), shift_m.at(now) = shift_m.at(before);
     }
-    std::tie(ticks_m[epoch], phase_jump_m[epoch], code_jump_m[epoch]) =
-        clock_jumps_m(changes, phases_m);
+    auto [ticks_m, phase_m, code_m] = clock_jumps_m(changes, phases_m);
+    jumped_m = jumped_m + Vector{phase_m, code_m, ticks_m};
+    for (; i < n && ranges.epoch[i] == epoch; ++i) {
+      found.arc_start_s[i] = start_s[known + i], found.shift_m[i] = shift_m[known + i];
+      jumped_m.store(found.clock_jumped_m.row(i, 3));
+    }
   }
   return found;
 }

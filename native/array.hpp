@@ -23,6 +23,7 @@ constexpr double NaN = std::numeric_limits<double>::quiet_NaN();
 constexpr double PI = 3.14159265358979323846;
 
 constexpr double square(double x) { return x * x; }
+inline double power_ratio(double db) { return std::exp(db * (std::log(10.0) / 10)); }
 constexpr double radians(double degrees) { return degrees * PI / 180; }
 
 // to += factor * from. Many factors are zero, and cost nothing.
@@ -48,10 +49,11 @@ class Array {
 
   Array() = default;
   Array(const Numpy& array) : numpy_(array), data_(const_cast<T*>(array.data())) {
-    rows_ = array.ndim() ? array.shape()[0] : 1;
-    for (int axis = 1; axis < array.ndim(); ++axis) width_ *= array.shape()[axis];
+    axes_ = array.ndim(), rows_ = axes_ ? array.shape()[0] : 1;
+    for (int axis = 1; axis < axes_; ++axis) width_ *= array.shape()[axis];
   }
-  operator Numpy() const { return py::reinterpret_borrow<Numpy>(numpy_); }
+  py::handle numpy() const { return numpy_; }
+  Array copy() const { return Numpy(numpy_.attr("copy")()); }
 
   static Array zeros(std::vector<py::ssize_t> shape) {
     Array made{Numpy(std::move(shape))};
@@ -60,6 +62,7 @@ class Array {
   }
 
   Index size() const { return rows_ * width_; }
+  Index axes() const { return axes_; }
   Index rows() const { return rows_; }
   Index width() const { return width_; }  // the elements of one row
 
@@ -85,7 +88,7 @@ class Array {
 
   py::object numpy_;
   T* data_ = nullptr;
-  Index rows_ = 0, width_ = 1;
+  Index axes_ = 0, rows_ = 0, width_ = 1;
 };
 
 using Floats = Array<double>;

@@ -1,4 +1,7 @@
-// Shows functions, methods and structs to Python, with named arguments and numpy for each `Array`.
+// Shows functions and classes to Python, with named arguments and numpy for each `Array`.
+//
+// A struct with `FIELDS` is read from any Python object that has those attributes, such as a table
+// with further columns. It returns to Python as a namespace.
 #pragma once
 
 #include <pybind11/stl.h>
@@ -8,39 +11,98 @@
 
 #include "array.hpp"
 
-// The type that stands for T in Python's calls.
-template <class T>
-struct Outside {
-  using Type = T;
-};
-template <class T>
-struct Outside<Array<T>> {
-  using Type = typename Array<T>::Numpy;
-};
-template <class T>
-struct Outside<std::optional<Array<T>>> {
-  using Type = std::optional<typename Array<T>::Numpy>;
-};
-template <class T>
-using outside = typename Outside<T>::Type;
-
 // Splits "a, b, c". The names live as long as the module.
+inline std::vector<const char*> split(const char* names) {
+  static std::deque<std::string> kept;
+  std::vector<const char*> found;
+  std::istringstream list(names);
+  for (std::string name; std::getline(list >> std::ws, name, ',');) {
+    found.push_back(kept.emplace_back(name).c_str());
+  }
+  return found;
+}
+
+// The Python side of such a struct. It is never freed, as the interpreter may be gone by then.
+struct Record {
+  py::handle type, names;
+
+  Record(const char* name, const char* fields) {
+    py::list each;
+    for (const char* field : split(fields)) {
+      each.append(py::reinterpret_steal<py::str>(PyUnicode_InternFromString(field)));
+    }
+    names = py::tuple(each).release();
+    py::object base = py::module_::import("types").attr("SimpleNamespace");
+    py::dict members(py::arg("__match_args__") = names, py::arg("__slots__") = py::tuple());
+    type = py::type::of(base)(name, py::make_tuple(base), members).release();
+  }
+
+  py::handle name(Index at) const { return PyTuple_GET_ITEM(names.ptr(), at); }
+
+  // The first call names its class.
+  template <class S>
+  static const Record& of(const char* name = "Record") {
+    static const Record record(name, S::NAMES);
+    return record;
+  }
+};
+
+// Custom type casters, as pybind11's manual describes them.
+namespace pybind11::detail {
+
+template <class T>
+struct type_caster<Array<T>> {
+  PYBIND11_TYPE_CASTER(Array<T>, const_name("numpy.ndarray"));
+  using Numpy = typename Array<T>::Numpy;
+
+  bool load(handle given, bool) {
+    // Most need no conversion, and numpy takes far longer to find that out.
+    auto own = isinstance<Numpy>(given) ? reinterpret_borrow<Numpy>(given) : Numpy::ensure(given);
+    return own && (value = Array<T>(own), true);
+  }
+
+  static handle cast(const Array<T>& array, return_value_policy, handle) {
+    return array.numpy().inc_ref();
+  }
+};
+
+template <class S>
+struct type_caster<S, std::void_t<decltype(S::NAMES)>> {
+  PYBIND11_TYPE_CASTER(S, const_name("object"));
+
+  bool load(handle given, bool) {
+    const Record& record = Record::of<S>();
+    Index at = 0;
+    auto read = [&](auto& field) {
+      field = getattr(given, record.name(at++)).template cast<std::decay_t<decltype(field)>>();
+    };
+    return std::apply([&](auto&... each) { (read(each), ...); }, value.fields()), true;
+  }
+
+  static handle cast(S given, return_value_policy, handle) {
+    const Record& record = Record::of<S>();
+    object made = record.type();
+    Index at = 0;
+    auto write = [&](auto& field) { setattr(made, record.name(at++), pybind11::cast(field)); };
+    return std::apply([&](auto&... each) { (write(each), ...); }, given.fields()), made.release();
+  }
+};
+
+}  // namespace pybind11::detail
+
 template <std::size_t COUNT>
 std::array<py::arg, COUNT> named(const char* names) {
-  static std::deque<std::string> kept;
-  std::istringstream list(names);
-  std::size_t first = kept.size();
-  for (std::string name; std::getline(list >> std::ws, name, ',');) kept.push_back(name);
-  require(kept.size() - first == COUNT, names);
+  std::vector<const char*> each = split(names);
+  require(each.size() == COUNT, names);
   std::array<py::arg, COUNT> found;
-  for (std::size_t i = 0; i < COUNT; ++i) found[i] = py::arg(kept[first + i].c_str());
+  for (std::size_t i = 0; i < COUNT; ++i) found[i] = py::arg(each[i]);
   return found;
 }
 
 template <class R, class... A>
 void def(py::module_& module, const char* name, R (*function)(A...), const char* names) {
-  auto call = [=](outside<A>... given) -> outside<R> { return function(given...); };
-  std::apply([&](auto... each) { module.def(name, call, each...); }, named<sizeof...(A)>(names));
+  std::apply([&](auto... each) { module.def(name, function, each...); },
+             named<sizeof...(A)>(names));
 }
 
 template <class C>
@@ -49,52 +111,24 @@ struct Class : py::class_<C> {
 
   template <class... A>
   Class& init(const char* names) {
-    auto make = py::init([](outside<A>... given) { return C(given...); });
-    auto def = [&](auto... each) { this->def(std::move(make), each...); };
+    auto def = [&](auto... each) { this->def(py::init<A...>(), each...); };
     return std::apply(def, named<sizeof...(A)>(names)), *this;
   }
 
   template <class R, class... A>
   Class& method(const char* name, R (C::*member)(A...), const char* names) {
-    return add<R, A...>(name, member, names);
+    return add<sizeof...(A)>(name, member, names);
   }
 
   template <class R, class... A>
   Class& method(const char* name, R (C::*member)(A...) const, const char* names) {
-    return add<R, A...>(name, member, names);
+    return add<sizeof...(A)>(name, member, names);
   }
 
  private:
-  template <class R, class... A, class Member>
+  template <std::size_t COUNT, class Member>
   Class& add(const char* name, Member member, const char* names) {
-    auto call = [=](C& self, outside<A>... given) -> outside<R> {
-      return (self.*member)(given...);
-    };
-    std::apply([&](auto... each) { this->def(name, call, each...); }, named<sizeof...(A)>(names));
+    std::apply([&](auto... each) { this->def(name, member, each...); }, named<COUNT>(names));
     return *this;
   }
 };
-
-template <class S, std::size_t I>
-using Field = outside<std::decay_t<decltype(std::get<I>(S().fields()))>>;
-
-template <class S, std::size_t... I>
-Class<S> with_fields(Class<S> type, std::index_sequence<I...>) {
-  auto names = named<sizeof...(I)>(S::NAMES);
-  auto make = [](Field<S, I>... given) {
-    S made;
-    return made.fields() = std::tie(given...), made;
-  };
-  type.def(py::init(make), py::kw_only(), names[I]...);
-  (type.def_property_readonly(names[I].name,
-                              [](S& self) -> Field<S, I> { return std::get<I>(self.fields()); }),
-   ...);
-  return type;
-}
-
-// A struct with `FIELDS`: Python makes one by keywords, and reads its members as attributes.
-template <class S>
-Class<S> record(py::module_& module, const char* name) {
-  constexpr std::size_t COUNT = std::tuple_size_v<decltype(S().fields())>;
-  return with_fields(Class<S>(module, name), std::make_index_sequence<COUNT>());
-}

@@ -28,7 +28,7 @@ struct Change {
 // The epochs of a table of ranges, which go on from the last epoch of an earlier table, if any.
 class Changes {
  public:
-  Changes(const Ranges* earlier, const Ranges& ranges)
+  Changes(const std::optional<Ranges>& earlier, const Ranges& ranges)
       : known_(earlier ? earlier->epoch.size() : 0), table_(ranges) {
     if (known_) last_ = at(*earlier, earlier->epoch[known_ - 1], 0);
   }

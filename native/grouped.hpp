@@ -6,7 +6,7 @@
 // The finite ones among some values.
 class Sample {
  public:
-  Sample() = default;
+  Sample() : Sample(USUAL) {}
   explicit Sample(std::size_t expected) { values_.reserve(expected); }
 
   void add(double value) {
@@ -29,6 +29,7 @@ class Sample {
   }
 
  private:
+  static constexpr std::size_t USUAL = 32;  // signals of an epoch
   std::vector<double> values_;
 };
 

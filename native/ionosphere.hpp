@@ -18,15 +18,6 @@ class Ionosphere {
   Cubic alpha, beta;  // Klobuchar's. Galileo has three coefficients, which stand in `alpha`.
   FIELDS(system, alpha, beta)
 
-  Floats slant_m(Floats time_s, Floats latitude, Floats longitude, Floats elevation,
-                 Floats azimuth) const {
-    auto found = Floats::zeros({time_s.size()});
-    for (Index i = 0; i < time_s.size(); ++i) {
-      found[i] = delay(time_s[i], {latitude[i], longitude[i], elevation[i], azimuth[i]}).slant_m;
-    }
-    return found;
-  }
-
   Delay delay(double time_s, Ray ray) const {
     if (system == BEIDOU) return beidou(time_s, ray);
     if (system != GALILEO) return gps(time_s, ray);
@@ -89,3 +80,12 @@ class Ionosphere {
     return c[0] + x * (c[1] + x * (c[2] + x * c[3]));
   }
 };
+
+inline Floats ionosphere_slant_m(const Ionosphere& model, Floats time_s, Floats latitude,
+                                 Floats longitude, Floats elevation, Floats azimuth) {
+  auto found = Floats::zeros({time_s.size()});
+  for (Index i = 0; i < time_s.size(); ++i) {
+    found[i] = model.delay(time_s[i], {latitude[i], longitude[i], elevation[i], azimuth[i]}).slant_m;
+  }
+  return found;
+}

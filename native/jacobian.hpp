@@ -3,6 +3,8 @@
 // A row's columns are the previous epoch's fast states, its own epoch's, and then all slow states.
 #pragma once
 
+#include <utility>
+
 #include "array.hpp"
 
 // Consecutive epochs of one segment, whose rows are summed into one dense factor. Its columns are
@@ -14,19 +16,40 @@ struct Clique {
   FIELDS(first, end, fast, place)
 };
 
+// Rows of dimension d over c columns, as a sensor's model fills them in: one axis after the other.
+struct Equations {
+  Floats observed, slopes, precision;  // (n, d), (n, d, c) and (n, d)
+  FIELDS(observed, slopes, precision)
+
+  Equations() = default;
+  Equations(Index n, Index d, Index c)
+      : observed(Floats::zeros({n, d})), slopes(Floats::zeros({n, d, c})),
+        precision(Floats::zeros({n, d})), columns_(c) {}
+
+  // Returns where its slopes are, for any that are not given here.
+  double* add(double value, double variance, std::initializer_list<double> given = {}) {
+    require(Index(given.size()) <= columns_, "too many slopes");
+    observed[added_] = value, precision[added_] = 1 / variance;
+    double* own = &slopes[added_++ * columns_];
+    return std::copy(given.begin(), given.end(), own), own;
+  }
+
+ private:
+  Index columns_ = 0, added_ = 0;
+};
+
 class Jacobian {
  public:
-  using Term = std::pair<Ints::Numpy, Floats::Numpy>;
+  using Term = std::pair<Ints, Floats>;
 
   // Each term is columns and their slopes, (n, dimension, c). The columns are (n, c), where a
   // negative one is none. Either may also be one row's, which then serves all.
   Jacobian(Ints epoch, Index dimension, const std::vector<Term>& terms)
       : epoch_(epoch), count_(epoch.size()), dimension_(dimension) {
-    std::vector<std::tuple<Ints, Floats, bool>> parts;
     Index nonzero = 0;
     for (const auto& [columns, slopes] : terms) {
-      parts.emplace_back(columns, slopes, columns.ndim() == 1);
-      Index own = slopes.size() - std::count(slopes.data(), slopes.data() + slopes.size(), 0.0);
+      Index own = 0;
+      for (Index i = 0; i < slopes.size(); ++i) own += slopes[i] != 0;
       nonzero += own * (slopes.size() < count_ * dimension ? count_ : 1);
     }
     require(nonzero <= UINT32_MAX, "too many rows");
@@ -35,7 +58,8 @@ class Jacobian {
     for (Index i = 0; i < count_; ++i) {
       require(epoch[i] >= (i ? epoch[i - 1] : 0), "the rows' epochs must ascend");
       for (Index axis = 0; axis < dimension; ++axis) {
-        for (const auto& [columns, slopes, shared] : parts) {
+        for (const auto& [columns, slopes] : terms) {
+          bool shared = columns.axes() == 1;
           Index width = shared ? columns.size() : columns.width();
           Index each = dimension * width, first = slopes.size() == each ? 0 : i * each;
           require(slopes.size() == each || slopes.size() == count_ * each,
@@ -68,9 +92,10 @@ class Jacobian {
   }
 
   // Adds the normal equations of residuals (n, d) less their mean, each counted by its share.
-  // Information is (n, d, d), or its diagonal.
-  void add_to(const Clique& clique, Floats hessian, Floats gradient, Floats values,
-              Floats information, std::optional<Floats> mean, std::optional<Floats> share) const {
+  // Information is (n, d, d), or its diagonal. The hessian gets one half, which lacks its transpose.
+  void add_to(const Clique& clique, const Floats& hessian, const Floats& gradient,
+              const Floats& values, const Floats& information, const std::optional<Floats>& mean,
+              const std::optional<Floats>& share) const {
     Index d = dimension_, size = gradient.size();
     bool diagonal = information.width() == d;
     each_observation(clique, size, [&](Index i, const Index* column, Index first) {
@@ -82,7 +107,8 @@ class Jacobian {
           double weighted = weight * slope_[a];
           double* to = hessian.row(column[a - first], size);
           gradient[column[a - first]] += weighted * error;
-          for (auto b = start_[right]; b < start_[right + 1]; ++b) {
+          if (left == right) to[column[a - first]] += weighted * slope_[a] / 2;
+          for (auto b = start_[right], end = std::min(a, start_[right + 1]); b < end; ++b) {
             to[column[b - first]] += weighted * slope_[b];
           }
         }
@@ -138,6 +164,38 @@ class Jacobian {
   std::vector<double> slope_;
 };
 
+// Rows with their residuals and information, and the means and shares if those are not 0 and 1.
+using Weighted =
+    std::tuple<const Jacobian*, Floats, Floats, std::optional<Floats>, std::optional<Floats>>;
+
+// Returns a clique's information and gradient: of its rows, and of what is known of its first epoch
+// and the slow states. `unlinked` is added to the diagonal of each later epoch.
+inline std::pair<Floats, Floats> summed(const Clique& clique, Floats known, Floats known_gradient,
+                                        std::optional<Floats> unlinked,
+                                        const std::vector<Weighted>& weighted) {
+  Index d = clique.fast, count = known.rows();
+  Index later = (clique.end - std::max<Index>(clique.first, 1)) * d, size = count + later;
+  require(d > 0 && d <= count && later >= 0, "the clique does not fit what is known");
+  auto information = Floats::zeros({size, size}), gradient = Floats::zeros({size});
+  for (const auto& [rows, values, precision, mean, share] : weighted) {
+    require(rows, "the rows have no Jacobian");
+    rows->add_to(clique, information, gradient, values, precision, mean, share);
+  }
+  double* whole = information.row(0, size);
+  for (Index i = 0; i < size; ++i) {
+    for (Index j = 0; j <= i; ++j) whole[i * size + j] = whole[j * size + i] += whole[i * size + j];
+  }
+  for (Index i = 0; i < count; ++i) {
+    Index own = i < d ? i : i + later;
+    double* to = information.row(own, size);
+    add_scaled(to, 1, known.row(i, count), d);
+    add_scaled(to + d + later, 1, known.row(i, count) + d, count - d);
+    gradient[own] += known_gradient[i];
+  }
+  for (Index i = d; unlinked && i < d + later; ++i) information(i, i) += (*unlinked)[i % d];
+  return {information, gradient};
+}
+
 // Returns the precision with which a Gaussian pulls as Student's t does at these errors.
 inline Floats student(Floats precision, double dof, Floats errors) {
   auto found = Floats::zeros({errors.rows(), errors.width()});
@@ -167,6 +225,7 @@ struct LeftOut {
 
 // Takes each observation's own pull out of its residual. `variance` is that of the modelled value:
 // with the observation if it `is_fresh`, and else without, as this function has returned it.
+// Rounding can take a phase's square millimetres below zero, beside a new ambiguity.
 inline LeftOut leave_one_out(Floats values, Floats mean, Floats information, Floats share,
                              Floats variance, bool is_fresh) {
   constexpr double LEAST_REDUNDANCY = 1e-3;  // keeps it finite where nothing else checks it
@@ -174,7 +233,8 @@ inline LeftOut leave_one_out(Floats values, Floats mean, Floats information, Flo
   LeftOut found{Floats::zeros({n, d}), Floats::zeros({n, d})};
   for (Index i = 0; i < n; ++i) {
     for (Index a = 0; a < d; ++a) {
-      double weight = information(i, a * d + a) * share[i], without = variance(i, a);
+      double weight = information(i, a * d + a) * share[i];
+      double without = std::max(variance(i, a), 0.0);
       if (is_fresh) without /= std::max(1 - without * weight, LEAST_REDUNDANCY);
       found.residual(i, a) = mean(i, a) + (values(i, a) - mean(i, a)) * (1 + without * weight);
       found.variance(i, a) = without;

@@ -3,7 +3,7 @@
 
 #include <utility>
 
-#include "frames.hpp"
+#include "signals.hpp"
 
 struct Links {
   Ints earlier;       // each signal's latest row at an earlier epoch, or -1
@@ -19,7 +19,8 @@ inline Links links(Ints epoch, Ints track, Floats time_s, Floats arc_start_s, Fl
   Links found;
   allocate(epoch.size(), found.earlier, found.follows, found.on_arc, found.bands);
   allocate(epochs, found.has_carrier);
-  std::vector<Index> latest(SYSTEMS * SATELLITES_PER_SYSTEM * BANDS, -1), lead(epochs);
+  std::vector<std::int32_t> latest(SYSTEMS * SATELLITES_PER_SYSTEM * BANDS, -1), lead(epochs);
+  require(epoch.size() <= INT32_MAX, "too many signals");
   for (Index i = 0, first = 0; i < epoch.size(); ++i) {
     Index before = found.earlier[i] = std::exchange(latest.at(track[i]), i);
     found.follows[i] = before >= 0 && epoch[before] == epoch[i] - 1;
@@ -30,17 +31,4 @@ inline Links links(Ints epoch, Ints track, Floats time_s, Floats arc_start_s, Fl
   }
   for (Index k = 0; k < epochs; ++k) found.has_carrier[k] = lead[k] > 0;
   return found;
-}
-
-// Returns each signal's running means of `values` (n, m), of which so much is `kept` from the epoch
-// before. They begin at zero, and the first epoch's values stay as they are.
-inline Floats running_means(const Links& links, Ints epoch, Floats values, Floats kept) {
-  auto means = Floats::zeros({values.rows(), values.width()});
-  for (Index i = 0; i < values.rows(); ++i) {
-    for (Index j = 0; j < values.width(); ++j) {
-      double before = links.follows[i] ? means(links.earlier[i], j) : 0;
-      means(i, j) = values(i, j) + (epoch[i] ? kept[epoch[i] - 1] * (before - values(i, j)) : 0);
-    }
-  }
-  return means;
 }

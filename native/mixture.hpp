@@ -31,16 +31,19 @@ struct MixtureShape {
   FIELDS(odds, spread, shift, narrowest, widening, dof)
 };
 
-// One shape, with the residuals that it is to describe.
-class Mixture : MixtureShape {
- public:
-  using Conditions = std::optional<Array<float>>;  // precise enough, and half the memory
+// `Residuals` of noise/interface.py.
+struct Residuals {
+  Floats values, sigma;
+  std::optional<Array<float>> conditions;  // precise enough, and half the memory
+  std::optional<Floats> held_out, doubt, lean;
+  FIELDS(values, sigma, conditions, held_out, doubt, lean)
+};
 
-  // The `variance` is what the solution adds to each value's.
-  Mixture(const MixtureShape& shape, double caution, Floats values, Floats sigma,
-          Conditions conditions, std::optional<Floats> variance, std::optional<Floats> lean)
-      : MixtureShape(shape), caution(caution), values(values), sigma(sigma),
-        conditions(conditions), variance(variance), lean(lean) {}
+// One shape, with the residuals that it is to describe.
+class Mixture : MixtureShape, Residuals {
+ public:
+  Mixture(const MixtureShape& shape, double caution, const Residuals& residuals)
+      : MixtureShape(shape), Residuals(residuals), caution(caution) {}
 
   Components components() const {
     Index n = sigma.size();
@@ -118,9 +121,6 @@ class Mixture : MixtureShape {
  private:
   static constexpr int K = 3;  // direct, reflected, blunder
   double caution;
-  Floats values, sigma;
-  Conditions conditions;
-  std::optional<Floats> variance, lean;
 
   // What each component says of one residual.
   struct Expectation {
@@ -135,7 +135,7 @@ class Mixture : MixtureShape {
   };
 
   Index features() const { return conditions ? 1 + conditions->width() : 1; }
-  double variance_of(Index i) const { return variance ? (*variance)[i] : 0; }
+  double variance_of(Index i) const { return doubt ? (*doubt)[i] : 0; }
   double lean_of(Index i) const { return lean ? (*lean)[i] : 1; }
   const float* conditions_of(Index i) const {
     return conditions ? conditions->row(i, conditions->width()) : nullptr;
@@ -160,7 +160,7 @@ class Mixture : MixtureShape {
       return sum;
     };
     double weights = 0, least = narrowest, first_odds = linear(odds, 0), tail = 1;
-    seen.value = values[i], seen.density = 0;
+    seen.value = held_out ? (*held_out)[i] : values[i], seen.density = 0;
     for (int k = 0; k < K; ++k) {
       weights += seen.weight[k] = k ? std::exp(linear(odds, k) - first_odds) : 1;
       double relative = std::max(std::exp(linear(spread, k)), least);
@@ -186,3 +186,19 @@ class Mixture : MixtureShape {
     return seen;
   }
 };
+
+inline Components mixture_components(const MixtureShape& shape, double caution,
+                                     const Residuals& residuals) {
+  return Mixture(shape, caution, residuals).components();
+}
+
+inline Derivatives mixture_derivatives(const MixtureShape& shape, const Residuals& residuals,
+                                       Floats count) {
+  return Mixture(shape, 1, residuals).derivatives(count);
+}
+
+inline Assigned mixture_assigned(const MixtureShape& shape, double caution,
+                                 const Residuals& residuals, double least_curvature,
+                                 double discount) {
+  return Mixture(shape, caution, residuals).assigned(least_curvature, discount);
+}

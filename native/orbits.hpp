@@ -99,3 +99,29 @@ struct Ephemerides {
     return orbit;
   }
 };
+
+inline SatelliteStates satellite_states(const Ephemerides& ephemerides, Ints index, Floats time_s,
+                                        Floats flight_s) {
+  return ephemerides.states(index, time_s, flight_s);
+}
+
+// The spans in which one ephemeris is the best, by `timeline_key` of gnss/validity.py.
+struct Timetable {
+  Ints starts, ends, choices;
+  Index end_of_time_s;
+  FIELDS(starts, ends, choices, end_of_time_s)
+};
+
+// Returns the index of each satellite's current ephemeris, or -1.
+inline Ints current_ephemerides(const Timetable& table, Ints satellite, Floats time_s) {
+  auto found = Ints::zeros({satellite.size()});
+  for (Index i = 0; i < found.size(); ++i) {
+    found[i] = -1;
+    bool is_satellite = satellite[i] > 0 && satellite[i] < SYSTEMS * SATELLITES_PER_SYSTEM;
+    if (!is_satellite || !(std::abs(time_s[i]) < table.end_of_time_s)) continue;
+    Index key = satellite[i] * 2 * table.end_of_time_s + Index(time_s[i]);
+    Index slot = table.starts.place_of(key + 1) - 1;
+    if (slot >= 0 && key <= table.ends[slot]) found[i] = table.choices[slot];
+  }
+  return found;
+}

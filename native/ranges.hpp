@@ -13,11 +13,11 @@ struct Observed {
 // The columns of `Ranges` in gnss/ranges.py.
 struct Ranges {
   Ints epoch, satellite, band, attribute, channel;
-  Floats time_s, wavelength_m, code_m, phase_m, rate_mps, lock_s, orbit_id;
+  Floats time_s, wavelength_m, code_m, phase_m, rate_mps, cn0_dbhz, lock_s, orbit_id;
   Floats position_m, velocity_mps;
   Bools beidou_3, slip, half_cycle;
   FIELDS(epoch, satellite, band, attribute, channel, time_s, wavelength_m, code_m, phase_m,
-         rate_mps, lock_s, orbit_id, position_m, velocity_mps, beidou_3, slip, half_cycle)
+         rate_mps, cn0_dbhz, lock_s, orbit_id, position_m, velocity_mps, beidou_3, slip, half_cycle)
 };
 
 struct Usable {

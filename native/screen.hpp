@@ -4,16 +4,9 @@
 
 #include "changes.hpp"
 
-// For each epoch, how surely each kind of observation is noise: from 0 to 1, or NaN.
-struct Votes {
-  Floats doppler, phase;
-  Floats code;  // (epochs, systems)
-  FIELDS(doppler, phase, code)
-};
-
 class Ballot {
  public:
-  static void vote(const std::vector<Change>& changes, const Votes& votes, Index epoch) {
+  static void vote(const std::vector<Change>& changes, double* votes) {
     Sample jitters, aparts, off_doppler, off_phase;
     for (const Change& change : changes) {
       Rates rates(change);
@@ -27,14 +20,14 @@ class Ballot {
     double from_doppler = spread(off_doppler), from_phase = spread(off_phase);
     bool jittery = jitter > CARRIER_MPS, at_odds = apart > CARRIER_MPS;
 
-    bool no_code_fits = vote_on_codes(changes, jittery, votes.code.row(epoch, SYSTEMS)) > CODE_MPS;
+    bool no_code_fits = vote_on_codes(changes, jittery, votes + 2) > CODE_MPS;
     bool unconfirmed = no_code_fits && !(apart <= CARRIER_MPS);
     bool bad_doppler = jittery || (at_odds && from_doppler > 2 * from_phase) ||
                        (unconfirmed && from_doppler > CODE_MPS);
     bool bad_phase = (at_odds && !bad_doppler) || (unconfirmed && from_phase > CODE_MPS);
     bool blatant = jitter > BLATANT_RATIO * CARRIER_MPS;
-    votes.doppler[epoch] = std::isnan(jitter) ? NaN : bad_doppler * (blatant ? 1 : UNSURE);
-    votes.phase[epoch] = std::isnan(from_phase) ? NaN : bad_phase;
+    votes[0] = std::isnan(jitter) ? NaN : bad_doppler * (blatant ? 1 : UNSURE);
+    votes[1] = std::isnan(from_phase) ? NaN : bad_phase;
   }
 
  private:
@@ -86,10 +79,11 @@ class Ballot {
   }
 };
 
-inline Votes screen_votes(const Ranges* earlier, const Ranges& ranges) {
+// Returns for each epoch how surely the Doppler, the phase and each system's code are noise: from 0
+// to 1, or NaN.
+inline Floats screen_votes(const std::optional<Ranges>& earlier, const Ranges& ranges) {
   Changes epochs(earlier, ranges);
-  Index n = epochs.epochs();
-  Votes votes{Floats::zeros({n}), Floats::zeros({n}), Floats::zeros({n, SYSTEMS})};
-  for (Index epoch = 0; epoch < n; ++epoch) Ballot::vote(epochs.next(), votes, epoch);
+  auto votes = Floats::zeros({epochs.epochs(), 2 + SYSTEMS});
+  for (Index k = 0; k < votes.rows(); ++k) Ballot::vote(epochs.next(), votes.row(k, 2 + SYSTEMS));
   return votes;
 }

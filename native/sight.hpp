@@ -2,6 +2,7 @@
 #pragma once
 
 #include "attitude.hpp"
+#include "grouped.hpp"
 #include "ionosphere.hpp"
 #include "ranges.hpp"
 #include "troposphere.hpp"
@@ -91,4 +92,39 @@ inline Lines lines_of_sight(Ints epoch, Floats satellite_m, Floats receiver_m) {
     found.range_m[i] = line.range_m, line.direction.store(found.direction.row(i, 3));
   }
   return found;
+}
+
+// Returns the sine of each row's elevation, for a spherical Earth.
+inline Floats elevation_sines(const Ranges& ranges, Floats receiver_m) {
+  auto found = Floats::zeros({ranges.epoch.size()});
+  for (Index i = 0; i < found.size(); ++i) {
+    Vector receiver = Vector::at(receiver_m.row(ranges.epoch[i], 3));
+    Line line(Vector::at(ranges.position_m.row(i, 3)), receiver);
+    found[i] = line.direction.dot(receiver.unit());
+  }
+  return found;
+}
+
+// Returns the ascending sizes of one epoch's code residuals, with a clock for each system. The
+// residual that sets each clock is left out, so three or fewer prove nothing of a solution.
+inline std::vector<double> misfits_m(const Ranges& ranges, Floats receiver_m) {
+  Vector receiver{receiver_m[0], receiver_m[1], receiver_m[2]};
+  std::vector<std::pair<Index, double>> residuals;
+  std::array<Sample, SYSTEMS> clocks;
+  std::array<bool, SYSTEMS> seen{};
+  for (Index i = 0; i < ranges.epoch.size(); ++i) {
+    if (i && ranges.satellite[i] == ranges.satellite[i - 1]) continue;
+    Index system = ranges.satellite[i] / SATELLITES_PER_SYSTEM;
+    Line line(Vector::at(ranges.position_m.row(i, 3)), receiver);
+    residuals.emplace_back(system, ranges.code_m[i] - line.range_m);
+    clocks.at(system).add(residuals.back().second), seen[system] = true;
+  }
+  std::array<double, SYSTEMS> clock_m;
+  for (int k = 0; k < SYSTEMS; ++k) clock_m[k] = clocks[k].median();
+  std::vector<double> sizes_m;
+  for (auto [system, off_m] : residuals) {
+    sizes_m.push_back(std::fmin(std::abs(off_m - clock_m[system]), INFINITY));
+  }
+  std::sort(sizes_m.begin(), sizes_m.end());
+  return {sizes_m.begin() + std::count(seen.begin(), seen.end(), true), sizes_m.end()};
 }

@@ -3,22 +3,37 @@
 
 #include "sight.hpp"
 
-struct Linearised {
-  Ints track, kind, channel;
-  Floats direction, ionosphere, zenith_m, code_m, phase_m, rate_mps, arc_start_s;
-  FIELDS(track, kind, channel, direction, ionosphere, zenith_m, code_m, phase_m, rate_mps,
-         arc_start_s)
+// The columns that the compiled loops read.
+struct Signals {
+  Ints epoch, satellite, kind;
+  Floats time_s, direction, code_m, phase_m, windup_m, rate_mps, cn0_dbhz, strength_db;
+  Floats thermal_scale, elevation_rad, arc_start_s, shift_m, clock_jumped_m, misfit;
+  FIELDS(epoch, satellite, kind, time_s, direction, code_m, phase_m, windup_m, rate_mps, cn0_dbhz,
+         strength_db, thermal_scale, elevation_rad, arc_start_s, shift_m, clock_jumped_m, misfit)
+
+  Vector towards(Index i) const { return Vector::at(direction.row(i, 3)); }
 };
 
-inline Linearised linearised(const Ranges& ranges, const Sight& seen, Floats receiver_m) {
+// Those that are worked out here.
+struct Linearised {
+  Ints track, kind, channel;
+  Floats direction, ionosphere, zenith_m, code_m, phase_m, rate_mps, arc_start_s, shift_m;
+  Floats cn0_dbhz, strength_db, thermal_scale;
+  FIELDS(track, kind, channel, direction, ionosphere, zenith_m, code_m, phase_m, rate_mps,
+         arc_start_s, shift_m, cn0_dbhz, strength_db, thermal_scale)
+};
+
+inline Linearised linearised(const Ranges& ranges, const Sight& seen, Floats receiver_m,
+                             double typical_dbhz, double strong_dbhz) {
   constexpr double TROPOSPHERE_SCALE_HEIGHT_M = 7500;
   constexpr double EARTH_RADIUS_MM = 6.371, SHELL_RADIUS_MM = 6.721;  // Klobuchar's, in megametres
   constexpr double NIGHT_DELAY_M = 1.5;  // its least at the zenith, 5 ns (IS-GPS-200 20.3.3.5.2.5)
   Index n = ranges.epoch.size();
   Linearised found;
   auto& [track, kind, channel, direction, ionosphere, zenith_m, code_m, phase_m, rate_mps,
-         arc_start_s] = found;
-  allocate(n, track, kind, channel, zenith_m, code_m, phase_m, rate_mps, arc_start_s);
+         arc_start_s, shift_m, cn0_dbhz, strength_db, thermal_scale] = found;
+  allocate(n, track, kind, channel, zenith_m, code_m, phase_m, rate_mps, arc_start_s, shift_m);
+  allocate(n, cn0_dbhz, strength_db, thermal_scale);
   direction = Floats::zeros({n, 3}), ionosphere = Floats::zeros({n, 3});
   for (Index i = 0; i < n; ++i) {
     Index system = ranges.satellite[i] / SATELLITES_PER_SYSTEM;
@@ -36,6 +51,10 @@ inline Linearised linearised(const Ranges& ranges, const Sight& seen, Floats rec
     phase_m[i] = ranges.phase_m[i] - common_m + seen.ionosphere_m[i] - seen.windup_m[i];
     rate_mps[i] = ranges.rate_mps[i] - seen.rate_mps[i];
     arc_start_s[i] = std::isnan(ranges.phase_m[i]) ? NaN : ranges.time_s[i];
+    shift_m[i] = code_m[i] - phase_m[i];
+    cn0_dbhz[i] = std::isnan(ranges.cn0_dbhz[i]) ? typical_dbhz : ranges.cn0_dbhz[i];
+    strength_db[i] = cn0_dbhz[i] - strong_dbhz;
+    thermal_scale[i] = power_ratio((typical_dbhz - cn0_dbhz[i]) / 2);
 
     // The ray pierces the ionosphere's shell this far away, where the model's error is another.
     double zenith_rad = PI / 2 - seen.elevation_rad[i];

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from gtsam import Rot3
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -53,8 +54,29 @@ def test_tables_are_joined_as_numpy_joins_their_columns(lengths, mixed):
 
 @pytest.mark.parametrize("other", [np.ones(2), np.ones((2, 2)), np.full((2, 3), None)])
 def test_columns_of_another_shape_or_of_objects_are_left_to_numpy(other):
-    assert _native.concatenated([[np.ones((2, 3))], [other]]) is None
-    assert _native.concatenated([[other], [np.ones((2, 3))]]) is None
+    assert _native.concatenated([{"a": np.ones((2, 3))}, {"a": other}]) is None
+    assert _native.concatenated([{"a": other}, {"a": np.ones((2, 3))}]) is None
+
+
+@given(st.lists(st.integers(-4, 3), max_size=6), st.booleans())
+def test_a_tables_rows_are_taken_as_numpy_takes_them(rows, strided):
+    vectors = np.arange(12.0).reshape(3, 4).T
+    table = Things(np.arange(4) % 2 == 0, vectors if strided else vectors.copy(), np.arange(4))
+    for name, column in vars(table.take(np.array(rows, dtype=int))).items():
+        np.testing.assert_array_equal(column, getattr(table, name)[rows], strict=True)
+
+
+turns = st.tuples(*[st.floats(-1.8, 1.8)] * 3).map(np.array)  # each is under half a revolution
+
+
+@given(turns, turns)
+def test_rotations_are_gtsams(first, second):
+    matrix, both = Rot3.Expmap(first).matrix(), Rot3.Expmap(second).compose(Rot3.Expmap(first))
+    assert _native.rotation_matrices(first[None])[0] == pytest.approx(matrix, abs=1e-9)
+    assert _native.rotation_vectors(matrix[None])[0] == pytest.approx(first, abs=1e-9)
+    (further,) = _native.turned_further(first[None], second[None])
+    assert Rot3.Expmap(further).matrix() == pytest.approx(both.matrix(), abs=1e-9)
+    assert np.linalg.norm(further) <= np.pi + 1e-9
 
 
 @given(st.floats(-1.57, 1.57), st.floats(-3.14, 3.14))
@@ -107,6 +129,7 @@ def arguments(compiled):
 
 
 STUB = declared(ast.parse((Path(__file__).parents[1] / "bce_ros/_native.pyi").read_text()).body)
+STUB = {name: STUB[name] for name in public(STUB)}
 
 
 def test_the_stub_has_the_names_of_the_compiled_module():
@@ -121,16 +144,14 @@ def test_the_stub_has_the_arguments_and_the_members_of_the_compiled_module():
             ours[name], theirs[name] = node.annotation.slice.id, type(compiled).__name__
         elif isinstance(node, ast.FunctionDef):
             ours[name], theirs[name] = [each.arg for each in node.args.args], arguments(compiled)
+        elif node.decorator_list:
+            ours[name], theirs[name] = tuple(declared(node.body)), compiled.__match_args__
         else:
             members = declared(node.body)
             ours[name], theirs[name] = public(members), public(vars(compiled))
-            fields = [n for n, each in members.items() if isinstance(each, ast.AnnAssign)]
-            ours[name, "__init__"] = ["self", *fields]
-            theirs[name, "__init__"] = arguments(compiled.__init__)
             for method, each in members.items():
-                if isinstance(each, ast.FunctionDef):
-                    ours[name, method] = [argument.arg for argument in each.args.args]
-                    theirs[name, method] = arguments(getattr(compiled, method))
+                ours[name, method] = [argument.arg for argument in each.args.args]
+                theirs[name, method] = arguments(getattr(compiled, method))
     assert ours == theirs
 
 
@@ -147,11 +168,9 @@ def clique(place=(0,), end=2):
     return _native.Clique(first=0, end=end, fast=2, place=np.array(place))
 
 
-def added(clique, hessian=(5, 5), gradient=5, rows=2, columns=(2, 4)):
-    hessian, weights = np.zeros(hessian), np.ones(2)
-    own = jacobian(columns=columns)
-    own.add_to(clique, hessian, np.zeros(gradient), np.ones(rows), weights, None, None)
-    return hessian
+def added(clique, known=(3, 3), gradient=3, rows=2, columns=(2, 4)):
+    weighted = [(jacobian(columns=columns), np.ones(rows), np.ones(2), None, None)]
+    return _native.summed(clique, np.zeros(known), np.zeros(gradient), None, weighted)[0]
 
 
 @pytest.mark.parametrize("size", [1, 2, 5, 6, 37])
@@ -161,14 +180,16 @@ def test_covariances_are_the_inverse_of_the_information(size):
     root += np.diag(rng.uniform(2, 4, size))
     information, front = root.T @ root, size // 2
     expected = np.linalg.inv(information)
-    assert _native.covariance_from(information) == pytest.approx(expected)
+    assert _native.inverse(information) == pytest.approx(expected)
     conditional = root[:front, :front], root[:front, front:]
     joint = _native.joint_covariance(*conditional, expected[front:, front:])
     assert joint == pytest.approx(expected)
+    rest = np.linalg.inv(expected[front:, front:])
+    assert _native.marginalised(information, front) == pytest.approx(rest, abs=1e-9)
 
 
 def test_an_indefinite_matrix_has_no_covariance():
-    assert np.isnan(_native.covariance_from(np.array([[1.0, 2], [2, 1]]))).all()
+    assert np.isnan(_native.inverse(np.array([[1.0, 2], [2, 1]]))).all()
 
 
 def test_the_calls_that_the_next_test_spoils_are_right():
@@ -185,7 +206,10 @@ def test_the_calls_that_the_next_test_spoils_are_right():
         lambda: _native.ecef_to_geodetic(np.ones((2, 2))),
         lambda: _native.local_axes(np.ones((2, 2))),
         lambda: _native.concatenated([]),
-        lambda: _native.concatenated([[np.ones(2)], []]),
+        lambda: _native.marginalised(np.eye(2), 3),
+        lambda: _native.rotation_vectors(np.ones((1, 3))),
+        lambda: _native.turned_further(np.ones((2, 3)), np.ones((1, 3))),
+        lambda: _native.fading(np.ones(2), np.ones((2, 3)), 1.0, 1.0),
         lambda: _native.student(np.ones(1), 4.0, np.ones(2)),
         lambda: _native.Track().at(np.ones(1)),
         lambda: jacobian(rows=3),
@@ -196,17 +220,17 @@ def test_the_calls_that_the_next_test_spoils_are_right():
         lambda: subtracted(segment=(0, 1)),
         lambda: added(clique(place=(-1,))),
         lambda: added(clique(place=(1,))),
-        lambda: added(clique(end=3)),
-        lambda: added(clique(), hessian=(5, 4)),
-        lambda: added(clique(), hessian=(4, 5)),
-        lambda: added(clique(), gradient=4),
+        lambda: added(clique(end=0)),
+        lambda: added(clique(), known=(3, 2)),
+        lambda: added(clique(), known=(2, 2)),
+        lambda: added(clique(), gradient=2),
         lambda: added(clique(), rows=1),
         lambda: added(clique(), columns=(0, 4)),
         lambda: jacobian().write_variances(clique(), np.eye(5), np.zeros(1)),
         lambda: jacobian().write_variances(clique(), np.eye(4), np.zeros(2)),
         lambda: _native.joint_covariance(np.eye(2), np.ones((2, 2)), np.eye(3)),
         lambda: _native.joint_covariance(np.eye(2), np.ones((1, 3)), np.eye(3)),
-        lambda: _native.covariance_from(np.ones((2, 3))),
+        lambda: _native.inverse(np.ones((2, 3))),
     ],
 )
 def test_a_wrong_index_or_shape_raises(call):

@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from bce_ros.gnss.broadcast import NONE
 from bce_ros.gnss.navigation import Navigation
 from bce_ros.gnss.observations import Epoch
 from bce_ros.gnss.time import SECONDS_PER_WEEK
@@ -23,5 +24,6 @@ def is_dated(time_s: float) -> bool:
 
 def without_ephemeris(epoch: Epoch, navigation: Navigation) -> tuple[int, ...]:
     """Return the epoch's satellites that have no healthy and current ephemeris."""
-    seen = np.unique(epoch.observations.satellite)
-    return tuple(seen[~navigation.covers(seen, np.full(len(seen), epoch.time_s))].tolist())
+    seen = epoch.observations.satellite
+    chosen = navigation.broadcast.choose(seen, np.full(len(seen), epoch.time_s))
+    return tuple(sorted(set(seen[chosen == NONE].tolist())))

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from bce_ros._native import Ephemerides
+from bce_ros._native import Ephemerides, Timetable, current_ephemerides, satellite_states
 from bce_ros.arrays import Bools, Floats, Ints, Table
 from bce_ros.frozen import frozen
 from bce_ros.gnss.accuracy import range_error_m
@@ -20,7 +20,6 @@ from bce_ros.gnss.satellites import SATELLITES_PER_SYSTEM, System
 from bce_ros.gnss.signal_delays import DelayStore
 from bce_ros.gnss.validity import (
     END_OF_TIME_S,
-    SATELLITE_IDS,
     SENT_AHEAD_S,
     UPLOAD_OFFSET_S,
     VALID_AFTER_S,
@@ -83,13 +82,7 @@ class BroadcastOrbits:
 
     def choose(self, satellite: Ints, time_s: Floats) -> Ints:
         """Return the index of each satellite's current ephemeris; NONE if stale or unhealthy."""
-        starts, ends, choices = self._timetable
-        if not len(starts):
-            return np.full(len(satellite), NONE)
-        real = (satellite > 0) & (satellite < SATELLITE_IDS) & (np.abs(time_s) < END_OF_TIME_S)
-        key = timeline_key(satellite, np.where(real, time_s, 0))
-        slot = starts.searchsorted(key, "right") - 1
-        return np.where(real & (slot >= 0) & (key <= ends[slot]), choices[slot], NONE)
+        return current_ephemerides(self._timetable, satellite, time_s)
 
     def tracking_offset_s(self, index: Ints, band: Ints, attribute: Ints) -> Floats:
         """Return how much later each signal leaves than `states` says of its band."""
@@ -101,7 +94,7 @@ class BroadcastOrbits:
 
         The two stay apart because their difference would round to a millimetre of orbit.
         """
-        found = self._ephemerides.states(index, time_s, flight_s)
+        found = satellite_states(self._ephemerides, index, time_s, flight_s)
         return States(
             position_m=found.position_m,
             velocity_mps=found.velocity_mps,
@@ -122,7 +115,7 @@ def _clock_row(record: Ephemeris) -> tuple[float, ...]:
     return toe_s, record.toc_s, record.af0_s, record.af1_s_per_s, record.af2_s_per_s2, orbit_id
 
 
-def _timetable(satellite: Ints, toe_s: Floats, healthy: Bools) -> tuple[Ints, Ints, Ints]:
+def _timetable(satellite: Ints, toe_s: Floats, healthy: Bools) -> Timetable:
     """Return the first and last key of each span in which one ephemeris is the best, and which."""
     toe = timeline_key(satellite, toe_s)
     order = toe.argsort()
@@ -137,4 +130,5 @@ def _timetable(satellite: Ints, toe_s: Floats, healthy: Bools) -> tuple[Ints, In
     healthy[1:] &= healthy[:-1] | (ahead[1:] == 0) | (np.diff(toe) > UPLOAD_OFFSET_S)
     starts = np.where(healthy | (ahead == 0), starts, np.minimum(starts, toe - ahead))
     starts = np.minimum.accumulate(starts[::-1])[::-1]
-    return starts, ends, np.where(healthy, order, NONE)
+    choices = np.where(healthy, order, NONE)
+    return Timetable(starts=starts, ends=ends, choices=choices, end_of_time_s=END_OF_TIME_S)

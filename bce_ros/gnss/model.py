@@ -14,7 +14,7 @@ from bce_ros.gnss.constants import SPEED_OF_LIGHT_MPS
 from bce_ros.gnss.group_delay import has_usable_code
 from bce_ros.gnss.ionosphere import model_of
 from bce_ros.gnss.navigation import Navigation
-from bce_ros.gnss.observations import UNKNOWN_CHANNEL, Epoch, Observations, compiled
+from bce_ros.gnss.observations import UNKNOWN_CHANNEL, Epoch, Observations
 from bce_ros.gnss.ranges import Ranges
 from bce_ros.gnss.satellites import SATELLITES_PER_SYSTEM, System
 from bce_ros.gnss.signals import (
@@ -69,21 +69,18 @@ def prepare_rows(
     """
     broadcast = navigation.broadcast
     ephemeris = broadcast.choose(seen.satellite, time_s if ephemeris_s is None else ephemeris_s)
-    observed = compiled(seen)
     usable = _native.usable_signals(
-        observed, epoch, ephemeris, broadcast.channel, _WAVELENGTHS_M, _RANKS, FIRST_BAND
+        seen, epoch, ephemeris, broadcast.channel, _WAVELENGTHS_M, _RANKS, FIRST_BAND
     )
     rows = usable.rows
-    satellite, band, attribute = (
-        column[rows].astype(int, copy=False)
-        for column in (seen.satellite, seen.band, seen.attribute)
-    )
+    satellite, band = seen.satellite[rows].astype(int), seen.band[rows].astype(int)
+    attribute = seen.attribute[rows].astype(int)
     time_s, ephemeris = time_s[rows], ephemeris[rows]
     # The code holds the receiver's clock error too, so the time of transmission is free of it.
     flight_s = seen.code_m[rows] / SPEED_OF_LIGHT_MPS
     states = navigation.states(ephemeris, band, attribute, time_s, flight_s)
     metres = _native.in_metres(
-        observed, usable, states.clock_s, states.drift_s_per_s, states.group_delay_s
+        seen, usable, states.clock_s, states.drift_s_per_s, states.group_delay_s
     )
     return Ranges(
         epoch=epoch[rows],
@@ -116,5 +113,5 @@ def sight(ranges: Ranges, receiver_m: Floats, navigation: Navigation) -> _native
     """Return how each row looks from `receiver_m[ranges.epoch]`, which is ECEF of shape (m, 3)."""
     receiver_m = np.asarray(receiver_m, dtype=float).reshape(-1, 3)
     geostationary = GEOSTATIONARY[ranges.satellite]
-    ionosphere = navigation.ionosphere_at(float(ranges.time_s[:1].sum()))  # there may be no row
-    return _native.sight(ranges.compiled(), geostationary, receiver_m, model_of(ionosphere))
+    ionosphere = navigation.ionosphere_at(float(ranges.time_s[0]) if len(ranges) else 0.0)
+    return _native.sight(ranges, geostationary, receiver_m, model_of(ionosphere))

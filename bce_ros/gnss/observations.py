@@ -39,17 +39,3 @@ class Epoch:
     # The receiver says that it stepped its clock. Messages and bags carry this, but the estimator
     # does not use it: it finds clock steps from the observations, as most inputs have no such flag.
     clock_reset: bool = False
-
-
-def compiled(seen: Observations) -> _native.Observed:
-    """Return the columns that the compiled loops read."""
-    return _native.Observed(
-        satellite=seen.satellite,
-        band=seen.band,
-        attribute=seen.attribute,
-        channel=seen.channel,
-        code_m=seen.code_m,
-        phase_cycles=seen.phase_cycles,
-        doppler_hz=seen.doppler_hz,
-        cn0_dbhz=seen.cn0_dbhz,
-    )

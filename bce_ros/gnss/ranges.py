@@ -2,9 +2,6 @@
 
 from __future__ import annotations
 
-from weakref import WeakKeyDictionary
-
-from bce_ros import _native
 from bce_ros.arrays import Bools, Floats, Ints, Table
 from bce_ros.frozen import frozen
 
@@ -37,34 +34,3 @@ class Ranges(Table):
     orbit_sd_m: Floats  # of the range's error that those two leave
     position_m: Floats  # (n, 3) phase centre at transmission, in the ECEF frame of that instant
     velocity_mps: Floats  # (n, 3)
-
-    def compiled(self) -> _native.Ranges:
-        """Return the columns that the compiled loops read."""
-        if self not in _COMPILED:
-            _COMPILED[self] = self._compiled()
-        return _COMPILED[self]
-
-    def _compiled(self) -> _native.Ranges:
-        return _native.Ranges(
-            epoch=self.epoch,
-            satellite=self.satellite,
-            band=self.band,
-            attribute=self.attribute,
-            channel=self.channel,
-            time_s=self.time_s,
-            wavelength_m=self.wavelength_m,
-            code_m=self.code_m,
-            phase_m=self.phase_m,
-            rate_mps=self.rate_mps,
-            lock_s=self.lock_s,
-            orbit_id=self.orbit_id,
-            position_m=self.position_m,
-            velocity_mps=self.velocity_mps,
-            beidou_3=self.beidou_3,
-            slip=self.slip,
-            half_cycle=self.half_cycle,
-        )
-
-
-# A table keeps only its columns as attributes, so this stands beside it for as long as it lives.
-_COMPILED: WeakKeyDictionary[Ranges, _native.Ranges] = WeakKeyDictionary()

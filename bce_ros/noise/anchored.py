@@ -78,8 +78,8 @@ class AnchoredMixture:
         total = len(residuals.values)
         if not total:
             return self
-        if total > self.learning.most_fitted:
-            rows = np.linspace(0, total - 1, self.learning.most_fitted).astype(np.int64)
+        if total > (most := self.learning.most_fitted):
+            rows = np.arange(most) * (total - 1) // max(most - 1, 1)
             residuals = residuals.take(rows)
         share = np.ones(len(residuals.values)) if residuals.share is None else residuals.share
         count = share * (total / share.sum())
@@ -91,16 +91,18 @@ class AnchoredMixture:
 
     def assign(self, residuals: Residuals, previous: Noise | None = None) -> Noise:
         learning = self.learning
-        mixture = self._of(residuals, learning.caution)
-        found = mixture.assigned(learning.least_curvature, learning.discount)
+        found = _native.mixture_assigned(
+            self._compiled, learning.caution, residuals, learning.least_curvature, learning.discount
+        )
         return Noise(found.mean, found.information, found.component)
 
     def log_density(self, residuals: Residuals) -> Floats:
         """Return how likely each residual is, up to a constant."""
-        return np.log(self._of(residuals, self.learning.caution).components().density)
+        found = _native.mixture_components(self._compiled, self.learning.caution, residuals)
+        return np.log(found.density)
 
     def mixture(self, like: Residuals) -> Mixture:
-        found = self._of(like).components()
+        found = _native.mixture_components(self._compiled, 1.0, like)
         weight, means, sd = found.weight, found.mean, found.sd
         total = weight.sum(axis=0)
         mean = (weight * means).sum(axis=0) / total
@@ -123,11 +125,6 @@ class AnchoredMixture:
             dof=learning.tail_dof,
         )
 
-    def _of(self, seen: Residuals, caution: float = 1.0) -> _native.Mixture:
-        values = seen.values if seen.held_out is None else seen.held_out
-        known = seen.sigma, seen.conditions, seen.doubt, seen.lean
-        return _native.Mixture(self._compiled, caution, values, *known)
-
     def _rescaled(self, seen: _native.Derivatives, sigma: Floats) -> AnchoredMixture:
         """Return the model moved, prior and all, to within reach of the residuals."""
         scale = SD_PER_QUARTILE * _quantile(seen.size, 0.25)
@@ -144,7 +141,7 @@ class AnchoredMixture:
 
     def _expect(self, residuals: Residuals, count: Floats) -> _native.Derivatives:
         """The E-step. Each residual stands for `count`."""
-        return self._of(residuals).derivatives(count)
+        return _native.mixture_derivatives(self._compiled, residuals, count)
 
     def _maximise(self, seen: _native.Derivatives) -> AnchoredMixture:
         """The M-step: one Newton step on the log posterior."""

@@ -8,6 +8,7 @@ import pytest
 from ubx_samples import BEIDOU, GPS, MULTI_BAND, QZSS, decode, decoded, rawx, sfrbx, words_of
 
 from bce_ros import Navigation, Settings, read_navigation, read_recording, solve_batch
+from bce_ros._native import ionosphere_slant_m
 from bce_ros.cli.main import main
 from bce_ros.formats.notes import Notes
 from bce_ros.gnss.ephemeris import KeplerEphemeris, Klobuchar, SignalDelays
@@ -163,7 +164,7 @@ def test_beidou_3_shows_in_the_broadcast_delays_of_a_whole_constellation(day):
 def sydney_zenith_delay_m(model):
     """At two in the afternoon there, when it peaks."""
     place = np.radians([[-33.9], [151.2], [90], [0]])
-    return model_of(model).slant_m(np.array([MIDNIGHT_S + 4 * 3600]), *place)[0]
+    return ionosphere_slant_m(model_of(model), np.array([MIDNIGHT_S + 4 * 3600]), *place)[0]
 
 
 @pytest.mark.parametrize("labelled", [True, False])  # RINEX 4.00 has no such labels

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from bce_ros._native import ionosphere_slant_m
 from bce_ros.gnss.ephemeris import Klobuchar, NeQuick
 from bce_ros.gnss.frames import enu_rotation, geodetic_to_ecef
 from bce_ros.gnss.ionosphere import TYPICAL_IONOSPHERE, model_of
@@ -30,7 +31,7 @@ def test_delays_equal_the_models_validation_cases(model, hour, receiver, satelli
     east, north, up = enu_rotation(here) @ (geodetic_to_ecef(there) - geodetic_to_ecef(here))
     look = np.arctan2(up, np.hypot(east, north)), np.arctan2(east, north)
     arguments = np.array([[gps_seconds(2023, 4, 15, hour), *here[:2], *look]]).T
-    delay_m = model_of(model).slant_m(*arguments)
+    delay_m = ionosphere_slant_m(model_of(model), *arguments)
     assert delay_m[0] == pytest.approx(tecu * L1_M_PER_TECU, rel=0.005)
 
 

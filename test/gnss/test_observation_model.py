@@ -8,7 +8,7 @@ from gnss_samples import CODE_M, C, clock_m, delay_m, epoch_of, everything
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bce_ros._native import sun_directions
+from bce_ros._native import ionosphere_slant_m, sun_directions
 from bce_ros.formats.recording.reader import read_navigation, read_recording
 from bce_ros.gnss.ephemeris import Klobuchar
 from bce_ros.gnss.frames import enu_rotation, geodetic_to_ecef
@@ -75,7 +75,7 @@ def test_beidous_ionosphere_at_the_zenith_is_its_amplitude_at_two_and_five_nanos
     model = Klobuchar(System.BEIDOU, (2e-8, 0, 0, 0), (9e4, 0, 0, 0))
     time_s = gps_seconds(2020, 1, 1) + 14 + np.array([14, 2]) * 3600
     zero = np.zeros(2)
-    delay_m = model_of(model).slant_m(time_s, zero, zero, zero + np.pi / 2, zero)
+    delay_m = ionosphere_slant_m(model_of(model), time_s, zero, zero, zero + np.pi / 2, zero)
     assert delay_m * (1575.42 / 1561.098) ** 2 == pytest.approx(C * np.array([25e-9, 5e-9]))
 
 

@@ -9,10 +9,11 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
-from bce_ros._native import Clique
+from bce_ros._native import Clique, summed
 from bce_ros.arrays import Ints
 from bce_ros.errors import SingularGraphError
 from bce_ros.estimation.graph.elimination import Elimination, Normal, diagonal
@@ -41,7 +42,7 @@ class Chain:
         """Return the chain that ends with this epoch."""
         *whole, last = self.segments[: self.states.segment[epoch] + 1]
         if epoch < last.first:  # it is the prior's own
-            return replace(self, segments=[replace(last, first=0, end=1)], weighted=())
+            return replace(self, segments=[replace(last, first=0, end=1)], weighted=[])
         return replace(self, segments=[*whole, replace(last, end=epoch + 1)])
 
     def eliminate(self) -> Posterior:
@@ -51,12 +52,13 @@ class Chain:
                 posterior = self._eliminated(max(width // self.states.layout.fast, 1), damping)
             except RuntimeError:
                 continue
-            if math.isfinite(posterior.step.fast.sum() + posterior.last_covariance.trace()):
+            if math.isfinite(posterior.step.fast.sum() + posterior.covariance.trace()):
                 return posterior
         raise SingularGraphError("the observations do not determine the states")
 
     def _eliminated(self, epochs: int, damping: float) -> Posterior:
-        normal, parts, d = self.prior, list[Elimination](), self.states.layout.fast
+        normal, parts, layout = self.prior, list[Elimination](), self.states.layout
+        d, last = layout.fast, self.segments[-1]
         for number, segment in enumerate(self.segments):
             if number:
                 entry, normal = self._entry(number, normal)
@@ -65,13 +67,16 @@ class Chain:
                 end = min(first + epochs, segment.end)
                 clique = Clique(first=first, end=end, fast=d, place=segment.place)
                 front = (end - max(first, 1)) * d  # all but its last epoch
-                joint, place = self._summed(clique, front, normal)
+                known = normal.information, normal.gradient
+                normal = Normal(*summed(clique, *known, layout.unlinked, self.weighted))
+                place, conditional = _places(front, d, len(normal.gradient)), None
                 if damping:  # of the slow states once
                     damped = None if end == segment.end else front + d
-                    diagonal(joint.information)[:damped] *= 1 + damping
-                conditional, normal = joint.eliminated(front)
+                    diagonal(normal.information)[:damped] *= 1 + damping
+                if end < last.end:  # the last clique is solved whole
+                    conditional, normal = normal.eliminated(front)
                 parts.append(Elimination(conditional, place, clique))
-        return Posterior.of(self.states, parts, self.segments[-1], normal)
+        return Posterior.of(self.states, parts, last, normal)
 
     def _entry(self, number: int, normal: Normal) -> tuple[Elimination, Normal]:
         before, segment, states = self.segments[number - 1], self.segments[number], self.states
@@ -83,19 +88,8 @@ class Chain:
         elapsed_s = segment.time_s - before.time_s
         return transition(normal, place[columns], states.layout, columns, (old, new), elapsed_s)
 
-    def _summed(self, clique: Clique, front: int, known: Normal) -> tuple[Normal, Ints]:
-        """Return a clique's normal equations, and the places of the states that were `known`."""
-        layout, size = self.states.layout, front + len(known.gradient)
-        d, place = layout.fast, np.arange(front, size)
-        place[:d] -= front
-        information, gradient, slow = np.zeros((size, size)), np.zeros(size), slice(front + d, None)
-        gradient[place] = known.gradient
-        information[:d, :d] = known.information[:d, :d]
-        information[slow, :d] = known.information[d:, :d]
-        information[:d, slow] = known.information[:d, d:]
-        information[slow, slow] = known.information[d:, d:]
-        if layout.unlinked is not None:
-            diagonal(information)[d : front + d].reshape(-1, d)[:] += layout.unlinked
-        for rows, residuals, precision, mean, share in self.weighted:
-            rows.jacobian.add_to(clique, information, gradient, residuals, precision, mean, share)
-        return Normal(information, gradient), place
+
+@lru_cache(maxsize=16)
+def _places(front: int, fast: int, size: int) -> Ints:
+    """Return where a clique has the states that were known before it."""
+    return np.concatenate([np.arange(fast), np.arange(front + fast, size)])

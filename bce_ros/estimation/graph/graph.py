@@ -8,18 +8,19 @@ from itertools import pairwise
 import numpy as np
 
 from bce_ros._native import weighted_squares
-from bce_ros.arrays import Bools, Floats
+from bce_ros.arrays import Floats
 from bce_ros.estimation.graph.chain import Chain
 from bce_ros.estimation.graph.elimination import Normal
 from bce_ros.estimation.graph.group import grouped
 from bce_ros.estimation.graph.posterior import Segment
+from bce_ros.estimation.graph.prior import carried
 from bce_ros.estimation.graph.rows import Fixed, Rows, Weighted
 from bce_ros.estimation.graph.sensor import Rig, Sensor
 from bce_ros.estimation.graph.span import Span
 from bce_ros.estimation.graph.trajectory import Marginal, Trajectory
-from bce_ros.estimation.graph.transition import transition
-from bce_ros.estimation.states.layout import Roster
-from bce_ros.estimation.states.values import ONE_SEGMENT, States
+from bce_ros.estimation.states.blocks import Need
+from bce_ros.estimation.states.layout import Layout, Roster
+from bce_ros.estimation.states.values import States
 from bce_ros.noise.interface import Noise
 from bce_ros.noise.loop import Solved
 
@@ -51,18 +52,13 @@ class Graph:
         steady = (
             prior and prior.states.layout is layout and span.time_s[-1] - prior.slow_s < STEADY_S
         )
-        self._segments = _segments(
-            span,
-            layout.active(needs, span.time_s, span.segment),
-            layout.fast,
-            prior.slow_s if prior and steady else None,
-        )
+        self._segments = _segments(span, layout, needs, prior.slow_s if prior and steady else None)
         self._nonlinear = [sensor for sensor in rig.sensors if not sensor.linear]
         linear = _rows([sensor for sensor in rig.sensors if sensor.linear], span, states)
         self._linear = list(linear)
         rows = linear | _rows(self._nonlinear, span, states)
         groups = grouped(rows, rig.settings.prior_scale, rig.tuning.left_out)
-        first = _carried(prior, states, self._segments[0])
+        first = carried(prior, states.at(0), self._segments[0])
         self.start = _solved(Trajectory(span, states, settled, rows, groups, first), {})
 
     def chain(self, noise: Mapping[str, Noise], at: Solved[Trajectory]) -> Chain:
@@ -72,7 +68,7 @@ class Graph:
             if isinstance(fixed := rows.noise, Fixed):
                 robust = fixed.robust if now.settled else None
                 precision = robust(residuals) if robust else fixed.precision
-                weighted.append((rows, residuals, precision, None, None))
+                weighted.append((rows.jacobian, residuals, precision, None, None))
         for name, each in noise.items():
             weighted += now.groups[name].weighted(at.residuals[name].values, each)
         return Chain(now.states, self._segments, now.prior, weighted)
@@ -114,8 +110,16 @@ def _solved(now: Trajectory, noise: Mapping[str, Noise]) -> Solved[Trajectory]:
     return Solved(now, residuals, error)
 
 
-def _segments(span: Span, active: Bools, fast: int, first_s: float | None) -> list[Segment]:
+def _segments(
+    span: Span, layout: Layout, needs: list[Need], first_s: float | None
+) -> list[Segment]:
     """Return the segments. A prior's epoch is in none, as it has no rows."""
+    first, fast = int(span.continued), layout.fast
+    if not span.segment[-1]:  # the only one has all columns
+        every = np.arange(layout.size)
+        time_s = first_s or span.time_s.item(first)
+        return [Segment(first, len(span), time_s, every, every[: layout.size - fast])]
+    active = layout.active(needs, span.time_s, span.segment)
     edges, made = span.segment.searchsorted(np.arange(len(active) + 1)).tolist(), []
     for (first, end), own in zip(pairwise(edges), active, strict=True):
         first = max(first, int(span.continued))
@@ -124,22 +128,3 @@ def _segments(span: Span, active: Bools, fast: int, first_s: float | None) -> li
             Segment(first, end, first_s or float(span.time_s[first]), own.nonzero()[0], place)
         )
     return made
-
-
-def _carried(prior: Marginal | None, states: States, segment: Segment) -> Normal:
-    """Return what is known of the first epoch: from earlier data, or else as the blocks declare."""
-    layout, columns, values = states.layout, segment.columns, states.vector(0)[segment.columns]
-    if prior is None:
-        nothing, source = Normal(np.zeros((0, 0)), np.zeros(0)), np.full(len(columns), -1)
-        return transition(nothing, source, layout, columns, (values, values), 0.0)[1]
-    mean, earlier = States.joined(layout, ONE_SEGMENT, [prior.states]), prior.states.layout
-    off, elapsed_s = states.at(0).local(mean).vector(0)[columns], segment.time_s - prior.slow_s
-    if earlier is layout and len(columns) == len(prior.columns) == layout.size and not elapsed_s:
-        return Normal(prior.information, prior.information @ off)
-    place = np.full(earlier.size + 1, -1)
-    place[prior.columns] = np.arange(len(prior.columns))
-    source = place[layout.places_in(earlier)[columns]]
-    moved = np.zeros(len(prior.columns) + 1)  # the last one takes the new states
-    moved[source] = off
-    before = Normal(prior.information, prior.information @ moved[:-1])
-    return transition(before, source, layout, columns, (values, values), max(elapsed_s, 0.0))[1]

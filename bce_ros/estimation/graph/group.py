@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from bce_ros.arrays import Floats
+from bce_ros.arrays import Floats, Ints
 from bce_ros.estimation.graph.rows import Learned, Rows, Weighted
 from bce_ros.noise.interface import Noise, Residuals
 
@@ -19,17 +19,12 @@ class Group:
     """Its rows as one table, in the order in which the sensors are listed."""
 
     def __init__(self, parts: Sequence[tuple[Rows, Learned]], prior_scale: float) -> None:
-        self.rows = [rows for rows, _ in parts]
-        ends = list(accumulate(len(rows) for rows, _ in parts))
-        self._places = list(map(slice, [0, *ends], ends))
-        self.sigma = joined([noise.sigma for _, noise in parts]) * prior_scale**0.5
-        self.share = joined([np.ones(len(r)) if n.share is None else n.share for r, n in parts])
-        self.source = joined(
-            [np.full(len(r), NO_SOURCE) if n.source is None else n.source for r, n in parts]
-        )
-        self.lean = joined([np.ones(len(r)) if n.lean is None else n.lean for r, n in parts])
-        self.leads = len(self) > 0 and all(noise.leads for _, noise in parts)
-        conditions = [noise.conditions for _, noise in parts if noise.conditions is not None]
+        self.rows, noises = [rows for rows, _ in parts], [noise for _, noise in parts]
+        columns = [*map(_columns, noises)]
+        sigma, self.share, self.source, self.lean = map(joined, zip(*columns, strict=True))
+        self.sigma = sigma if prior_scale == 1 else sigma * prior_scale**0.5
+        self.leads = len(sigma) > 0 and all(noise.leads for noise in noises)
+        conditions = [noise.conditions for noise in noises if noise.conditions is not None]
         self.conditions = joined(conditions) if conditions else None
 
     def __len__(self) -> int:
@@ -37,7 +32,9 @@ class Group:
 
     def values(self, residuals: Mapping[Rows, Floats]) -> Floats:
         """Return its own among the residuals of all rows, (n, d)."""
-        return joined([residuals[each] for each in self.rows])
+        if len(self.rows) == 1:
+            return residuals[self.rows[0]]
+        return np.concatenate([residuals[each] for each in self.rows])
 
     def residuals(
         self, values: Floats, left_out: Floats | None = None, variance: Floats | None = None
@@ -50,11 +47,22 @@ class Group:
     def weighted(self, values: Floats, noise: Noise) -> list[Weighted]:
         """Return its rows with these residuals, under this noise."""
         if len(self.rows) == 1:
-            return [(self.rows[0], values, noise.information, noise.mean, self.share)]
+            return [(self.rows[0].jacobian, values, noise.information, noise.mean, self.share)]
+        ends = [*accumulate(map(len, self.rows))]
         return [
-            (each, values[at], noise.information[at], noise.mean[at], self.share[at])
-            for each, at in zip(self.rows, self._places, strict=True)
+            (each.jacobian, values[at], noise.information[at], noise.mean[at], self.share[at])
+            for each, at in zip(self.rows, map(slice, [0, *ends], ends), strict=True)
         ]
+
+
+def _columns(noise: Learned) -> tuple[Floats, Floats, Ints, Floats]:
+    count = len(noise.sigma)
+    return (
+        noise.sigma,
+        np.ones(count) if noise.share is None else noise.share,
+        np.full(count, NO_SOURCE) if noise.source is None else noise.source,
+        np.ones(count) if noise.lean is None else noise.lean,
+    )
 
 
 def grouped(

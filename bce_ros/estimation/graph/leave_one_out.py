@@ -41,12 +41,13 @@ def with_left_out(
     for name, group in groups.items():
         values = alone = residuals[name].values
         if (variance := known.get(name)) is None:
-            # Rounding can take a phase's square millimetres below zero, beside a new ambiguity.
-            variance = np.maximum(joined([next(variances) for _ in group.rows]), 0.0)
+            variance = joined([next(variances) for _ in group.rows])
         if own := noise.get(name):
             found = leave_one_out(
                 values, own.mean, own.information, group.share, variance, name in fresh
             )
             alone, variance = found.residual, found.variance
+        else:
+            variance = np.maximum(variance, 0.0)
         residuals[name] = group.residuals(values, alone, variance)
     return Solved(solved.state, residuals, solved.error)

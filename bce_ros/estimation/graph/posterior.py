@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 
 import numpy as np
 
-from bce_ros._native import Clique, covariance_from
+from bce_ros._native import Clique, inverse, marginalised
 from bce_ros.arrays import Floats, Ints
 from bce_ros.estimation.graph.elimination import Elimination, Normal
 from bce_ros.estimation.graph.rows import Rows
@@ -32,26 +33,33 @@ class Posterior:
     step: States
     parts: list[Elimination]
     last: Segment
-    last_information: Floats  # of the last epoch, in the columns of its segment
-    last_covariance: Floats
+    information: Floats  # of the last clique, whose final columns are the last epoch's
+    covariance: Floats
 
     @staticmethod
     def of(states: States, parts: list[Elimination], last: Segment, known: Normal) -> Posterior:
-        """Substitute back from the last epoch, of which this is `known`."""
+        """Substitute back from the last clique, of which this is `known`."""
         fast, slow = np.zeros(states.fast.shape), np.zeros(states.slow.shape)
-        solved, d = known.solved(), states.layout.fast
+        joint, place = known.solved(), None
         for part in reversed(parts):
-            joint = part.joint_step(solved)
+            if place is not None:
+                joint = part.joint_step(joint[place])
             if clique := part.clique:
-                own = fast[max(clique.first - 1, 0) : clique.end]
-                own[:] = joint[: own.size].reshape(-1, d)
-                slow[states.segment[clique.end - 1], clique.place >= 0] = joint[own.size :]
-            solved = joint[part.place]
+                own = fast[max(clique.first - 1, 0) : clique.end].reshape(-1)
+                own[:] = joint[: len(own)]
+                slow[states.segment.item(clique.first), clique.place >= 0] = joint[len(own) :]
+            place = part.place
         step = States(states.layout, fast, slow, states.segment)
-        return Posterior(step, parts, last, known.information, covariance_from(known.information))
+        return Posterior(step, parts, last, known.information, inverse(known.information))
+
+    @cached_property
+    def last_epoch(self) -> tuple[Floats, Floats]:
+        """Its information and its covariance, in the columns of its segment."""
+        front = len(self.information) - len(self.last.columns)
+        return marginalised(self.information, front), self.covariance[front:, front:]
 
     def forget(self) -> None:
-        """Keep only the step and the last epoch. The rest is nearly all of its memory."""
+        """Keep only the step and the last clique. The rest is nearly all of its memory."""
         self.parts.clear()
 
     def marginals(self, columns: Ints) -> Floats:
@@ -73,18 +81,19 @@ class Posterior:
 
     def slow_covariances(self) -> list[tuple[Ints, Floats]]:
         """Return for each segment the places and the covariance of its slow states."""
-        segment, fast = self.step.segment, self.step.layout.fast
-        found = {segment[self.last.first]: (self.last.place, self.last_covariance[fast:, fast:])}
-        for clique, covariance in self.covariances() if segment[-1] else ():
+        segment, found = self.step.segment, dict[int, tuple[Ints, Floats]]()
+        for clique, covariance in self.covariances():
             if segment[clique.first] not in found:
                 slow = -np.count_nonzero(clique.place >= 0)
                 found[segment[clique.first]] = clique.place, covariance[slow:, slow:].copy()
+            if not segment[clique.first]:
+                break
         return [*found.values()][::-1]
 
     def covariances(self) -> Iterator[tuple[Clique, Floats]]:
         """Yield the cliques with their covariances, from the last to the first."""
         assert self.parts, "they have been let go"
-        covariance, place = self.last_covariance, None
+        covariance, place = self.covariance, None
         for part in reversed(self.parts):
             if place is not None:
                 covariance = covariance.take(place, axis=0).take(place, axis=1)

@@ -94,5 +94,5 @@ class Rows:
         return len(self.epoch)
 
 
-# Rows with their residuals and information, and the means and shares if those are not 0 and 1.
-Weighted = tuple[Rows, Floats, Floats, Floats | None, Floats | None]
+# Rows' Jacobian, residuals and information, and the means and shares if those are not 0 and 1.
+Weighted = tuple[Jacobian, Floats, Floats, Floats | None, Floats | None]

@@ -4,8 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
-import numpy as np
-
 from bce_ros.arrays import Floats, Ints
 from bce_ros.estimation.graph.chain import Chain
 from bce_ros.estimation.graph.elimination import Normal
@@ -31,7 +29,7 @@ class Marginal:
 
     def covariance_of(self, *blocks: Block) -> Floats:
         """Return the joint covariance of these blocks."""
-        at = self.columns.searchsorted(np.concatenate([self.states.layout[b] for b in blocks]))
+        at = self.columns.searchsorted(self.states.layout.both(blocks, ()))
         return self.covariance[at[:, None], at]
 
 
@@ -60,5 +58,5 @@ class Trajectory:
         if epoch != -1:
             found = chain.until(epoch).eliminate()
             states = chain.states.at(epoch).retracted(found.step.at(epoch))
-        matrices, time_s = (found.last_information, found.last_covariance), self.span.time_s[epoch]
-        return Marginal(float(time_s), states, found.last.columns, *matrices, found.last.time_s)
+        time_s, last = self.span.time_s.item(epoch), found.last
+        return Marginal(time_s, states, last.columns, *found.last_epoch, last.time_s)

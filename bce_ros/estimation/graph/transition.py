@@ -13,6 +13,19 @@ UNKNOWN_SD = 1e3  # about a first guess, of a state of which nothing else is kno
 DAMPING = 2e-7
 
 
+def wandering(layout: Layout, columns: Ints, elapsed_s: float) -> tuple[Floats, Floats]:
+    """Return how much of each state is kept over this time, and the variance that it gains."""
+    keep, sd = np.exp(-elapsed_s / layout.life_s[columns]), layout.sd[columns]
+    faded = np.minimum(sd, UNKNOWN_SD) ** 2 * (1 - keep**2)
+    return keep, layout.walk[columns] ** 2 * elapsed_s + faded
+
+
+def unobserved(layout: Layout, columns: Ints, guesses: Floats) -> tuple[Floats, Floats]:
+    """Return the step from new states' guesses to where their blocks expect them, and its sd."""
+    unknown = np.isinf(sd := layout.sd[columns]) | (np.abs(guesses) >= layout.unusual[columns])
+    return np.where(unknown, 0.0, -guesses), np.where(unknown, UNKNOWN_SD, sd)
+
+
 def transition(
     before: Normal,
     source: Ints,
@@ -26,11 +39,8 @@ def transition(
     `source` has each column's place in `before`, or -1 if it is new. `values` are the columns'
     present estimates before and after.
     """
-    (old, new), sd, kept = values, layout.sd[columns], source >= 0
-    keep = np.exp(-elapsed_s / layout.life_s[columns])
-    variance = layout.walk[columns] ** 2 * elapsed_s + np.minimum(sd, UNKNOWN_SD) ** 2 * (
-        1 - keep**2
-    )
+    (old, new), kept = values, source >= 0
+    keep, variance = wandering(layout, columns, elapsed_s)
     (same,), (wanders,) = (kept & (variance == 0)).nonzero(), (kept & (variance > 0)).nonzero()
     leaves = np.ones(len(before.gradient), dtype=bool)
     leaves[source[same]] = False
@@ -45,9 +55,8 @@ def transition(
 
     pivots = diagonal(information)
     if len(fresh := np.flatnonzero(~kept)):
-        unknown = np.isinf(sd[fresh]) | (np.abs(new[fresh]) >= layout.unusual[columns[fresh]])
-        pivots[front + fresh] = weight = np.where(unknown, UNKNOWN_SD, sd[fresh]) ** -2
-        gradient[front + fresh] = np.where(unknown, 0.0, -weight * new[fresh])
+        off, sd = unobserved(layout, columns[fresh], new[fresh])
+        pivots[front + fresh], gradient[front + fresh] = sd**-2, off / sd**2
     if not front:
         return Elimination(None, place), Normal(information, gradient)
 

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
+from functools import cache
 
 import numpy as np
 
-from bce_ros._native import dots, local_axes
+from bce_ros._native import MotionNoise, motion_equations
 from bce_ros.arrays import Floats
-from bce_ros.estimation.graph.rows import Fixed, Rows, Term
+from bce_ros.estimation.graph.rows import Fixed, Rows
 from bce_ros.estimation.graph.sensor import Sensor
 from bce_ros.estimation.graph.span import Span
 from bce_ros.estimation.states.blocks import Need
@@ -33,10 +35,6 @@ CLIMB_SD_MPS, SLOPE_SD = 0.125, 0.02  # on the ground. Steeper roads pass as out
 LONGEST_COAST_S = 10.0  # of a prediction at constant velocity. Longer overshoots after a gap.
 LEAST_TRAVEL_SD_M = 1e-3  # keeps the equations well conditioned at high rates
 
-# A step has seven rows that expect zero: its acceleration east, north and up, its displacement less
-# what the mean velocity gives, and its climb. These pick them.
-_ACCELERATION, _TRAVEL, _CLIMB = np.eye(3).repeat([3, 3, 1], axis=1)
-_AXIS = np.array([0, 1, 2, 0, 1, 2, 2])
 _WALKED = {platform: np.diag(walk_mps**2) for platform, walk_mps in WALKS_MPS.items()}
 _NEEDS = Need(POSITION), Need(VELOCITY)
 _BODY_ALONE = Layout(((POSITION, (0,)), (VELOCITY, (0,))))
@@ -44,8 +42,9 @@ _BODY_ALONE = Layout(((POSITION, (0,)), (VELOCITY, (0,))))
 
 def at_rest(position_m: Floats) -> States:
     """Return the states of a body that stands at each of these positions."""
-    states = States.unknown(_BODY_ALONE, np.zeros(len(position_m), dtype=np.int64))
-    states[POSITION], states[VELOCITY] = position_m, 0.0
+    count = len(position_m)
+    states = States(_BODY_ALONE, np.zeros((count, 6)), np.zeros((1, 1)), np.zeros(count, np.int64))
+    states[POSITION] = position_m
     return states
 
 
@@ -77,33 +76,30 @@ class Motion(Sensor):
         return _NEEDS
 
     def rows(self, span: Span, states: States) -> Iterator[Rows]:
-        layout, platform, step_s = states.layout, self.rig.settings.platform, span.step_s[:, None]
-        axes = local_axes(states[POSITION][1:]).take(_AXIS, axis=1)
-        speed_mps = np.sqrt(dots(*[states[VELOCITY][1:]] * 2))[:, None]
-        walk_mps = WALKS_MPS[platform].take(_AXIS)
-        if platform == "ground":
-            newest = walk_mps * (NEWEST_WALK - 1) * (len(step_s) == 1)
-            setting_off = SETTING_OFF_WALK_MPS * np.maximum(1 - speed_mps / SETTING_OFF_MPS, 0)
-            walk_mps = walk_mps + (_AXIS < 2) * (newest + setting_off)
+        layout, platform, step_s = states.layout, self.rig.settings.platform, span.step_s
+        noise, looser = _noise(platform, len(step_s) == 1), None
         if any(sensor.is_coarse for sensor in self.rig.sensors):
-            measured = self.rig.orients(span.time_s)[1:, 2:]
-            walk_mps = walk_mps * np.where(measured & (_AXIS < 2), MEASURED_WALK, 1)
-        travel = _TRAVEL * (step_s**2 / 12 * (platform != "static"))
-        variance = walk_mps**2 * step_s * (_ACCELERATION + travel) + _TRAVEL * LEAST_TRAVEL_SD_M**2
-        climb_mps = CLIMB_SD_MPS + SLOPE_SD * speed_mps
-        variance[:, -1:] = climb_mps**2 / np.minimum(step_s, 1) if platform == "ground" else np.inf
-        half_s, moved = _TRAVEL * (step_s / 2), axes * _TRAVEL[:, None]
-        terms: list[Term] = [
-            (layout.previous(POSITION), -moved),
-            (layout.own(POSITION), moved),
-            (layout.previous(VELOCITY), axes * (-_ACCELERATION - half_s)[:, :, None]),
-            (layout.own(VELOCITY), axes * (_ACCELERATION + _CLIMB - half_s)[:, :, None]),
-        ]
-        yield Rows.linear(
-            states, span.later, np.zeros(variance.shape), terms, Fixed.student(1 / variance)
-        )
+            looser = np.where(self.rig.orients(span.time_s)[1:, 2], MEASURED_WALK, 1.0)
+        found = motion_equations(step_s, states[POSITION], states[VELOCITY], noise, looser)
+        terms = [(layout.both((POSITION, VELOCITY), (POSITION, VELOCITY)), found.slopes)]
+        yield Rows.linear(states, span.later, found.observed, terms, Fixed.student(found.precision))
         if platform == "static":
             still = Fixed(np.tile(WALKS_MPS[platform] ** -2, (len(step_s), 1)))
             yield Rows(
                 span.later, -states[VELOCITY][1:], [(layout.own(VELOCITY), np.eye(3))], still
             )
+
+
+@cache
+def _noise(platform: str, is_update: bool) -> MotionNoise:
+    (walk_mps, _, up_mps), ground = WALKS_MPS[platform].tolist(), platform == "ground"
+    return MotionNoise(
+        walk_mps=walk_mps * (NEWEST_WALK if ground and is_update else 1),
+        up_walk_mps=up_mps,
+        setting_off_walk_mps=SETTING_OFF_WALK_MPS * ground,
+        setting_off_mps=SETTING_OFF_MPS,
+        climb_sd_mps=CLIMB_SD_MPS if ground else math.inf,
+        slope_sd=SLOPE_SD,
+        least_travel_sd_m=LEAST_TRAVEL_SD_M,
+        travels=platform != "static",
+    )

@@ -6,12 +6,13 @@ import math
 from dataclasses import field
 
 import numpy as np
-from gtsam import Rot3
 
+from bce_ros._native import turned_further
 from bce_ros.arrays import Floats, Ints
 from bce_ros.frozen import frozen
 
 UNKNOWN = math.inf  # the sd of a state of which nothing is known beforehand but a first guess
+_ONLY_LABEL = np.zeros(1, dtype=np.int64)
 
 
 @frozen
@@ -45,12 +46,10 @@ class RotationBlock(Block):
     """A rotation, kept as a rotation vector. A step turns it about the outer frame's axes."""
 
     def retract(self, values: Floats, steps: Floats) -> Floats:
-        pairs = zip(values, steps, strict=True)
-        return np.array([Rot3.Logmap(Rot3.Expmap(s).compose(Rot3.Expmap(v))) for v, s in pairs])
+        return turned_further(values, steps)
 
     def local(self, values: Floats, others: Floats) -> Floats:
-        pairs = zip(-values, others, strict=True)
-        return np.array([Rot3.Logmap(Rot3.Expmap(o).compose(Rot3.Expmap(v))) for v, o in pairs])
+        return turned_further(-values, others)
 
 
 @frozen
@@ -58,5 +57,5 @@ class Need:
     """The blocks of one kind that a sensor's rows use."""
 
     block: Block
-    labels: Ints = field(default_factory=lambda: np.zeros(1, dtype=np.int64))  # they may repeat
+    labels: Ints = field(default_factory=lambda: _ONLY_LABEL)  # they may repeat
     epoch: Ints | None = None  # at which each label is needed. None: at all.

@@ -38,6 +38,7 @@ class Layout:
         self.curved = [block for block in self.slices if type(block) is not Block]
         self._columns = {block: np.arange(self.size)[at] for block, at in self.slices.items()}
         self._own = {block: columns + self.fast for block, columns in self._columns.items()}
+        self._both: dict[tuple[tuple[Block, ...], tuple[Block, ...]], Ints] = {}
         self._lookups: dict[Block, tuple[Ints, Ints]] = {}
         self.sd, self.walk, self.life_s, self.linger_s, self.unusual, unlinked, per_step = np.array(
             [axis for block, labels in fast + slow for axis in _axes(block) * len(labels)]
@@ -69,6 +70,13 @@ class Layout:
         edges, table = self._lookups[block]
         return table.take(edges.searchsorted(labels), axis=0)
 
+    def both(self, previous: tuple[Block, ...], own: tuple[Block, ...]) -> Ints:
+        """Return the `previous` columns of some blocks, and then the `own` ones of some."""
+        if (found := self._both.get((previous, own))) is None:
+            found = np.concatenate([*map(self.previous, previous), *map(self.own, own)])
+            self._both[previous, own] = found
+        return found
+
     def places_in(self, other: Layout) -> Ints:
         """Return for each column the other layout's, or -1."""
         return _places(self, other)
@@ -76,8 +84,6 @@ class Layout:
     def active(self, needs: Iterable[Need], time_s: Floats, segment: Ints) -> Bools:
         """Return which columns each segment has, (segments, size)."""
         active = np.ones((segment[-1] + 1, self.size), dtype=bool)
-        if len(active) == 1:
-            return active
         needed_s = np.full(active.shape, -math.inf)
         for need in needs:
             columns = self.own(need.block, need.labels) - self.fast

@@ -15,7 +15,7 @@ import numpy as np
 from bce_ros._native import sign_votes
 from bce_ros.arrays import Ints
 from bce_ros.gnss.constants import SPEED_OF_LIGHT_MPS
-from bce_ros.gnss.observations import Epoch, Observations, compiled
+from bce_ros.gnss.observations import Epoch, Observations
 from bce_ros.gnss.satellites import SATELLITES_PER_SYSTEM, SYSTEM_LETTERS, System
 from bce_ros.gnss.signals import BANDS, frequency_hz
 
@@ -42,8 +42,7 @@ class Signs:
         votes = np.zeros((len(KINDS), 2, _GROUPS))
         for first, second in self._pairs(epochs):
             a, b = epochs[first], epochs[second]
-            seen = compiled(a.observations), compiled(b.observations)
-            new = sign_votes(*seen, b.time_s - a.time_s, _WAVELENGTH_M)
+            new = sign_votes(a.observations, b.observations, b.time_s - a.time_s, _WAVELENGTH_M)
             votes += (new.doppler_right, new.doppler_wrong), (new.phase_right, new.phase_wrong)
         for (kind, field), (right, wrong) in zip(KINDS.items(), votes, strict=True):
             known, total = self._known[kind], right + wrong

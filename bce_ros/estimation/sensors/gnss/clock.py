@@ -12,12 +12,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bce_ros._native import dots, medians
-from bce_ros.arrays import Floats, Ints
+from bce_ros._native import clock_equations, guessed_clocks
+from bce_ros.arrays import Ints
 from bce_ros.estimation.graph.hyperparameters import Evidence
 from bce_ros.estimation.graph.rows import Fixed, Rows, Term
 from bce_ros.estimation.graph.span import Span
-from bce_ros.estimation.sensors.gnss.grouped import fill_gaps
 from bce_ros.estimation.sensors.gnss.signals import Signals
 from bce_ros.estimation.sensors.gnss.tracked import Tracked
 from bce_ros.estimation.states.blocks import UNKNOWN, Block, Need
@@ -45,10 +44,8 @@ DRIFT_WALKS_MPS = 0.06, 1.5  # the least and the most
 DRIFT_LAG_S = 10.0  # over which it is measured. Shorter mistakes noise for it.
 DRIFT_CAUTION = 1.8  # on what is measured, as clocks also ramp and lurch
 
-# A step has three rows that expect zero: the phase's clock runs as the mean drift says, the code's
-# as the phase's and the skew, and the drift stays. These pick them.
-_PHASE, _CODE, _DRIFT = np.eye(3)
 _CLOCKS = Need(CLOCK), Need(PHASE_STEP), Need(DRIFT), Need(SKEW)
+_NO_BIASES = np.zeros(0, dtype=np.int64), np.zeros(0)
 
 
 def needs(signals: Signals, reference: int) -> tuple[Need, ...]:
@@ -69,72 +66,27 @@ def bias_terms(signals: Signals, use: Ints, layout: Layout) -> list[Term]:
     ]
 
 
-def guess(span: Span, tracked: Tracked, states: States, reference: int) -> None:
+def guess(span: Span, tracked: Tracked, states: States) -> None:
     """Take the clocks and any new bias from what the position leaves of the signals."""
-    signals = tracked.signals
-    layout = states.layout
-    epoch = tracked.signals.epoch
-    links = tracked.links
-    if not math.isnan(states[CLOCK].sum()):
+    if not math.isnan(sum(states[CLOCK][:, 0].tolist())):
         return
-
-    def fill(block: Block, values: Floats) -> None:
-        known = states[block][:, 0]
-        np.copyto(known, values, where=np.isnan(known))
-        if math.isnan(known.sum()):
-            known[:] = fill_gaps(known, span.time_s)
-
-    ahead_m = dots(signals.direction, states[POSITION].take(epoch, axis=0))
-    code_m, phase_m = signals.code_m + ahead_m, signals.phase_m + ahead_m
-    if BIAS in layout:
-        kinds, biases_m = layout.labels[BIAS], np.append(states[BIAS][0], 0.0)
-        at = np.where(signals.kind == reference, len(kinds), kinds.searchsorted(signals.kind))
-        if math.isnan(biases_m.sum()):
-            clock_m = medians(code_m - biases_m[at], epoch, len(span))[epoch]
-            biases_m = np.where(
-                np.isnan(biases_m), medians(code_m - clock_m, at, len(biases_m)), biases_m
-            )
-            states[BIAS] = biases_m[:-1]
-        code_m -= biases_m[at]
-    fill(CLOCK, medians(code_m, epoch, len(span)))
-    fill(DRIFT, medians(signals.rate_mps, epoch, len(span)))
-    step_m = medians(
-        np.where(links.on_arc, phase_m - phase_m[links.earlier], np.nan), epoch, len(span)
+    layout, signals, links = states.layout, tracked.signals, tracked.links
+    at = layout.both((CLOCK, DRIFT, PHASE_STEP), ())
+    kinds, known_m = (layout.labels[BIAS], states[BIAS][0]) if BIAS in layout else _NO_BIASES
+    states.fast[:, at], biases_m = guessed_clocks(
+        signals, links, span.time_s, states[POSITION], states.fast.take(at, 1), kinds, known_m
     )
-    step_m[1:] = np.where(np.isnan(step_m[1:]), states[DRIFT][1:, 0] * span.step_s, step_m[1:])
-    fill(PHASE_STEP, step_m)
+    if math.isnan(sum(known_m.tolist())):
+        states[BIAS] = biases_m
 
 
 def rows(span: Span, signals: Signals, states: States) -> Rows:
     """Return how the clocks run from one epoch to the next."""
-    layout, step_s, drift_walk = states.layout, span.step_s[:, None], drift_walk_mps(span)
-    jumps_m, ticks_m = _jumps_m(span, signals)
-    half_s = _PHASE * (step_s / 2)
-    variance = np.square([PHASE_WALK_M, CODE_WALK_M, drift_walk]) * step_s
-    variance += (drift_walk * half_s) ** 2 * step_s / 3 + jumps_m**2
-    terms: list[Term] = [
-        (layout.own(PHASE_STEP), _PHASE - _CODE),
-        (layout.previous(CLOCK), -_CODE),
-        (layout.own(CLOCK), _CODE),
-        (layout.own(SKEW), -_CODE * step_s),
-        (layout.previous(DRIFT), -_DRIFT - half_s),
-        (layout.own(DRIFT), _DRIFT - half_s),
-    ]
-    made = Rows.linear(states, span.later, ticks_m, terms, Fixed.student(1 / variance))
+    found = clock_equations(signals, span.step_s, PHASE_WALK_M, CODE_WALK_M, drift_walk_mps(span))
+    terms = [(states.layout.both((CLOCK, DRIFT), (CLOCK, DRIFT, PHASE_STEP, SKEW)), found.slopes)]
+    made = Rows.linear(states, span.later, found.observed, terms, Fixed.student(found.precision))
     made.residuals -= MILLISECOND_M * np.rint(made.residuals / MILLISECOND_M)
     return made
-
-
-def _jumps_m(span: Span, signals: Signals) -> tuple[Floats, Floats]:
-    """Return for each step's rows the sizes of the clocks' jumps, and the ticks that they know."""
-    seen = signals.epoch.searchsorted(np.arange(len(span)), "right")  # signals, up to each epoch
-    sums_m, known = np.zeros((len(span), 3)), seen > 0
-    sums_m[known] = signals.clock_jumped_m[seen[known] - 1]
-    jumps_m = sums_m[1:] - sums_m[:-1]
-    ticks_m = jumps_m[:, 2:] * _PHASE
-    # A span that begins in a tunnel does not know how many of the ticks came before it.
-    is_known = known[:-1, None]
-    return jumps_m * (_PHASE + _CODE) + np.abs(ticks_m) * ~is_known, ticks_m * is_known
 
 
 def evidence(span: Span, states: States) -> Iterator[Evidence]:

@@ -7,11 +7,8 @@ fault of the receiver. Nothing tells which, so the covariance must span both pla
 
 from __future__ import annotations
 
-import numpy as np
-
-from bce_ros._native import medians
+from bce_ros._native import divergences_m
 from bce_ros.arrays import Floats
-from bce_ros.estimation.sensors.gnss.grouped import new_satellite
 from bce_ros.estimation.sensors.gnss.signals import Signals
 
 # Stricter numbers notice a drift later, and take reflections for one less often.
@@ -22,20 +19,4 @@ CLEARLY = 3.0  # times further than the shift leaves unexplained
 
 def divergence_m(signals: Signals, epochs: int) -> Floats:
     """Return at each epoch the codes' position less the phases', ECEF, or zero if they agree."""
-    found = np.zeros((epochs, 3))
-    (use,) = (signals.arc_start_s < signals.time_s).nonzero()
-    use = use[new_satellite(signals.epoch[use], signals.satellite[use])]
-    epoch, apart_m = signals.epoch[use], (signals.code_m - signals.phase_m - signals.shift_m)[use]
-    apart_m -= medians(apart_m, epoch, epochs)[epoch]
-    for k in (medians(np.abs(apart_m), epoch, epochs) > LEAST_M).nonzero()[0]:
-        own = np.arange(*epoch.searchsorted([k, k + 1]))
-        if len(own) < FEWEST:
-            continue
-        start_s = signals.arc_start_s[use[own]]  # a young arc has seen only a part of the drift
-        own = own[start_s <= np.sort(start_s)[max(FEWEST, len(own) // 2) - 1]]
-        design = np.column_stack([-signals.direction[use[own]], np.ones(len(own))])
-        shift_m = np.linalg.lstsq(design, apart_m[own], rcond=None)[0]
-        parted_m = np.abs(apart_m[own] - np.median(apart_m[own])).mean()
-        if CLEARLY * np.abs(apart_m[own] - design @ shift_m).mean() < parted_m:
-            found[k] = shift_m[:3]
-    return found
+    return divergences_m(signals, epochs, FEWEST, LEAST_M, CLEARLY)

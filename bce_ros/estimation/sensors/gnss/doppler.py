@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from bce_ros._native import dots
-from bce_ros.estimation.graph.rows import Observable, Rows, Term
+from bce_ros._native import doppler_equations
+from bce_ros.estimation.graph.rows import Observable, Rows
 from bce_ros.estimation.graph.span import Span
 from bce_ros.estimation.sensors.gnss.clock import DRIFT
 from bce_ros.estimation.sensors.gnss.noise import MOVING_MPS, SignalNoise
@@ -30,21 +30,11 @@ SCATTERED_DBHZ = 22.0  # the C/N0 at which that share is taken to be a half
 
 def rows(span: Span, tracked: Tracked, states: States) -> Rows:
     """Return the range rate of every signal that has one."""
-    signals, layout = tracked.signals, states.layout
+    signals, velocity_mps = tracked.signals, states[VELOCITY]
     (use,) = (tracked.counted & np.isfinite(signals.rate_mps)).nonzero()
-    epoch, direction = signals.epoch[use], signals.direction.take(use, axis=0)
-    velocity_mps, shortfall = states[VELOCITY], states[SHORTFALL][epoch, 0]
-    scattered = 1 / (1 + 10 ** ((signals.cn0_dbhz[use] - SCATTERED_DBHZ) / 10))
-    # Near rest the estimated velocity is mostly noise, of which any Doppler would fall short.
-    square = dots(velocity_mps, velocity_mps)[:, None]
-    sure_mps = velocity_mps * square / (square + MOVING_MPS**2)
-    by_shortfall = dots(direction, sure_mps.take(epoch, axis=0)) * scattered
-    shown = 1 - np.minimum(shortfall, 1) * scattered
-    terms: list[Term] = [
-        (layout.own(VELOCITY), -direction * shown[:, None]),
-        (layout.own(DRIFT), 1.0),
-        (layout.own(SHORTFALL), by_shortfall),
-    ]
-    observed_mps = signals.rate_mps[use] + by_shortfall * shortfall  # the first term has it already
+    found = doppler_equations(
+        signals, use, velocity_mps, states[SHORTFALL], SCATTERED_DBHZ, MOVING_MPS
+    )
+    terms = [(states.layout.both((), (VELOCITY, DRIFT, SHORTFALL)), found.slopes)]
     noise = NOISE.learned(span, tracked, use, velocity_mps)
-    return Rows.linear(states, epoch, observed_mps, terms, noise)
+    return Rows.linear(states, signals.epoch[use], found.observed, terms, noise)

@@ -6,10 +6,11 @@ import math
 
 import numpy as np
 
+from bce_ros._native import misfits_m
 from bce_ros.arrays import Floats
 from bce_ros.estimation.epochs import REORDERING_S, SHORTEST_STEP_S
 from bce_ros.estimation.results import Outcome
-from bce_ros.estimation.sensors.gnss.single_point import misfits_m, single_points
+from bce_ros.estimation.sensors.gnss.single_point import single_points
 from bce_ros.estimation.states.body import FASTEST_MPS, Body
 from bce_ros.gnss.ranges import Ranges
 
@@ -92,4 +93,4 @@ def _on_its_own(ranges: Ranges) -> tuple[Floats, float]:
         return position_m, math.nan
     if np.isnan(position_m).any():
         return position_m, math.inf
-    return position_m, float(misfits[(len(misfits) + AXES) // 2])
+    return position_m, misfits[(len(misfits) + AXES) // 2]

@@ -7,7 +7,8 @@ slopes in a row are their sizes, which are learned.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from functools import lru_cache
 
 import numpy as np
 
@@ -39,7 +40,8 @@ SIZES = {ORBIT: ("orbit_error_scale", 1.0), OWN_IONOSPHERE: ("ionosphere_error_s
 PRIOR_SATELLITE_S = 900.0  # of well determined errors, that each prior is worth
 
 
-def sizes(learned: Hyperparameters) -> dict[str, float]:
+@lru_cache(maxsize=1)
+def sizes(learned: Hyperparameters) -> Mapping[str, float]:
     """Return the `SIZES` as they have been learned."""
     return {
         name: math.sqrt(learned.value(name, prior**2, PRIOR_SATELLITE_S))
@@ -84,5 +86,5 @@ def evidence(now: Trajectory, openness: float) -> Iterator[Evidence]:
             squares += values[own] @ values[own]
             known += (1 - covariance.diagonal()[place[own]]).sum()
         if known > 0:
-            weight = openness * known / len(covariances) * float(np.ptp(span.time_s))
+            weight = openness * known / len(covariances) * float(span.time_s[-1] - span.time_s[0])
             yield Evidence(name, size**2 * squares / known, weight)

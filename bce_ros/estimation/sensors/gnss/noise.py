@@ -8,7 +8,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from bce_ros._native import SignalKind, dots, running_means, signal_conditions
+from bce_ros._native import SignalKind, dots, fading, running_misfits, signal_conditions
 from bce_ros.arrays import Floats, Ints
 from bce_ros.estimation.graph.hyperparameters import Evidence, Hyperparameters
 from bce_ros.estimation.graph.rows import Learned, Observable
@@ -60,14 +60,11 @@ class SignalNoise:
 
     def learned(self, span: Span, tracked: Tracked, use: Ints, velocity_mps: Floats) -> Learned:
         """Return the noise of these signals' rows."""
-        misfit, kind = tracked.signals.misfit, _kind(self, span.hyperparameters)
-        warning = misfit[:, GROUPS.index(self.warned_by)] if self.warned_by else None
-        step_s = self.share * np.concatenate([(FIRST_S,), span.step_s])
+        kind, lasting_s = _kind(self, span.hyperparameters), None
         if self.observable.one_sided:  # the longer it has stood, the less a further code tells
             lasting_s = roughness(span.hyperparameters) * dwells_s(span, tracked, velocity_mps)
-            step_s /= np.maximum(lasting_s / kind.rest_s, 1)
         found = signal_conditions(
-            tracked.history, tracked.links, use, step_s, velocity_mps, warning, kind
+            tracked.signals, tracked.links, use, span.step_s, velocity_mps, lasting_s, kind
         )
         return Learned(
             self.observable.name, found.sigma, found.conditions, found.share, use, found.lean
@@ -89,19 +86,22 @@ class SignalNoise:
         The sum of n independent errors has n times their variance, and one of lasting errors more.
         """
         span, signals, name = solved.state.span, tracked.signals, self.observable.name
-        if np.ptp(span.time_s) < SEGMENT_S / 2 or name not in solved.residuals:
+        if span.time_s[-1] - span.time_s[0] < SEGMENT_S / 2 or name not in solved.residuals:
             return
         residuals, signal = solved.residuals[name], solved.state.groups[name].source
         values = (residuals.values if residuals.held_out is None else residuals.held_out)[:, 0]
         values, signal = values[signal >= 0], signal[signal >= 0]
         # The few huge residuals must not decide it.
-        size = np.tanh(values / (2 * self.sd * tracked.thermal_scale[signal]))
-        epoch, step_s = signals.epoch[signal], float(np.median(span.step_s))
-        batch = np.unique(span.segment[epoch] * TRACKS + signals.track[signal], return_inverse=True)
-        moving = (np.linalg.norm(solved.state.states[VELOCITY], axis=1) > MOVING_MPS)[epoch]
+        size = np.tanh(values / (2 * self.sd * signals.thermal_scale[signal]))
+        epoch, step_s = signals.epoch[signal], float(np.sort(span.step_s)[(len(span) - 1) // 2])
+        batch, velocity_mps = (
+            span.segment[epoch] * TRACKS + signals.track[signal],
+            solved.state.states[VELOCITY],
+        )
+        moving = (dots(velocity_mps, velocity_mps) > MOVING_MPS**2)[epoch]
         for name, rows in zip(self._names(), (~moving, moving), strict=True):
-            if len(own := size[rows]) > 1 and (own := own - own.mean()).any():
-                sums = np.bincount(batch[1][rows], own)
+            if len(own := size[rows]) > 1 and (own := own - own.sum() / len(own)).any():
+                sums = np.bincount(batch[rows], own)
                 memory_s = step_s * (sums @ sums) / (own @ own)
                 yield Evidence(name, memory_s, len(own) * min(step_s, 1))
 
@@ -115,6 +115,9 @@ def _kind(noise: SignalNoise, learned: Hyperparameters) -> SignalKind:
     reflections, one_sided = reflectivity(learned), noise.observable.one_sided
     return SignalKind(
         sd=noise.sd,
+        share=noise.share,
+        first_s=FIRST_S,
+        warned_by=GROUPS.index(noise.warned_by) if noise.warned_by else None,
         alone_share=noise.alone_share,
         moving_mps=MOVING_MPS,
         rest_s=rest_s,
@@ -127,9 +130,8 @@ def _kind(noise: SignalNoise, learned: Hyperparameters) -> SignalKind:
 
 def dwells_s(span: Span, tracked: Tracked, velocity_mps: Floats) -> Floats:
     """Return for how long the antenna has stayed about where it is, at each epoch."""
-    found = [float(tracked.signals.dwell_s[:1].sum())]
-    speed_mps = np.sqrt(dots(velocity_mps, velocity_mps))[1:]
-    kept = np.exp(-span.step_s * (speed_mps / DWELL_M + 1 / LONGEST_DWELL_S))
+    found = tracked.signals.dwell_s[:1].tolist() or [0.0]
+    kept = fading(span.step_s, velocity_mps, DWELL_M, LONGEST_DWELL_S)
     for step_s, share in zip(span.step_s.tolist(), kept.tolist(), strict=True):
         found.append((found[-1] + step_s) * share)
     return np.array(found)
@@ -141,14 +143,10 @@ def misfits(tracked: Tracked, solved: Solved[Trajectory], prior_scale: float) ->
     A reflection spoils them together, and lasts for seconds. So the misfits are conditions of the
     noise that comes next.
     """
-    signals, now = tracked.signals, solved.state
-    sizes = np.zeros((len(signals) + 1, len(GROUPS)))  # the last row takes other sensors' rows
-    for column, name in enumerate(GROUPS):
-        if name in solved.residuals:
-            sizes[now.groups[name].source, column] = solved.residuals[name].whitened[:, 0]
-    sizes = np.minimum(np.log1p(sizes[:-1] ** 2 * prior_scale) / 2, LARGEST_MISFIT)
-    first = signals.epoch.searchsorted(1)
-    sizes[:first] = signals.misfit[:first]
-    speed_mps = np.sqrt((now.states[VELOCITY][1:] ** 2).sum(axis=1))
-    kept = np.exp(-now.span.step_s * (speed_mps / MISFIT_MEMORY_M + 1 / MISFIT_MEMORY_S))
-    return running_means(tracked.links, signals.epoch, sizes, kept)
+    now, signals, links = solved.state, tracked.signals, tracked.links
+    groups = [
+        (now.groups[name].source, own.values, own.sigma) if own else None
+        for name, own in zip(GROUPS, map(solved.residuals.get, GROUPS), strict=True)
+    ]
+    kept = fading(now.span.step_s, now.states[VELOCITY], MISFIT_MEMORY_M, MISFIT_MEMORY_S)
+    return running_misfits(signals, links, groups, prior_scale, LARGEST_MISFIT, kept)

@@ -48,6 +48,7 @@ from bce_ros.noise.loop import Solved
 
 RELINEARISE_M = 100.0  # within this of the position that they were made at, signals are exact
 NOISES = code.NOISE, doppler.NOISE, phase.NOISE
+_CARRIER_NEEDS = Need(doppler.SHORTFALL), Need(phase.CREEP)
 
 
 class Receiver(Sensor):
@@ -101,12 +102,12 @@ class Receiver(Sensor):
             if uses_paper_model(self.rig.settings):
                 yield from code_and_phase.needs(tracked)
             else:
-                yield from (Need(doppler.SHORTFALL), Need(phase.CREEP))
+                yield from _CARRIER_NEEDS
                 yield from lasting.needs(tracked.signals)
 
     def guess(self, span: Span, states: States) -> None:
         if tracked := self.tracked(span):
-            clock.guess(span, tracked, states, self._reference)
+            clock.guess(span, tracked, states)
 
     def rows(self, span: Span, states: States) -> Iterator[Rows]:
         if not (tracked := self.tracked(span)):

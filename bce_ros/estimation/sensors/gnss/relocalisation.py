@@ -8,10 +8,9 @@ towards that rival place.
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
+from bce_ros._native import dots, inverse
 from bce_ros.arrays import Floats, Ints
 from bce_ros.estimation.graph.sensor import Relocalisation
 from bce_ros.estimation.graph.trajectory import Trajectory
@@ -106,26 +105,26 @@ def _rival(
 ) -> Rival:
     """Fit these rows of code with a free offset. The `covariance` is that of the estimate."""
     group = solved.state.groups["code"]
-    residuals = replace(solved.residuals["code"].take(rows), held_out=None)
+    own = solved.residuals["code"].take(rows)
     signal, share = group.source[rows], group.share[rows] / group.share[rows].mean()
     jacobian = np.column_stack([-signals.direction[signal], np.ones(len(rows))])
 
     def moved(offset_m: Floats, covariance: Floats) -> Residuals:
-        variance = ((jacobian @ covariance) * jacobian).sum(axis=1, keepdims=True)
-        values = residuals.values - (jacobian @ offset_m)[:, None]
-        return replace(residuals, values=values, doubt=variance)
+        values = own.values - (jacobian @ offset_m)[:, None]
+        variance = dots(jacobian @ covariance, jacobian)[:, None]
+        return Residuals(values, own.sigma, own.conditions, doubt=variance, lean=own.lean)
 
     offset_m = np.zeros(4)
     present = share @ model.log_density(moved(offset_m, covariance))
     up = np.append(solved.state.states[POSITION][signals.epoch[signal[-1]]], 0)
     vertical = np.outer(up, up) / (up @ up)
     covariance = HORIZONTAL_SD_M**2 * (np.eye(4) - vertical) + UP_SD_M**2 * vertical
-    prior = np.linalg.inv(covariance)
+    prior = inverse(covariance)
     for _ in range(ROUNDS):  # the variance starts wide and narrows, as in annealing
         seen = moved(offset_m, covariance)
         noise = model.assign(seen)
         weighted = jacobian.T * (share * noise.information[:, 0, 0])
-        covariance = np.linalg.inv(prior + weighted @ jacobian)
+        covariance = inverse(prior + weighted @ jacobian)
         offset_m = offset_m + covariance @ (
             weighted @ (seen.values - noise.mean)[:, 0] - prior @ offset_m
         )

@@ -36,8 +36,7 @@ class Screen:
         earlier, self._last = self._last, ranges
         if ranges.epoch[-1]:  # a whole recording is not kept
             self._last = ranges.take(ranges.epoch == ranges.epoch[-1])
-        found = screen_votes(earlier.compiled() if earlier else None, ranges.compiled())
-        votes = np.concatenate([found.doppler[:, None], found.phase[:, None], found.code], axis=1)
+        votes = screen_votes(earlier, ranges)
         if not np.count_nonzero(votes > 0) and max(self._against.tolist()) <= 0.01:
             return ranges
         useless = votes == 1

@@ -8,12 +8,11 @@ their signal strength alone, under a wide kernel, and fitted with a free offset 
 from __future__ import annotations
 
 import math
-from itertools import pairwise
 
 import numpy as np
 
-from bce_ros._native import local_axes
-from bce_ros.arrays import Floats, Ints
+from bce_ros._native import local_axes, offset_equations
+from bce_ros.arrays import Floats
 from bce_ros.estimation.graph.rows import Fixed, Rows
 from bce_ros.estimation.graph.span import Span
 from bce_ros.estimation.sensors.gnss import code
@@ -27,6 +26,7 @@ KERNEL_WIDTH = 3.0  # of Cauchy's kernel, over the codes' spread. Wider follows 
 PERIOD_S = 0.95  # between live fits, so that a faster receiver costs no more
 
 _PRIOR = np.eye(3) / HORIZONTAL_SD_M**2  # for directions that too few satellites leave open
+_NONE = Fixed(np.zeros((0, 1)))  # these rows only give residuals
 
 
 class Separation:
@@ -41,37 +41,17 @@ class Separation:
         found_m = np.full(len(span), self._last_m)
         if 0 <= span.time_s[-1] - self._time_s < PERIOD_S:
             return found_m
-        if not len(use := np.flatnonzero(np.isfinite(tracked.signals.code_m))):
+        signals = tracked.signals
+        if not len(use := np.isfinite(signals.code_m).nonzero()[0]):
             return found_m
-        epochs, means = _normal_equations(span, tracked, states, use)
+        terms = code.terms(span, signals, use, states.layout)
+        off_m = Rows.linear(states, signals.epoch[use], signals.code_m[use], terms, _NONE).residuals
+        epochs, means = offset_equations(signals, use, off_m, code.NOISE.sd, KERNEL_WIDTH)
         for time_s, own in zip(span.time_s[epochs].tolist(), means, strict=True):
             own += math.exp(-abs(time_s - self._time_s) / MEMORY_S) * (self._mean - own)
             self._time_s, self._mean = time_s, own
         offset_m = np.linalg.solve(means[:, :, :3] + _PRIOR, means[:, :, 3:])
         east_m, north_m, _ = (local_axes(states[POSITION][epochs]) @ offset_m)[:, :, 0].T
-        found_m = np.append(self._last_m, np.hypot(east_m, north_m))
+        found_m = np.concatenate([found_m[:1], np.hypot(east_m, north_m)])
         self._last_m = float(found_m[-1])
         return found_m[epochs.searchsorted(np.arange(len(span)), "right")]
-
-
-def _normal_equations(
-    span: Span, tracked: Tracked, states: States, use: Ints
-) -> tuple[Ints, Floats]:
-    """Return the epochs of these codes, and each one's [matrix | vector] with its clock free."""
-    signals, precision = tracked.signals, (code.NOISE.sd * tracked.thermal_scale[use]) ** -2
-    epoch, terms = signals.epoch[use], code.terms(span, signals, use, states.layout)
-    rows = Rows.linear(states, epoch, signals.code_m[use], terms, Fixed(precision[:, None]))
-    columns = np.column_stack([-signals.direction[use], rows.residuals, np.ones(len(use))])
-    edges = [0, *(np.flatnonzero(epoch[1:] != epoch[:-1]) + 1).tolist(), len(use)]
-    equations = [_of_epoch(columns[a:b], precision[a:b]) for a, b in pairwise(edges)]
-    return epoch[edges[:-1]], np.array(equations)
-
-
-def _of_epoch(columns: Floats, precision: Floats) -> Floats:
-    """Take each code's slopes by the position, its residual, and its slope by the clock."""
-    residual_m = columns[:, 3]
-    # The kernel widens with the residuals, or it would overlook a large error of the estimate.
-    typical_m = precision @ np.abs(residual_m) / precision.sum()
-    weight = precision / (1 + (residual_m / KERNEL_WIDTH) ** 2 / (1 / precision + typical_m**2))
-    sums = (columns.T * weight) @ columns
-    return sums[:3, :4] - sums[:3, 4:] * (sums[4, :4] / sums[4, 4])

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from bce_ros._native import dots, linearised, lines_of_sight
+from bce_ros._native import elevation_sines, linearised
 from bce_ros.arrays import Bools, Floats, Ints, Table
 from bce_ros.frozen import frozen
 from bce_ros.gnss.model import sight
@@ -52,6 +52,7 @@ class Signals(Table):
     rate_mps: Floats
     cn0_dbhz: Floats
     strength_db: Floats  # C/N0 above that of this receiver's strong signals
+    thermal_scale: Floats  # its tracking noise, over that at the typical C/N0
     elevation_rad: Floats
     azimuth_rad: Floats
     arc_start_s: Floats  # when the phase's present arc began; NaN without phase
@@ -64,55 +65,38 @@ class Signals(Table):
 
 def usable(ranges: Ranges, receiver_m: Floats, mask_deg: float, first_band_only: bool) -> Ranges:
     """Return the rows above the elevation mask, for a spherical Earth."""
-    direction = lines_of_sight(ranges.epoch, ranges.position_m, receiver_m).direction
-    up = receiver_m / np.sqrt(dots(receiver_m, receiver_m))[:, None]
-    kept = dots(direction, up.take(ranges.epoch, axis=0)) >= math.sin(math.radians(mask_deg))
+    kept = elevation_sines(ranges, receiver_m) >= math.sin(math.radians(mask_deg))
     if first_band_only:
         kept &= ranges.first_band
-    return ranges if kept.all() else ranges.take(kept)
+    return ranges if np.count_nonzero(kept) == len(kept) else ranges.take(kept)
 
 
 def strong_cn0_dbhz(ranges: Ranges) -> float:
     """Return the C/N0 of the strong signals. Antennas differ in it by 15 dB."""
-    return float(np.sort(_cn0_dbhz(ranges))[int(STRONG_QUANTILE * len(ranges))])
-
-
-def _cn0_dbhz(ranges: Ranges) -> Floats:
-    return np.where(np.isnan(ranges.cn0_dbhz), TYPICAL_CN0_DBHZ, ranges.cn0_dbhz)
+    cn0_dbhz = np.where(np.isnan(ranges.cn0_dbhz), TYPICAL_CN0_DBHZ, ranges.cn0_dbhz)
+    cn0_dbhz.sort()
+    return cn0_dbhz.item(int(STRONG_QUANTILE * len(cn0_dbhz)))
 
 
 def linearise(
     ranges: Ranges, receiver_m: Floats, navigation: Navigation, strong_dbhz: float
 ) -> Signals:
     """Return the ranges linearised about each epoch's position, each phase an arc of its own."""
-    seen, cn0_dbhz = sight(ranges, receiver_m, navigation), _cn0_dbhz(ranges)
-    linear = linearised(ranges.compiled(), seen, receiver_m)
+    seen, count = sight(ranges, receiver_m, navigation), len(ranges.epoch)
     return Signals(
+        **vars(linearised(ranges, seen, receiver_m, TYPICAL_CN0_DBHZ, strong_dbhz)),
         epoch=ranges.epoch,
-        track=linear.track,
-        kind=linear.kind,
-        channel=linear.channel,
-        direction=linear.direction,
-        zenith_m=linear.zenith_m,
-        ionosphere=linear.ionosphere,
-        code_m=linear.code_m,
-        phase_m=linear.phase_m,
-        rate_mps=linear.rate_mps,
-        arc_start_s=linear.arc_start_s,
         time_s=ranges.time_s,
         satellite=ranges.satellite,
         attribute=ranges.attribute,
         wavelength_m=ranges.wavelength_m,
         half_cycle=ranges.half_cycle,
-        wet_mapping=seen.wet_mapping,
         orbit_sd_m=ranges.orbit_sd_m,
+        wet_mapping=seen.wet_mapping,
         windup_m=seen.windup_m,
-        cn0_dbhz=cn0_dbhz,
-        strength_db=cn0_dbhz - strong_dbhz,
         elevation_rad=seen.elevation_rad,
         azimuth_rad=seen.azimuth_rad,
-        shift_m=linear.code_m - linear.phase_m,
-        clock_jumped_m=np.zeros((len(ranges), 3)),
-        dwell_s=np.zeros(len(ranges)),
-        misfit=np.zeros((len(ranges), len(GROUPS))),
+        clock_jumped_m=np.zeros((count, 3)),
+        dwell_s=np.zeros(count),
+        misfit=np.zeros((count, len(GROUPS))),
     )

@@ -1,6 +1,6 @@
-"""A rough position from each epoch's code alone, and how well a position fits that code.
+"""A rough position from each epoch's code alone.
 
-The atmosphere is left out, so these see errors of tens of metres and more.
+The atmosphere is left out, so it has errors of tens of metres and more.
 """
 
 from __future__ import annotations
@@ -51,16 +51,3 @@ def single_points(ranges: Ranges, epochs: int) -> Floats:
     on_earth &= np.linalg.inv(weighted @ design + _TIES)[:, :3, :3].trace(0, 1, 2) < WIDEST_M**2
     position_m[~(on_earth & (spread_m < WIDEST_M) & (count >= MIN_SATELLITES))] = np.nan
     return position_m
-
-
-def misfits_m(ranges: Ranges, receiver_m: Floats) -> Floats:
-    """Return the ascending sizes of one epoch's code residuals, with a clock for each system.
-
-    The residual that sets each clock is left out, so three or fewer prove nothing of a solution.
-    """
-    first = new_satellite(ranges.epoch, ranges.satellite)
-    range_m = lines_of_sight(ranges.epoch, ranges.position_m, receiver_m[None]).range_m
-    off_m = (ranges.code_m - range_m)[first]
-    system = ranges.satellite[first] // SATELLITES_PER_SYSTEM
-    sizes_m = np.abs(off_m - medians(off_m, system, len(System))[system])
-    return np.sort(np.fmin(sizes_m, np.inf))[len(set(system.tolist())) :]

@@ -8,10 +8,11 @@ and it is left out.
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 
-from bce_ros._native import dots, medians
-from bce_ros.arrays import Floats
+from bce_ros._native import still_precision, still_shares
 from bce_ros.estimation.graph.rows import Fixed, Rows
 from bce_ros.estimation.graph.span import Span
 from bce_ros.estimation.sensors.gnss import doppler
@@ -30,27 +31,8 @@ _SAME = np.eye(3)
 
 def rows(span: Span, tracked: Tracked, states: States) -> Rows:
     """Return the rows that expect no velocity."""
-    signals, links, epochs = tracked.signals, tracked.links, len(span)
-    off_mps = signals.rate_mps - states[DRIFT][:, 0][signals.epoch]
-    if (by_phase := np.isnan(off_mps) & links.on_arc).any():
-        rate_mps = tracked.phase_rates_mps(states[POSITION])
-        rate_mps -= medians(rate_mps, signals.epoch, epochs)[signals.epoch]  # the clock's
-        off_mps[by_phase] = rate_mps[by_phase]
-    variance = (doppler.NOISE.sd * tracked.thermal_scale) ** 2 + FLOOR_MPS**2
-    fits, seen = 1 / (1 + (off_mps / FITTING_SDS) ** 2 / variance), np.isfinite(off_mps)
-    epoch = signals.epoch[seen]
-    agreement = np.bincount(epoch, fits[seen], epochs) / np.maximum(
-        np.bincount(epoch, None, epochs), 1
-    )
-    pulls = PULL * np.minimum(span.step_s, 1) * (links.has_carrier * agreement**POWER)[1:]
-
-    def precision(velocity_mps: Floats) -> Floats:
-        square = dots(velocity_mps, velocity_mps)
-        return (pulls / ((STILL_MPS**2 + square) * (1 + square / MOVING_MPS**2)))[:, None].repeat(
-            3, 1
-        )
-
-    terms = [(states.layout.own(VELOCITY), _SAME)]
-    return Rows(
-        span.later, -states[VELOCITY][1:], terms, Fixed(np.zeros((epochs - 1, 3)), precision)
-    )
+    known, noise = (states[POSITION], states[DRIFT]), (doppler.NOISE.sd, FLOOR_MPS, FITTING_SDS)
+    agreement = still_shares(tracked.signals, tracked.links, *known, *noise)
+    pulls = PULL * np.minimum(span.step_s, 1) * agreement[1:] ** POWER
+    fixed = Fixed(np.zeros((len(pulls), 3)), partial(still_precision, pulls, STILL_MPS, MOVING_MPS))
+    return Rows(span.later, -states[VELOCITY][1:], [(states.layout.own(VELOCITY), _SAME)], fixed)

@@ -1,24 +1,16 @@
-"""GTSAM's rotations for many epochs at once, as matrices (n, 3, 3)."""
+"""Rotations for many epochs at once, as matrices (n, 3, 3)."""
 
 from __future__ import annotations
 
 import numpy as np
 from gtsam import Rot3
 
+from bce_ros._native import rotation_matrices, rotation_vectors
 from bce_ros.arrays import Floats
 
 UP = np.array([0.0, 0.0, 1.0])
 _GENERATORS = -np.cross(np.eye(3)[:, None], np.eye(3)).reshape(3, 9)
-
-
-def exp(vectors: Floats) -> Floats:
-    """Return the matrices of these rotation vectors."""
-    return np.array([Rot3.Expmap(each).matrix() for each in vectors]).reshape(-1, 3, 3)
-
-
-def log(matrices: Floats) -> Floats:
-    """Return the rotation vectors of these matrices."""
-    return np.array([Rot3.Logmap(Rot3(each)) for each in matrices]).reshape(-1, 3)
+exp, log = rotation_matrices, rotation_vectors  # from rotation vectors, and back
 
 
 def skew(vectors: Floats) -> Floats:

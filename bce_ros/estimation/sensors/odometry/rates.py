@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bce_ros._native import RangeRates
+from bce_ros._native import RangeRates, phase_rates_mps
 from bce_ros.arrays import Floats
 from bce_ros.estimation.graph.sensor import Rig, Velocities
 from bce_ros.estimation.graph.span import Span
@@ -41,13 +41,14 @@ def _of_signals(span: Span, tracked: Tracked, near_m: Floats) -> RangeRates:
     rate_mps = signals.rate_mps
     has_doppler = np.bincount(signals.epoch, np.isfinite(rate_mps), len(span)) > 0
     if not has_doppler[first:].all():
-        rate_mps = np.where(has_doppler[signals.epoch], rate_mps, tracked.phase_rates_mps(near_m))
+        by_phase_mps = phase_rates_mps(signals, tracked.links, near_m)
+        rate_mps = np.where(has_doppler[signals.epoch], rate_mps, by_phase_mps)
     return RangeRates(
         epoch=signals.epoch - first,
         azimuth_rad=signals.azimuth_rad,
         elevation_rad=signals.elevation_rad,
         rate_mps=rate_mps,
-        sd_mps=doppler.NOISE.sd * tracked.thermal_scale,
+        sd_mps=doppler.NOISE.sd * signals.thermal_scale,
         share=1 / tracked.links.bands,
     )
 
