@@ -22,6 +22,8 @@ from bce_ros.estimation.states.body import ATTITUDE, POSITION, VELOCITY
 from bce_ros.estimation.states.values import States
 from bce_ros.noise.loop import Solved
 
+WRONG_TURNS = 0.1  # the share of all turning in which an IMU may be refuted, and still be used
+
 
 class RecordedVerdicts(Verdicts):
     """Aligns by the satellites' own solution, and finds the mounting in the first joint one."""
@@ -64,9 +66,14 @@ class RecordedVerdicts(Verdicts):
         votes = faults.against(self.rig, solved, scene.still_mps > 0) * scene.aligned
         if not (refuted := _refuted(votes * _weights_s(span)) & scene.aligned).any():
             return False
-        # A wrong convention shows only in some manoeuvres, so its whole stretch goes.
-        self.contradictions += 1
-        refuted = np.isin(scene.seen.since_s, scene.seen.since_s[refuted])
+        # A wrong convention shows only in manoeuvres, but in many, and its whole stretch goes.
+        # A single jolt costs only its own epochs.
+        turns_rad = np.linalg.norm(scene.rate_radps, axis=1) * _weights_s(span)
+        for since_s in np.unique(scene.seen.since_s[refuted]):
+            own = scene.seen.since_s == since_s
+            if turns_rad[own & refuted].sum() > WRONG_TURNS * turns_rad[own].sum():
+                self.contradictions += 1
+                refuted |= own
         for time_s in span.time_s[refuted].tolist():
             self.at.pop(time_s, None)
         states[POSITION][refuted], states[VELOCITY][refuted] = (a[refuted] for a in self._alone)
@@ -94,6 +101,8 @@ def _weights_s(span: Span) -> Floats:
 
 
 def _refuted(against_s: Floats) -> Bools:
-    """Return where this evidence's cumulative sum, held above zero, is too high."""
+    """Return the excursions from zero in which this evidence's cumulative sum gets too high."""
     total_s = np.cumsum(against_s)
-    return total_s - np.minimum.accumulate(np.minimum(total_s, 0)) > faults.PATIENCE_S
+    total_s -= np.minimum.accumulate(np.minimum(total_s, 0))
+    excursion = np.cumsum(total_s <= 0)
+    return (total_s > 0) & np.isin(excursion, excursion[total_s > faults.PATIENCE_S])

@@ -58,6 +58,16 @@ def test_a_useless_imu_is_named_and_does_no_harm(vehicle, live, words):
     assert run.error_m.mean() < 1.2 * alone.error_m.mean()
 
 
+def test_one_jolt_does_not_cost_a_recording_its_imu(vehicle):
+    def jolted(t, f, w):
+        return t, f + 4 * np.sin(np.pi * t[:, None]) * (abs(t[:, None] - 3) < 2), w
+
+    car = vehicle()
+    run = car.solve(False, spoilt(car.unmounted, jolted))
+    assert not run.faults
+    assert run.heading_deg[run.elapsed_s > 35].max() < 2
+
+
 @pytest.mark.parametrize(
     ("mounting_deg", "words"),
     [((180, 0, 0), "forward, right and down"), ((-90, 0, -90), "right, down and forward")],
