@@ -1,11 +1,12 @@
 """The horizontal protection level: a radius that the error should not pass, even under a fault.
 
-The covariance holds only while every sensor behaves as modelled. So the level has two more terms:
+The covariance holds only while every sensor behaves as modelled. So the level has more terms:
 
-    level = hypot(SIGMAS * sd, fault) + slip
+    level = max(SIGMAS * sd, fault) + slip + spin
 
 `fault` is by solution separation: how far the measurements that place the robot would put it on
-their own. `slip` is for the way driven without them, on which nothing tests the odometry or an IMU.
+their own. `slip` is for the way driven without them, on which nothing tests the odometry or an IMU,
+and `spin` for what those two have added since the last epoch.
 """
 
 from __future__ import annotations
@@ -25,10 +26,9 @@ from bce_ros.estimation.states.body import POSITION
 from bce_ros.estimation.states.values import States
 from bce_ros.gnss.fix import Fix, Quality
 
-RISK = 1e-3  # that a Gaussian error in the plane passes `SIGMAS` of its major axis
-SIGMAS = math.sqrt(-2 * math.log(RISK))
+SIGMAS = 3.5  # of the major axis. Fewer miss errors in deep streets, and more stop a sound robot.
 # On a separation. Reflections pull the separate solution too, so it shows only a part of the error.
-SEPARATIONS = 2.0
+SEPARATIONS = 1.5
 CYCLE_M = 0.19  # of L1. One wrong integer that passes their test moves a fixed position by less.
 SLIP = 0.1  # of an untested way: a scale error of 10 %, or a heading that is 6 degrees off
 TESTING_SATELLITES = 4  # fewer give no position or velocity of their own
@@ -39,6 +39,7 @@ class Threats(NamedTuple):
 
     fault_m: float = 0.0
     untested_m: float = 0.0  # the way from the nearest fix that satellites have tested
+    spin_m: float = 0.0  # between epochs, how far other sensors put the body from a steady course
 
     def level_m(self, covariance: Floats) -> float:
         """Return the protection level, given a covariance whose first axes are east and north.
@@ -49,7 +50,7 @@ class Threats(NamedTuple):
         (east, cross), (_, north) = covariance[:2, :2].tolist()
         major = (east + north) / 2 + math.hypot((east - north) / 2, cross)
         spread_m = SIGMAS * math.sqrt(max(major, 0.0))
-        return math.hypot(spread_m, self.fault_m) + min(SLIP * self.untested_m, spread_m)
+        return max(spread_m, self.fault_m) + min(SLIP * self.untested_m, spread_m) + self.spin_m
 
 
 def threats(

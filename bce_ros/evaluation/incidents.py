@@ -12,6 +12,7 @@ from enum import Enum, IntEnum
 import numpy as np
 
 from bce_ros.arrays import Bools, Floats
+from bce_ros.estimation.protection import SEPARATIONS, TESTING_SATELLITES, Threats
 from bce_ros.estimation.results import BaseUse, Outcome, SignalResiduals, Status
 from bce_ros.evaluation.outages import Outages
 from bce_ros.evaluation.statistics import Errors, usual_step_s
@@ -145,13 +146,23 @@ class Incidents:
 
     def _why_large(self, spell: Spell) -> list[str]:
         causes = []
-        if spell[0] - self._fixes.time_s[0] < SETTLING_S:
+        if self._statuses and spell[0] - self._fixes.time_s[0] < SETTLING_S:
             causes.append("the estimate has just started")
         elif self._follows_outage(spell):
             causes.append("it follows an outage")
         if apart_m := max((each.disagreement_m for each in self._during(spell)), default=0.0):
             causes.append(f"the codes drifted {metres(apart_m)} from the phases")
-        return [*causes, *self._sky(spell)] or ["weak or conflicting measurements"]
+        causes += [*self._separation(spell), *self._sky(spell)]
+        return causes or ["weak or conflicting measurements"]
+
+    def _separation(self, spell: Spell) -> Iterator[str]:
+        """Yield how far the codes disagreed, if that set the largest bound."""
+        own = self._fixes.take(self._rows(self._fixes.time_s, spell))
+        row = int(np.nanargmax(own.protection_m))
+        bound_m, spread_m = own.protection_m[row], Threats().level_m(own.covariance_m2[row])
+        is_tested = own.satellites[row] >= TESTING_SATELLITES and own.quality[row] != Quality.FIXED
+        if is_tested and bound_m > spread_m:
+            yield f"the codes alone gave a place {metres(bound_m / SEPARATIONS)} away"
 
     def _sky(self, spell: Spell) -> Iterator[str]:
         """Yield what was worse about the signals than in the rest of the run."""

@@ -57,15 +57,15 @@ def with_wheels(made, from_s, until_s, speed):
     return HardCase(made, list(made.epochs()), poses(measured))
 
 
-def test_without_a_threat_one_gaussian_error_in_a_thousand_passes_it():
+def test_without_a_threat_two_gaussian_errors_in_a_thousand_pass_it():
     errors_m = np.random.default_rng(0).normal(0, 2.0, (400_000, 2))
     passed = np.hypot(*errors_m.T) > Threats().level_m(4.0 * np.eye(3))
-    assert passed.mean() == pytest.approx(1e-3, rel=0.15)
+    assert passed.mean() == pytest.approx(2e-3, rel=0.15)
 
 
 def test_it_goes_by_the_major_axis_whichever_way_that_points():
     turn = np.array([[0.6, -0.8], [0.8, 0.6]])
-    assert Threats().level_m(turn @ np.diag([9.0, 1.0]) @ turn.T) == pytest.approx(3 * 3.717, 1e-3)
+    assert Threats().level_m(turn @ np.diag([9.0, 1.0]) @ turn.T) == pytest.approx(3 * 3.5, 1e-3)
 
 
 @pytest.mark.parametrize(

@@ -93,10 +93,17 @@ def test_a_flickering_distrust_is_one_incident():
 
 
 def test_the_alert_limit_decides_which_bound_is_large():
-    fixes, live = run((range(300, 320), {"protection_m": 7.0})), statuses([310], disagreement_m=3)
+    wide = {"protection_m": 7.0, "covariance_m2": 4 * np.eye(3)}
+    fixes, live = run((range(300, 320), wide)), statuses([310], disagreement_m=3)
     assert found(fixes, live) == []
     assert found(fixes, live, limit_m=5) == [
         (Kind.LARGE_BOUND, 300, 320, "the codes drifted 3.0 m from the phases")
+    ]
+
+
+def test_a_bound_beyond_its_ellipse_names_the_codes_that_object():
+    assert found(run((range(20, 40), {"protection_m": 30.0}))) == [
+        (Kind.LARGE_BOUND, 20, 40, "the codes alone gave a place 20 m away")
     ]
 
 

@@ -88,10 +88,10 @@ class Predictor:
         body = plain = self.coasted(time_s)
         for sensor in self._rig.sensors:
             body = sensor.predict(self._last, self.origin, body)
-        fault_m = self._threats.fault_m
+        spin_m = 0.0
         if self.solved.by_gnss:  # a wheel may spin before the next epoch can show it
-            fault_m += math.hypot(*(body.to_enu[:2] @ (body.position_m - plain.position_m)))
-        return body, Threats(fault_m, self._untested_m(body.position_m))
+            spin_m = math.hypot(*(body.to_enu[:2] @ (body.position_m - plain.position_m)))
+        return body, Threats(self._threats.fault_m, self._untested_m(body.position_m), spin_m)
 
     def _untested_m(self, position_m: Floats) -> float:
         return self._threats.untested_m + math.dist(position_m, self.solved.position_m)
