@@ -142,7 +142,7 @@ class Incidents:
         else:
             yield f"the phases' integers were {'not yet found' if first else 'lost'}"
         yield from self._sky(spell)
-        yield f"mostly {Quality(np.bincount(qualities).argmax()).word}"
+        yield f"mostly {Quality(int(np.bincount(qualities).argmax())).word}"
 
     def _why_large(self, spell: Spell) -> list[str]:
         causes = []

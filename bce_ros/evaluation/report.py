@@ -85,10 +85,10 @@ def _tiles(report: Report, fixes: FixTable) -> Iterator[str]:
     per_fix = fixes.satellites.sum() / max(np.count_nonzero(fixes.satellites), 1)
     tiles |= {
         "satellites per fix": f"{per_fix:.1f}",
-        "median 95 % radius": metres(np.median(track_plots.radii_m(fixes))),
+        "median 95 % radius": metres(float(np.median(track_plots.radii_m(fixes)))),
     }
     if len(bounds_m := fixes.protection_m[np.isfinite(fixes.protection_m)]):
-        tiles["median bound"] = metres(np.median(bounds_m))
+        tiles["median bound"] = metres(float(np.median(bounds_m)))
     if np.isfinite(fixes.correction_age_s).any():
         tiles["of the fixes RTK-fixed"] = _percent(100 * np.mean(fixes.quality == Quality.FIXED))
     if report.errors:

@@ -132,7 +132,7 @@ def draw_history(
     error, quality, *age, satellites, height = figure.subplots(
         len(ratios), 1, sharex=True, gridspec_kw={"height_ratios": ratios}
     )
-    start_s, span_s = fixes.time_s[0], np.ptp(fixes.time_s)
+    start_s, span_s = fixes.time_s[0], float(np.ptp(fixes.time_s))
     unit, unit_s = _time_unit(fixes.time_s)
 
     def series(time_s: Floats, values: Floats | Ints) -> tuple[Floats, Floats]:

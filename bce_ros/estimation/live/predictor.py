@@ -68,7 +68,9 @@ class Predictor:
     def fix(self, time_s: float) -> Fix:
         """Return the antenna's fix at a time by the receiver's clock."""
         body, allowed = self._predicted(time_s)
-        tilt_deg = np.degrees(body.attitude.rpy()[:2]).tolist() if body.is_levelled else ()
+        roll_deg = pitch_deg = math.nan
+        if body.is_levelled:
+            roll_deg, pitch_deg = np.degrees(body.attitude.rpy()[:2]).tolist()
         return Fix(
             self.solved.time_s + time_s - self.time_s,
             body.position_m,
@@ -79,7 +81,8 @@ class Predictor:
             *body.heading_deg,
             Quality.DEAD_RECKONING,
             math.nan,
-            *tilt_deg or (math.nan, math.nan),
+            roll_deg,
+            pitch_deg,
             allowed.level_m(body.covariance),
         )
 
