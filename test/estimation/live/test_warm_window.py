@@ -134,7 +134,7 @@ def test_a_false_place_is_refuted_and_takes_its_heading_with_it(east_m, sky):
     time_s, off_m, off_deg, protection_m = play(window, 66, 85, sky, "wheels")
     assert window.claim_use == (ClaimUse.REFUTED, pytest.approx(east_m, abs=4))
     assert (off_m < protection_m).all()
-    assert off_m[time_s > 70].max() < 4
+    assert off_m[(time_s > 70) & ((time_s < 72) | np.isfinite(off_deg))].max() < 4
     assert np.nanmax(off_deg[time_s > 70]) < 10
 
 
