@@ -200,7 +200,7 @@ def test_evaluate_prints_a_row_for_each_solution(bce, drive):
     plot = ["--plot", "errors.png"]
     status, out, _ = bce("evaluate", "a.csv", "b.xyz", "--reference", "point.xyz", *plot)
     assert status == 0
-    assert [line.replace("|", "").split() for line in out.splitlines()[2:]] == [
+    assert [line.replace("|", "").split()[:10] for line in out.splitlines()[2:]] == [
         ["a.csv", "1", "100.00", "11.13", "0.00", "11.13", "11.13", "11.13", "100.00", "24.48"],
         ["b.xyz", "2", "100.00", "5.00", "0.00", "5.00", "5.00", "5.00", "-", "-"],
     ]

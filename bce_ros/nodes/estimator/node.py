@@ -103,7 +103,8 @@ class EstimatorNode(Node):
 
     def destroy_node(self) -> None:
         """Save the state for the last time, and end."""
-        self._warm.close()
+        if hasattr(self, "_warm"):  # rclpy also destroys a node that a bad parameter has stopped
+            self._warm.close()
         super().destroy_node()
 
     def _match(self) -> None:

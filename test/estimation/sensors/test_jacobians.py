@@ -6,17 +6,23 @@ from functools import cache
 import numpy as np
 import pytest
 
-from bce_ros import Navigation, Odometry, Settings
+from bce_ros import Heading, MapPose, Navigation, Odometry, ReceiverFix, Settings
 from bce_ros.estimation.batch import feed, solutions
 from bce_ros.estimation.graph.rows import Fixed, Learned
 from bce_ros.estimation.graph.span import Span
+from bce_ros.estimation.sensors import map_pose
 from bce_ros.estimation.sensors.gnss import clock
 from bce_ros.estimation.sensors.gnss.base import rows as base_rows
 from bce_ros.estimation.sensors.gnss.receiver import Receiver
+from bce_ros.estimation.sensors.heading import TwoAntennas
 from bce_ros.estimation.sensors.imu.sensor import Inertial
+from bce_ros.estimation.sensors.map_pose import MapLocaliser
 from bce_ros.estimation.sensors.motion import Motion
 from bce_ros.estimation.sensors.odometry.model import DELAY
+from bce_ros.estimation.sensors.receiver_fixes.sensor import LAG, ReceiverFixes
 from bce_ros.estimation.sensors.registry import SENSORS, rig_of
+from bce_ros.estimation.sensors.warm.calibration import EarlierCalibration
+from bce_ros.estimation.sensors.warm.claim import ClaimedPose
 from bce_ros.estimation.states.body import POSITION, VELOCITY
 from bce_ros.estimation.states.values import States
 from bce_ros.gnss.frames import ecef_to_geodetic, enu_rotation
@@ -28,9 +34,22 @@ STEP = 1e-3
 SETTINGS = {
     "differenced": Settings(),
     "imu": Settings(),
+    "aids": Settings(),
     "paper": Settings(model="paper"),
     "static": Settings(platform="static"),
 }
+RECORDED_IN = {Inertial: "imu"} | dict.fromkeys([ReceiverFixes, MapLocaliser, TwoAntennas], "aids")
+PRIORS = EarlierCalibration, ClaimedPose  # of a warm start, which no recording has
+
+
+def odometry_of(drive):
+    motion = drive.motion()
+    ecef_m = drive.truth(motion.time_s).position_m
+    local_m = (ecef_m - ecef_m[0]) @ enu_rotation(ecef_to_geodetic(ecef_m[0])).T
+    return [
+        Odometry(time_s, tuple(place_m), (0, 0, np.sin(yaw / 2), np.cos(yaw / 2)))
+        for time_s, place_m, yaw in zip(motion.time_s, local_m, motion.yaw_rad, strict=True)
+    ]
 
 
 @cache
@@ -48,18 +67,7 @@ def recording():
     base, fraction = list(drive.base_epochs()), np.random.default_rng(0).uniform(size=1000)
     for seen in (each.epoch.observations for each in base):
         seen.phase_cycles[:] += fraction[seen.satellite]
-    motion = drive.motion()
-    ecef_m = drive.truth(motion.time_s).position_m
-    local_m = (ecef_m - ecef_m[0]) @ enu_rotation(ecef_to_geodetic(ecef_m[0])).T
-    odometry = [
-        Odometry(time_s, tuple(place_m), (0, 0, np.sin(yaw / 2), np.cos(yaw / 2)))
-        for time_s, place_m, yaw in zip(motion.time_s, local_m, motion.yaw_rad, strict=True)
-    ]
-    return (
-        list(drive.epochs()),
-        Navigation(drive.records()),
-        [*base, *odometry],
-    )
+    return list(drive.epochs()), Navigation(drive.records()), [*base, *odometry_of(drive)]
 
 
 @cache
@@ -80,8 +88,26 @@ def inertial_recording():
     return list(drive.epochs()), Navigation(drive.records()), samples
 
 
+def aided_recording():
+    """Return a receiver's fixes and odometry, with headings and map poses between the fixes."""
+    drive = Drive(Scenario(duration_s=DURATION_S, surroundings="open", systems="G"))
+    time_s = drive.start_s + np.arange(DURATION_S)
+    places = ecef_to_geodetic(drive.truth(time_s).position_m).tolist()
+    fixes = [
+        ReceiverFix(at_s, *np.degrees(place[:2]), place[2], (0.5, 0.5, 1.0))
+        for at_s, place in zip(time_s.tolist(), places, strict=True)
+    ]
+    samples, between_s = odometry_of(drive), time_s[1:] - 0.3
+    for at_s, body_m, (_, _, yaw) in zip(between_s, *drive.true_body(between_s), strict=True):
+        turned = 0, 0, np.sin(yaw / 2), np.cos(yaw / 2)
+        samples += [Heading(at_s, 90 - np.degrees(yaw), 0.5)]
+        samples += [MapPose(at_s, body_m, turned, 0.01 * np.eye(6), (0.3, 0.1, 0.0))]
+    return fixes, Navigation(), samples
+
+
 def loaded(settings):
-    epochs, navigation, samples = inertial_recording() if settings == "imu" else recording()
+    made = {"imu": inertial_recording, "aids": aided_recording}.get(settings, recording)
+    epochs, navigation, samples = made()
     rig = rig_of(SETTINGS[settings], navigation, None, is_live=False)
     return rig, feed(rig, epochs, samples, Counter())[1]
 
@@ -107,7 +133,7 @@ def step_in(block, states, size):
 @pytest.mark.parametrize(
     ("kind", "settings"),
     [
-        *((kind, "imu" if kind is Inertial else "differenced") for kind in SENSORS),
+        *((kind, RECORDED_IN.get(kind, "differenced")) for kind in SENSORS if kind not in PRIORS),
         (Receiver, "paper"),
         (Motion, "static"),
     ],
@@ -117,6 +143,10 @@ def test_a_sensors_jacobians_are_the_derivatives_of_its_residuals(kind, settings
     sensor = rig.find(kind)
     if settings == "static":
         sensor = kind(loaded(settings)[0])
+    if lag := {MapLocaliser: map_pose.DELAY, ReceiverFixes: LAG}.get(kind):
+        # These take the velocity that multiplies their lag as known, which is exact at no lag.
+        states = states.retracted(step_in(lag, states, 0.0))
+        states.slow[:, states.layout[lag] - states.layout.fast] = 0.0
     rows, moved_by = list(sensor.rows(span, states)), set()
     assert rows, "add this sensor's samples to the recording"
     for block in states.layout.slices:
