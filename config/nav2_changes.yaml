@@ -25,3 +25,4 @@ controller_server:
   ros__parameters:
     general_goal_checker:
       xy_goal_tolerance: 2.0  # without corrections, GNSS is good to metres
+      path_length_tolerance: 2.0  # from Lyrical on, no more of the path than this may be left

@@ -51,15 +51,22 @@ ARGUMENTS = {
     "require_scan": ("false", "Let Nav2 stop the robot unless a laser scanner publishes on scan."),
     "stamped_cmd_vel": ("false", "Let Nav2 send TwistStamped on cmd_vel, not Twist. From Jazzy."),
 }
-# Nav2's nodes that pass velocities on, and those that read the odometry.
+# Nav2's nodes that pass velocities on, and those that read the odometry. Older releases lack some.
 COMMANDERS = (
     "controller_server",
     "behavior_server",
     "velocity_smoother",
     "collision_monitor",
     "docking_server",
+    "following_server",
 )
-ODOMETRY_READERS = ("bt_navigator", "controller_server", "velocity_smoother", "docking_server")
+ODOMETRY_READERS = (
+    "bt_navigator",
+    "controller_server",
+    "velocity_smoother",
+    "docking_server",
+    "following_server",
+)
 GLOBAL_NAMES = ("/tf", "/tf_static", "/fromLL")  # which the other packages use
 NO_SCAN_CHECK = (
     "require_scan is off: Nav2 drives on if the laser scanner fails. "
@@ -195,12 +202,12 @@ def _nav2(context: LaunchContext) -> GroupAction:
     parameters = _renamed(_merge(defaults, changes), _namespace(context), map_frame)
 
     def set_in(nodes: tuple[str, ...], name: str, value: Any) -> None:
-        for node in filter(parameters.get, nodes):
-            parameters[node]["ros__parameters"][name] = value
+        for node in nodes:  # Lyrical starts following_server, but its file does not name it
+            parameters.setdefault(node, {"ros__parameters": {}})["ros__parameters"][name] = value
 
     if map_frame != "map":  # Nav2's file leaves this one to its default
         set_in(("waypoint_follower",), "global_frame_id", map_frame)
-    # Kilted's default is TwistStamped, and Jazzy's is Twist.
+    # Jazzy's default is Twist, and that of later releases is TwistStamped.
     set_in(COMMANDERS, "enable_stamped_cmd_vel", _is_set(context, "stamped_cmd_vel"))
     if not _is_set(context, "require_scan"):  # scans that do come are still heeded
         set_in(("collision_monitor",), "source_timeout", 0.0)
@@ -212,7 +219,9 @@ def _nav2(context: LaunchContext) -> GroupAction:
     with tempfile.NamedTemporaryFile("w", suffix=".yaml", delete=False) as merged:
         yaml.safe_dump(parameters, merged)
     atexit.register(Path(merged.name).unlink, missing_ok=True)
-    return _include(bringup / "launch" / "navigation_launch.py", params_file=merged.name)
+    # Lyrical's file enters the namespace itself. Given as an absolute name, it is not doubled.
+    arguments = {"params_file": merged.name, "namespace": _namespace(context)}
+    return _include(bringup / "launch" / "navigation_launch.py", **arguments)
 
 
 def _renamed(value: Any, namespace: str, map_frame: str, key: str = "") -> Any:

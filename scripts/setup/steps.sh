@@ -6,8 +6,8 @@ check_machine() {
         command -v "$tool" >/dev/null ||
             fail "$tool is missing: apt install build-essential cmake python3-dev python3-venv"
     done
-    python3 -c 'import sys; sys.exit(not (3, 10) <= sys.version_info[:2] <= (3, 13))' ||
-        fail "python3 is $(python3 --version), but Python 3.10 to 3.13 is needed"
+    python3 -c 'import sys; sys.exit(not (3, 10) <= sys.version_info[:2] <= (3, 14))' ||
+        fail "python3 is $(python3 --version), but Python 3.10 to 3.14 is needed"
     [[ $distro || $(uname -sm) == "Linux x86_64" ]] ||
         fail "ROS 2 wheels exist only for x86-64 Linux: install ROS 2 and source it first"
     [[ -f /usr/share/proj/egm96_15.gtx || ${PROJ_DATA:-} ]] ||

@@ -22,7 +22,7 @@ class MapServices:
     """Offers the services while there is a datum, if their types are installed.
 
     An answer has no way to say no, and zeros would send the robot to the origin. Without the
-    service, the follower waits and then reports the waypoint.
+    service, Nav2's follower waits for it, up to Kilted without a time limit.
     """
 
     def __init__(self, node: Node, planar: bool) -> None:
