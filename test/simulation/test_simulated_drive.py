@@ -56,7 +56,8 @@ def test_the_demo_drive_reads_back_whole_and_says_that_it_is_simulated(tmp_path)
     files, truth = write_demo_drive(tmp_path)
     recording = read_recording(files)
     epochs, navigation = recording.load()
-    assert len(epochs) == len(read_track(truth)) == 180
+    assert len(read_track(truth)) == 130
+    assert sum(len(each.observations) > 0 for each in epochs) == 130 - 30  # but for the tunnel
     assert len(prepare(epochs, navigation)) == sum(len(each.observations) for each in epochs)
     assert not recording.notes.warnings
     assert all("SIMULATED" in each.read_text() for each in files)

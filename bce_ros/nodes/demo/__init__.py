@@ -20,6 +20,8 @@ from bce_ros.programs.process import FAILED, MISUSED, SIGNALLED, limit_threads
 if TYPE_CHECKING:
     from bce_ros.gnss.fix import Fix
 
+DEFAULT_REPORT = Path("bce-demo.html")
+
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the demo and return its exit status."""
@@ -55,7 +57,7 @@ def _parse(argv: Sequence[str] | None) -> argparse.Namespace:
         nargs="*",
         type=Path,
         metavar="FILE",
-        help="RINEX files, u-blox logs, bags or folders. Default: a simulated city drive.",
+        help="RINEX files, u-blox logs, bags or folders. Default: a hard simulated drive.",
     )
     parser.add_argument(
         "--odometry",
@@ -78,6 +80,12 @@ def _parse(argv: Sequence[str] | None) -> argparse.Namespace:
     parser.add_argument(
         "--output", type=Path, metavar="CSV", help="Write the fixes that a subscriber received."
     )
+    parser.add_argument(
+        "--report",
+        type=Path,
+        metavar="HTML",
+        help=f"Where the simulated drive's report goes. Default: {DEFAULT_REPORT}.",
+    )
     args = parser.parse_intermixed_args(argv)
     if not 0 <= args.rate < math.inf:
         parser.exit(MISUSED, f"demo: --rate must be a number from 0, not {args.rate:g}\n")
@@ -85,6 +93,10 @@ def _parse(argv: Sequence[str] | None) -> argparse.Namespace:
         parser.exit(MISUSED, f"demo: --{name.replace('_', '-')} needs the files of its drive\n")
     if args.base_position and not args.base:
         parser.exit(MISUSED, "demo: --base-position needs --base\n")
+    if args.report and args.files:
+        parser.exit(MISUSED, "demo: for a report of your files, use bce solve --live --report\n")
+    if args.report and args.report.suffix.lower() != ".html":
+        parser.exit(MISUSED, f"demo: {args.report}: the report's name must end in .html\n")
     return args
 
 
@@ -133,27 +145,27 @@ def _play(
 
 
 def _play_simulated(args: argparse.Namespace, scratch: Path) -> None:
-    from bce_ros.evaluation.statistics import horizontal_errors, summarise
-    from bce_ros.formats.recording.reader import read_recording
-    from bce_ros.formats.solutions.reader import read_track
-    from bce_ros.formats.solutions.track import Track
+    from bce_ros.formats.files.atomic import check_output
+    from bce_ros.nodes.demo.comparison import Comparison, table
     from bce_ros.programs.progress import progress
-    from bce_ros.programs.runs import LiveRun
-    from bce_ros.settings import Settings
     from bce_ros.simulation.demo import write_demo_drive
     from bce_ros.simulation.files import ODOMETRY_FILE
 
-    say("Simulating a city drive, and writing it as RINEX and odometry.")
-    files, route = write_demo_drive(scratch)
-    received = _play(files, {"odometry": str(scratch / ODOMETRY_FILE)}, args, scratch, keep=True)
-    recording = read_recording(files)
-    with progress("Solving by least squares", lambda: recording.progress):
-        plain = list(LiveRun(recording, Settings(method="l2")).fixes())
-    with progress("Solving without odometry", lambda: recording.progress):
-        alone = list(LiveRun(recording, Settings()).fixes())
-
-    print("\nHorizontal error against the known route, on simulated data:")
-    print(f"{'':20}{'median':>10}{'95 %':>10}{'maximum':>10}")
-    for name, fixes in (("least squares", plain), ("BCE", alone), ("BCE with odometry", received)):
-        errors = summarise(horizontal_errors(Track.from_fixes(fixes), read_track(route)))
-        print(f"{name:20}{errors.median:8.2f} m{errors.p95:8.2f} m{errors.maximum:8.2f} m")
+    if args.report:
+        check_output(args.report)
+    say("Simulating a drive with a cheap receiver: a canyon, a slipping wheel, and a tunnel.")
+    (files, route), odometry = write_demo_drive(scratch), scratch / ODOMETRY_FILE
+    received = _play(files, {"odometry": str(odometry)}, args, scratch, keep=True)
+    with progress("Solving it in other ways"):
+        comparison = Comparison(files, odometry, route)
+    print("", *table(comparison.errors_m(received)), "", sep="\n", flush=True)
+    report = args.report or DEFAULT_REPORT
+    try:
+        with progress("Drawing"):
+            comparison.write_report(report)
+    except (BceError, OSError) as error:
+        if args.report:
+            raise
+        say(f"demo: no report, as {error}; --report chooses another place")
+    else:
+        say_facts([("Report", str(report.absolute()))])
