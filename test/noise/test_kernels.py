@@ -55,8 +55,8 @@ def test_weight_and_influence_are_gtsams(ours, theirs, width):
             Dcs(1.5),
             ESTIMATORS.DCS.Create(1.5),
             marks=pytest.mark.skipif(
-                version("gtsam").startswith("4.2"),
-                reason="GTSAM 4.2's DCS loss is not the integral of its influence",
+                version("gtsam").startswith(("4.2", "4.3a1")),
+                reason="this GTSAM's DCS loss is not the integral of its influence",
             ),
         ),
     ],
