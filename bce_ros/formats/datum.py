@@ -20,6 +20,7 @@ from bce_ros.settings import Rule
 AUTOMATIC_DATUM = "auto"
 MAX_DATUM_HEIGHT_M = 100_000.0
 MGRS_SQUARE_M = 100_000.0
+_SAME = np.eye(6)
 ENU, UTM, MGRS = PROJECTIONS = "enu", "utm", "mgrs"
 PROJECTION_RULE = Rule(
     "enu: the plane that touches the Earth at the datum. utm: the UTM grid, from the datum. "
@@ -79,7 +80,7 @@ class Datum:
 
     def in_map(self, pose: Pose) -> Pose:
         """Return a pose with its position, orientation and covariance in the map frame."""
-        axes = np.eye(6)  # the angles' block stays, or an unknown one would swamp the others
+        axes = _SAME.copy()  # the angles' block stays, or an unknown one would swamp the others
         turn, axes[:3, :3] = self.axes_at(ecef_to_geodetic(pose.position_m))
         rotation = matrix_to_rot3(turn).compose(to_rot3(pose.orientation.tolist()))
         return replace(

@@ -10,6 +10,7 @@ from __future__ import annotations
 
 import math
 from collections import deque
+from operator import attrgetter
 from typing import NamedTuple
 
 from bce_ros.formats.ros.input_messages import GPS_EPOCH_UNIX_S, MAX_WEEK, NS_PER_S, gps_time_s
@@ -161,7 +162,7 @@ class OdometryClock:
             self._offsets.clear()
         self._offsets.append(offset)
         _forget(self._offsets)
-        change_ns = min(each.offset_ns for each in self._offsets) - offset_ns
+        change_ns = min(map(attrgetter("offset_ns"), self._offsets)) - offset_ns
         if not self._is_settling(offset):
             limit_ns = round(SLEW * min(max(step_ns, 0), NS_PER_S))
             change_ns = min(max(change_ns, -limit_ns), limit_ns)

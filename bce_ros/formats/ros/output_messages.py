@@ -77,7 +77,7 @@ class Frames:
 
 
 def fix_messages(
-    make: Make, fix: Fix, datum: Datum | None, time_ns: int, frames: Frames
+    make: Make, fix: Fix, datum: Datum | None, time_ns: int, frames: Frames, with_pose: bool = True
 ) -> dict[str, Any]:
     """Return a fix's messages by topic. Without a datum there is no pose and no odometry."""
     geodetic = ecef_to_geodetic(fix.position_m)
@@ -104,7 +104,7 @@ def fix_messages(
         ),
         "fix": _nav_sat_fix(make, at_antenna, geodetic, fix.covariance_m2, status, service),
     }
-    if datum is None:
+    if datum is None or not with_pose:
         return messages
     angles_deg = fix.roll_deg, fix.pitch_deg, 90 - fix.heading_deg
     if any(map(math.isfinite, angles_deg)):

@@ -6,8 +6,6 @@ import threading
 
 from bce_ros.nodes.entry import run
 
-SIGNAL_LATENCY_S = 0.2  # Python sees a signal only between two waits
-
 
 def main(args: list[str] | None = None) -> int:
     """Run the estimator node until it is interrupted, and return the exit status."""
@@ -15,13 +13,9 @@ def main(args: list[str] | None = None) -> int:
 
 
 def _spin(stop: threading.Event) -> None:
-    from rclpy.executors import SingleThreadedExecutor
-
     from bce_ros.nodes.estimator.node import EstimatorNode
+    from bce_ros.nodes.estimator.spinning import spin
 
-    node, executor = EstimatorNode(), SingleThreadedExecutor()
-    executor.add_node(node)
-    while not stop.is_set():
-        executor.spin_once(timeout_sec=SIGNAL_LATENCY_S)
-    executor.shutdown()
+    node = EstimatorNode()
+    spin(node, stop)
     node.destroy_node()

@@ -283,15 +283,13 @@ class Localiser:
         if pose is None:
             self._lack = "no fix"
             return None
-        parts = (
-            pose.position_m,
-            pose.orientation,
-            pose.covariance,
-            pose.twist,
-            pose.twist_covariance,
+        vectors = pose.position_m, pose.orientation, pose.twist
+        parts = *vectors, pose.covariance, pose.twist_covariance
+        finite = np.isfinite(np.concatenate(parts, axis=None)).all()
+        variance_m2, max_sd_m = (
+            pose.covariance.item(0, 0) + pose.covariance.item(1, 1),
+            self._window.settings.max_sd_m,
         )
-        finite = all(np.isfinite(part).all() for part in parts)
-        variance_m2, max_sd_m = pose.covariance[:2, :2].trace(), self._window.settings.max_sd_m
         if finite and variance_m2 <= max_sd_m**2:
             return pose
         self._lack = "it is not finite"

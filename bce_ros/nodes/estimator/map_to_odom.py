@@ -9,15 +9,16 @@ from rclpy.node import Node
 
 from bce_ros.arrays import Floats
 from bce_ros.formats.odometry.feed import Reading
+from bce_ros.formats.ros.cdr import transform_as_cdr
 from bce_ros.formats.ros.geometry import frame_name
 from bce_ros.formats.ros.input_messages import MAX_STAMP_NS, NS_PER_S
-from bce_ros.formats.ros.odometry_messages import TF_TOPIC, TF_TYPE, transform_message
+from bce_ros.formats.ros.odometry_messages import TF_TOPIC, TF_TYPE
 from bce_ros.formats.sensors.feed import LATE_NS
 from bce_ros.formats.spatial import Quaternion, to_quaternion
 from bce_ros.gnss.odometry import Pose
 from bce_ros.nodes.estimator.parameters import Broadcast
 from bce_ros.nodes.estimator.smoothing import NO_OFFSET, Correction, Offset
-from bce_ros.nodes.message_factory import make, message_class
+from bce_ros.nodes.message_factory import message_class
 from bce_ros.nodes.qos import STREAM
 
 if TYPE_CHECKING:
@@ -40,7 +41,7 @@ class _Broadcaster:
     def _send(self, stamp_ns: int, link: _Link) -> None:
         if not 0 <= self._sent_ns - stamp_ns < LATE_NS:
             self._sent_ns = stamp_ns
-            self._publisher.publish(transform_message(make, min(stamp_ns, MAX_STAMP_NS), *link))
+            self._publisher.publish(transform_as_cdr(min(stamp_ns, MAX_STAMP_NS), *link))
 
 
 class OdomToBody(_Broadcaster):

@@ -1,15 +1,15 @@
 """The estimator node: a shell around the sliding window.
 
-One thread does everything. Each turn of the executor moves all that has arrived into the inbox
-and solves one epoch, so timers and services get their turn between two epochs. A refit goes on in
-small parts, each just after a pose has been sent.
+One thread does everything. Each `step` moves all that has arrived into the inbox and solves one
+epoch, so timers and services get their turn between two epochs. A refit goes on in small parts,
+each just after a pose has been sent.
 """
 
 from __future__ import annotations
 
 import math
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
@@ -59,25 +59,21 @@ class EstimatorNode(Node):
         self._file_records: list[NavigationRecord] = []
         self._load(parameters.navigation_files)
         self._tally = Tally(method=parameters.settings.method)
-        self._silent = self._draining = False
+        self._silent = False
         self._solved_at = 0.0, 0  # the last epoch's GPS time and stamp
 
         self._inbox = Inbox(parameters.queue_size)
-        self._work = self.create_guard_condition(self._step)
         self._outputs = Outputs(self, parameters.frames, self._window.path, parameters.limits)
         self._source = Source(
             self,
             parameters.source,
             self._inbox,
-            self._work.trigger,
             self._fail,
             parameters.fix_topic,
         )
         self._source.set_clues(parameters.date_s, self._file_records)
-        epoch_topic, wake = self._source.epoch_listener.topic, self._wake
-        context = Context(
-            self, parameters, self._window, self._outputs, epoch_topic, wake, self._fail
-        )
+        epoch_topic = self._source.epoch_listener.topic
+        context = Context(self, parameters, self._window, self._outputs, epoch_topic, self._fail)
         self._inputs = open_inputs(context)
         self._listeners = [listener for each in self._inputs for listener in each.listeners]
         self._diagnostics = Diagnostics(
@@ -109,29 +105,20 @@ class EstimatorNode(Node):
 
     def _match(self) -> None:
         self._source.match()
-        self._poll(listener.match for listener in self._listeners)
+        for listener in self._listeners:
+            listener.match()
+        for each in self._inputs:
+            each.acknowledge()
 
     def _drain_inputs(self) -> None:
-        self._poll(listener.drain for listener in self._listeners)
+        for listener in self._listeners:
+            listener.drain()
 
-    def _poll(self, calls: Iterable[Callable[[], None]]) -> None:
-        """Make calls in which the inputs may receive messages."""
-        self._draining = True
-        try:
-            for call in calls:
-                call()
-        finally:
-            self._draining = False
+    def step(self) -> bool:
+        """Take in the waiting records, solve the oldest epoch, and add the sensors' samples.
 
-    def _wake(self) -> None:
-        """Step for a sensor's message: at once if we can, as a turn of the executor is costly."""
-        if self._draining:
-            self._work.trigger()
-        else:
-            self._step()
-
-    def _step(self) -> None:
-        """Take in the waiting records, solve the oldest epoch, and add the sensors' samples."""
+        Return whether more is waiting. Call it whenever a message has come.
+        """
         self._drain_inputs()  # first, so that no sample overtakes an epoch that came before it
         self._source.drain()
         batches, waiting = self._inbox.take()
@@ -150,8 +137,7 @@ class EstimatorNode(Node):
             self._fail("cannot keep the state", error)
         if batches or waiting is not None:
             self._publish_progress()
-        if self._inbox or (self._inputs and waiting is not None):
-            self._work.trigger()
+        return bool(self._inbox or waiting)
 
     def _add_samples(self, until_s: float) -> None:
         """Give the window the samples up to a GPS time, and let it work on a pending refit."""
@@ -171,7 +157,7 @@ class EstimatorNode(Node):
         except Exception as error:  # no message may end the node
             self._fail("cannot use a sensor's sample", error)
         for each in self._inputs:
-            each.acknowledge()
+            each.acknowledge(only_if_heard=True)
 
     def _handle(self, waiting: WaitingEpoch) -> None:
         started_s = time.perf_counter()

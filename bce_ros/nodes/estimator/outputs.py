@@ -13,6 +13,7 @@ from bce_ros.estimation.live.window import SlidingWindow
 from bce_ros.estimation.readout import horizontal_sd_m
 from bce_ros.formats.datum import AUTOMATIC_MAP, Datum, MapChoice
 from bce_ros.formats.ros import output_messages as build
+from bce_ros.formats.ros.cdr import poses_as_cdr
 from bce_ros.formats.ros.output_messages import LATCHED_TOPICS, OUTPUT_TYPES, Frames
 from bce_ros.gnss.fix import Fix
 from bce_ros.gnss.odometry import Pose
@@ -84,21 +85,20 @@ class Outputs:
             waited_s = abs(fix.time_s - self._first_fix_s)
             if horizontal_sd_m(fix) <= DATUM_SD_M or waited_s >= DATUM_PATIENCE_S:
                 self.set_datum(self._choice.datum(fix.position_m), stamp_ns)
-        messages = build.fix_messages(make, fix, self.datum, stamp_ns, self.frames)
+        messages = build.fix_messages(make, fix, self.datum, stamp_ns, self.frames, with_pose)
         self.last_fix, self._last_fix_ns, self._fixes_are_poses = fix, stamp_ns, with_pose
         if with_pose and self.datum:
             self.verdict.note_pose(Accuracy.of(fix), stamp_ns)
         elif with_pose:
             self.verdict.note_no_pose(NO_DATUM)
         for topic, message in messages.items():
-            if with_pose or topic not in build.POSE_TOPICS:
-                self._publishers[topic].publish(message)
+            self._publishers[topic].publish(message)
 
     def publish_pose(self, in_map: Pose, stamp_ns: int, body_frame: str) -> None:
         """Publish the body frame's pose in the map frame."""
         self._fixes_are_poses = False
         self.verdict.note_pose(Accuracy.of(in_map), stamp_ns)
-        messages = build.pose_messages(make, in_map, stamp_ns, self.frames.map, body_frame)
+        messages = poses_as_cdr(in_map, stamp_ns, self.frames.map, body_frame)
         for topic, message in messages.items():
             self._publishers[topic].publish(message)
 

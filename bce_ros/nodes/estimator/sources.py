@@ -63,18 +63,17 @@ UNUSED_BYTES = 1 << 14  # kept to tell what comes instead of epochs: a second or
 
 
 class Source:
-    """Fills `inbox`, and calls `wake` after each message and `fail` for one that is unreadable."""
+    """Fills `inbox`, and calls `fail` for one that is unreadable."""
 
     def __init__(
         self,
         node: Node,
         name: str,
         inbox: Inbox,
-        wake: Callable[[], None],
         fail: Callable[[str, Exception], None],
         fix_topic: str = FIX_TOPIC,
     ) -> None:
-        self._clock, self._inbox, self._wake, self._fail = node.get_clock(), inbox, wake, fail
+        self._clock, self._inbox, self._fail = node.get_clock(), inbox, fail
         self.notes = Notes()
         self._decoder = UbloxDecoder(self.notes)
         self._skipped_before: Counter[str] = Counter()  # up to the last epoch that was decoded
@@ -154,7 +153,6 @@ class Source:
             handle(partial(deserialize_message, data, kind))
         except Exception as error:  # no message may end the node
             self._fail(f"cannot read a message on {topic}", error)
-        self._wake()
 
     def _on_observations(self, load: Callable[[], Any]) -> None:
         self.record_listener.drain()  # DDS keeps no order between topics, and early does no harm

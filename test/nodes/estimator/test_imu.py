@@ -6,12 +6,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from rclpy.qos import QoSProfile, ReliabilityPolicy
-from rclpy.serialization import serialize_message
 from vehicle import FIRST_NS, Vehicle, drive_of, odometry_of, placed
 
-from bce_ros import Imu, Odometry
-from bce_ros.formats.ros.geometry import triple_of
-from bce_ros.formats.ros.imu_messages import IMU_TOPIC, imu_from_cdr, imu_message
+from bce_ros import Odometry
+from bce_ros.formats.ros.imu_messages import IMU_TOPIC, imu_message
 from bce_ros.formats.ros.input_messages import stamp_of
 from bce_ros.nodes.message_factory import make
 
@@ -107,26 +105,3 @@ def test_a_best_effort_imu_is_heard_and_its_faults_are_named(graph):
     assert robot.errors(*robot.poses(until_s=5))[1][-1] < 2
     assert robot.said(" in g").level == robot.statuses[-1].WARN
     assert not graph.node.count_publishers("/tf")
-
-
-@pytest.mark.parametrize("frame", ["", *("é" + "x" * count for count in range(8))])
-def test_the_quick_reader_gets_what_rclpy_has_serialised(frame):
-    sent = imu_message(make, Imu(0.0, (1.0, 2.0, 3.0), (4.0, 5.0, 6.0)), 7 * 10**9 + 8)
-    sent.header.frame_id = frame
-    sent.angular_velocity_covariance, sent.linear_acceleration_covariance = np.arange(18.0).reshape(
-        2, 9
-    )
-    read = imu_from_cdr(serialize_message(sent))
-    assert (stamp_of(read), read.header.frame_id) == (7 * 10**9 + 8, frame)
-    assert triple_of(read.linear_acceleration) + triple_of(read.angular_velocity) == (
-        1,
-        2,
-        3,
-        4,
-        5,
-        6,
-    )
-    assert read.angular_velocity_covariance + read.linear_acceleration_covariance == tuple(
-        range(18)
-    )
-    assert imu_from_cdr(bytes(400)) is None  # big-endian, which is left to rclpy

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import heapq
-from collections.abc import Iterator
+from collections.abc import Iterable
 from operator import attrgetter
 
 from bce_ros.nodes.estimator.inputs.base_station import BaseStationInput
@@ -30,6 +30,7 @@ def open_inputs(context: Context) -> list[Input]:
     return [kind(context) for kind in INPUTS if context.parameters.topics[kind.parameter]]
 
 
-def take_due(inputs: list[Input], until_s: float) -> Iterator[Due]:
-    """Remove and yield every input's samples up to a GPS time, merged by time."""
-    return heapq.merge(*(each.take(until_s) for each in inputs), key=attrgetter("time_s"))
+def take_due(inputs: list[Input], until_s: float) -> Iterable[Due]:
+    """Remove and return every input's samples up to a GPS time, merged by time."""
+    each_due = [due for each in inputs if (due := [*each.take(until_s)])]
+    return each_due[0] if len(each_due) == 1 else heapq.merge(*each_due, key=attrgetter("time_s"))

@@ -127,7 +127,6 @@ class BaseStationInput(Input):
     def _receive(self, kind: Any, message: bytes) -> None:
         self.received, self._heard_at_s = self.received + 1, time.monotonic()
         self._guarded(lambda: message_bytes(deserialize_message(message, kind)))
-        self.context.wake()
 
     def _guarded(self, load: Callable[[], bytes]) -> None:
         try:

@@ -9,7 +9,8 @@ from typing import Any
 from bce_ros.estimation.results import ImuUse, Status
 from bce_ros.formats.imu.feed import ImuFeed, ImuReading
 from bce_ros.formats.notes import Notes
-from bce_ros.formats.ros.imu_messages import IMU_TYPE, imu_from_cdr
+from bce_ros.formats.ros.cdr import imu_from_cdr
+from bce_ros.formats.ros.imu_messages import IMU_TYPE
 from bce_ros.formats.spatial import Quaternion, Triple, to_rot3
 from bce_ros.gnss.fix import Fix
 from bce_ros.gnss.imu import Imu

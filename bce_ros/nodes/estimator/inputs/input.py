@@ -34,7 +34,6 @@ class Context:
     window: WarmWindow
     outputs: Outputs
     epoch_topic: str  # the receiver's, after remapping
-    wake: Callable[[], None]  # has the node take the samples that are due, at once or soon
     fail: Callable[[str, Exception], None]  # reports an error on /diagnostics
 
     @cached_property
@@ -86,9 +85,10 @@ class Input(ABC):
     def note_fix(self, fix: Fix) -> None:  # noqa: B027
         """Note a fix that has just been published."""
 
-    def acknowledge(self) -> None:
+    def acknowledge(self, only_if_heard: bool = False) -> None:
         """Publish how many messages have come, by which a replay paces itself."""
-        if self.received != self._acknowledged:
+        is_new = self.received != self._acknowledged
+        if is_new and (not only_if_heard or self._count.get_subscription_count()):
             self._acknowledged = self.received
             self._count.publish(message_class(COUNT_TYPE)(data=self.received))
 

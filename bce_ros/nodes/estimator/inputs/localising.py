@@ -58,7 +58,7 @@ class LocalisingInput(StampedInput):
         self._localiser.stand_in(fix)
 
     def take(self, until_s: float) -> Iterator[Due]:
-        due = list(self._feed.take(until_s))
+        due = list(self._feed.take(until_s)) if self._feed.waiting else []
         stride = math.ceil(len(due) / MOST_POSES)
         for count, (reading, sample) in enumerate(due, 1):
             publish = (len(due) - count) % stride == 0

@@ -3,16 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import Any
 
 from bce_ros.errors import SettingsError
 from bce_ros.estimation.results import OdometryUse, Status
 from bce_ros.formats.notes import Notes
 from bce_ros.formats.odometry.feed import OdometryFeed, Reading
+from bce_ros.formats.ros.cdr import odometry_from_cdr
+from bce_ros.formats.ros.odometry_messages import ODOMETRY_TYPE
 from bce_ros.gnss.fix import Fix
 from bce_ros.gnss.odometry import Odometry
 from bce_ros.nodes.estimator.findings import OK, WARN, Finding
 from bce_ros.nodes.estimator.inputs.input import Context
 from bce_ros.nodes.estimator.inputs.localising import LocalisingInput
+from bce_ros.nodes.message_factory import message_class
 
 
 class OdometryInput(LocalisingInput):
@@ -26,6 +30,10 @@ class OdometryInput(LocalisingInput):
         if self.listener.topic == context.node.resolve_topic_name("~/odometry"):
             raise SettingsError(f"odometry must be the robot's, not the node's own {self.topic}")
         self._localiser.odometry_feed = self._feed
+
+    def deserialise(self, data: bytes, kind: Any) -> Any:
+        quick = odometry_from_cdr(data) if kind is message_class(ODOMETRY_TYPE) else None
+        return quick or super().deserialise(data, kind)
 
     def follow(self, reading: Reading, sample: Odometry, publish: bool) -> None:
         self._localiser.follow_odometry(reading, sample, publish)

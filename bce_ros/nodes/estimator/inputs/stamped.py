@@ -90,7 +90,6 @@ class StampedInput(Input):
                 handle(partial(self.deserialise, data, kind))
             except Exception as error:  # no message may end the node
                 self.context.fail(f"cannot read a message on {topic}", error)
-            self.context.wake()
 
         node, kind = self.context.node, message_class(types[0])
         listener = (
