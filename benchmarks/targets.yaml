@@ -94,15 +94,17 @@
 
 # time, real-time and latency
 "Whole-process time on the urban drives over RTKLIB's, batch": {at_most: 2.5}
-"Whole-process time on the urban drives over RTKLIB's, live": {at_most: 12}
+"Whole-process time on the urban drives over RTKLIB's, live": {at_most: 10}
 "Whole-process time on the urban drives over RTKLIB's, live with odometry": {at_most: 15}
+"Whole-process time on the urban drives over RTKLIB's, live with odometry and an IMU": {at_most: 18}
 "Live at 10 Hz, *: share of one core": {at_most: 100}
 "Live at 10 Hz, *: 99th-percentile epoch": {at_most: 100}
 "Live at 10 Hz, *: that over the median epoch": {at_most: 4}
-"Odometry in to pose out, *": {at_most: 10}
+"Sample in to pose out, *": {at_most: 10}
+"Whole node, *: share of one core": {at_most: 15}
 
 # memory, scaling and reading
-"Memory, *: peak": {at_most: 200}
+"Memory, *: peak": {at_most: 250}
 # An allocator's own drift is smaller, and a leak of 200 bytes an epoch is larger.
 "Memory, *: growth after the first fifth": {at_most: 5}
 "Batch * at ten times the length, simulated": {at_most: 11} # ten, and a margin for the caches

@@ -112,9 +112,10 @@ def test_the_quick_form_scores_and_times_and_lists_nothing_that_it_left_out(benc
 @pytest.mark.slow
 def test_the_latency_is_measured_through_the_node(benchmark_rows):
     pytest.importorskip("rclpy")
-    status, rows = benchmark_rows("--sections", "latency", "--length", "0.02")
+    status, rows = benchmark_rows("--sections", "latency", "--length", "0.04")
     assert status == 0
-    figure = "Odometry in to pose out, receiver at 10 Hz, simulated: 99th percentile"
-    assert rows[figure][0].endswith(" ms")
-    # However late the nodes find each other, the last 2.4 s of odometry at 50 Hz have their poses.
-    assert int(rows["10.00"][0]) > 100
+    case = "10 Hz receiver, IMU, corrections and odometry"
+    assert rows[f"Sample in to pose out, {case}, simulated: 99th percentile"][0].endswith(" ms")
+    assert rows[f"Whole node, {case}, simulated: share of one core"][0].endswith(" %")
+    # However late the nodes find each other, the last 2.4 s have 50 poses a second.
+    assert int(rows[case][0]) > 100

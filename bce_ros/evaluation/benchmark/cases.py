@@ -146,18 +146,25 @@ def _as_logged(epochs: Iterable[Epoch], logged: Logged, navigation: Navigation) 
         yield epoch
 
 
+def write_samples(case: Case, drive: Path, plan: Plan, made: Path) -> bool:
+    """Write the case's simulated IMU or faulty odometry, and return whether it has either."""
+    if not (program := case.program(drive, plan)):
+        return False
+    command: list[str | Path] = [program, case.detail, drive / "odometry.csv"]
+    if case.imu:
+        draw = zlib.crc32(drive.name.encode())  # each drive has its own biases
+        command = [sys.executable, program, drive / "heading.csv", "--seed", str(draw)]
+        command += ["--mount", *ASKEW_DEG] * (draw % 2)
+    done = subprocess.run(command, capture_output=True, check=False)
+    if done.returncode:
+        raise BceError(f"{program}: {done.stderr.decode(errors='replace').strip()[-200:]}")
+    made.write_bytes(done.stdout)
+    return True
+
+
 def _sensors(case: Case, drive: Path, plan: Plan, made: Path) -> Iterator[RecordedSamples[Any]]:
     odometry, imu = drive / "odometry.csv", drive / REAL_IMU
-    if program := case.program(drive, plan):
-        command: list[str | Path] = [program, case.detail, odometry]
-        if case.imu:
-            draw = zlib.crc32(drive.name.encode())  # each drive has its own biases
-            command = [sys.executable, program, drive / "heading.csv", "--seed", str(draw)]
-            command += ["--mount", *ASKEW_DEG] * (draw % 2)
-        done = subprocess.run(command, capture_output=True, check=False)
-        if done.returncode:
-            raise BceError(f"{program}: {done.stderr.decode(errors='replace').strip()[-200:]}")
-        made.write_bytes(done.stdout)
+    if write_samples(case, drive, plan, made):
         odometry, imu = (odometry, made) if case.imu else (made, imu)
     if case.odometry:
         yield read_odometry(odometry)

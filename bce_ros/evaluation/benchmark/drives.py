@@ -17,7 +17,11 @@ from bce_ros.settings import METHODS
 
 MODES = {"batch": BATCH, "live": LIVE}
 KERNELS = [Solver(method, live=True) for method in ("huber", "cauchy", "dcs")]
-TIMED = {"batch": BATCH, "live": LIVE, "live with odometry": Solver("bce", True, odometry=True)}
+TIMED = {
+    **MODES,
+    "live with odometry": Solver("bce", live=True, odometry=True),
+    "live with odometry and an IMU": Solver("bce", live=True, odometry=True, imu=True),
+}
 ABOUT_SCORES = (
     "A drive's score is the mean of the median and the 95th percentile of its horizontal error. "
     "The urban score is the geometric mean over the urban drives."
@@ -78,8 +82,7 @@ def timing(bench: Bench) -> Section:
     drives, solvers = bench.few(bench.urban), [RTKLIB, *TIMED.values()]
     seconds = np.full((len(drives), len(solvers)), math.nan)
     for (row, drive), (column, solver) in product(enumerate(drives), enumerate(solvers)):
-        has_input = not solver.odometry or (drive / "odometry.csv").exists()
-        if has_input and (solver != RTKLIB or bench.rivals):
+        if bench.can_run(solver, drive):
             seconds[row, column] = bench.run(solver, drive).wall_s
     figures = []
     for name, solver in TIMED.items():
@@ -92,7 +95,10 @@ def timing(bench: Bench) -> Section:
         figures.append(Figure(figure, times, "times", comparison))
     rows: list[list[Cell]] = [[drive.name, *seconds[at]] for at, drive in enumerate(drives)]
     header = ["Drive", *(solver.title for solver in solvers)]
-    about = "Seconds from the start of the process to its end. RTKLIB gets the files unpacked."
+    about = (
+        "Seconds from the start of the process to its end. RTKLIB gets the files unpacked. "
+        "The IMU is simulated, at 100 Hz, unless the drive has one."
+    )
     return Section("Time", about, header, rows, figures)
 
 

@@ -6,6 +6,7 @@ import math
 import tempfile
 import time
 import warnings
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -20,7 +21,7 @@ from bce_ros.simulation.scenario import Scenario
 
 MEMORY_S = 10 * 3600.0
 SHORT_BATCH_S, START_UP_S = 1800.0, 10.0
-BASE_DISTANCE_M = 2000.0
+BASE_DISTANCE_M, IMU_HZ = 2000.0, 50.0
 READING_REPEATS = 3
 
 
@@ -31,10 +32,11 @@ def memory(bench: Bench) -> Section:
     tenths = np.array_split(np.array(cost.resident_mb), 10)
     resident_mb = [float(np.median(part)) if len(part) else math.nan for part in tenths]
     growth = 100 * (resident_mb[-1] / resident_mb[1] - 1)  # the first tenth holds the start-up
-    name = f"Memory, live with odometry and a base station, {duration_s / 3600:g} simulated hours"
+    name = f"Memory, live with odometry, an IMU and a base, {duration_s / 3600:g} simulated hours"
     return Section(
         "Memory",
-        "Median resident memory in each tenth of the run, in MB, for a simulated drive at 1 Hz.",
+        "Median resident memory in each tenth of the run, in MB, for a simulated drive at 1 Hz "
+        f"with an IMU at {IMU_HZ:g} Hz.",
         [str(tenth) for tenth in range(1, 11)],
         [resident_mb],
         [
@@ -89,9 +91,11 @@ def reading(bench: Bench) -> Section:
 
 
 def _solve_simulated(bench: Bench, duration_s: float, live: bool = False) -> Cost:
-    """Solve a drive in batch on its own, or live with odometry and a base station."""
+    """Solve a drive in batch on its own, or live with odometry, an IMU and a base station."""
     bench.say(f"simulating and solving {duration_s:g} s{' live' * live}")
-    scenario = Scenario(duration_s=duration_s, base_distance_m=BASE_DISTANCE_M if live else None)
+    scenario = Scenario(duration_s=duration_s)
+    if live:
+        scenario = replace(scenario, base_distance_m=BASE_DISTANCE_M, imu_rate_hz=IMU_HZ)
     with tempfile.TemporaryDirectory(dir=bench.scratch) as name:
         folder = Path(name)
         inputs, flags = in_fresh_process(_simulate, scenario, folder)
@@ -104,12 +108,13 @@ def _ratio(long: float, short: float) -> float:
 
 
 def _simulate(scenario: Scenario, folder: Path) -> tuple[list[Path], list[str]]:
-    """Return the receiver's files, and the flags for the odometry and any base station."""
+    """Return the receiver's files, and the flags for the other sensors."""
     from bce_ros.simulation import files
     from bce_ros.simulation.drive import Drive
 
     inputs, _ = files.write_drive(Drive(scenario), folder)
     flags = [f"--odometry={folder / files.ODOMETRY_FILE}"]
+    flags += [f"--imu={folder / files.IMU_FILE}"] * bool(scenario.imu_rate_hz)
     if scenario.base_distance_m is not None:
         position = (folder / files.BASE_POSITION_FILE).read_text().strip()
         flags += [f"--base={folder / files.BASE_FILE}", f"--base-position={position}"]

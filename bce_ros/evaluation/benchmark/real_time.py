@@ -13,17 +13,25 @@ from pathlib import Path
 import numpy as np
 
 from bce_ros.arrays import Floats
+from bce_ros.evaluation.benchmark.load import BASE_DISTANCE_M
 from bce_ros.evaluation.benchmark.process import in_fresh_process, measure
 from bce_ros.evaluation.benchmark.results import Figure, Section
 from bce_ros.evaluation.benchmark.runs import Bench
+from bce_ros.evaluation.tables import Cell
 from bce_ros.gnss.observations import Epoch
 from bce_ros.settings import Settings
 from bce_ros.simulation.scenario import Scenario
 
 REAL_TIME_HZ, REAL_TIME_SATELLITES = 10.0, 30
 REAL_TIME_S = 600.0  # several windows, so that most epochs meet a full one
-LATENCY_S, ODOMETRY_HZ = 180.0, 50.0
-LATENCY_RATES_HZ = (1.0, 10.0)  # of the receiver
+LATENCY_S, ODOMETRY_HZ, IMU_HZ = 90.0, 50.0, 200.0
+LATENCY_CASES = {
+    "1 Hz receiver and odometry": Scenario(),
+    "10 Hz receiver, IMU and odometry": Scenario(rate_hz=10.0, imu_rate_hz=IMU_HZ),
+    "10 Hz receiver, IMU, corrections and odometry": Scenario(
+        rate_hz=10.0, imu_rate_hz=IMU_HZ, base_distance_m=BASE_DISTANCE_M
+    ),
+}
 
 
 def real_time(bench: Bench) -> Section:
@@ -49,50 +57,60 @@ def real_time(bench: Bench) -> Section:
 
 
 def latency(bench: Bench) -> Section:
-    """Time the way from an odometry message to its pose, through the real node."""
-    duration_s, rows, figures = LATENCY_S * bench.length, [], []
-    has_ros = bool(find_spec("rclpy") and find_spec("nav_msgs"))
-    for rate_hz in LATENCY_RATES_HZ:
-        delays_ms = _delays_ms(bench, rate_hz, duration_s) if has_ros else np.zeros(0)
-        spread = np.percentile(delays_ms if len(delays_ms) else [math.nan], [50, 99, 100]).tolist()
-        rows.append([rate_hz, len(delays_ms), *spread])
-        figure = f"Odometry in to pose out, receiver at {rate_hz:g} Hz, simulated: 99th percentile"
-        why = "" if has_ros else "ROS 2 is not installed"
-        figures.append(Figure(figure, spread[1], "ms", why))
+    """Time the way from a sample to its pose through the real node, and the node's whole load."""
+    duration_s, figures = LATENCY_S * bench.length, []
+    rows: list[list[Cell]] = []
+    why = "" if find_spec("rclpy") and find_spec("nav_msgs") else "ROS 2 is not installed"
+    for case, scenario in LATENCY_CASES.items():
+        scenario = replace(scenario, duration_s=duration_s)
+        at_s, delay_s, used_s = np.full((3, 1), math.nan) if why else _played(bench, scenario).T
+        spread = np.percentile(1e3 * delay_s, [50, 99, 100]).tolist()
+        busy = math.nan if why else float(100 * np.ptp(used_s) / np.ptp(at_s))
+        rows.append([case, 0 if why else len(at_s), *spread, busy])
+        name = f"Sample in to pose out, {case}, simulated: 99th percentile"
+        figures.append(Figure(name, spread[1], "ms", why))
+        figures.append(Figure(f"Whole node, {case}, simulated: share of one core", busy, "%", why))
     return Section(
         "Latency",
         f"A simulated drive of {duration_s:g} s, played in real time with odometry at "
-        f"{ODOMETRY_HZ:g} Hz. Each delay runs from sending a sample to hearing its pose. The "
-        "first third, in which the window fills, is left out. Refits are included.",
-        ["Receiver Hz", "Poses", "Median ms", "99 % ms", "Maximum ms"],
+        f"{ODOMETRY_HZ:g} Hz, any IMU at {IMU_HZ:g} Hz and any corrections at 1 Hz, for 50 poses a "
+        "second. Each delay runs from sending a sample to hearing its pose. The first third, in "
+        "which the window fills, is left out. Refits and the threads of DDS are included.",
+        ["Inputs", "Poses", "Median ms", "99 % ms", "Maximum ms", "Core %"],
         rows,
         figures,
     )
 
 
-def _delays_ms(bench: Bench, rate_hz: float, duration_s: float) -> Floats:
-    bench.say(f"playing {duration_s:g} simulated seconds at {rate_hz:g} Hz through the node")
+def _played(bench: Bench, scenario: Scenario) -> Floats:
+    """Return the probe's lines from the second third of a drive on."""
+    bench.say(f"playing {scenario.duration_s:g} simulated seconds at {scenario.rate_hz:g} Hz")
     with tempfile.TemporaryDirectory(dir=bench.scratch) as name:
-        odometry, output = Path(name, "fast.csv"), Path(name, "delays.txt")
-        in_fresh_process(_simulate, Scenario(rate_hz=rate_hz, duration_s=duration_s), odometry)
-        probe = [sys.executable, "-m", "bce_ros.nodes.demo.latency"]
-        measure([*probe, Path(name, "input"), odometry, output])
-        at_s, delay_s = np.array(output.read_text().split(), dtype=float).reshape(-1, 2).T
-    return 1e3 * delay_s[at_s > duration_s / 3]
+        output, inputs = Path(name, "delays.txt"), in_fresh_process(_simulate, scenario, Path(name))
+        measure([sys.executable, "-m", "bce_ros.nodes.demo.latency", output, *inputs])
+        lines = np.loadtxt(output, ndmin=2)
+    return lines[lines[:, 0] > lines[-1, 0] / 3]
 
 
-def _simulate(scenario: Scenario, odometry: Path) -> None:
-    """Write the odometry at `ODOMETRY_HZ`, and the drive beside it."""
+def _simulate(scenario: Scenario, folder: Path) -> list[str | Path]:
+    """Write a drive with odometry at `ODOMETRY_HZ`, and return the probe's inputs."""
     from bce_ros.formats.odometry.csv_file import write_odometry_csv
+    from bce_ros.simulation import files
     from bce_ros.simulation.drive import Drive
-    from bce_ros.simulation.files import write_drive
 
-    write_drive(drive := Drive(scenario), odometry.parent)
+    files.write_drive(drive := Drive(scenario), folder)
     rows = drive.odometry()
     # A real robot's samples fall anywhere between the epochs, so these drift against them.
     time_s = np.arange(rows[0, 0], rows[-1, 0], 1.003 / ODOMETRY_HZ)
     columns = [np.interp(time_s, rows[:, 0], column) for column in rows.T]
-    write_odometry_csv(odometry, np.column_stack(columns))
+    write_odometry_csv(odometry := folder / "fast.csv", np.column_stack(columns))
+    inputs: list[str | Path] = [folder / "input", odometry]
+    if scenario.imu_rate_hz:
+        inputs.append(folder / files.IMU_FILE)
+    if scenario.base_distance_m:
+        position = (folder / files.BASE_POSITION_FILE).read_text().strip()
+        inputs += [folder / files.BASE_FILE, position]
+    return inputs
 
 
 def _time_updates(duration_s: float) -> tuple[Floats, float]:

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 from bce_ros.arrays import Floats
 from bce_ros.errors import BceError, InputError
-from bce_ros.evaluation.benchmark.cases import Plan
+from bce_ros.evaluation.benchmark.cases import REAL_IMU, Case, Plan, write_samples
 from bce_ros.evaluation.benchmark.groups import Groups, matching
 from bce_ros.evaluation.benchmark.process import Command, Cost, measure, solve_command
 from bce_ros.evaluation.statistics import HEADINGS, Summary, horizontal_errors, summarise
@@ -46,11 +46,13 @@ class Solver(NamedTuple):
     method: str
     live: bool = False
     odometry: bool = False
+    imu: bool = False  # beside the odometry
 
     @property
     def title(self) -> str:
         """Its name in a table."""
-        return self.method + " live" * self.live + " with odometry" * self.odometry
+        sensors = " with odometry" * self.odometry + " and an IMU" * self.imu
+        return self.method + " live" * self.live + sensors
 
 
 BATCH, LIVE, RTKLIB = Solver("bce"), Solver("bce", live=True), Solver("RTKLIB")
@@ -101,11 +103,18 @@ class Bench:
             list(pool.map(lambda pair: self.run(*pair), missing))
         return {solver: [self._scores[solver, drive] for drive in drives] for solver in solvers}
 
+    def can_run(self, solver: Solver, drive: Path) -> bool:
+        """Return whether the solver is installed, and the drive has or can get its inputs."""
+        needed = [drive / "odometry.csv"] * solver.odometry
+        if program := Case("live", imu=solver.imu).program(drive, self.plan):
+            needed += [program, drive / "heading.csv"]
+        return all(map(Path.exists, needed)) and (solver != RTKLIB or bool(self.rivals))
+
     def run(self, solver: Solver, drive: Path) -> Cost:
         """Solve a drive in a process of its own, score the result, and return what it took."""
         try:
             with tempfile.TemporaryDirectory(dir=self.scratch) as folder:
-                command, output = _command(solver, drive, Path(folder))
+                command, output = _command(solver, drive, Path(folder), self.plan)
                 cost, summary = measure(command), score_file(output, drive)
             self.say(f"{solver.title} on {drive.name}: {summary.score:.2f} m, {cost.wall_s:.1f} s")
         except BceError as error:
@@ -145,11 +154,14 @@ def score_file(solution: Path, drive: Path) -> Summary:
     )
 
 
-def _command(solver: Solver, drive: Path, folder: Path) -> tuple[Command, Path]:
+def _command(solver: Solver, drive: Path, folder: Path, plan: Plan) -> tuple[Command, Path]:
     """Return a solver's command line, and the file that it writes."""
     if solver != RTKLIB:
         output, flags = folder / "out.csv", ["--method", solver.method, *["--live"] * solver.live]
         flags += [f"--odometry={drive / 'odometry.csv'}"] * solver.odometry
+        if solver.imu:
+            is_made = write_samples(Case("live", imu=True), drive, plan, made := folder / "imu.csv")
+            flags.append(f"--imu={made if is_made else drive / REAL_IMU}")
         return solve_command([drive / "input"], output, *flags), output
     output, options = folder / "out.pos", folder / "options.conf"
     options.write_text("".join(f"{name}={value}\n" for name, value in RTKLIB_OPTIONS.items()))

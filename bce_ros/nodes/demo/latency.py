@@ -1,7 +1,8 @@
-"""For the benchmark: how long after it sends each odometry message a robot gets its pose.
+"""For the benchmark: how long a robot waits for each sample's pose, and what the node costs it.
 
-Usage: python -m bce_ros.nodes.demo.latency INPUT ODOMETRY OUTPUT
-It plays the recording in real time, and writes a line for each pose: its time, and its delay.
+Usage: python -m bce_ros.nodes.demo.latency OUTPUT INPUT ODOMETRY [IMU [BASE BASE_POSITION]]
+It plays the recording in real time. For each pose it writes a line: when its sample was sent, its
+delay, and the processor time that the node had used by about then, all in seconds.
 """
 
 from __future__ import annotations
@@ -14,20 +15,36 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from pathlib import Path
+from typing import Any
 
 import rclpy
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.serialization import serialize_message
 
+from bce_ros.formats.imu.reader import read_imu
 from bce_ros.formats.odometry.clock import nanoseconds
 from bce_ros.formats.odometry.reader import read_odometry
+from bce_ros.formats.recording.base import read_base
 from bce_ros.formats.recording.playback import playback
 from bce_ros.formats.recording.reader import read_recording
 from bce_ros.formats.ros import input_messages
+from bce_ros.formats.ros.imu_messages import IMU_TOPIC, IMU_TYPE, imu_message
 from bce_ros.formats.ros.input_messages import EPHEMERIDES_TOPIC, OBSERVATIONS_TOPIC
-from bce_ros.formats.ros.odometry_messages import ODOMETRY_TOPIC, ODOMETRY_TYPE, robot_messages
+from bce_ros.formats.ros.odometry_messages import (
+    BODY_FRAME,
+    ODOMETRY_TOPIC,
+    ODOMETRY_TYPE,
+    TF_TOPIC,
+    TF_TYPE,
+    robot_messages,
+)
 from bce_ros.formats.ros.output_messages import OUTPUT_TYPES, Frames
+from bce_ros.formats.ros.rtcm_messages import CORRECTIONS_TOPIC, bytes_message
+from bce_ros.formats.rtcm.encoder import RtcmEncoder
+from bce_ros.formats.ublox.decoder import BYTES_TYPE
+from bce_ros.gnss.base import BaseEpoch
+from bce_ros.gnss.imu import Imu
 from bce_ros.gnss.observations import Epoch
 from bce_ros.gnss.odometry import Odometry
 from bce_ros.nodes.demo.processes import node_command, private_domain, running
@@ -40,14 +57,21 @@ INPUTS = {
     EPHEMERIDES_TOPIC: (input_messages.EPHEMERIDES_TYPE, LATCHED),
     OBSERVATIONS_TOPIC: (input_messages.OBSERVATIONS_TYPE, STREAM),
     ODOMETRY_TOPIC: (ODOMETRY_TYPE, STREAM),
+    IMU_TOPIC: (IMU_TYPE, STREAM),
+    CORRECTIONS_TOPIC: (BYTES_TYPE, STREAM),
 }
+PARAMETERS = {ODOMETRY_TOPIC: "odometry", IMU_TOPIC: "imu", CORRECTIONS_TOPIC: "corrections"}
+POSE_HZ = 50.0  # with an IMU
+CORRECTIONS_S = 0.99  # between a base station's epochs, as casters send them
 Message = tuple[float, str, bytes]  # its GPS time, its topic, and itself
 
 
 class Probe(Node):
     """Stands in for the robot, and notes the time of each pose by its stamp."""
 
-    def __init__(self, context: rclpy.Context, estimator: subprocess.Popen) -> None:
+    def __init__(
+        self, context: rclpy.Context, estimator: subprocess.Popen, topics: set[str]
+    ) -> None:
         super().__init__("latency", context=context, start_parameter_services=False)
         self._estimator, self._spinner = estimator, SingleThreadedExecutor(context=context)
         self._spinner.add_node(self)
@@ -56,7 +80,12 @@ class Probe(Node):
         self._inputs = {
             topic: self.create_publisher(message_class(kind), topic, qos)
             for topic, (kind, qos) in INPUTS.items()
+            if topic in topics
         }
+        self._paced_by = IMU_TOPIC if IMU_TOPIC in topics else ODOMETRY_TOPIC
+        for topic, kind in (TF_TOPIC, TF_TYPE), ("bce/odometry", OUTPUT_TYPES["odometry"]):
+            # Sending costs the node more once somebody listens, as a navigation stack would.
+            self.create_subscription(message_class(kind), topic, lambda _: None, STREAM, raw=True)
         pose, progress = map(message_class, (OUTPUT_TYPES["pose"], "bce_ros/msg/Progress"))
         self.create_subscription(pose, "bce/pose", self._on_pose, STREAM, raw=True)
         self._asking = self.create_subscription(
@@ -72,19 +101,28 @@ class Probe(Node):
         )
         self.destroy_subscription(self._asking)
 
-    def play(self, messages: list[Message]) -> list[tuple[float, float]]:
-        """Return when each odometry message was sent, and how much later its pose came."""
+    def play(self, messages: list[Message]) -> list[tuple[float, float, float]]:
+        """Return the lines of the output."""
         start_s, sent = time.perf_counter(), {}
         first_s = next(time_s for time_s, _, _ in messages if math.isfinite(time_s))
+        used_s = self._used_s()
         for time_s, topic, data in messages:
+            if topic == OBSERVATIONS_TOPIC:
+                used_s = self._used_s()
             while (left_s := time_s - first_s - (time.perf_counter() - start_s)) > 0:
                 self._spin(left_s)
-            if topic == ODOMETRY_TOPIC:
-                sent[data[STAMP]] = time.perf_counter()
+            if topic == self._paced_by:
+                sent[data[STAMP]] = time.perf_counter(), used_s
             self._inputs[topic].publish(data)
-        self._wait(lambda: next(reversed(sent)) in self._answered, "the last pose did not arrive")
-        answered = self._answered
-        return [(at - start_s, answered[key] - at) for key, at in sent.items() if key in answered]
+        answered, last = self._answered, [*sent][-10:]  # not each of an IMU's samples gets a pose
+        self._wait(lambda: answered.keys() & last, "the last pose did not arrive")
+        poses = [(*sent[key], heard_s) for key, heard_s in answered.items() if key in sent]
+        return [(at_s - start_s, heard_s - at_s, used_s) for at_s, used_s, heard_s in poses]
+
+    def _used_s(self) -> float:
+        """Return the processor time of all the node's threads, those of DDS included."""
+        fields = Path(f"/proc/{self._estimator.pid}/stat").read_text().rpartition(")")[2].split()
+        return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
 
     def _on_pose(self, message: bytes) -> None:
         self._answered[message[STAMP]] = time.perf_counter()
@@ -102,11 +140,16 @@ class Probe(Node):
         self._spinner.spin_once(timeout_sec=timeout_s)
 
 
-def serialised(files: Path, odometry: str) -> Iterator[Message]:
+def serialised(files: str, odometry: str, imu: str = "", *station: str) -> Iterator[Message]:
     """Yield a recording's messages. They are made beforehand, so that making them holds up none."""
-    recording = read_recording([files])
-    time_s, previous = -math.inf, None
-    for item in playback(recording, [read_odometry(odometry, recording, Frames.antenna)]):
+    recording, base = read_recording([files]), None
+    sensors: list[Any] = [read_odometry(odometry, recording, Frames.antenna)]
+    if imu:
+        sensors.append(read_imu(imu, recording, Frames.antenna, BODY_FRAME))
+    if station:
+        base = read_base(station[:1], recording, station[1])
+    time_s, previous, encoder, base_s = -math.inf, None, RtcmEncoder(recording.notes), -math.inf
+    for item in playback(recording, sensors, base):
         if isinstance(item, Epoch):
             time_s, topic = item.time_s, OBSERVATIONS_TOPIC
             message = input_messages.observations_message(make, item, nanoseconds(time_s))
@@ -114,29 +157,40 @@ def serialised(files: Path, odometry: str) -> Iterator[Message]:
             time_s, topic = item.time_s, ODOMETRY_TOPIC
             message = robot_messages(make, item, previous, nanoseconds(time_s), "")[topic]
             previous = item
-        elif isinstance(item, list):
+        elif isinstance(item, Imu):
+            time_s, topic = item.time_s, IMU_TOPIC
+            message = imu_message(make, item, nanoseconds(time_s))
+        elif isinstance(item, BaseEpoch):
+            if item.time_s < base_s + CORRECTIONS_S:
+                continue
+            base_s, topic = item.time_s, CORRECTIONS_TOPIC
+            message = bytes_message(make, encoder.encode(item))
+        else:
             topic, message = EPHEMERIDES_TOPIC, input_messages.ephemerides_message(make, item, 0)
         yield time_s, topic, serialize_message(message)
 
 
-def delays(messages: list[Message], logs: Path) -> list[tuple[float, float]]:
+def delays(messages: list[Message], logs: Path) -> list[tuple[float, float, float]]:
     """Play the messages to a new estimator node, and return what `Probe.play` does."""
     with ExitStack() as stack:
         stack.enter_context(private_domain())
         os.environ["ROS_LOG_DIR"] = str(logs)
+        topics = {topic for _, topic, _ in messages}
+        parameters = {name: topic for topic, name in PARAMETERS.items() if topic in topics}
         # With any datum, poses come from the first fix on, however rough that is.
-        command = node_command("bce_node", {"odometry": ODOMETRY_TOPIC, "datum": [1.0, 1.0, 0.0]})
+        others = {"datum": [1.0, 1.0, 0.0], "imu_pose_rate_hz": POSE_HZ}
+        command = node_command("bce_node", {**parameters, **others})
         estimator = stack.enter_context(running(command))
         context = rclpy.Context()
         context.init(args=[])
         stack.callback(context.try_shutdown)
-        probe = Probe(context, estimator)
+        probe = Probe(context, estimator, topics)
         stack.callback(probe.destroy_node)
         probe.connect()
         return probe.play(messages)
 
 
 if __name__ == "__main__":
-    output = Path(sys.argv[3])
-    found = delays(list(serialised(Path(sys.argv[1]), sys.argv[2])), output.parent)
-    output.write_text("".join(f"{at_s:.6f} {delay_s:.6f}\n" for at_s, delay_s in found))
+    output = Path(sys.argv[1])
+    found = delays(list(serialised(*sys.argv[2:])), output.parent)
+    output.write_text("".join(f"{at:.6f} {delay:.6f} {used:.2f}\n" for at, delay, used in found))
