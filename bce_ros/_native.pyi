@@ -62,6 +62,9 @@ def rotation_matrices(vectors: Floats) -> Floats:
     """Return the matrices of these rotation vectors, (n, 3, 3)."""
 
 def rotation_vectors(matrices: Floats) -> Floats: ...
+def euler_turns(roll: Floats, pitch: Floats, yaw: Floats) -> Floats:
+    """Return the rotation vectors of a roll, then a pitch and then a yaw, about fixed axes."""
+
 def turned_further(first: Floats, second: Floats) -> Floats:
     """Return the rotation vector of each first turn followed by its second, about fixed axes."""
 
@@ -360,6 +363,15 @@ def offset_equations(
 def divergences_m(
     signals: _Signals, epochs: int, fewest: int, least_m: float, clearly: float
 ) -> Floats: ...
+def searched_integers(
+    fractions: Floats,
+    covariance: Floats,
+    beam: int,
+    reach_sds: float,
+    farthest: float,
+    worth_a_swap: float,
+) -> Floats:
+    """Return the nearest integer vectors as rows, the nearest first, by LAMBDA."""
 
 # --- The sensors' rows
 

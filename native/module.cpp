@@ -6,6 +6,7 @@
 #include "clock.hpp"
 #include "covariance.hpp"
 #include "fault_test.hpp"
+#include "integers.hpp"
 #include "jacobian.hpp"
 #include "mixture.hpp"
 #include "motion.hpp"
@@ -41,6 +42,7 @@ PYBIND11_MODULE(_native, module) {
   FUNCTION(local_axes, "ecef");
   FUNCTION(rotation_matrices, "vectors");
   FUNCTION(rotation_vectors, "matrices");
+  FUNCTION(euler_turns, "roll, pitch, yaw");
   FUNCTION(turned_further, "first, second");
 
   RECORD(Usable), RECORD(InMetres), RECORD(SignVotes), RECORD(KeplerElements), RECORD(Ephemerides);
@@ -73,6 +75,7 @@ PYBIND11_MODULE(_native, module) {
   FUNCTION(guessed_clocks, "signals, links, time_s, position_m, clocks, kinds, biases_m");
   FUNCTION(offset_equations, "signals, use, residual_m, sd_m, kernel_width");
   FUNCTION(divergences_m, "signals, epochs, fewest, least_m, clearly");
+  FUNCTION(searched_integers, "fractions, covariance, beam, reach_sds, farthest, worth_a_swap");
 
   RECORD(Equations), RECORD(MotionNoise);
   FUNCTION(motion_equations, "step_s, position_m, velocity_mps, noise, looser");

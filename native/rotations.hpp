@@ -62,3 +62,13 @@ inline Floats turned_further(Floats first, Floats second) {
   }
   return found;
 }
+
+// Returns the rotation vectors of a roll, then a pitch and then a yaw, about fixed axes.
+inline Floats euler_turns(Floats roll, Floats pitch, Floats yaw) {
+  auto found = Floats::zeros({roll.size(), 3});
+  for (Index i = 0; i < roll.size(); ++i) {
+    auto tilt = Quaternion::of(Vector{0, pitch[i], 0}) * Quaternion::of(Vector{roll[i], 0, 0});
+    (Quaternion::of(Vector{0, 0, yaw[i]}) * tilt).turn().store(found.row(i, 3));
+  }
+  return found;
+}

@@ -77,6 +77,8 @@ def test_rotations_are_gtsams(first, second):
     (further,) = _native.turned_further(first[None], second[None])
     assert Rot3.Expmap(further).matrix() == pytest.approx(both.matrix(), abs=1e-9)
     assert np.linalg.norm(further) <= np.pi + 1e-9
+    (euler,) = _native.euler_turns(*first[:, None])
+    assert Rot3.Expmap(euler).matrix() == pytest.approx(Rot3.RzRyRx(first).matrix(), abs=1e-9)
 
 
 @given(st.floats(-1.57, 1.57), st.floats(-3.14, 3.14))

@@ -73,7 +73,7 @@ class Method:
         """Return what a solution says of the hyperparameters. Only the default method learns."""
         if not (self.learns and self._tuning.learn_hyperparameters):
             return []
-        return [each for sensor in self._rig.sensors for each in sensor.evidence(solved)]
+        return [each for sensor in self._rig.active for each in sensor.evidence(solved)]
 
     def starting_models(self) -> dict[str, NoiseModel]:
         """Return the noise of a first solve: least squares as in the paper, or a robust kernel."""

@@ -57,7 +57,7 @@ def threats(
     rig: Rig, span: Span, states: States, fixes: Sequence[Fix], untested_m: float = 0.0
 ) -> list[Threats]:
     """Return those of a span's fixes, once. The way to the first one may have been untested."""
-    found_m = [own for each in rig.sensors if (own := each.separation_m(span, states)) is not None]
+    found_m = [own for each in rig.active if (own := each.separation_m(span, states)) is not None]
     separation_m = reduce(np.maximum, found_m or [np.zeros(len(span))])
     # Fixed integers have passed a test of their own, far finer than the codes could give.
     faults_m = [
@@ -68,7 +68,7 @@ def threats(
     if all(tested):
         return [*map(Threats, faults_m)]
     # The last separation stands without satellites, but says nothing of a place that a map gave.
-    placed = np.any([each.places(span.time_s) for each in rig.sensors], axis=0)
+    placed = np.any([each.places(span.time_s) for each in rig.active], axis=0)
     faults_m = np.where(placed & ~np.array(tested), 0.0, faults_m).tolist()
     steps_m = np.linalg.norm(np.diff(states[POSITION], axis=0), axis=1)
     way_m = np.append(untested_m, steps_m).cumsum()

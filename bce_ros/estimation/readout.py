@@ -51,7 +51,7 @@ def fixes(rig: Rig, span: Span, states: States, covariances: Floats) -> list[Fix
         variances = (OVERCONFIDENCE * covariances[:, -1, -1]).tolist()
         headings = map(heading_deg, map(Rot3.Expmap, states[ATTITUDE]), variances)
         fields["heading_deg"], fields["heading_sd_deg"] = zip(*headings, strict=True)
-    for sensor in rig.sensors:
+    for sensor in rig.active:
         sensor.describe(span, states, fields)
     return [Fix(**{name: each[k] for name, each in fields.items()}) for k in range(len(span))]
 

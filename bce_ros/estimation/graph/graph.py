@@ -41,11 +41,11 @@ class Graph:
     ) -> None:
         """Take what is `known` of the epochs' states, in any layouts. Sensors guess the rest."""
         assert span.continued == (prior is not None)
-        self._rig = rig
-        needs = [need for sensor in rig.sensors for need in sensor.needs(span)]
+        self._rig, sensors = rig, rig.active
+        needs = [need for sensor in sensors for need in sensor.needs(span)]
         layout = (roster or Roster()).layout(needs, span.time_s)
         states = States.joined(layout, span.segment, known)
-        for sensor in rig.sensors:
+        for sensor in sensors:
             sensor.guess(span, states)
         for values in states.fast, states.slow:
             values[np.isnan(values)] = 0
@@ -53,8 +53,8 @@ class Graph:
             prior and prior.states.layout is layout and span.time_s[-1] - prior.slow_s < STEADY_S
         )
         self._segments = _segments(span, layout, needs, prior.slow_s if prior and steady else None)
-        self._nonlinear = [sensor for sensor in rig.sensors if not sensor.linear]
-        linear = _rows([sensor for sensor in rig.sensors if sensor.linear], span, states)
+        self._nonlinear = [sensor for sensor in sensors if not sensor.linear]
+        linear = _rows([sensor for sensor in sensors if sensor.linear], span, states)
         self._linear = list(linear)
         rows = linear | _rows(self._nonlinear, span, states)
         groups = grouped(rows, rig.settings.prior_scale, rig.tuning.left_out)

@@ -6,6 +6,8 @@ import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
+from functools import reduce
+from operator import or_
 from typing import Any, Protocol, TypeVar
 
 import numpy as np
@@ -102,13 +104,21 @@ class Rig:
     antenna_m: tuple[float, float, float] = (0.0, 0.0, 0.0)  # in the body frame
     latest: Latest | None = None
 
+    @property
+    def active(self) -> list[Sensor]:
+        """Those that may have something to say. An epoch asks them a few dozen questions."""
+        return [each for each in self.sensors if not each.is_idle]
+
     def find(self, kind: type[S]) -> S:
         """Return the sensor of this class."""
-        return next(each for each in self.sensors if isinstance(each, kind))
+        for sensor in self.sensors:
+            if isinstance(sensor, kind):
+                return sensor
+        raise LookupError(f"the rig has no {kind.__name__}")
 
     def orients(self, time_s: Floats) -> Bools:
         """Return whether any sensor measures the roll, the pitch and the heading, (n, 3)."""
-        return np.any([sensor.orients(time_s) for sensor in self.sensors], axis=0)
+        return reduce(or_, [sensor.orients(time_s) for sensor in self.active])
 
     def velocities(self, span: Span) -> Velocities | None:
         """Return those of the first sensor that has any."""
@@ -122,6 +132,7 @@ class Rig:
         """Return the front end that a receiver's epoch is for."""
         for sensor in self.sensors:
             if sensor.front_end and isinstance(epoch, sensor.front_end.takes):
+                sensor.is_idle = False
                 return sensor.front_end
         raise TypeError(f"a {type(epoch).__name__} is no epoch of a receiver")
 
@@ -141,12 +152,13 @@ class Rig:
 
     def faults(self) -> tuple[str, ...]:
         """Return those of all sensors."""
-        return tuple(each for sensor in self.sensors for each in sensor.faults())
+        return tuple(each for sensor in self.active for each in sensor.faults())
 
     def taking(self, sample: Sample) -> Sensor:
         """Return the sensor that a sample is for."""
         for sensor in self.sensors:
             if isinstance(sample, sensor.takes):
+                sensor.is_idle = False
                 return sensor
         raise TypeError(f"no sensor takes a {type(sample).__name__}")
 
@@ -164,6 +176,7 @@ class Sensor:
     revisions = 0  # grows whenever it takes back rows of earlier epochs, which brings a refit
     is_coarse = False  # it places the body, but says too little of its velocity to outweigh a prior
     misleads = False  # its wrong rows pull the estimate far, so that refit starts from scratch
+    is_idle = False  # it has never been given anything, so most of its hooks are not called
     claims_heading = False  # its rows give the body a heading, though `orients` may not vouch yet
 
     def __init__(self, rig: Rig) -> None:
@@ -188,6 +201,10 @@ class Sensor:
     def predict(self, last: Marginal, origin: Body, body: Body) -> Body:
         """Return a better prediction than `body`. `origin` is the body at the `last` epoch."""
         return body
+
+    def foresees(self, last: Marginal, time_s: float) -> bool:
+        """Return whether it predicts the body from the `last` epoch about as well as a solve."""
+        return False
 
     def observe(self, span: Span, near: States) -> None:
         """See the epochs that a span counts for the first time, with rough states of the body."""

@@ -15,11 +15,13 @@ from bce_ros.estimation import readout
 from bce_ros.estimation.graph.sensor import Rig, Sample
 from bce_ros.estimation.graph.span import Span
 from bce_ros.estimation.graph.trajectory import Marginal
-from bce_ros.estimation.protection import Threats, threats
+from bce_ros.estimation.protection import TESTING_SATELLITES, Threats, threats
 from bce_ros.estimation.sensors.motion import coasted
 from bce_ros.estimation.states.body import ATTITUDE, OVERCONFIDENCE, UNKNOWN_VARIANCE, Body
 from bce_ros.gnss.fix import Fix, Quality
 from bce_ros.gnss.odometry import Pose
+
+LONGEST_FORESEEN_S = 0.45  # longer saves more solves, and drifts by centimetres
 
 
 class Predictor:
@@ -86,10 +88,28 @@ class Predictor:
             allowed.level_m(body.covariance),
         )
 
+    def foreseen(self, time_s: float) -> Fix | None:
+        """Return a receiver's epoch's fix without a solve, if a sensor predicts it about as well.
+
+        The satellites' errors last for seconds, so such an epoch tells little but the motion.
+        """
+        last, sensors = self.solved, self._rig.active
+        if time_s - self.time_s > LONGEST_FORESEEN_S or len(last.satellites) < TESTING_SATELLITES:
+            return None
+        if last.quality is not Quality.SINGLE:  # in a street, integers need every short step
+            return None
+        if not any(sensor.foresees(self._last, time_s) for sensor in sensors):
+            return None
+        return replace(self.fix(time_s), satellites=last.satellites, quality=last.quality)
+
     def _predicted(self, time_s: float) -> tuple[Body, Threats]:
         """Return the body, and what its protection level allows for."""
         body = plain = self.coasted(time_s)
-        for sensor in self._rig.sensors:
+        sensors = self._rig.active
+        if math.isfinite(self.solved.heading_deg):  # one that foresees then replaces all before it
+            sure = (k for k, each in enumerate(sensors) if each.foresees(self._last, time_s))
+            sensors = sensors[next(sure, 0) :]
+        for sensor in sensors:
             body = sensor.predict(self._last, self.origin, body)
         spin_m = 0.0
         if self.solved.by_gnss:  # a wheel may spin before the next epoch can show it

@@ -17,7 +17,7 @@ def relocalised(
     rig: Rig, solved: Solved[Trajectory], models: Models
 ) -> tuple[Marginal, States] | None:
     """Return a prior to go on from and the moved states, if a sensor refutes the solution."""
-    findings = (sensor.relocalisation(solved, models) for sensor in rig.sensors)
+    findings = (sensor.relocalisation(solved, models) for sensor in rig.active)
     if (found := next(filter(None, findings), None)) is None:
         return None
     old, states = solved.state.marginal(found.epoch), solved.state.states

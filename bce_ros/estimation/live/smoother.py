@@ -79,20 +79,28 @@ class Smoother:
         window = self._settled + self.keyframes
         return np.array([[k.time_s, *k.states[POSITION][0]] for k in window]).reshape(-1, 4)
 
+    @property
+    def is_refitting(self) -> bool:
+        """Whether `work` has anything to do."""
+        return self._refitting is not None
+
+    def wants_keyframe(self, time_s: float) -> bool:
+        """Return whether an epoch at this time would be one."""
+        return not self.keyframes or time_s - self.keyframes[-1].time_s >= KEYFRAME_S - JITTER_S
+
     def add(self, time_s: float, near: States) -> Marginal:
         """Solve an epoch whose body is roughly known. A refit that falls due is left to `work`."""
-        newest_s = self.keyframes[-1].time_s if self.keyframes else -math.inf
-        if is_keyframe := time_s - newest_s >= KEYFRAME_S - JITTER_S:
+        if is_keyframe := self.wants_keyframe(time_s):
             self.work(math.inf)
         self.last = self._updated(time_s, near)
         states = self.last.states.at(0)
-        per_step = states.layout.per_step
-        states.fast[0, per_step] += self._skipped
-        self._skipped = 0.0 if is_keyframe or not len(per_step) else states.fast[0, per_step]
+        per_step, values = states.layout.per_step, states.fast[0]
+        values[per_step] += self._skipped
+        self._skipped = 0.0 if is_keyframe or not len(per_step) else values[per_step]
         if is_keyframe:
             self.keyframes, self._seen = (*self.keyframes, Keyframe(time_s, states)), self._seen + 1
-            before, self._revisions = self._revisions, {s: s.revisions for s in self._rig.sensors}
-            revised = [each for each in self._rig.sensors if each.revisions > before.get(each, 0)]
+            before, self._revisions = self._revisions, {s: s.revisions for s in self._rig.active}
+            revised = [s for s, count in self._revisions.items() if count > before.get(s, 0)]
             afresh = self._seen <= YOUNG_KEYFRAMES or any(each.misleads for each in revised)
             since_s = time_s - self.refit.solved.state.span.time_s[-1] if self.refit else math.inf
             due = since_s >= self.method.settings.refit_period_s - JITTER_S
@@ -123,7 +131,7 @@ class Smoother:
         if last:
             body, near = near, States.joined(last.states.layout, span.segment, [last.states])
             near[POSITION][1], near[VELOCITY][1] = body[POSITION][0], body[VELOCITY][0]
-        for sensor in rig.sensors:
+        for sensor in rig.active:
             sensor.observe(span, near)
         for _ in range(ATTEMPTS):
             graph = Graph(rig, span, [near], False, self._roster, self.last)
@@ -135,7 +143,7 @@ class Smoother:
                 self.last, near = found
                 self._refitting, self._skipped = None, 0.0
                 self._go_on_from(self.last, (Keyframe(last.time_s, self.last.states),))
-            elif any([sensor.review(solved) for sensor in rig.sensors]):  # noqa: C419
+            elif any([sensor.review(solved) for sensor in rig.active]):  # noqa: C419
                 span, near = replace(span), solved.state.states
             else:
                 break

@@ -141,11 +141,13 @@ class SlidingWindow:
         """
         if not self._schedule.pending:
             return
+        share_s, smoother = self._schedule.take_share_s(), self._smoother
+        ticks_s = self._schedule.ticks_s(self._predictor.time_s if self._predictor else None)
+        if not (ticks_s or smoother.is_refitting):  # as for most samples
+            return
         with self._restarting():
-            self._smoother.work(self._schedule.take_share_s())
-            for time_s in self._schedule.ticks_s(
-                self._predictor.time_s if self._predictor else None
-            ):
+            smoother.work(share_s)
+            for time_s in ticks_s:
                 self._tick(time_s)
             self._note_refit()
 
@@ -162,8 +164,9 @@ class SlidingWindow:
 
         Call it after adding a sample. Each fix comes once.
         """
-        if due_s := [*filter(self._is_covered, self._schedule.overdue_s())]:
-            self.catch_up()
+        if not (due_s := [*filter(self._is_covered, self._schedule.overdue_s())]):
+            return []
+        self.catch_up()
         fixes = map(self._predictor.fix, due_s) if self._predictor else ()
         return [fix for fix in fixes if readout.is_certain(fix, self.settings)]
 
@@ -217,8 +220,21 @@ class SlidingWindow:
         if isinstance(near_m, Outcome):
             return near_m
         self._checkpoints.clear()
-        fix = self._add_epoch(time_s, near_m, body, self._schedule.note_epoch(time_s))
+        share_s = self._schedule.note_epoch(time_s)
+        if fix := self._foreseen(receiver, time_s, near_m):
+            self._smoother.work(share_s)
+        else:
+            fix = self._add_epoch(time_s, near_m, body, share_s)
         self._note_refit()
+        return fix
+
+    def _foreseen(self, receiver: FrontEnd, time_s: float, near_m: Floats) -> Fix | None:
+        """Return the fix of a fast receiver's epoch, if that needs no solve."""
+        raw = self._rig.find(Receiver).front_end
+        if receiver is not raw or not self._predictor or self._smoother.wants_keyframe(time_s):
+            return None
+        if fix := self._predictor.foreseen(time_s):
+            raw.signals(near_m[None])  # which notes any cycle slip
         return fix
 
     def _tick(self, time_s: float) -> None:
@@ -252,7 +268,7 @@ class SlidingWindow:
         return self._predictor.solved
 
     def _is_covered(self, time_s: float) -> bool:
-        return any(sensor.covers(np.array([time_s]))[0] for sensor in self._rig.sensors)
+        return any(sensor.covers(np.array([time_s]))[0] for sensor in self._rig.active)
 
     def _note_refit(self) -> None:
         rig, refit, method = self._rig, self._smoother.refit, self._smoother.method

@@ -78,7 +78,7 @@ class Motion(Sensor):
     def rows(self, span: Span, states: States) -> Iterator[Rows]:
         layout, platform, step_s = states.layout, self.rig.settings.platform, span.step_s
         noise, looser = _noise(platform, len(step_s) == 1), None
-        if any(sensor.is_coarse for sensor in self.rig.sensors):
+        if any(sensor.is_coarse for sensor in self.rig.active):
             looser = np.where(self.rig.orients(span.time_s)[1:, 2], MEASURED_WALK, 1.0)
         found = motion_equations(step_s, states[POSITION], states[VELOCITY], noise, looser)
         terms = [(layout.both((POSITION, VELOCITY), (POSITION, VELOCITY)), found.slopes)]

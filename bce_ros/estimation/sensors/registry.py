@@ -38,4 +38,6 @@ def rig_of(
     """Return a new one of each sensor."""
     rig = Rig(settings or Settings(), tuning or Tuning(), navigation, is_live)
     rig.sensors += [kind(rig) for kind in SENSORS]
+    for sensor in rig.sensors:
+        sensor.is_idle |= bool(sensor.takes or sensor.front_end)
     return rig

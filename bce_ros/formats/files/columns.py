@@ -48,6 +48,10 @@ class Columns:
         for line in lines:
             if line == self._header or line.startswith("#"):
                 continue
+            if not unclosed and '"' not in line and line.isprintable():  # nearly every line
+                if line.strip(self._delimiter + " "):
+                    yield line.split(self._delimiter)
+                continue
             if unclosed and self._is_whole(line) and line.count('"') % 2 == 0:
                 if not is_given:
                     yield self._split(unclosed)
@@ -67,6 +71,12 @@ class Columns:
         # Such a row was cut short, or has decimal commas: either way its values would be wrong.
         if len(cells) < self._width or "".join(cells[self._width :]).strip():
             raise ValueError(f"the row has {len(cells)} fields, but the header has {self._width}")
+        try:  # the usual row, of plain numbers
+            found = {name: float(cells[at]) for name, at in self._places.items()}
+            if math.hypot(*found.values()) < LARGEST_NUMBER:
+                return found
+        except ValueError:
+            pass
         return {name: self._cell(cells[at].strip(), name) for name, at in self._places.items()}
 
     def _split(self, row: str) -> list[str]:

@@ -84,7 +84,7 @@ def _header(lines: Iterator[str], text: Text, kind: SensorKind) -> Columns:
 def _row(
     line: int, values: dict[str, float], kind: SensorKind, limits: Mapping[str, float]
 ) -> Row | None:
-    if any(math.isnan(values[name]) for name in kind.columns):
+    if math.isnan(sum(map(values.__getitem__, kind.columns))):
         return None
     for name in kind.optional:
         values[name] = values.pop(name, math.nan)

@@ -11,7 +11,7 @@ import math
 
 import numpy as np
 
-from bce_ros._native import local_axes, offset_equations
+from bce_ros._native import inverse, local_axes, offset_equations
 from bce_ros.arrays import Floats
 from bce_ros.estimation.graph.rows import Fixed, Rows
 from bce_ros.estimation.graph.span import Span
@@ -38,20 +38,18 @@ class Separation:
 
     def horizontal_m(self, span: Span, tracked: Tracked, states: States) -> Floats:
         """Return it at each epoch of a span. Without codes, the last one stands."""
-        found_m = np.full(len(span), self._last_m)
-        if 0 <= span.time_s[-1] - self._time_s < PERIOD_S:
-            return found_m
         signals = tracked.signals
-        if not len(use := np.isfinite(signals.code_m).nonzero()[0]):
-            return found_m
+        (use,) = np.isfinite(signals.code_m).nonzero()
+        if 0 <= span.time_s[-1] - self._time_s < PERIOD_S or not len(use):
+            return np.full(len(span), self._last_m)
         terms = code.terms(span, signals, use, states.layout)
         off_m = Rows.linear(states, signals.epoch[use], signals.code_m[use], terms, _NONE).residuals
         epochs, means = offset_equations(signals, use, off_m, code.NOISE.sd, KERNEL_WIDTH)
-        for time_s, own in zip(span.time_s[epochs].tolist(), means, strict=True):
+        sizes_m, axes = [self._last_m], local_axes(states[POSITION].take(epochs, axis=0))
+        for time_s, own, to_enu in zip(span.time_s[epochs].tolist(), means, axes, strict=True):
             own += math.exp(-abs(time_s - self._time_s) / MEMORY_S) * (self._mean - own)
             self._time_s, self._mean = time_s, own
-        offset_m = np.linalg.solve(means[:, :, :3] + _PRIOR, means[:, :, 3:])
-        east_m, north_m, _ = (local_axes(states[POSITION][epochs]) @ offset_m)[:, :, 0].T
-        found_m = np.concatenate([found_m[:1], np.hypot(east_m, north_m)])
-        self._last_m = float(found_m[-1])
-        return found_m[epochs.searchsorted(np.arange(len(span)), "right")]
+            east_m, north_m, _ = (to_enu @ (inverse(own[:, :3] + _PRIOR) @ own[:, 3])).tolist()
+            sizes_m.append(math.hypot(east_m, north_m))
+        self._last_m = sizes_m[-1]
+        return np.array(sizes_m)[epochs.searchsorted(np.arange(len(span)), "right")]

@@ -69,7 +69,8 @@ def against(rig: Rig, solved: Solved[Trajectory], still: Bools) -> Floats:
     votes[still] = np.minimum(votes[still], 0)  # weak signals often show a motion during a stop
     for name, size in BLUNDERS.items():
         if missed := solved.residuals.get(name):
-            blunder = np.abs(missed.whitened[:, 0]) > BLUNDER_SDS
+            if not len(blunder := (np.abs(missed.whitened[:, 0]) > BLUNDER_SDS).nonzero()[0]):
+                continue
             count = np.minimum(np.abs(missed.values[blunder, 0]) / size, MOST_VOTES)
             np.maximum.at(votes, now.groups[name].rows[0].epoch[blunder], count)
     return votes
@@ -89,9 +90,9 @@ def _by_velocity(now: Trajectory, shown: Velocities) -> Floats:
 
 def _vote(votes: Floats, epoch: Ints, design: Floats, misfit: Floats) -> None:
     """Fit each epoch's whitened range rates with a free velocity, under a Cauchy kernel."""
-    epochs, first, count = np.unique(epoch, return_index=True, return_counts=True)
-    if not len(epochs):
+    if not len(epochs := (count := np.bincount(epoch)).nonzero()[0]):
         return
+    first, count = epoch.searchsorted(epochs), count[epochs]
     cost = np.add.reduceat(np.log1p(misfit**2), first) / count
     votes[epochs[count >= FEWEST]] = -1
     if not (suspect := (cost > BETTER) & (count >= FEWEST)).any():

@@ -34,7 +34,7 @@ class LiveVerdicts(Verdicts):
 
     def observe(self, span: Span, near: States) -> None:
         time_s, seen = float(span.time_s[-1]), self.track.at(span.time_s[-1:])
-        if seen.since_s[0] != self._since_s or np.ptp(span.time_s) > LONGEST_STEP_S:
+        if seen.since_s[0] != self._since_s or time_s - span.time_s[0] > LONGEST_STEP_S:
             self._since_s, self._now = seen.since_s[0], Verdict()
             self._velocities.clear()
         if math.isnan(self._since_s):
@@ -49,7 +49,7 @@ class LiveVerdicts(Verdicts):
 
     def review(self, scene: Scene, solved: Solved[Trajectory]) -> bool:
         span, states = solved.state.span, solved.state.states
-        time_s, step_s = float(span.time_s[-1]), min(float(np.ptp(span.time_s)), 1.0)
+        time_s, step_s = float(span.time_s[-1]), min(float(span.time_s[-1] - span.time_s[0]), 1.0)
         if time_s == self._reviewed_s or not (scene.valid[-1] and step_s and self._sees(span)[-1]):
             return False
         self._reviewed_s, now = time_s, Kinematics(scene, states)

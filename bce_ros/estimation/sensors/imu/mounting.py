@@ -75,7 +75,7 @@ class Mounter:
 
     def decide(self, time_s: float, given: Floats | None, on_ground: bool) -> None:
         """Choose the mounting, which holds from this time on if it is a new one."""
-        old, up = self.mounting, self._up / (np.linalg.norm(self._up) or 1)
+        old, up = self.mounting, self._up / (math.hypot(*self._up) or 1)
         sizes_m, axes = np.linalg.eigh(self._scatter)
         travelled = sizes_m[2] > LEAST_TRAVEL_M
         self._slides = bool(travelled and sizes_m[:2].sum() > SLIP_RAD**2 * sizes_m[2])
@@ -95,9 +95,8 @@ class Mounter:
                 self.mounting = Mounting(given, GIVEN_SD_RAD, old.number + 1, time_s)
         elif on_ground and travelled and not self._slides:
             ahead = axes[:, 2] * np.sign(axes[:, 2] @ self._travel_m)
-            left = np.cross(up, ahead)
             moved = ahead @ old.rotation[0] < math.cos(2 * FOUND_SD_RAD)
-            if (moved or old.sd_rad != FOUND_SD_RAD) and left.any():
+            if (moved or old.sd_rad != FOUND_SD_RAD) and (left := np.cross(up, ahead)).any():
                 left /= np.linalg.norm(left)
                 rotation = np.array([ahead, left, np.cross(ahead, left)])
                 self.mounting = Mounting(rotation, FOUND_SD_RAD, old.number + 1, time_s)

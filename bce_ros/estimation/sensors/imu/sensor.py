@@ -32,6 +32,7 @@ from bce_ros.gnss.imu import Imu
 from bce_ros.noise.loop import Solved
 
 UNUSED_S = 120.0  # samples this much older than the window go, even if no epoch ever comes
+LATE_S = 0.03  # for longer, a held reading does not stand in for an epoch
 
 
 class Inertial(Sensor):
@@ -75,16 +76,17 @@ class Inertial(Sensor):
     def predict(self, last: Marginal, origin: Body, body: Body) -> Body:
         if body.time_s > min(self._track.end_s + GAP_S, last.time_s + LONGEST_STEP_S):
             return body
-        if self._strapdown[0] is not last:
-            scene = self._verdicts.scene(Span(np.array([last.time_s])))
-            solved = last.states.layout.labels.get(DELAY)  # its generation, if the graph has one
-            usable = scene and scene.valid[0] and solved == scene.label
-            self._strapdown = (
-                last,
-                Strapdown(scene, last, self._track) if scene and usable else None,
-            )
-        strapdown = self._strapdown[1]
+        strapdown = self._strapdown_from(last)
         return strapdown.body(origin, body, self.rig.antenna_m) if strapdown else body
+
+    def foresees(self, last: Marginal, time_s: float) -> bool:
+        if not (
+            self._is_aligned
+            and time_s < min(self._track.end_s + LATE_S, last.time_s + LONGEST_STEP_S)
+        ):
+            return False
+        strapdown = self._strapdown_from(last)
+        return bool(strapdown and strapdown.aligned and not any(self.faults()))
 
     def observe(self, span: Span, near: States) -> None:
         if self._newest:
@@ -117,10 +119,10 @@ class Inertial(Sensor):
     def guess(self, span: Span, states: States) -> None:
         if not (scene := self._verdicts.scene(span)):
             return
-        for block in *model.CALIBRATION, MOUNTING_ERROR, AXLE:
-            if block in states.layout:
-                at = states.layout[block] - states.layout.fast
-                states.slow[:, at] = np.nan_to_num(states.slow[:, at])
+        layout = states.layout
+        own_blocks = tuple(b for b in (*model.CALIBRATION, MOUNTING_ERROR, AXLE) if b in layout)
+        known = states.slow[:, (at := layout.both(own_blocks, ()) - layout.fast)]
+        states.slow[:, at] = np.where(np.isnan(known), 0.0, known)
         new = np.isnan(states[ORIENTATION][:, 0])
         for k in np.flatnonzero(new).tolist():
             states[ORIENTATION][k] = log(self._guessed(scene, states, k)[None])[0]
@@ -190,6 +192,17 @@ class Inertial(Sensor):
     def _is_aligned(self) -> bool:
         newest = next(reversed(self._verdicts.at.values()), None)
         return bool(newest and newest.alignment)
+
+    def _strapdown_from(self, last: Marginal) -> Strapdown | None:
+        if self._strapdown[0] is not last:
+            scene = self._verdicts.scene(Span(np.array([last.time_s])))
+            solved = last.states.layout.labels.get(DELAY)  # its generation, if the graph has one
+            usable = scene and scene.valid[0] and solved == scene.label
+            self._strapdown = (
+                last,
+                Strapdown(scene, last, self._track) if scene and usable else None,
+            )
+        return self._strapdown[1]
 
     def _guessed(self, scene: Scene, states: States, epoch: int) -> Floats:
         """Return the orientation to start from at an epoch, given those before it."""

@@ -185,23 +185,23 @@ class Track:
             if unseen_s > MEAN_S / 2:
                 self._fault_s["gaps"] = time_s
         self.usual_s += (min(step_s, 2 * self.usual_s) - self.usual_s) / min(self._count, 100)
-        saturated = False
-        for k, (value, old) in enumerate(zip(values, last, strict=True)):
-            sums[k] += (value + old) * step_s / 2
-            sums[6 + k // 3] += (value - old) ** 2 * step_s
-            if not self._lowest[k] < value < self._highest[k]:
+        sums[6] += math.dist(values[:3], last[:3]) ** 2 * step_s
+        sums[7] += math.dist(values[3:], last[3:]) ** 2 * step_s
+        saturated, half_s, lowest, highest = False, step_s / 2, self._lowest, self._highest
+        for k, value in enumerate(values):
+            sums[k] += (value + (old := last[k])) * half_s
+            if not lowest[k] < value < highest[k]:
                 triad = slice(k - k % 3, k - k % 3 + 3)  # a driver may repeat all three
                 if value == old and (self._saturated_s or values[triad] != last[triad]):
                     saturated |= self._saturates(k, value, step_s)
-                self._lowest[k] = min(self._lowest[k], value)
-                self._highest[k] = max(self._highest[k], value)
+                lowest[k], highest[k] = min(lowest[k], value), max(highest[k], value)
         self._saturated_s = (self._saturated_s + step_s) * saturated
         if self._saturated_s > max(2.5 * step_s, RATE_MEAN_S):  # a peak can repeat by chance
             self._fault_s["saturated"] = time_s
         if (block_s := time_s - self._block[0]) >= MEAN_S:
-            mean = (np.array(sums[:6]) - self._block[1]) / block_s
+            mean = [(now - then) / block_s for now, then in zip(sums, self._block[1], strict=False)]
             self.units.note(block_s, mean[:3], mean[3:])
-            self._block, self._mean = (time_s, sums[:6]), [*mean[:3].tolist(), 0.0, 0.0, 0.0]
+            self._block, self._mean = (time_s, sums[:6]), [*mean[:3], 0.0, 0.0, 0.0]
 
     def _saturates(self, channel: int, value: float, step_s: float) -> bool:
         """Return whether a repeated extreme is clipped, and note that it may be twice as far."""

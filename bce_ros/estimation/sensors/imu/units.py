@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from gtsam import Rot3
 
-from bce_ros.arrays import Floats
 from bce_ros.gnss.gravity import STANDARD_GRAVITY_MPS2
 
 DEGREE_RAD = math.radians(1.0)
@@ -28,27 +27,34 @@ class Units:
     def __init__(self) -> None:
         self.force, self.rate = math.nan, 1.0
         self._seen_s = self._spin = 0.0
-        self._misses = np.zeros(2)  # of gravity, in m/s^2 and in g
-        self._held = np.zeros((2, 3))  # that average, with rates in radians and in degrees
+        self._misses = [0.0, 0.0]  # of gravity, in m/s^2 and in g
+        self._held = [
+            np.zeros(3),
+            np.zeros(3),
+        ]  # that average, with rates in radians and in degrees
 
-    def note(self, step_s: float, force: Floats, rate: Floats) -> None:
+    def note(self, step_s: float, force: Sequence[float], rate: Sequence[float]) -> None:
         """Take in the mean readings of a fraction of a second."""
         self._seen_s += step_s
 
         def share(memory_s: float) -> float:
             return min(step_s / min(self._seen_s, memory_s), 1.0)
 
-        factors = np.array([1.0, STANDARD_GRAVITY_MPS2])
-        misses = np.minimum(np.abs(math.hypot(*force) * factors / STANDARD_GRAVITY_MPS2 - 1), 1)
-        self._misses += share(MEMORY_S) * (misses - self._misses)
-        fits = self._misses.min() < FORCE_TOLERANCE
-        self.force = float(factors[self._misses.argmin()]) if fits else math.nan
+        size, factors = math.hypot(*force) / STANDARD_GRAVITY_MPS2, (1.0, STANDARD_GRAVITY_MPS2)
+        self._misses = [
+            miss + share(MEMORY_S) * (min(abs(size * factor - 1), 1) - miss)
+            for miss, factor in zip(self._misses, factors, strict=True)
+        ]
+        least = min(self._misses)
+        self.force = factors[self._misses.index(least)] if least < FORCE_TOLERANCE else math.nan
 
         self._spin += min(step_s / SPIN_MEMORY_S, 1) * (math.hypot(*rate) - self._spin)
-        for held, unit in zip(self._held, (1.0, DEGREE_RAD), strict=True):
-            held[:] = Rot3.Expmap(rate * (unit * step_s)).unrotate(held)
-            held += share(TUMBLE_MEMORY_S) * (force - held)
-        radians, degrees = np.linalg.norm(self._held, axis=1) * self.force / STANDARD_GRAVITY_MPS2
+        for k, unit in enumerate((1.0, DEGREE_RAD)):
+            held = Rot3.Expmap(np.multiply(rate, unit * step_s)).unrotate(self._held[k])
+            self._held[k] = held + share(TUMBLE_MEMORY_S) * (force - held)
+        radians, degrees = (
+            math.hypot(*held.tolist()) * self.force / STANDARD_GRAVITY_MPS2 for held in self._held
+        )
         if self._spin > FASTEST_RADPS or (radians < TUMBLED and degrees > STEADY):
             self.rate = DEGREE_RAD
         elif degrees < TUMBLED and radians > STEADY:

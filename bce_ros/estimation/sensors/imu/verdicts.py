@@ -65,7 +65,7 @@ class Verdicts(ABC):
             self._given = np.eye(3)
         if self._given is not None:
             lever_m = np.subtract(place_m if any(place_m) else sample.position_m, rig.antenna_m)
-            self._lever_m = np.nan_to_num(lever_m, posinf=0, neginf=0) @ self._given
+            self._lever_m = np.where(np.isfinite(lever_m), lever_m, 0.0) @ self._given
         terms = [units.force, units.rate, *self._lever_m.tolist()]
         if units.force > 0 and terms != self._terms:
             self._terms = terms

@@ -83,6 +83,7 @@ class Faults:
         self._test, self.withdrawals = FaultTest(), 0
         self.trusted = True  # the satellites did not contradict it when they last could
         self._every: Verdicts | None = None
+        self._asked: tuple[Verdicts, bytes, Verdicts] | None = None  # many ask for the same epochs
 
     def __bool__(self) -> bool:
         return bool(self._every)
@@ -154,7 +155,8 @@ class Faults:
                 stopped_s=time_s,
             )
         edges = np.arange(len(time_s) + 1)
-        counts = np.diff(heard.rates.epoch.searchsorted(edges) if heard else 0 * edges)
+        edges = heard.rates.epoch.searchsorted(edges) if heard else 0 * edges
+        counts = edges[1:] - edges[:-1]
         if is_told and before:
             before = before.but(aligned=np.append(before.aligned[:-1], True))
         new = _followed(
@@ -164,13 +166,12 @@ class Faults:
         self.withdrawals += bool(aligned and not new.sound[0])
         self._every = every = Verdicts.concatenate([before, new]) if before else new
         # Weak signals take many seconds to prove a slip, and it began with their first evidence.
-        for k in np.flatnonzero(~new.sound):
+        for k in (~new.sound).nonzero()[0]:
             if (row := len(every) - len(new) + k) and every.sound[row - 1]:
                 every.sound[every.time_s.searchsorted(found.onset_s[k], "right") : row] = False
         # Likewise, a change of direction began at the last stop.
-        for k in np.flatnonzero(
-            new.sound & (found.reversed != np.append(was_reversed, found.reversed[:-1]))
-        ):
+        changed = found.reversed != np.concatenate([[was_reversed], found.reversed[:-1]])
+        for k in (new.sound & changed).nonzero()[0]:
             since = every.time_s.searchsorted(found.stopped_s[k], "right")
             every.reversed[since : len(every) - len(new) + k] = found.reversed[k]
             self.withdrawals += 1
@@ -182,13 +183,19 @@ class Faults:
         slip shows only when it has gone on for a while.
         """
         assert self._every
-        every = self._every
+        every, key = self._every, time_s.tobytes()
+        if self._asked and self._asked[:2] == (every, key):
+            return self._asked[2]
         rows = np.minimum(every.time_s.searchsorted(time_s), len(every) - 1)
         first = np.minimum(np.append(rows[0], rows[:-1] + 1), rows)
         faults = np.append(0, np.cumsum(~every.sound))
         sound = faults[every.time_s.searchsorted(time_s + HINDSIGHT_S, "right")] == faults[first]
         sound &= every.time_s[rows] == time_s
-        return every.take(rows).but(time_s=time_s, sound=sound, aligned=sound & every.aligned[rows])
+        found = every.take(rows).but(
+            time_s=time_s, sound=sound, aligned=sound & every.aligned[rows]
+        )
+        self._asked = every, key, found
+        return found
 
     def forget_before(self, time_s: float) -> None:
         """Drop the verdicts on older epochs."""
@@ -206,7 +213,7 @@ def _followed(
 ) -> Verdicts:
     """Return the verdicts, with the graph's rotation for as long as the test allows it."""
     aligned, resets = (bool(before.aligned[-1]), before.resets[-1]) if before else (False, 0.0)
-    rotation_rad, rows = float(np.nan_to_num(proposed_rad[0, 0])), []
+    rotation_rad, rows = first_rad if math.isfinite(first_rad := proposed_rad.item(0)) else 0.0, []
     columns = found.sound & valid, found.decisive, found.confirms, proposed_rad
     for sound, decisive, (own_fits, guess_fits), (own_rad, guess_rad) in zip(
         *(c.tolist() for c in columns), strict=True

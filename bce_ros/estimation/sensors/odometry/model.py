@@ -10,9 +10,8 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from gtsam import Rot3
 
-from bce_ros._native import OdometryNoise, TrackSamples
+from bce_ros._native import OdometryNoise, TrackSamples, euler_turns
 from bce_ros.arrays import Floats, Planars
 from bce_ros.estimation.states.blocks import UNKNOWN, Block
 
@@ -56,7 +55,6 @@ def by_bias(first: TrackSamples, last: TrackSamples, step_s: Floats) -> Floats:
     return np.array([step_s * ((forward_m != 0) | (last.yaw_rad != first.yaw_rad)), forward_m]).T
 
 
-def attitudes(seen: TrackSamples, rotation_rad: Floats) -> list[Rot3]:
-    """Return the body's attitude at each of these samples."""
-    angles = (seen.yaw_rad + rotation_rad).tolist(), seen.pitch_rad.tolist(), seen.roll_rad.tolist()
-    return list(map(Rot3.Ypr, *angles))
+def attitudes(seen: TrackSamples, rotation_rad: Floats) -> Floats:
+    """Return the body's attitude at each of these samples, as a rotation vector."""
+    return euler_turns(seen.roll_rad, seen.pitch_rad, seen.yaw_rad + rotation_rad)

@@ -7,6 +7,7 @@ import math
 from functools import lru_cache
 
 import numpy as np
+from gtsam import Rot3
 
 from bce_ros._native import lay_steps
 from bce_ros.arrays import Floats
@@ -71,7 +72,7 @@ def predicted(
     scale = np.array([sign * (1 + scale_error)])
     lever_m = extra_lever_m(track.antenna_m, np.array([ahead_m]), sign * turn_scale)
     steps = lay_steps(first, seen, np.array([step_s]), rotations_rad, scale, lever_m, NOISE)
-    (attitude,) = attitudes(seen, rotations_rad[1:])
+    attitude = Rot3.Expmap(attitudes(seen, rotations_rad[1:])[0])
     ((mean_mps, velocity_mps),) = steps.velocity_mps.tolist()
     ((mean_by_lever, final_by_lever),) = steps.by_lever_arm.tolist()
     if first_beyond_s > beyond_s + LATE_S:  # the track only guesses at the origin's motion

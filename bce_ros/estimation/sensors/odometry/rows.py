@@ -7,9 +7,8 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from gtsam import Rot3
 
-from bce_ros._native import Steps, TrackSamples, lay_steps, local_axes
+from bce_ros._native import Steps, TrackSamples, lay_steps, local_axes, turned_further
 from bce_ros.arrays import Bools, Floats, Planars
 from bce_ros.estimation.graph.rows import Fixed, Learned, Observable, Rows, Term
 from bce_ros.estimation.graph.span import Span
@@ -147,7 +146,7 @@ def rows(
         TURN_SCALE_ERROR: by_swing * (turning.tells * (track.antenna_m + ahead_m))[:, None],
     }
     yield _motion(span, states, steps, slopes, axes, sound, verdicts.aligned[1:] & ~reset)
-    if len(use := np.flatnonzero(sound & (steps.rise_m != 0))):  # planar odometry has no rise
+    if len(use := (sound & (steps.rise_m != 0)).nonzero()[0]):  # planar odometry has no rise
         terms = [
             (states.layout.previous(POSITION), -axes[use, 2]),
             (states.layout.own(POSITION), axes[use, 2]),
@@ -197,17 +196,14 @@ def _at_rest(span: Span, states: States, steps: Steps, turning: _Turning, sound:
 
 def _attitude(span: Span, states: States, seen: TrackSamples, tilts: Bools, aligned: Bools) -> Rows:
     """The body's attitude is the odometry's, turned by the rotation."""
-    layout, count = states.layout, len(aligned)
-    pairs = zip(attitudes(seen, states[ROTATION][1:, 0]), -states[ATTITUDE][1:], strict=True)
-    off_rad = np.array(
-        [Rot3.Logmap(own.compose(Rot3.Expmap(back))) for own, back in pairs]
-    ).reshape(count, 3)
+    layout, own = states.layout, attitudes(seen, states[ROTATION][1:, 0])
+    off_rad = turned_further(-states[ATTITUDE][1:], own)
     terms: list[Term] = [
         (layout.own(ATTITUDE), _SAME),
         (layout.own(ROTATION), -_SAME[2]),
         (layout.own(DELAY), -seen.yaw_rate_radps[:, None] * _SAME[2]),
     ]
-    known = np.column_stack([tilts, tilts, aligned])
+    known = np.array([tilts, tilts, aligned]).T
     variance = ATTITUDE_SD_RAD**2 + (UNFORESEEN_RADPS2 * seen.ahead_s[:, None] ** 2 / 2) ** 2
     return Rows(span.later, off_rad, terms, Fixed(known / variance))
 

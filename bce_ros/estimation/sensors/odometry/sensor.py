@@ -8,7 +8,6 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
-from gtsam import Rot3
 
 from bce_ros._native import TrackSamples, dots, local_axes
 from bce_ros.arrays import Bools, Floats, Planars
@@ -143,15 +142,16 @@ class Odometer(Sensor):
             self._is_new = False
         if self._faults and len(new := np.flatnonzero(np.isnan(states[ROTATION][:, 0]))):
             states[ROTATION][new, 0] = rotation_rad = self._faults.guess_rad(span.time_s[new])
-            seen = self._track.at(span.time_s[new] + np.nan_to_num(states[DELAY][new, 0]))
-            states[ATTITUDE][new] = list(map(Rot3.Logmap, attitudes(seen, rotation_rad)))
+            delay_s = states[DELAY][new, 0]
+            seen = self._track.at(span.time_s[new] + np.where(np.isnan(delay_s), 0.0, delay_s))
+            states[ATTITUDE][new] = attitudes(seen, rotation_rad)
 
     def rows(self, span: Span, states: States) -> Iterable[Rows]:
         if not self._faults:
             return ()
         verdicts = self._faults.verdicts(span.time_s)
         levelled = self.rig.orients(span.time_s)[:, 0]
-        headed = any(each.claims_heading for each in self.rig.sensors)
+        headed = any(each.claims_heading for each in self.rig.active)
         return rows.rows(span, states, self._track, verdicts, self._turns, levelled, headed)
 
     def relocalisation(
@@ -276,7 +276,7 @@ class Odometer(Sensor):
 
     def _is_told(self, time_s: Floats) -> bool:
         """Return whether another sensor vouches for a heading that has set the live rotation."""
-        headed = self.rig.is_live and any(each.claims_heading for each in self.rig.sensors)
+        headed = self.rig.is_live and any(each.claims_heading for each in self.rig.active)
         is_set = self._rotation_sd_rad**2 < KNOWN_VARIANCE
         return headed and is_set and bool(self.rig.orients(time_s)[0, 2])
 

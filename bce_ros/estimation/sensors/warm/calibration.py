@@ -43,13 +43,14 @@ class EarlierCalibration(Sensor):
     """Gives each block one row, at the epoch at which the graph first has it."""
 
     def restart(self) -> None:
+        self.is_idle = True
         self._found: Mapping[str, Estimated] = {}  # what the IMU has found beside the graph
         self._saved: dict[Block, Estimated] = {}
         self._entered: dict[Block, tuple[float, Ints]] = {}  # that epoch's time, and the label
 
     def recall(self, saved: Mapping[str, Estimated]) -> None:
         """Take a calibration for the estimate that is about to start."""
-        self._saved, self._found = dict(_known(saved)), saved
+        self._saved, self._found, self.is_idle = dict(_known(saved)), saved, not saved
 
     def estimated(self, last: Marginal) -> dict[str, Estimated]:
         """Return the calibration that this estimate has by now."""

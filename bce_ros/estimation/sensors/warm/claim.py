@@ -57,6 +57,7 @@ class ClaimedPose(Sensor):
     """Has rows only in a live estimate that `begin`s from a claim, at its first epoch."""
 
     def restart(self) -> None:
+        self.is_idle = True
         self._claim: Claim | None = None
         self._heading: ClaimedHeading | None = None
         self._time_s, self._antenna_m = math.nan, np.zeros(3)  # the first epoch, and its place then
@@ -70,6 +71,7 @@ class ClaimedPose(Sensor):
     def begin(self, claim: Claim, has_fix: bool) -> None:
         """Take a claim for the first epoch, which is a receiver's or not."""
         self._claim, self._is_open, self.is_alone = claim, has_fix, not has_fix
+        self.is_idle = False
 
     @property
     def gives_heading(self) -> bool:
