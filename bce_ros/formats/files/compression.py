@@ -23,6 +23,7 @@ from bce_ros.formats.files.escaping import printable
 Chunks = Generator[bytes, None, None]
 
 CHUNK_BYTES = 1 << 16
+HEADER_FIELD_BYTES = 8  # gzip needs reads of up to so many whole
 ZIP_MAGIC = b"PK\x03\x04"
 ZIP_DEFLATED = 8
 MAX_MESSAGE_BYTES = 160
@@ -54,6 +55,16 @@ def as_file(chunks: Iterable[bytes]) -> io.BufferedReader:
     return io.BufferedReader(ChunkReader(chunks), CHUNK_BYTES)
 
 
+class _Packed(io.BufferedReader):
+    """A decompressor's input. A long read that met an error would lose what came before it."""
+
+    def __init__(self, chunks: Iterable[bytes]) -> None:
+        super().__init__(ChunkReader(chunks), CHUNK_BYTES)
+
+    def read(self, size: int | None = -1) -> bytes:
+        return self.read1(size) if size and size > HEADER_FIELD_BYTES else super().read(size)
+
+
 def read_chunks(stream: Any) -> Chunks:
     """Yield a buffered stream's bytes. `read1` loses nothing that precedes an error."""
     while chunk := stream.read1(CHUNK_BYTES):
@@ -81,11 +92,11 @@ def peek(chunks: Iterator[bytes], size: int) -> tuple[bytes, Chunks]:
 def find_decompressor(head: bytes) -> tuple[str, Callable[[Iterator[bytes]], Chunks]] | None:
     """Return the name and decompressor of data that starts with `head`, if it is compressed."""
     if head.startswith(b"\x1f\x8b"):
-        return "gzip", lambda chunks: _guarded(read_chunks(gzip.open(as_file(chunks))))
+        return "gzip", lambda chunks: _guarded(read_chunks(gzip.open(_Packed(chunks))))
     if head.startswith(b"BZh"):
-        return "bzip2", lambda chunks: _guarded(read_chunks(bz2.open(as_file(chunks))))
+        return "bzip2", lambda chunks: _guarded(read_chunks(bz2.open(_Packed(chunks))))
     if head.startswith(b"\xfd7zXZ\x00"):
-        return "xz", lambda chunks: _guarded(read_chunks(lzma.open(as_file(chunks))))
+        return "xz", lambda chunks: _guarded(read_chunks(lzma.open(_Packed(chunks))))
     if head.startswith(b"\x1f\x9d"):
         return "compress", _uncompress
     if head.startswith(ZIP_MAGIC):

@@ -241,7 +241,7 @@ def test_geojson_cuts_the_route_at_the_date_line(written, lead):
 def test_geojson_waits_on_the_disk_and_not_in_memory(written):
     tracemalloc.start()
     try:
-        path = written(".geojson", (fix_at(0) for _ in range(4000)))
+        path = written(".geojson", (fix_at(0) for _ in range(6000)))
         peak = tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
