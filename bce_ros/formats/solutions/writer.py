@@ -22,6 +22,7 @@ from bce_ros.gnss.fix import Fix
 Writer = Callable[[Iterable[FixTable], Sequence[str]], Iterator[str]]
 
 STANDARD_OUTPUT = "-"
+BUFFER_BYTES = 8192  # Python 3.14 would hold back 128 kB, which is minutes of live fixes
 WRITERS: dict[str, Writer] = {
     ".csv": csv_text,
     ".pos": pos_text,
@@ -59,7 +60,7 @@ def write_tables(
         return
     with (
         replace_atomically(path) as temporary,
-        temporary.open("w", encoding="utf-8", newline="") as stream,
+        temporary.open("w", BUFFER_BYTES, encoding="utf-8", newline="") as stream,
     ):
         stream.writelines(pieces)
 
