@@ -62,7 +62,8 @@ class Correction:
     def __init__(self, smoothing: Smoothing, planar: bool, ahead_s: float) -> None:
         """`ahead_s` is how much later a consumer applies each transform."""
         self._smoothing, self._planar, self._ahead_s = smoothing, planar, ahead_s
-        self.turn, self.shift_m = to_rot3(IDENTITY), np.zeros(3)
+        self.turn = to_rot3(IDENTITY)
+        self.shift_m: Floats = np.zeros(3)
         self.lag = NO_OFFSET  # the transform's robot less the estimate's, along the map's axes
         self._reading: Reading | None = None
 

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable
-
-from rclpy.clock import ROSClock
+from typing import Any
 
 from bce_ros.formats.ros.input_messages import NS_PER_S
 
@@ -17,8 +16,8 @@ class Stopwatches:
     computer's clock changes nothing.
     """
 
-    def __init__(self, clock: ROSClock) -> None:
-        self._clock = clock
+    def __init__(self, clock: Any) -> None:
+        self._clock = clock  # a node's, whose declared type differs between distributions
         self._simulated_ns: int | None = None  # the last reading of /clock
         self._run_s = 0.0  # the sum of its steps forwards
         self._ticked_at_s = 0.0  # when it was last seen to change, by the wall
