@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import astuple
-from itertools import product
 
 import numpy as np
 
@@ -81,9 +80,13 @@ def timing(bench: Bench) -> Section:
     """Time whole processes on the urban drives, one at a time and in turns."""
     drives, solvers = bench.few(bench.urban), [RTKLIB, *TIMED.values()]
     seconds = np.full((len(drives), len(solvers)), math.nan)
-    for (row, drive), (column, solver) in product(enumerate(drives), enumerate(solvers)):
-        if bench.can_run(solver, drive):
-            seconds[row, column] = bench.run(solver, drive).wall_s
+    for row, drive in enumerate(drives):
+        rivals_s = []  # its runs are short, so one stands before each of ours
+        for column, solver in enumerate(solvers[1:], 1):
+            if bench.can_run(solver, drive):
+                rivals_s += [bench.run(each, drive).processor_s for each in bench.rivals]
+                seconds[row, column] = bench.run(solver, drive).processor_s
+        seconds[row, 0] = np.mean(rivals_s or math.nan)
     figures = []
     for name, solver in TIMED.items():
         ours = seconds[:, solvers.index(solver)]
@@ -96,7 +99,7 @@ def timing(bench: Bench) -> Section:
     rows: list[list[Cell]] = [[drive.name, *seconds[at]] for at, drive in enumerate(drives)]
     header = ["Drive", *(solver.title for solver in solvers)]
     about = (
-        "Seconds from the start of the process to its end. RTKLIB gets the files unpacked. "
+        "Processor seconds of the whole process. RTKLIB gets the files unpacked. "
         "The IMU is simulated, at 100 Hz, unless the drive has one."
     )
     return Section("Time", about, header, rows, figures)

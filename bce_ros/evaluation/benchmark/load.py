@@ -52,7 +52,7 @@ def scaling(bench: Bench) -> Section:
     durations_s = (START_UP_S, short_s, START_UP_S + 10 * (short_s - START_UP_S))
     base, short, long = costs = [_solve_simulated(bench, each_s) for each_s in durations_s]
     growth = {
-        "time": _ratio(long.wall_s - base.wall_s, short.wall_s - base.wall_s),
+        "time": _ratio(long.processor_s - base.processor_s, short.processor_s - base.processor_s),
         "memory": _ratio(long.peak_mb - base.peak_mb, short.peak_mb - base.peak_mb),
     }
     per_epoch_kb = 1e3 * _ratio(long.peak_mb - base.peak_mb, durations_s[2] - START_UP_S)
@@ -61,8 +61,11 @@ def scaling(bench: Bench) -> Section:
         "Long recordings, batch",
         "A simulated drive at 1 Hz. The first row is the cost of starting, which would hide "
         "growth that is faster than linear, so the ratios leave it out.",
-        ["Epochs", "Time s", "Peak memory MB"],
-        [[round(s), cost.wall_s, cost.peak_mb] for s, cost in zip(durations_s, costs, strict=True)],
+        ["Epochs", "Processor s", "Peak memory MB"],
+        [
+            [round(s), cost.processor_s, cost.peak_mb]
+            for s, cost in zip(durations_s, costs, strict=True)
+        ],
         [
             Figure(f"Batch {name} at ten times the length, simulated", times, "times")
             for name, times in growth.items()

@@ -5,6 +5,7 @@ A child's peak memory starts at its parent's, so whatever is large runs in a pro
 
 from __future__ import annotations
 
+import math
 import multiprocessing
 import os
 import signal
@@ -35,6 +36,7 @@ class Cost:
     wall_s: float
     peak_mb: float
     resident_mb: list[float]  # evenly spaced in time, if it was watched and the system tells
+    processor_s: float = math.nan  # which other work on the machine disturbs less
 
 
 def solve_command(inputs: Sequence[Path], output: Path, *flags: str) -> Command:
@@ -63,7 +65,8 @@ def measure(command: Command, watch_memory: bool = False) -> Cost:
             log.seek(0)
             last_line = log.read().decode(errors="replace").strip().rpartition("\n")[2]
             raise BceError(f"exit status {process.returncode}: {last_line[-300:]}")
-    return Cost(wall_s, usage.ru_maxrss * MAXRSS_UNIT_BYTES / BYTES_PER_MB, resident_mb)
+    peak_mb = usage.ru_maxrss * MAXRSS_UNIT_BYTES / BYTES_PER_MB
+    return Cost(wall_s, peak_mb, resident_mb, usage.ru_utime + usage.ru_stime)
 
 
 def in_fresh_process(function: Callable[..., T], *arguments: Any) -> T:

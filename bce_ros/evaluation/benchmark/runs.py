@@ -104,11 +104,11 @@ class Bench:
         return {solver: [self._scores[solver, drive] for drive in drives] for solver in solvers}
 
     def can_run(self, solver: Solver, drive: Path) -> bool:
-        """Return whether the solver is installed, and the drive has or can get its inputs."""
+        """Return whether the drive has or can get the solver's inputs."""
         needed = [drive / "odometry.csv"] * solver.odometry
         if program := Case("live", imu=solver.imu).program(drive, self.plan):
             needed += [program, drive / "heading.csv"]
-        return all(map(Path.exists, needed)) and (solver != RTKLIB or bool(self.rivals))
+        return all(map(Path.exists, needed))
 
     def run(self, solver: Solver, drive: Path) -> Cost:
         """Solve a drive in a process of its own, score the result, and return what it took."""
