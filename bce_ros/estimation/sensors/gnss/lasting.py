@@ -20,15 +20,17 @@ from bce_ros.estimation.graph.trajectory import Trajectory
 from bce_ros.estimation.sensors.gnss.signals import Signals
 from bce_ros.estimation.states.blocks import Block, Need
 from bce_ros.estimation.states.layout import Layout
+from bce_ros.gnss.validity import SATELLITE_IDS
 
 LIFE_S = 1800.0  # about that of an ephemeris, and of the ionosphere's larger waves
 LINGER_S = 120.0  # after a satellite was last seen. Longer costs time.
+FIRST_BAND_M = 0.2  # the wavelengths of L1, G1, E1 and B1 are below this, and all others above
 
 # The share by which the broadcast model is off: overhead, and per 1000 km east and north. Wider
 # values let one band trade it against the position.
 IONOSPHERE = Block("ionosphere", (0.6, 0.2, 0.2), slow=True, life_s=2 * LIFE_S)
 # The first is alike on all of a satellite's bands. The second grows with the wavelength's square,
-# so two bands tell them apart.
+# so two bands tell them apart. A satellite with one band has only the first, which stands for both.
 ORBIT = Block("orbit and clock", (1.0,), slow=True, life_s=LIFE_S, linger_s=LINGER_S)
 OWN_IONOSPHERE = Block("own ionosphere", (1.0,), slow=True, life_s=LIFE_S, linger_s=LINGER_S)
 # East, north and up, between a base station's frame and the satellites': the error of its given
@@ -51,7 +53,14 @@ def sizes(learned: Hyperparameters) -> Mapping[str, float]:
 
 def needs(signals: Signals) -> list[Need]:
     """Return the blocks of these signals."""
-    return [Need(IONOSPHERE), *(Need(block, signals.satellite, signals.epoch) for block in SIZES)]
+    satellite, has_two = signals.satellite, np.zeros(SATELLITE_IDS, dtype=bool)
+    has_two[satellite[signals.wavelength_m > FIRST_BAND_M]] = True
+    told = has_two[satellite]
+    return [
+        Need(IONOSPHERE),
+        Need(ORBIT, satellite, signals.epoch),
+        Need(OWN_IONOSPHERE, satellite[told], signals.epoch[told]),
+    ]
 
 
 def terms(span: Span, signals: Signals, use: Ints, layout: Layout) -> Iterator[Term]:
@@ -60,8 +69,10 @@ def terms(span: Span, signals: Signals, use: Ints, layout: Layout) -> Iterator[T
         satellite, ionosphere = signals.satellite[use], signals.ionosphere.take(use, axis=0)
         orbit, share = sizes(span.hyperparameters).values()
         yield layout.own(IONOSPHERE), ionosphere
-        yield layout.own(ORBIT, satellite), orbit * signals.orbit_sd_m[use]
-        yield layout.own(OWN_IONOSPHERE, satellite), share * ionosphere[:, 0]
+        own, delay_m = layout.own(OWN_IONOSPHERE, satellite), share * ionosphere[:, 0]
+        yield own, delay_m
+        size_m = np.hypot(orbit * signals.orbit_sd_m[use], delay_m * (own[:, 0] < 0))
+        yield layout.own(ORBIT, satellite), size_m
     if DATUM in layout:
         azimuth_rad, elevation_rad = signals.azimuth_rad[use], signals.elevation_rad[use]
         flat = np.cos(elevation_rad)
@@ -80,6 +91,8 @@ def evidence(now: Trajectory, openness: float) -> Iterator[Evidence]:
         return
     covariances = now.posterior.slow_covariances()
     for block, (name, size) in zip(SIZES, sizes(span.hyperparameters).items(), strict=True):
+        if block not in layout:
+            continue
         squares, known, columns = 0.0, 0.0, layout[block] - layout.fast
         for values, (place, covariance) in zip(now.states.slow, covariances, strict=True):
             own = columns[place[columns] >= 0]
