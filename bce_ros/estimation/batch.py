@@ -38,7 +38,7 @@ from bce_ros.settings import Settings
 # Rounds of solving, each against its time: at the start, and in each pass of a method.
 START_ROUNDS = 3
 ATTEMPTS = 3  # at a start whose sensors keep changing their rows, as when integers are found
-PASSES, KERNEL_PASSES = {"bce": (2, 1), "bce-paper": (100,)}, (20,)
+PASSES, KERNEL_PASSES = {"bce": (1, 1), "bce-paper": (100,)}, (20,)
 LONGEST_BRIDGE_S = 3600.0  # a longer gap parts two recordings
 
 
