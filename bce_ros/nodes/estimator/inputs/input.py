@@ -87,8 +87,9 @@ class Input(ABC):
 
     def acknowledge(self, only_if_heard: bool = False) -> None:
         """Publish how many messages have come, by which a replay paces itself."""
-        is_new = self.received != self._acknowledged
-        if is_new and (not only_if_heard or self._count.get_subscription_count()):
+        if not only_if_heard:  # to ask at every sample would cost too much
+            self._is_heard = bool(self._count.get_subscription_count())
+        if self.received != self._acknowledged and (self._is_heard or not only_if_heard):
             self._acknowledged = self.received
             self._count.publish(message_class(COUNT_TYPE)(data=self.received))
 
