@@ -209,6 +209,10 @@ class Sensor:
     def observe(self, span: Span, near: States) -> None:
         """See the epochs that a span counts for the first time, with rough states of the body."""
 
+    def pass_by(self, span: Span, near: States) -> bool:
+        """See an epoch that is foreseen instead of solved. Return whether the next may be, too."""
+        return True
+
     def velocities(self, span: Span) -> Velocities | None:
         """Return those at the epochs that a span counts, if it has any.
 

@@ -96,11 +96,17 @@ class Predictor:
         last, sensors = self.solved, self._rig.active
         if time_s - self.time_s > LONGEST_FORESEEN_S or len(last.satellites) < TESTING_SATELLITES:
             return None
-        if last.quality is not Quality.SINGLE:  # in a street, integers need every short step
+        if last.quality not in (
+            Quality.SINGLE,
+            Quality.FIXED,
+        ):  # a search for integers needs solves
             return None
         if not any(sensor.foresees(self._last, time_s) for sensor in sensors):
             return None
-        return replace(self.fix(time_s), satellites=last.satellites, quality=last.quality)
+        fix, age_s = self.fix(time_s), last.correction_age_s + time_s - self.time_s
+        return replace(
+            fix, satellites=last.satellites, quality=last.quality, correction_age_s=age_s
+        )
 
     def _predicted(self, time_s: float) -> tuple[Body, Threats]:
         """Return the body, and what its protection level allows for."""

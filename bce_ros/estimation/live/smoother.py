@@ -52,6 +52,7 @@ class Smoother:
         self._rig, self._roster = rig, Roster()
         self.configure()
         self.last: Marginal | None = None  # what the next epoch is solved from
+        self.may_pass = False  # no sensor needs that one to be solved
         self.refit: Estimate[Trajectory] | None = None
         self.keyframes: tuple[Keyframe, ...] = ()
         self._settled: tuple[Keyframe, ...] = ()  # before those: in the window, but solved no more
@@ -92,7 +93,7 @@ class Smoother:
         """Solve an epoch whose body is roughly known. A refit that falls due is left to `work`."""
         if is_keyframe := self.wants_keyframe(time_s):
             self.work(math.inf)
-        self.last = self._updated(time_s, near)
+        self.last, self.may_pass = self._updated(time_s, near), True
         states = self.last.states.at(0)
         per_step, values = states.layout.per_step, states.fast[0]
         values[per_step] += self._skipped
@@ -107,6 +108,13 @@ class Smoother:
             if due or afresh or revised:
                 self._refitting = self._refitted(afresh, may_move=True)
         return self.last
+
+    def pass_by(self, time_s: float, near_m: Floats) -> None:
+        """Show the sensors an epoch that is not solved."""
+        assert self.last
+        span, near = self.span([time_s]), self.last.states.at(0)
+        near[POSITION] = near_m
+        self.may_pass = all([each.pass_by(span, near) for each in self._rig.active])  # noqa: C419
 
     def work(self, step_s: float) -> None:
         """Run the stages of a pending refit that fall to this much time."""

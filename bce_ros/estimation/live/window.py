@@ -221,20 +221,22 @@ class SlidingWindow:
             return near_m
         self._checkpoints.clear()
         share_s = self._schedule.note_epoch(time_s)
-        if fix := self._foreseen(receiver, time_s, near_m):
+        if fix := self._foreseen(receiver, time_s):
             self._smoother.work(share_s)
         else:
             fix = self._add_epoch(time_s, near_m, body, share_s)
         self._note_refit()
         return fix
 
-    def _foreseen(self, receiver: FrontEnd, time_s: float, near_m: Floats) -> Fix | None:
+    def _foreseen(self, receiver: FrontEnd, time_s: float) -> Fix | None:
         """Return the fix of a fast receiver's epoch, if that needs no solve."""
-        raw = self._rig.find(Receiver).front_end
-        if receiver is not raw or not self._predictor or self._smoother.wants_keyframe(time_s):
+        raw, smoother = self._rig.find(Receiver).front_end, self._smoother
+        if receiver is not raw or not self._predictor:
+            return None
+        if smoother.wants_keyframe(time_s) or not smoother.may_pass:
             return None
         if fix := self._predictor.foreseen(time_s):
-            raw.signals(near_m[None])  # which notes any cycle slip
+            smoother.pass_by(time_s, fix.position_m)
         return fix
 
     def _tick(self, time_s: float) -> None:

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from bce_ros import Epoch, Odometry, Settings, SlidingWindow
+from bce_ros import Epoch, Odometry, Quality, Settings, SlidingWindow
 from bce_ros.errors import SingularGraphError
 from bce_ros.estimation.graph.chain import Chain
 from bce_ros.estimation.methods import Method
@@ -147,12 +147,12 @@ def test_a_refit_that_fails_between_samples_starts_afresh(simulated, monkeypatch
     assert drive.errors_m(fixes[20:]).max() < 5
 
 
-@pytest.mark.parametrize(("base_distance_m", "solved"), [(None, 4), (100.0, 20)])
-def test_an_aligned_imu_spares_most_solves_of_a_fast_receiver_unless_it_has_corrections(
-    simulated, solved_lengths, base_distance_m, solved
+@pytest.mark.parametrize("base_distance_m", [None, 100.0])
+def test_an_aligned_imu_spares_most_solves_of_a_fast_receiver(
+    simulated, solved_lengths, base_distance_m
 ):
     drive = simulated(
-        duration_s=14, rate_hz=10, imu_rate_hz=50, systems="GE", base_distance_m=base_distance_m
+        duration_s=15, rate_hz=10, imu_rate_hz=50, systems="GE", base_distance_m=base_distance_m
     )
     others = [*drive.drive.imu(), *(drive.drive.base_epochs() if base_distance_m else ())]
     window, fixes, is_solved = SlidingWindow(navigation=drive.navigation), [], []
@@ -164,7 +164,10 @@ def test_an_aligned_imu_spares_most_solves_of_a_fast_receiver_unless_it_has_corr
         solved_lengths.clear()
         fixes.append(window.update(item))
         is_solved.append(2 in solved_lengths)
-    assert sum(is_solved[-20:]) == solved
+    assert sum(is_solved[-20:]) == 4
+    if base_distance_m:
+        assert all(fix.quality is Quality.FIXED and fix.correction_age_s < 1 for fix in fixes[-20:])
+        assert drive.errors_m(fixes[-20:]).max() < 0.05
     assert all(fix.satellites and np.isfinite(fix.protection_m) for fix in fixes[-20:])
     steps_m = np.abs(np.diff(drive.errors_m(fixes[-21:])))
     assert (steps_m[~np.array(is_solved[-20:])] < 0.1).all()

@@ -91,6 +91,10 @@ class Receiver(Sensor):
         if not self.rig.is_live or (len(ranges) and ranges.time_s[0] == span.time_s[-1]):
             self._linearise(near[POSITION][span.continued :])
 
+    def pass_by(self, span: Span, near: States) -> bool:
+        self.observe(span, near)  # which notes any cycle slip
+        return True
+
     def groups(self) -> dict[str, tuple[Observable, ...]]:
         if uses_paper_model(self.rig.settings):
             return code_and_phase.groups()

@@ -58,7 +58,8 @@ class BaseStation(Sensor):
         self._slopes: dict[int, tuple[float, float]] = defaultdict(
             lambda: (0.0, CHANNEL_SLOPE.sd[0])
         )
-        self._upset = self._moved = False  # at the newest epoch
+        self._upset, self._jolt_m = False, 0.0  # since the epoch that was solved before
+        self._moved = self._passed = False  # at the newest epoch
         self._time_s = self._sent_s = -math.inf  # of the last pair, and of its corrections
 
     def add(self, sample: BaseEpoch) -> bool:
@@ -68,7 +69,9 @@ class BaseStation(Sensor):
         return used
 
     def observe(self, span: Span, near: States) -> None:
-        self._upset = self._moved = False
+        if not self._passed:
+            self._upset, self._jolt_m = False, 0.0
+        self._moved = self._passed = False
         tracked = self.rig.find(Receiver).tracked(span) if len(self._station) else None
         if not tracked or not tracked.counted.any():
             return
@@ -76,8 +79,14 @@ class BaseStation(Sensor):
             self._pairs[pair.time_s] = pair
             if self.rig.is_live:
                 self._follow(self._resolver, pair)
-                self._upset = pair.upset or self._resolver.refuted or DATUM not in near.layout
+                self._upset |= pair.upset or self._resolver.refuted or DATUM not in near.layout
+                self._jolt_m = max(self._jolt_m, pair.phases.jolt_m)
                 self._station.forget_before(pair.time_s - OLDEST_PHASE_S)
+
+    def pass_by(self, span: Span, near: States) -> bool:
+        self.observe(span, near)  # in a street, the integers need every short step
+        pair, self._passed = self._pairs.pop(span.time_s.item(0), None), True
+        return not pair or (pair.held is not None and not self._upset)
 
     def groups(self) -> dict[str, tuple[Observable, ...]]:
         return {each.name: (each,) for each in (rows.CODE, rows.PHASE)}
@@ -102,7 +111,7 @@ class BaseStation(Sensor):
             )
         if not self._upset:
             # The rover's own phases may have carried slips into the position.
-            jolt = min(pair.phases.jolt_m, UPSET_M) ** 2 * np.eye(3)
+            jolt = min(self._jolt_m, UPSET_M) ** 2 * np.eye(3)
             if (
                 jolt.any()
                 and jolt.trace() > solved.state.marginal().covariance_of(POSITION).trace()

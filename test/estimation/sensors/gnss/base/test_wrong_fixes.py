@@ -9,11 +9,14 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from bce_ros import Navigation, solve_batch
+from bce_ros import Epoch, Navigation, Quality, SlidingWindow, solve_batch
 from bce_ros.estimation.sensors.gnss.base.arcs import Arcs
 from bce_ros.estimation.sensors.gnss.base.resolver import Resolver
 from bce_ros.estimation.sensors.gnss.base.search import Candidate
 from bce_ros.evaluation.benchmark import bridges
+from bce_ros.evaluation.statistics import horizontal_errors
+from bce_ros.formats.solutions.track import Track
+from bce_ros.gnss.validity import SATELLITE_IDS
 from bce_ros.simulation.drive import Drive
 from bce_ros.simulation.scenario import Scenario
 
@@ -28,6 +31,31 @@ def test_unflagged_slips_of_every_satellite_give_no_wrong_fix(data, monkeypatch,
     errors_m = [error_m for seed in seeds for error_m in pair.draw(seed, most).errors_m]
     assert errors_m
     assert max(errors_m) < 0.15
+
+
+@pytest.mark.parametrize("slipped_s", [12.15, 12.35])
+def test_unflagged_slips_between_two_solves_of_a_fast_receiver_give_no_wrong_fix(
+    monkeypatch, slipped_s
+):
+    monkeypatch.syspath_prepend(Path(__file__).resolve().parents[5] / "benchmarks")
+    scenario = Scenario(surroundings="open", systems="GE", rate_hz=10, duration_s=15)
+    drive = Drive(replace(scenario, imu_rate_hz=50, base_distance_m=100))
+    window, fixes = SlidingWindow(navigation=Navigation(drive.records())), []
+    cycles = np.random.default_rng(0).integers(-5, 6, SATELLITE_IDS)
+    for item in sorted(
+        [*drive.imu(), *drive.base_epochs(), *drive.epochs()], key=lambda i: i.time_s
+    ):
+        if not isinstance(item, Epoch):
+            window.add(item)
+        elif item.time_s < drive.start_s + slipped_s:
+            assert window.update(item)
+        else:
+            fixes.append(window.update(import_module("slips")._slipped(item, cycles)))
+    is_fixed = np.array([fix.quality is Quality.FIXED for fix in fixes])
+    assert is_fixed[0] and is_fixed[-1]  # the first is the IMU's prediction
+    assert (
+        horizontal_errors(Track.from_fixes(fixes), drive.truth()).distance_m[is_fixed].max() < 0.1
+    )
 
 
 @pytest.mark.slow
