@@ -35,7 +35,7 @@ from bce_ros.gnss.time import SECONDS_PER_WEEK
 
 CASES = Case("live"), Case("batch")
 # Above 95 %, as the ellipse must hold on every drive, and not only on average.
-QUANTILE, MARGINS = 0.985, (1.2, 1.25, 1.25)  # horizontal, up and velocity
+QUANTILE, MARGINS = 0.985, (1.3, 1.25, 1.25)  # horizontal, up and velocity
 DRAWN = 500  # fixes of each run
 
 
