@@ -21,6 +21,10 @@ project({name})
 find_package(ament_cmake REQUIRED)
 find_package(rosidl_default_generators REQUIRED)
 find_package(std_msgs REQUIRED)
+# rclpy needs no C++, but an older distribution's support for C builds on that for C++.
+if(DEFINED ENV{{_ROS_WHEELS_BOOTSTRAP_COMPLETE}})
+  list(FILTER AMENT_EXTENSIONS_rosidl_generate_idl_interfaces EXCLUDE REGEX "_cpp:")
+endif()
 file(GLOB messages RELATIVE "${{PROJECT_SOURCE_DIR}}" msg/*.msg)
 rosidl_generate_interfaces({name} ${{messages}} DEPENDENCIES std_msgs)
 # One compilation per library saves most of the time.
