@@ -24,6 +24,7 @@ ABSURD_M = 300.0  # above which the epoch is left out
 UNFIT_S = 10.0  # ranges that never agree for this long give no fix
 CLEARLY_BETTER = 5.0  # how many times better an epoch's own position must fit
 AXES = 3  # a position can make this many residuals vanish
+REFUTING = 3  # spare satellites that can overrule an estimate. Fewer often agree on reflections.
 
 
 class Gate:
@@ -72,6 +73,8 @@ class Gate:
             self._unfit_since_s = unfit_since_s
             if time_s - unfit_since_s >= UNFIT_S:
                 return Outcome.INCONSISTENT
+        if len(misfits) < AXES + REFUTING and misfit_m <= ABSURD_M:
+            return predicted_m
         if not fresh and disagreement_m < AGREED_M:
             self.lost = bool(np.linalg.norm(alone_m - predicted_m) > ASTRAY_M + FASTEST_MPS * gap_s)
             return alone_m
