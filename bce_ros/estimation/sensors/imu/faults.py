@@ -69,7 +69,10 @@ def against(rig: Rig, solved: Solved[Trajectory], still: Bools) -> Floats:
     votes[still] = np.minimum(votes[still], 0)  # weak signals often show a motion during a stop
     for name, size in BLUNDERS.items():
         if missed := solved.residuals.get(name):
-            if not len(blunder := (np.abs(missed.whitened[:, 0]) > BLUNDER_SDS).nonzero()[0]):
+            is_far = np.abs(missed.whitened[:, 0]) > BLUNDER_SDS
+            if name == FORCE.name:  # a kerb or a lift refutes the steady climb, and not the IMU
+                is_far[2::3] = False
+            if not len(blunder := is_far.nonzero()[0]):
                 continue
             count = np.minimum(np.abs(missed.values[blunder, 0]) / size, MOST_VOTES)
             np.maximum.at(votes, now.groups[name].rows[0].epoch[blunder], count)

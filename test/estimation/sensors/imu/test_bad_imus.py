@@ -58,6 +58,17 @@ def test_a_useless_imu_is_named_and_does_no_harm(vehicle, live, words):
     assert run.error_m.mean() < 1.2 * alone.error_m.mean()
 
 
+def test_kerbs_do_not_refute_the_imu(vehicle):
+    def bumped(t, f, w):
+        up = f.mean(axis=0) / 9.8
+        return t, f + 3 * up * (np.sin(np.pi * t) * (abs(t - 30) < 4))[:, None], w
+
+    car = vehicle(**CAR)
+    run = car.solve(True, spoilt(car.unmounted, bumped))
+    assert not run.faults
+    assert run.heading_deg[run.elapsed_s > 25].max() < 2
+
+
 def test_one_jolt_does_not_cost_a_recording_its_imu(vehicle):
     def jolted(t, f, w):
         return t, f + 4 * np.sin(np.pi * t[:, None]) * (abs(t[:, None] - 3) < 2), w
