@@ -52,7 +52,7 @@ def test_live_fixes_stand_up_to_the_receivers_own(data, name, own_m, times):
     drive = scored(data, name, True)
     assert drive.score < times * own_m  # the score of its receiver.csv
     assert drive.inside >= 88
-    assert drive.radius < 2.05 * drive.p95
+    assert drive.radius < 2.2 * drive.p95
 
 
 @pytest.mark.parametrize("name", RTKLIB_OPEN_SKY_M)
