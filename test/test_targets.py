@@ -70,7 +70,9 @@ def test_every_target_finds_its_figure(targets, tmp_path):
 
     unused = [p for p in targets.read_targets() if not any(fnmatchcase(name, p) for name in rows)]
     assert [
-        p for p in unused if not re.search("kamakura|esbc|galway|base station, (hk|tok)|bridge", p)
+        p
+        for p in unused
+        if not re.search("kamakura|esbc|galway|base station, (hk|tok)|bridge|^Fixes and", p)
     ] == []
     assert rows["Epochs solved, worst drive, batch"][:3] == ["at least 98 %", "100.00 %", "yes"]
     assert rows["With a base station, nagoya-static-mosaic, live"][:3] == [

@@ -25,6 +25,7 @@ from bce_ros.simulation.scenario import Scenario
 REAL_TIME_HZ, REAL_TIME_SATELLITES = 10.0, 30
 REAL_TIME_S = 600.0  # several windows, so that most epochs meet a full one
 LATENCY_S, ODOMETRY_HZ, IMU_HZ = 90.0, 50.0, 200.0
+LEAST_LATENCY_S = 3.0  # a shorter drive may end before its first pose
 LATENCY_CASES = {
     "1 Hz receiver and odometry": Scenario(),
     "10 Hz receiver, IMU and odometry": Scenario(rate_hz=10.0, imu_rate_hz=IMU_HZ),
@@ -58,7 +59,7 @@ def real_time(bench: Bench) -> Section:
 
 def latency(bench: Bench) -> Section:
     """Time the way from a sample to its pose through the real node, and the node's whole load."""
-    duration_s, figures = LATENCY_S * bench.length, []
+    duration_s, figures = max(LATENCY_S * bench.length, LEAST_LATENCY_S), []
     rows: list[list[Cell]] = []
     why = "" if find_spec("rclpy") and find_spec("nav_msgs") else "ROS 2 is not installed"
     for case, scenario in LATENCY_CASES.items():

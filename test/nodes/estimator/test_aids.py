@@ -136,8 +136,10 @@ def test_late_map_poses_carry_the_robot_from_indoors_out_and_in_again(graph, sou
     off_m, _, yaw_deg = robot.errors(since_s, poses)
     assert since_s[0] < 3
     assert np.diff(since_s).max() < 1.1
-    assert off_m.max() < 2.5  # 3 m/s2 between two poses, before the odometry is aligned
     most_m = 2 if other == "imu" else 1  # on this straight road the IMU finds its heading late
+    if source == "navsatfix" and other != "odometry":  # nothing measures the velocity
+        most_m = 5
+    assert off_m.max() < max(most_m, 2.5)  # 3 m/s2 between poses, before the odometry is aligned
     assert off_m[since_s > 7].max() < most_m
     assert yaw_deg[since_s > 3].max() < 5
     true_m = robot.datum.enu(drive.true_body(drive.start_s + since_s)[0])

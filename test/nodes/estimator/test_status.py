@@ -146,7 +146,10 @@ def test_a_pose_above_max_sd_m_has_no_transform_if_that_is_withheld(graph, withh
     last_ns, end_ns = stamp_of(robot.heard["odometry"][-1]), robot.stamp_ns(wheels[-1].time_s)
     assert last_ns < end_ns - 10**9
     sent_ns = stamp_of(robot.links("map", "odom")[-1]) - TOLERANCE_NS
-    assert sent_ns == (last_ns if withhold_tf else end_ns)
+    if withhold_tf:  # a last pose may dip below the limit again, which is no go yet
+        assert last_ns - 10**9 // 2 < sent_ns <= last_ns
+    else:
+        assert sent_ns == end_ns
 
 
 @pytest.mark.slow

@@ -27,6 +27,9 @@ NOISE = SignalNoise(
     alone_share=0.5,  # less lags behind turns
     warned_by="doppler",
 )
+# A standing antenna's reflection is expected to last as long again. Less grows too sure during a
+# stop. With a base station it would only delay the integers, whose search allows for larger errors.
+DWELLS = 2.0
 
 
 def terms(span: Span, signals: Signals, use: Ints, layout: Layout) -> list[Term]:
@@ -43,6 +46,7 @@ def rows(span: Span, tracked: Tracked, states: States) -> Rows:
     """Return the code of every signal."""
     signals = tracked.signals
     (use,) = (tracked.counted & np.isfinite(signals.code_m)).nonzero()
-    noise = NOISE.learned(span, tracked, use, states[VELOCITY])
+    dwells = 1.0 if lasting.DATUM in states.layout else DWELLS
+    noise = NOISE.learned(span, tracked, use, states[VELOCITY], dwells)
     every = terms(span, signals, use, states.layout)
     return Rows.linear(states, signals.epoch[use], signals.code_m[use], every, noise)

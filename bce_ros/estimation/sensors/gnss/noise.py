@@ -30,7 +30,6 @@ PRIOR_COUNT = 500.0  # residuals, one a second, that a memory's prior is worth
 FIRST_S = 5.0  # that the first epoch stands for. More lets its noise stay for longer.
 # A reflection lasts until the antenna has moved about so far, or the satellite for so long.
 DWELL_M, LONGEST_DWELL_S = 10.0, 600.0
-DWELLS = 2.0  # it is expected to last as long again. Less grows too sure during a stop.
 # A reflection makes a signal come from another side: a satellite ahead seems to approach too
 # slowly, and one behind to recede too slowly. This share of that is believed.
 LEAN = 0.4
@@ -59,11 +58,13 @@ class SignalNoise:
         """Return its observable with the prior mixture."""
         return (replace(self.observable, shape=PRIORS[self.observable.name].shape()),)
 
-    def learned(self, span: Span, tracked: Tracked, use: Ints, velocity_mps: Floats) -> Learned:
-        """Return the noise of these signals' rows."""
+    def learned(
+        self, span: Span, tracked: Tracked, use: Ints, velocity_mps: Floats, dwells: float = 1.0
+    ) -> Learned:
+        """Return the noise of these signals' rows. A reflection lasts so many dwell times."""
         kind, lasting_s = _kind(self, span.hyperparameters), None
         if self.observable.one_sided:  # the longer it has stood, the less a further code tells
-            lasting_s = DWELLS * dwells_s(span, tracked, velocity_mps)
+            lasting_s = dwells * dwells_s(span, tracked, velocity_mps)
             lasting_s *= roughness(span.hyperparameters)
         found = signal_conditions(
             tracked.signals, tracked.links, use, span.step_s, velocity_mps, lasting_s, kind
