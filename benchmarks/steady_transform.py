@@ -27,8 +27,9 @@ from bce_ros.evaluation.benchmark.runs import find_drives
 from bce_ros.evaluation.statistics import horizontal_errors, summarise
 from bce_ros.evaluation.tables import Cell, markdown_table
 from bce_ros.formats.datum import Datum
+from bce_ros.formats.odometry.reader import read_odometry
 from bce_ros.formats.ros.geometry import quaternion_of, triple_of
-from bce_ros.formats.ros.input_messages import NS_PER_S, gps_time_s, stamp_ns, stamp_of
+from bce_ros.formats.ros.input_messages import NS_PER_S, gps_time_s, stamp_ns, stamp_of, unix_ns
 from bce_ros.formats.ros.odometry_messages import ODOMETRY_TYPE, TF_TYPE
 from bce_ros.formats.solutions.reader import read_track
 from bce_ros.formats.solutions.track import Track
@@ -42,7 +43,6 @@ RUNS = {"No limit": {}, "Limit": LIMIT, "Limit, withhold_tf": LIMIT | {"withhold
 AHEAD_NS = round(DEFAULTS["transform_tolerance_s"] * NS_PER_S)
 LARGE_M = 0.1
 TOPICS = {
-    "odom": ODOMETRY_TYPE,
     "/tf": TF_TYPE,
     "bce/odometry": ODOMETRY_TYPE,
     "bce/status": "bce_ros/msg/LocalisationStatus",
@@ -130,7 +130,14 @@ def measure(drive: Path, parameters: Mapping[str, object]) -> Figures:
     datum = Datum(truth.position_m[0])  # only the map's origin: the estimator is not told of it
     place = [*np.degrees(datum.geodetic[:2]).tolist(), float(datum.geodetic[2])]
     heard = replay(drive, {"datum": place, **parameters})
-    odom, poses = Frames.of_poses(heard["odom"]), Frames.of_poses(heard["bce/odometry"])
+    # A listener may discover the replay only when half of it is over, so this is from the file.
+    samples = [*read_odometry(drive / "odometry.csv")]
+    odom = Frames(
+        np.array([unix_ns(each.time_s) for each in samples]),
+        np.array([each.position_m for each in samples]),
+        Rotation.from_quat([each.orientation for each in samples]),
+    )
+    poses = Frames.of_poses(heard["bce/odometry"])
     made_ns, shifts_m, turns = Frames.of(
         (stamp_of(link) - AHEAD_NS, link.transform.translation, link.transform.rotation)
         for message in heard["/tf"]
