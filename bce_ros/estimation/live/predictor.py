@@ -96,10 +96,7 @@ class Predictor:
         last, sensors = self.solved, self._rig.active
         if time_s - self.time_s > LONGEST_FORESEEN_S or len(last.satellites) < TESTING_SATELLITES:
             return None
-        if last.quality not in (
-            Quality.SINGLE,
-            Quality.FIXED,
-        ):  # a search for integers needs solves
+        if last.quality not in (Quality.SINGLE, Quality.FIXED):  # integers are sought by solving
             return None
         if not any(sensor.foresees(self._last, time_s) for sensor in sensors):
             return None

@@ -64,8 +64,8 @@ class SignalNoise:
         """Return the noise of these signals' rows. A reflection lasts so many dwell times."""
         kind, lasting_s = _kind(self, span.hyperparameters), None
         if self.observable.one_sided:  # the longer it has stood, the less a further code tells
-            lasting_s = dwells * dwells_s(span, tracked, velocity_mps)
-            lasting_s *= roughness(span.hyperparameters)
+            scale = dwells * roughness(span.hyperparameters)
+            lasting_s = scale * dwells_s(span, tracked, velocity_mps)
         found = signal_conditions(
             tracked.signals, tracked.links, use, span.step_s, velocity_mps, lasting_s, kind
         )

@@ -61,6 +61,7 @@ class Input(ABC):
         self.name = self.parameter  # of the sensor, in findings
         self.listeners: list[Listener | MultiTypeListener] = []  # the node matches and drains these
         self.received, self._acknowledged = 0, -1  # messages, which a subclass counts
+        self._is_heard = False  # whether anybody listens to that count
         self._count = context.node.create_publisher(
             message_class(COUNT_TYPE), f"~/{count_name(self.parameter)}", LATCHED
         )
